@@ -1,0 +1,37 @@
+"""The mixture cure model with logistic incidence and Aalen's additive hazard for the susceptible."""
+
+from lincure import datasets, simulate
+from lincure._core.follow_up import FollowUp
+from lincure._diagnostics.residuals import CumulativeResiduals
+from lincure._fitter import AdditiveCureFitter, load
+from lincure.errors import (
+    BootstrapWarning,
+    ConvergenceError,
+    DataError,
+    DataWarning,
+    FollowUpWarning,
+    LincureError,
+    LincureWarning,
+    ModelFileError,
+    NotFittedError,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AdditiveCureFitter",
+    "BootstrapWarning",
+    "ConvergenceError",
+    "CumulativeResiduals",
+    "DataError",
+    "DataWarning",
+    "FollowUp",
+    "FollowUpWarning",
+    "LincureError",
+    "LincureWarning",
+    "ModelFileError",
+    "NotFittedError",
+    "datasets",
+    "load",
+    "simulate",
+]

@@ -1,0 +1,1 @@
+"""The fitter's public methods, by topic. Each one only documents and delegates."""

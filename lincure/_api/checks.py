@@ -1,0 +1,43 @@
+"""Residuals and scores."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lincure._api.base import Fitted
+from lincure._diagnostics import residuals, scores
+
+
+class Checks(Fitted):
+    def compute_residuals(self, df: Any, kind: str = "martingale") -> pd.Series:
+        """One residual for each row of `df`, which holds the outcome too.
+
+        `"martingale"` is δ - u Z'B(T), the events observed less those expected. `"incidence"` is u - π.
+        Over the fitted rows, the weighted sum of each is 0.
+        """
+        return residuals.compute_residuals(self._fit, df, kind)
+
+    def cumulative_residuals(self, df: Any, by: Hashable, groups: int = 4) -> residuals.CumulativeResiduals:
+        """Sum the residuals within groups, and test by resampling whether they are larger than chance.
+
+        Args:
+            df: The fitted rows, in the same order.
+            by: The column to group by. It need not be in the model.
+            groups: How many quantile groups a numeric column is cut into.
+        """
+        return residuals.cumulative_residuals(self._fit, df, by, groups)
+
+    def score(self, df: Any, scoring_method: str = "log_likelihood", times: ArrayLike | None = None) -> float:
+        """How well the model predicts the outcomes in `df`. Larger is always better.
+
+        Args:
+            df: Covariates and outcomes.
+            scoring_method: `"log_likelihood"` is the mean per subject, with events grouped into the deciles of the
+                fitted event times and no probability taken below 1e-6. `"concordance_index"` is Harrell's C for
+                the restricted mean up to the last event. `"integrated_brier_score"` is *minus* that score, weighted
+                for censoring. `"cure_auc"` is the AUC of π for being susceptible, with u for the unknown status.
+            times: The Brier score's grid; by default 50 times across the middle 80% of `df`'s events.
+        """
+        return scores.score(self._fit, df, scoring_method, times)

@@ -1,0 +1,49 @@
+"""Plots. They need matplotlib."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from lincure._api.base import Fitted
+from lincure._diagnostics.residuals import cumulative_residuals
+from lincure._report import coefficient_plots, curve_plots
+
+
+class Plots(Fitted):
+    def plot(self, columns: str | Sequence[str] | None = None, *, max_time: float | None = None, ax: Any = None) -> Any:
+        """Each B(t) with its pointwise interval and simultaneous band, and the frozen period shaded.
+
+        Args:
+            columns: The terms to draw; by default all.
+            max_time: Where to end the time axis.
+            ax: One axes for each term, or a single axes to draw all terms in.
+
+        Returns:
+            The array of axes, or the single axes that was passed.
+        """
+        return coefficient_plots.plot_cumulative_coefficients(self._fit, columns, max_time, ax)
+
+    def plot_incidence(
+        self, columns: str | Sequence[str] | None = None, *, odds_ratios: bool = False, ax: Any = None
+    ) -> Any:
+        """A forest plot of γ, by default without the intercept. Returns the axes."""
+        return coefficient_plots.plot_incidence(self._fit, columns, odds_ratios, ax)
+
+    def plot_predictions(
+        self, df: Any, column: Hashable, values: Any = None, *, part: str = "population", ax: Any = None
+    ) -> Any:
+        """The mean predicted curve over `df` with `column` set to each value, and its cure level. Returns the axes.
+
+        `values` are by default a factor's levels, or the 10th, 50th and 90th percentiles of a number.
+        """
+        return curve_plots.plot_predictions(self._fit, df, column, values, part, ax)
+
+    def plot_kaplan_meier(self, df: Any, by: Hashable | None = None, groups: int = 4, *, ax: Any = None) -> Any:
+        """Kaplan-Meier under the mean fitted curve of each group, with the plateau and the follow-up verdict.
+
+        `by` and `groups` are as in `cumulative_residuals`. Returns the axes.
+        """
+        return curve_plots.plot_kaplan_meier(self._fit, df, by, groups, ax)
+
+    def plot_cumulative_residuals(self, df: Any, by: Hashable, groups: int = 4, *, ax: Any = None) -> Any:
+        """The curves of `cumulative_residuals` among simulated ones, a panel for each group. Returns the axes."""
+        return curve_plots.plot_cumulative_residuals(self._fit, cumulative_residuals(self._fit, df, by, groups), ax)

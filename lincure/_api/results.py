@@ -1,0 +1,160 @@
+"""Estimates, their uncertainty, and the summary."""
+
+import sys
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lincure._api.base import Fitted
+from lincure._core.follow_up import FollowUp
+from lincure._options import require_choice, require_count
+from lincure._report import printed, tables
+from lincure._types import Floats
+
+
+class Results(Fitted):
+    @property
+    def params_(self) -> pd.Series:
+        """γ, the log odds of being susceptible, by term. Empty with `cure=False`."""
+        return tables.params(self._fit)
+
+    @property
+    def standard_errors_(self) -> pd.Series:
+        """The standard errors of γ."""
+        return tables.standard_errors(self._fit)
+
+    @property
+    def variance_matrix_(self) -> pd.DataFrame:
+        """The covariance matrix of γ."""
+        return tables.variance_matrix(self._fit)
+
+    @property
+    def confidence_intervals_(self) -> pd.DataFrame:
+        """Wald intervals for γ."""
+        return tables.confidence_intervals(self._fit)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """γ with lifelines' columns; only `coef` and `exp(coef)` with `variance=None`."""
+        return tables.summary(self._fit)
+
+    @property
+    def posterior_susceptible_(self) -> pd.Series:
+        """u, each fitted row's probability of being susceptible given its outcome."""
+        return self._fit.require_subjects("posterior_susceptible_").posterior.copy()
+
+    @property
+    def tail_(self) -> str:
+        """The tail rule that was used: `"zero"` or `"free"`. Always `"free"` with `cure=False`."""
+        return "zero" if self._fit.estimate.zero_tail else "free"
+
+    @property
+    def follow_up_(self) -> FollowUp | None:
+        """The follow-up check; `None` with `cure=False`."""
+        return self._fit.follow_up
+
+    @property
+    def knots_(self) -> Floats | None:
+        """The right ends of the windows; `None` for the nonparametric method."""
+        timeline = self._fit.estimate.timeline
+        return timeline.ends.copy() if timeline.windows else None
+
+    @property
+    def frozen_after_(self) -> pd.Series:
+        """For each latency term, the time after which it no longer moves; infinite if it moves to the end."""
+        return tables.frozen_after(self._fit)
+
+    @property
+    def min_events_(self) -> int:
+        """The guard that was used."""
+        return self._fit.facts.min_events
+
+    @property
+    def n_iter_(self) -> int:
+        """The solver's iterations under the tail rule that was used."""
+        return self._fit.facts.n_iter
+
+    @property
+    def n_subjects_(self) -> int:
+        """The number of subjects, counting frequency weights."""
+        return self._fit.facts.n_subjects
+
+    @property
+    def n_events_(self) -> int:
+        """The number of events, counting frequency weights."""
+        return self._fit.facts.n_events
+
+    @property
+    def n_dropped_(self) -> int:
+        """The rows that `missing="drop"` removed."""
+        return self._fit.facts.n_dropped
+
+    @property
+    def n_boot_failed_(self) -> int:
+        """The bootstrap replicates that had no finite estimate."""
+        return self._fit.facts.n_boot_failed
+
+    @property
+    def negative_hazard_share_(self) -> float:
+        """The share of subjects whose raw fitted cumulative hazard is negative at their own time."""
+        return self._fit.facts.negative_hazard_share
+
+    def cumulative_coefficients(self, times: ArrayLike | None = None) -> pd.DataFrame:
+        """B(t), with times as rows and terms as columns.
+
+        The default times are 0 and the event times, or 0 and the knots. B is constant after the last of them.
+        """
+        return tables.cumulative_coefficients(self._fit, times)
+
+    def cumulative_standard_errors(self, times: ArrayLike | None = None) -> pd.DataFrame:
+        """The standard errors of B(t), in the shape of `cumulative_coefficients`.
+
+        With clusters, or a very wide latency part, each time costs a pass over the data: pass `times` for large n.
+        """
+        return tables.cumulative_standard_errors(self._fit, times)
+
+    def joint_variance_matrix(self, time: float) -> pd.DataFrame:
+        """The covariance matrix of γ and B(`time`) together, labelled by part and term."""
+        return tables.joint_variance_matrix(self._fit, time)
+
+    def confidence_bands(self, times: ArrayLike | None = None, simultaneous: bool = False) -> pd.DataFrame:
+        """Bounds for B(t): `result["lower"]` and `result["upper"]` have the shape of `cumulative_coefficients`.
+
+        A simultaneous band covers one term's whole curve, from 0 to that term's `until` in `latency_tests`.
+        """
+        return tables.confidence_bands(self._fit, times, simultaneous)
+
+    def latency_tests(self) -> pd.DataFrame:
+        """For each term, supremum tests of no effect (B = 0) and of a constant effect (B is a straight line).
+
+        They cover the times from 0 to `until`, and their p-values come from seeded resampling.
+        """
+        return tables.latency_tests(self._fit)
+
+    def wald_tests(self) -> pd.DataFrame:
+        """For each term of the incidence formula, a joint test that all its columns have γ = 0."""
+        return tables.wald_tests(self._fit)
+
+    def print_summary(self, decimals: int = 3, style: str | None = None) -> None:
+        """Show both parts and how the fit went.
+
+        Args:
+            decimals: Places after the point.
+            style: `"ascii"` or `"html"`. By default HTML in a notebook and text elsewhere.
+        """
+        require_count("decimals", decimals, 0)
+        require_choice("style", style, (None, "ascii", "html"))
+        shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+        if style != "ascii" and hasattr(shell, "kernel"):
+            bundle = {
+                "text/html": printed.as_html(self._fit, decimals),
+                "text/plain": printed.as_text(self._fit, decimals),
+            }
+            sys.modules["IPython"].display.display(bundle, raw=True)
+            return
+        text = (printed.as_html if style == "html" else printed.as_text)(self._fit, decimals)
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+        print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+    def _repr_html_(self) -> str | None:
+        return self._result and printed.as_html(self._result, 3)

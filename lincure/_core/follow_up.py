@@ -1,0 +1,93 @@
+"""Is follow-up long enough to take the plateau for the cured fraction?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from lincure._core.sample import Sample
+from lincure._types import Floats
+
+MAX_STILL_SUSCEPTIBLE = 0.05
+MIN_CURED = 0.025
+_BINS_PER_E_FOLD = 200
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """The verdict of a Weibull mixture cure fit without covariates.
+
+    Attributes:
+        cured_fraction: The cured fraction of that fit.
+        ratio: S_susceptible(τ) / S(τ).
+        last_time: τ, the largest time.
+    """
+
+    cured_fraction: float
+    ratio: float
+    last_time: float
+
+    @property
+    def sufficient(self) -> bool:
+        """Whether `ratio` is below 0.05 and `cured_fraction` above 0.025."""
+        return self.ratio < MAX_STILL_SUSCEPTIBLE and self.cured_fraction > MIN_CURED
+
+    def __str__(self) -> str:
+        return (
+            f"{'sufficient' if self.sufficient else 'insufficient'} (Weibull check: {self.cured_fraction:.1%} cured, "
+            f"S_susceptible/S = {self.ratio:.3f} at time {self.last_time:.4g})"
+        )
+
+
+def check_follow_up(sample: Sample) -> FollowUp:
+    """Fit the Weibull mixture cure model by maximum likelihood."""
+    log_time, weight, event = _binned_log_times(sample)
+    event_share = weight @ event
+    centre = (weight * event) @ log_time / event_share
+    result = minimize(
+        _loss,
+        x0=np.array([(1 + 3 * event_share) / 4, 0.0, 0.0]),
+        args=(log_time - centre, weight, event),
+        jac=True,
+        method="SLSQP",
+        bounds=[(event_share / 2, 1 - 1e-9), (-30, 30), (-4, 4)],
+        options={"ftol": 1e-13, "maxiter": 300},
+    )
+    susceptible, level, log_shape = result.x
+    survival = np.exp(-np.exp(min(level - np.exp(log_shape) * centre, 50)))
+    ratio = survival / (1 - susceptible + susceptible * survival)
+    return FollowUp(float(1 - susceptible), float(ratio), float(sample.time[-1]))
+
+
+def _binned_log_times(sample: Sample) -> tuple[Floats, Floats, Floats]:
+    """Mean log(T/τ), share of weight and event indicator in narrow bins, so that the fit's cost does not grow with n.
+
+    The Weibull density is 0 or infinite at time 0, so here alone a zero stands at half the first positive time.
+    """
+    time = sample.time
+    floor = time[np.argmax(time > 0)] / 2 or 1.0
+    log_time = np.log(np.maximum(time, floor) / max(time[-1], floor))
+    key = 2 * (0.5 - _BINS_PER_E_FOLD * log_time).astype(int) + sample.event
+    weight = np.bincount(key, sample.weight)
+    used = np.flatnonzero(weight)
+    mean = np.bincount(key, sample.weight * log_time)[used] / weight[used]
+    return mean, weight[used] / weight.sum(), (used % 2).astype(float)
+
+
+def _loss(theta: Floats, log_time: Floats, weight: Floats, event: Floats) -> tuple[float, Floats]:
+    """Minus the log likelihood and its gradient, where log H(t) = level + shape · log t."""
+    susceptible, level, log_shape = theta
+    scaled = np.exp(log_shape) * log_time
+    hazard = np.exp(np.minimum(level + scaled, 50))
+    survival = np.exp(-hazard)
+    population = 1 - susceptible + susceptible * survival
+    events, censored = weight * event, weight * (1 - event)
+    value = events @ (np.log(susceptible) + log_shape + level + scaled - hazard) + censored @ np.log(population)
+    slope = events * (1 - hazard) - censored * susceptible * survival * hazard / population
+    n_events = events.sum()
+    gradient = [
+        n_events / susceptible + censored @ ((survival - 1) / population),
+        slope.sum(),
+        slope @ scaled + n_events,
+    ]
+    return -value, -np.array(gradient)

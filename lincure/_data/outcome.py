@@ -1,0 +1,63 @@
+"""The columns that are not covariates: duration, event, weight and cluster."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lincure._data import values
+from lincure._data.frame import Frame
+from lincure._types import Bools, Floats, Ints
+from lincure.errors import DataError
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Which column plays which role, and how to read it. Follow-up is censored at `max_time`."""
+
+    duration_col: str
+    event_col: str | None
+    event_value: Any
+    weights_col: str | None
+    sampling: bool
+    cluster_col: str | None
+    max_time: float | None
+
+    def __post_init__(self) -> None:
+        if self.duration_col == self.event_col:
+            raise DataError(f"Column {self.event_col!r} is both the duration and the event. Name two columns.")
+        if self.event_value is not None and (self.event_col is None or np.ndim(self.event_value)):
+            raise DataError(f"event_value={self.event_value!r} must be one value of the column named by event_col.")
+
+    @property
+    def columns(self) -> list[str]:
+        named = (self.duration_col, self.event_col, self.weights_col, self.cluster_col)
+        return [name for name in named if name is not None]
+
+    def outcome(self, frame: Frame) -> tuple[Floats, Bools]:
+        """Each row's time and event indicator."""
+        time = values.read_durations(frame[self.duration_col])
+        if self.event_col is None:
+            event = np.ones(len(frame), dtype=bool)
+        else:
+            event = values.read_events(frame[self.event_col], self.event_value) == 1
+        if self.max_time is None:
+            return time, event
+        return np.minimum(time, self.max_time), event & (time <= self.max_time)
+
+    def weights(self, frame: Frame) -> Floats:
+        """Each row's weight: 1 where the fit had no weights, or these rows come without them."""
+        if self.weights_col not in frame.names:
+            return np.ones(len(frame))
+        weight = values.read_non_negative(frame[self.weights_col], "weight")
+        if not weight.any():
+            raise DataError(f"Column {self.weights_col!r} is 0 in every row. Give some rows a positive weight.")
+        return weight
+
+    def clusters(self, frame: Frame) -> Ints | None:
+        """Each row's cluster, numbered in the order of the labels so that row order does not matter."""
+        if self.cluster_col not in frame.names:
+            return None
+        codes, labels = values.read_labels(frame[self.cluster_col])
+        keys = np.array(labels)
+        return np.argsort(np.argsort(keys.astype(str) if keys.dtype == object else keys))[codes]

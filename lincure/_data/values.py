@@ -1,0 +1,156 @@
+"""Read one column as numbers, durations, events or labels. Missing cells come back as NaN or code -1."""
+
+import re
+from datetime import timedelta
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lincure._data.frame import first_offender, list_values, plain
+from lincure._types import Floats, Ints
+from lincure.errors import DataError
+
+_MISSING_MARKS = {"na", "n/a", "#n/a", "nan", "null", "none", "<na>", ".", "-", "?"}
+_NUMBER_LIKE = re.compile(r"[<>≤≥$€£]?\s*[-+\u2212]?(?=.*\d)[\d.,'\s]+(e[-+]?\d+)?\s*%?|[-+]?inf")
+_EVENT_WORDS = {"yes": 1.0, "true": 1.0, "1": 1.0, "1.0": 1.0, "no": 0.0, "false": 0.0, "0": 0.0, "0.0": 0.0}
+_NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
+
+
+def fold(value: Any) -> Any:
+    """Text without its case or padding; anything else as it is."""
+    return value.strip().casefold() if isinstance(value, str) else value
+
+
+def inferred_type(column: pd.Series) -> str:
+    """pandas' name for what the cells hold, looking past blank text in a column of objects."""
+    if column.dtype.kind == "m":
+        return "timedelta"
+    if column.dtype.kind == "M":
+        return "datetime"
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    if kind.startswith("mixed"):
+        kind = pd.api.types.infer_dtype(np.array(read_labels(column)[1], dtype=object))
+        kind = "floating" if kind.startswith("mixed") and all(map(_is_number, read_labels(column)[1])) else kind
+    return kind
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    return column.dtype.kind in "biuf" or inferred_type(column) in _NUMERIC
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real | Decimal | np.bool_)
+
+
+def read_labels(column: pd.Series) -> tuple[Ints, list[Any]]:
+    """Codes and distinct values, in order of appearance."""
+    try:
+        codes, distinct = pd.factorize(column)
+    except (TypeError, NotImplementedError):
+        raise DataError(
+            f"Column {column.name!r} holds containers such as {column.iloc[0]!r}. Put one value in each cell."
+        ) from None
+    labels = np.asarray(distinct, dtype=object).tolist()
+    if blank := [j for j, label in enumerate(labels) if isinstance(label, str) and (not label or label.isspace())]:
+        kept = np.setdiff1d(np.arange(len(labels)), blank)
+        renumber = np.full(len(labels) + 1, -1)
+        renumber[kept] = np.arange(len(kept))
+        return renumber[codes], [labels[j] for j in kept]
+    return codes, labels
+
+
+def read_numbers(column: pd.Series) -> Floats:
+    """Finite numbers of any numeric or object type. Text is never parsed: "1,500" has two readings."""
+    if column.dtype.kind in "biuf":
+        numbers = column.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        codes, labels = read_labels(column)
+        if not all(map(_is_number, labels)):
+            raise _not_numbers(column, codes, labels)
+        numbers = np.array([*labels, np.nan], dtype=float)[codes]
+    if (huge := np.abs(numbers) > 1e100).any():
+        raise DataError(
+            f"Column {column.name!r} has an infinite or impossibly large value: {first_offender(column, huge)}. "
+            "Correct it, or remove the row."
+        )
+    return numbers
+
+
+def _not_numbers(column: pd.Series, codes: Ints, labels: list[Any], otherwise: str = "") -> DataError:
+    """Show a cell that would not even parse as a number, if there is one."""
+    is_text = np.array([not _is_number(label) for label in labels])
+    unclean = np.array([not re.fullmatch(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?", str(label)) for label in labels])
+    worst = is_text & unclean if (is_text & unclean).any() else is_text
+    return DataError(
+        f"Column {column.name!r} should hold numbers but holds {first_offender(column, np.append(worst, False)[codes])}. "
+        f"Clean it and convert it with pandas.to_numeric, or read the file with decimal= and na_values=.{otherwise}"
+    )
+
+
+def refuse_numbers_as_text(column: pd.Series, codes: Ints, labels: list[Any]) -> None:
+    """Raise if three quarters of the cells look like numbers, marks such as "NA" aside."""
+    head = [fold(label) for label in labels[:2000]]
+    counts = np.bincount(codes + 1, minlength=len(head) + 1)[1 : len(head) + 1]
+    numeric = counts @ np.array([_is_number(x) or bool(_NUMBER_LIKE.fullmatch(str(x))) for x in head], dtype=int)
+    if numeric and numeric >= 0.75 * (counts @ np.array([x not in _MISSING_MARKS for x in head], dtype=int)):
+        otherwise = f" If it really is a factor, write C({column.name}) or make it a categorical."
+        raise _not_numbers(column, np.where(codes < len(head), codes, -1), labels[:2000], otherwise)
+
+
+def read_non_negative(column: pd.Series, what: str) -> Floats:
+    numbers = read_numbers(column)
+    if (negative := numbers < 0).any():
+        raise DataError(
+            f"Column {column.name!r} has a negative {what}: {first_offender(column, negative)}. "
+            "Correct it, or remove the row."
+        )
+    return numbers
+
+
+def as_days(column: pd.Series) -> pd.Series:
+    """Timedeltas as days; anything else as it is."""
+    if not inferred_type(column).startswith("timedelta"):
+        return column
+    return pd.to_timedelta(column.astype(object) if column.dtype.kind != "m" else column) / timedelta(days=1)
+
+
+def read_durations(column: pd.Series) -> Floats:
+    if inferred_type(column).startswith("date"):
+        raise DataError(
+            f"Column {column.name!r} holds dates such as {column.iloc[0]}, not durations. "
+            "Subtract each subject's date of entry."
+        )
+    return read_non_negative(as_days(column), "time")
+
+
+def read_events(column: pd.Series, event_value: Any) -> Floats:
+    """1 for an event and 0 for censoring. A coding other than 0/1, yes/no or true/false is never guessed."""
+    codes, labels = read_labels(column)
+    folded = [fold(label) for label in labels]
+    if event_value is not None:
+        meanings = [float(label == fold(event_value)) for label in folded]
+    else:
+        meanings = [float(x) if _is_number(x) and x in (0, 1) else _EVENT_WORDS.get(x, -1.0) for x in folded]
+    is_mark = [x != x or (x in _MISSING_MARKS and x != fold(event_value)) for x in folded]
+    events = np.append(np.where(is_mark, np.nan, meanings), np.nan)[codes]
+    if (unknown := events < 0).any():
+        raise DataError(
+            f"Column {column.name!r} is not coded 0/1, yes/no or true/false: it holds {list_values(labels)}, with "
+            f"{first_offender(column, unknown)}. Say which value is the event with event_value=; the others then "
+            "count as censored."
+        )
+    return events
+
+
+def read_times(times: Any, name: str = "times") -> Floats:
+    """An argument that holds one time or several, as a flat array."""
+    if np.ndim(times) > 1 or np.size(times) == 0:
+        raise DataError(f"{name} must be one time or a flat list of at least one; got shape {np.shape(times)}.")
+    column = as_days(pd.Series([plain(times)] if np.ndim(times) == 0 else times))
+    values = column.to_numpy(dtype=float, na_value=np.nan) if holds_numbers(column) else np.full(len(column), np.nan)
+    if (bad := ~(values >= 0)).any():
+        raise DataError(f"{name} must hold numbers that are not negative; got {plain(column.iloc[np.argmax(bad)])!r}.")
+    return np.array(values)

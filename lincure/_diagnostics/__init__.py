@@ -1,0 +1,1 @@
+"""Checks of a fit, and scores for comparing fits."""

@@ -1,0 +1,91 @@
+"""Everything that a fit leaves behind."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from lincure._core.follow_up import FollowUp
+from lincure._core.risk_sets import RiskSets
+from lincure._core.solver import Root
+from lincure._data.design import Design, working_columns
+from lincure._data.frame import Frame
+from lincure._estimate import Estimate
+from lincure._inference.base import Uncertainty, needs_subjects
+from lincure._inference.resampled import Suprema, simulate_suprema
+from lincure._options import Options
+from lincure._types import Floats, Ints
+from lincure.errors import DataError
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """The subject-level part of a fit. `rows` places the sample's subjects on `posterior`'s index."""
+
+    risk_sets: RiskSets
+    root: Root
+    rows: Ints
+    posterior: pd.Series
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Plain numbers and remarks about a fit, for its summary."""
+
+    n_subjects: int
+    n_events: int
+    n_clusters: int | None
+    n_dropped: int
+    n_iter: int
+    n_boot_failed: int
+    min_events: int
+    negative_hazard_share: float
+    seed: int
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted model. `variance` is `None` if none was asked for, and `subjects` if it was saved without them."""
+
+    options: Options
+    design: Design
+    estimate: Estimate
+    follow_up: FollowUp | None
+    facts: Facts
+    variance: Uncertainty | None
+    subjects: Subjects | None
+    stored_suprema: Suprema | None = None
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        if self.variance is None:
+            raise DataError('The model was fitted with variance=None. Refit with variance="sandwich".')
+        return self.variance
+
+    def require_subjects(self, what: str) -> Subjects:
+        if self.subjects is None:
+            raise needs_subjects(what)
+        return self.subjects
+
+    @cached_property
+    def suprema(self) -> Suprema:
+        return self.stored_suprema or simulate_suprema(
+            self.estimate, self.uncertainty, self.options.n_sim, self.facts.seed
+        )
+
+    @property
+    def known_suprema(self) -> Suprema | None:
+        """`suprema`, if they have been computed."""
+        return vars(self).get("suprema", self.stored_suprema)
+
+    @property
+    def resampling_is_quick(self) -> bool:
+        """Whether `suprema` takes seconds at most, so that a summary or a plot may ask for it unbidden."""
+        return self.known_suprema is not None or self.uncertainty.draw_cost * self.options.n_sim < 2e10
+
+    def incidence_columns(self, frame: Frame) -> Floats:
+        return working_columns(self.design.incidence, self.estimate.x_basis, frame)
+
+    def latency_columns(self, frame: Frame) -> Floats:
+        return working_columns(self.design.latency, self.estimate.z_basis, frame)

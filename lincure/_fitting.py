@@ -1,0 +1,95 @@
+"""From checked data to a `Fit`."""
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from lincure._core.follow_up import check_follow_up
+from lincure._core.risk_sets import RiskSets
+from lincure._core.solver import Control, Root
+from lincure._data.design import Prepared, working_columns
+from lincure._estimate import Estimate
+from lincure._fit import Facts, Fit, Subjects
+from lincure._inference.base import Uncertainty
+from lincure._inference.bootstrap import run_bootstrap
+from lincure._inference.martingale import Martingale
+from lincure._inference.sandwich import Sandwich
+from lincure._options import Options, draw_seed
+from lincure._tail import solve_with_tail
+from lincure._types import Floats
+from lincure._warn import warn
+from lincure.errors import BootstrapWarning, DataError
+
+
+def fit_prepared(prepared: Prepared, options: Options, show_progress: bool) -> Fit:
+    sample, seed = prepared.sample, draw_seed(options.random_state)
+    if options.variance == "martingale" and sample.cluster is not None:
+        raise DataError(
+            'variance="martingale" takes subjects as independent. With cluster_col, use "sandwich" or "bootstrap".'
+        )
+    follow_up = check_follow_up(sample) if sample.cure else None
+    control = Control(options.solver, options.tol, options.max_iter, _show_step if show_progress else None)
+    risk_sets, root = solve_with_tail(sample, options, control, follow_up)
+
+    variance, failed = closed_form_variance(options.variance, risk_sets, root), 0
+    if options.variance == "bootstrap":
+        variance, failed = run_bootstrap(risk_sets, root, control, options.n_boot, seed, options.n_jobs, show_progress)
+    if failed:
+        warn(
+            f"{failed} of {options.n_boot} bootstrap replicates failed (no finite estimate) and were left out, so the "
+            'standard errors may be too small. Merge rare levels, or compare with variance="sandwich".',
+            BootstrapWarning,
+        )
+    estimate = Estimate.from_root(risk_sets, root)
+    facts = Facts(
+        n_subjects=int(sample.count.sum()),
+        n_events=sample.n_events,
+        n_clusters=None if sample.cluster is None else int(sample.cluster.max()) + 1,
+        n_dropped=prepared.n_dropped,
+        n_iter=root.n_iter,
+        n_boot_failed=failed,
+        min_events=risk_sets.min_events,
+        negative_hazard_share=float(
+            np.average(risk_sets.hazard(root.path[:, :, None])[:, 0] < -1e-9, weights=sample.weight)
+        ),
+        seed=seed,
+        notes=tuple(prepared.notes),
+    )
+    posterior = pd.Series(_posterior(prepared, estimate, root), prepared.frame.index, name="posterior_susceptible")
+    return Fit(
+        options,
+        prepared.design,
+        estimate,
+        follow_up,
+        facts,
+        variance,
+        Subjects(risk_sets, root, prepared.rows, posterior),
+    )
+
+
+def closed_form_variance(kind: str | None, risk_sets: RiskSets, root: Root) -> Uncertainty | None:
+    """The kinds of variance that follow from the subjects and the root alone."""
+    if kind == "sandwich":
+        return Sandwich(risk_sets, root)
+    return Martingale(risk_sets, root) if kind == "martingale" else None
+
+
+def _show_step(residual: float) -> None:
+    tqdm.write(f"lincure: residual {residual:.2e}")
+
+
+def _posterior(prepared: Prepared, estimate: Estimate, root: Root) -> Floats:
+    """u in the frame's order. Rows of weight 0 are outside the sample, so theirs is a prediction."""
+    u = np.full(len(prepared.frame), np.nan)
+    u[prepared.rows] = root.u
+    if (outside := np.isnan(u)).any():
+        design = prepared.design
+        frame = prepared.frame.rows(outside)
+        time, event = design.roles.outcome(frame)
+        try:
+            logit = estimate.logit(working_columns(design.incidence, estimate.x_basis, frame))
+            Z = working_columns(design.latency, estimate.z_basis, frame)
+        except DataError as error:
+            raise DataError(f"A row of weight 0 lies outside what the other rows cover; remove it. {error}") from None
+        u[outside] = estimate.posterior(logit, Z, time, event)[1]
+    return u

@@ -1,0 +1,98 @@
+"""What every kind of variance offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lincure._core.timeline import Timeline
+from lincure._types import Floats
+from lincure.errors import DataError
+
+
+def stops(timeline: Timeline) -> Floats:
+    """The fractions of a cell at which a variance is tabulated. Within a window it is quadratic, so two will do."""
+    return np.array([0.5, 1.0] if timeline.windows else [1.0])
+
+
+def at_stops(timeline: Timeline, path: Floats) -> Floats:
+    """A path (m + 1, ...) that is linear within cells, read at each stop: (stops, m + 1, ...)."""
+    if not timeline.windows:
+        return path[None]
+    return np.stack((path - np.diff(path, axis=0, prepend=0.0) / 2, path))
+
+
+def batches(total: int, numbers_each: int) -> Iterator[slice]:
+    """Cut `total` right-hand sides into batches that are wide enough to vectorise and small enough to hold."""
+    size = int(np.clip(20_000_000 // numbers_each, 1, 64))
+    return (slice(start, min(start + size, total)) for start in range(0, total, size))
+
+
+@dataclass(frozen=True)
+class CovarianceTable:
+    """Var B at every stop, (stops, m + 1, q, q), and Cov(B, γ) at the cells' ends, (m + 1, q, p)."""
+
+    variance: Floats
+    cross: Floats
+
+    def at(self, timeline: Timeline, times: Floats) -> tuple[Floats, Floats]:
+        cell, fraction = timeline.locate(times)
+        variance = self.variance[-1].take(cell, axis=0)
+        if timeline.windows:
+            f = fraction[:, None, None]
+            middle, start = self.variance[0, cell], self.variance[-1, cell - 1]
+            variance = f * (2 * f - 1) * variance + 4 * f * (1 - f) * middle + (1 - f) * (1 - 2 * f) * start
+        return variance, timeline.at(self.cross, times)
+
+
+class Uncertainty(ABC):
+    """The joint distribution of γ and B. Whatever costs more than γ's variance is computed on first use."""
+
+    timeline: Timeline
+    gamma_variance: Floats
+    table_is_cheap = True
+    """Whether the variance at every time takes time linear in n."""
+    draw_cost = 0.0
+    """Roughly how many multiplications one draw takes."""
+
+    @cached_property
+    def table(self) -> CovarianceTable:
+        return self._tabulate()
+
+    def covariance(self, times: Floats) -> tuple[Floats, Floats]:
+        """Var B(t), of shape (times, q, q), and Cov(B(t), γ), of shape (times, q, p)."""
+        return self.table.at(self.timeline, times)
+
+    @abstractmethod
+    def _tabulate(self) -> CovarianceTable: ...
+
+    @abstractmethod
+    def linear_variance(self, gamma_load: Floats, path_load: Floats) -> Floats:
+        """The variances (R,) of gamma_load · γ + Σ path_load · B, for loads (p, R) and (m + 1, q, R)."""
+
+    @abstractmethod
+    def draws(self, n_draws: int, seed: int) -> Iterator[Floats]:
+        """Batches (m + 1, q, R) of paths distributed as the error in B."""
+
+
+class Tabulated(Uncertainty):
+    """What is left in a model saved without its subjects: the variance at each time, but not between times."""
+
+    def __init__(self, timeline: Timeline, gamma_variance: Floats, table: CovarianceTable) -> None:
+        self.timeline, self.gamma_variance, self._stored = timeline, gamma_variance, table
+
+    def _tabulate(self) -> CovarianceTable:
+        return self._stored
+
+    def linear_variance(self, gamma_load: Floats, path_load: Floats) -> Floats:
+        raise needs_subjects("An interval for a restricted mean")
+
+    def draws(self, n_draws: int, seed: int) -> Iterator[Floats]:
+        raise needs_subjects("Resampling")
+
+
+def needs_subjects(what: str) -> DataError:
+    """The error for a result that a model saved without its subjects cannot give."""
+    return DataError(f"{what} needs the subjects, and this model was saved without them. Save with include_data=True.")

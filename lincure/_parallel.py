@@ -1,0 +1,34 @@
+"""Seeded work through joblib, with the same numbers on any backend and any number of workers."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+Result = TypeVar("Result")
+_TASKS_PER_BATCH = 20
+
+
+def seeded_map(
+    task: Callable[..., Result], shared: tuple[Any, ...], count: int, seed: int, n_jobs: int | None, label: str | None
+) -> Iterator[Result]:
+    """Yield `task(rng, *shared)` for `count` independent generators, in order. A `label` turns the progress bar on."""
+    seeds = np.random.SeedSequence(seed).spawn(count)
+    calls = [delayed(_run)(task, shared, seeds[i : i + _TASKS_PER_BATCH]) for i in range(0, count, _TASKS_PER_BATCH)]
+    # Memory-mapped arguments are read-only, and numba would compile every kernel again for them.
+    try:
+        parallel = Parallel(n_jobs=n_jobs, max_nbytes=None, return_as="generator")
+    except ValueError:  # the backend cannot stream its results
+        parallel = Parallel(n_jobs=n_jobs, max_nbytes=None)
+    with tqdm(total=count, desc=label, disable=label is None, leave=False) as bar:
+        for batch in parallel(calls):
+            bar.update(len(batch))
+            yield from batch
+
+
+def _run(task: Callable[..., Result], shared: tuple[Any, ...], seeds: list[np.random.SeedSequence]) -> list[Result]:
+    with threadpool_limits(1):  # BLAS sums in an order that depends on its number of threads
+        return [task(np.random.default_rng(seed), *shared) for seed in seeds]

@@ -1,0 +1,1 @@
+"""Results for people: tables, the printed summary and plots."""

@@ -1,0 +1,64 @@
+"""Figures and panels. matplotlib is imported only when one is needed."""
+
+import textwrap
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from lincure._data.frame import suggest
+from lincure.errors import DataError
+
+
+def _pyplot() -> Any:
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError("Plots need matplotlib. Install it with: pip install matplotlib") from error
+    return plt
+
+
+def one_panel(ax: Any, size: tuple[float, float] = (7.0, 4.5)) -> Any:
+    return _pyplot().subplots(figsize=size, layout="constrained")[1] if ax is None else ax
+
+
+def panels(ax: Any, count: int, share_y: bool = False) -> Any:
+    """A flat array of `count` axes: the caller's, or a new grid."""
+    if ax is not None:
+        axes = np.ravel(ax)
+        if len(axes) < count:
+            raise DataError(
+                f"This plot has {count} panels, and ax holds {len(axes)}. Pass {count} axes, or select fewer panels."
+            )
+        return axes[:count]
+    columns = 2 if count == 4 else min(count, 3 if count <= 9 else 4)
+    rows = ceil(count / columns)
+    size = (max(3.7 * columns, 6.5), 2.7 * rows + 0.9)
+    grid = _pyplot().subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, sharey=share_y)[1]
+    for spare in grid.ravel()[count:]:
+        spare.remove()
+    return grid.ravel()[:count]
+
+
+def shared_legend(axes: Any, own_figure: bool) -> None:
+    """One legend for all panels: under the figure if it is ours, else in the first panel."""
+    entries = {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    if own_figure:
+        axes[0].figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=4, frameon=False, fontsize="small"
+        )
+    else:
+        axes[0].legend(entries.values(), entries, fontsize="small")
+
+
+def literal(text: Any, width: int = 36) -> str:
+    """A user's label, wrapped, and kept from being read as mathematics."""
+    return textwrap.fill(str(text), width).replace("$", r"\$")
+
+
+def select_terms(columns: Any, names: tuple[str, ...]) -> list[str]:
+    chosen = list(names) if columns is None else [columns] if isinstance(columns, str) else list(columns)
+    for name in chosen or [""]:
+        if name not in names:
+            raise DataError(f"There is no term {name!r} to plot. {suggest(str(name), list(names))}")
+    return chosen

@@ -1,0 +1,121 @@
+"""The printed summary, as text or HTML."""
+
+import textwrap
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from lincure._fit import Fit
+from lincure._report import tables
+
+MATERIAL_NEGATIVE_SHARE = 0.01
+_WIDTH = 100
+
+Section = tuple[str, pd.DataFrame | None]
+
+
+def as_text(fit: Fit, decimals: int) -> str:
+    lines = ["Additive cure model" if fit.estimate.cure else "Aalen's additive hazard model (cure=False)"]
+    for label, value in _facts(fit).items():
+        lines.append(textwrap.fill(value, _WIDTH, initial_indent=f"  {label:<16}", subsequent_indent=" " * 18))
+    for title, table in _sections(fit):
+        lines += ["", textwrap.fill(title, _WIDTH)]
+        if table is not None:
+            lines.append(_formatted(table, decimals).to_string())
+    return "\n".join(lines)
+
+
+def as_html(fit: Fit, decimals: int) -> str:
+    cell = 'style="text-align:left"'
+    rows = "".join(f"<tr><th {cell}>{escape(k)}</th><td {cell}>{escape(v)}</td></tr>" for k, v in _facts(fit).items())
+    parts = [f"<table>{rows}</table>"]
+    for title, table in _sections(fit):
+        parts.append(f"<p>{escape(title)}</p>" + ("" if table is None else _formatted(table, decimals).to_html()))
+    return "<div>" + "\n".join(parts) + "</div>"
+
+
+def _facts(fit: Fit) -> dict[str, str]:
+    options, facts, estimate, roles = fit.options, fit.facts, fit.estimate, fit.design.roles
+    method = options.method + (f", {len(estimate.timeline)} windows" if estimate.timeline.windows else "")
+    variance = options.variance or "none"
+    if options.variance == "bootstrap":
+        variance += f", {options.n_boot} replicates of which {facts.n_boot_failed} failed"
+    if facts.n_clusters:
+        variance += f", {facts.n_clusters} clusters of {roles.cluster_col!r}"
+    if roles.weights_col:
+        variance += f", {'sampling' if roles.sampling else 'frequency'} weights {roles.weights_col!r}"
+    lines = {
+        "subjects": f"n = {facts.n_subjects}, with {facts.n_events} events",
+        "method": method,
+        "variance": variance,
+    }
+    if estimate.cure:
+        lines["method"] += f"; converged in {facts.n_iter} iterations"
+        zero = f"zero: those censored after the last event (time {estimate.last_event:.4g}) are cured"
+        lines["tail rule"] = zero if estimate.zero_tail else "free: the susceptible may outlive follow-up"
+        lines["follow-up"] = str(fit.follow_up)
+    lines["effects frozen"] = _frozen(fit)
+    return lines
+
+
+def _frozen(fit: Fit) -> str:
+    names, times = np.array(fit.estimate.z_basis.names), fit.estimate.frozen_after
+    distinct = np.unique(times[np.isfinite(times)])
+    if len(distinct) == 1 and np.isfinite(times[1:]).all():
+        return f"after time {distinct[0]:.4g}" + ("; only the intercept moves later" if np.isinf(times[0]) else "")
+    return "; ".join(f"{', '.join(names[times == time])} after time {time:.4g}" for time in distinct) or "nowhere"
+
+
+def _sections(fit: Fit) -> list[Section]:
+    sections: list[Section] = []
+    if fit.estimate.cure:
+        summary = tables.summary(fit)
+        kept = [name for name in summary if not name.startswith(("exp(coef) ", "cmp", "-log2"))]
+        sections.append(
+            ("Incidence: coef is the log odds of being susceptible, so a negative one means more cure.", summary[kept])
+        )
+        if fit.variance is not None and len(joint := tables.wald_tests(fit).query("df > 1")):
+            sections.append(("Joint Wald tests for incidence terms with several columns:", joint))
+    sections += _latency(fit)
+    notes = list(fit.facts.notes)
+    if fit.facts.negative_hazard_share > MATERIAL_NEGATIVE_SHARE:
+        notes.append(
+            f"{fit.facts.negative_hazard_share:.1%} of subjects have a negative raw cumulative hazard at their own time. "
+            "Predictions floor it at 0; check the latency terms with cumulative_residuals()."
+        )
+    if fit.options.variance == "martingale" and fit.estimate.cure:
+        notes.append("The martingale variance of B(t) ignores the uncertainty about who is cured, and is too small.")
+    return sections + [(f"Note: {note}", None) for note in notes]
+
+
+def _latency(fit: Fit) -> list[Section]:
+    deciles = fit.estimate.event_deciles
+    time = float(f"{deciles[len(deciles) // 2]:.2g}")
+    table = pd.DataFrame({f"B({time:g})": tables.cumulative_coefficients(fit, time).iloc[0]})
+    title = "Latency: B(t) is the cumulative excess hazard" + (" of the susceptible" if fit.estimate.cure else "")
+    title += ", shown near the median event time."
+    if fit.variance is None:
+        return [(title, table)]
+    if not fit.resampling_is_quick:
+        return [(title, table), ("The latency tests are slow for a model this large: call latency_tests().", None)]
+    tests = tables.latency_tests(fit)
+    table["se"] = tables.cumulative_standard_errors(fit, time).iloc[0]
+    table["p no effect"], table["p constant effect"] = tests["no_effect_p"], tests["constant_effect_p"]
+    return [(f"{title} The latency tests cover the whole period in which effects are estimated.", table)]
+
+
+def _formatted(table: pd.DataFrame, decimals: int) -> pd.DataFrame:
+    """Fixed decimals, except where they would hide a number or make it sprawl."""
+    smallest = 10.0**-decimals
+
+    def show(name: str, value: float) -> str:
+        if name == "df":
+            return f"{value:.0f}"
+        if name.split()[0] == "p" and value < smallest:
+            return f"<{smallest:.{decimals}f}"
+        return f"{value:.{decimals}f}" if value == 0 or smallest <= abs(value) < 1e6 else f"{value:.1e}"
+
+    return pd.DataFrame(
+        {name: [show(name, value) for value in table[name]] for name in table.columns}, list(table.index)
+    )

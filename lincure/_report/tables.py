@@ -1,0 +1,123 @@
+"""Labelled tables of a fit, in the design's own columns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, log_ndtr
+
+from lincure._fit import Fit
+from lincure._predict.intervals import critical_value, z_statistic
+from lincure._predict.points import curve_times
+from lincure._types import Floats
+
+
+def _terms(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names, name="covariate", dtype=str)
+
+
+def params(fit: Fit) -> pd.Series:
+    basis = fit.estimate.x_basis
+    return pd.Series(basis.back @ fit.estimate.gamma, _terms(basis.names), name="coef")
+
+
+def variance_matrix(fit: Fit) -> pd.DataFrame:
+    basis = fit.estimate.x_basis
+    matrix = basis.back @ fit.uncertainty.gamma_variance @ basis.back.T
+    return pd.DataFrame((matrix + matrix.T) / 2, _terms(basis.names), _terms(basis.names))
+
+
+def standard_errors(fit: Fit) -> pd.Series:
+    basis = fit.estimate.x_basis
+    return pd.Series(basis.standard_errors(fit.uncertainty.gamma_variance), _terms(basis.names), name="se")
+
+
+def summary(fit: Fit) -> pd.DataFrame:
+    """γ under lifelines' column names."""
+    labelled = params(fit)
+    coef = labelled.to_numpy()
+    with np.errstate(over="ignore"):  # the intercept beside a calendar year has odds beyond any float
+        columns = {"coef": coef, "exp(coef)": np.exp(coef)}
+        if fit.variance is not None:
+            se = standard_errors(fit).to_numpy()
+            level, margin = f"{100 * (1 - fit.options.alpha):g}%", critical_value(fit.options.alpha) * se
+            z = z_statistic(coef, se)
+            log_p = np.log(2) + log_ndtr(-np.abs(z))
+            columns |= {
+                "se(coef)": se,
+                f"coef lower {level}": coef - margin,
+                f"coef upper {level}": coef + margin,
+                f"exp(coef) lower {level}": np.exp(coef - margin),
+                f"exp(coef) upper {level}": np.exp(coef + margin),
+                "cmp to": np.zeros(len(coef)),
+                "z": z,
+                "p": np.exp(log_p),
+                "-log2(p)": -log_p / np.log(2),
+            }
+    return pd.DataFrame(columns, labelled.index)
+
+
+def confidence_intervals(fit: Fit) -> pd.DataFrame:
+    level, margin = f"{100 * (1 - fit.options.alpha):g}%", critical_value(fit.options.alpha) * standard_errors(fit)
+    return pd.DataFrame({f"{level} lower-bound": params(fit) - margin, f"{level} upper-bound": params(fit) + margin})
+
+
+def wald_tests(fit: Fit) -> pd.DataFrame:
+    coef, se = params(fit).to_numpy(), standard_errors(fit).to_numpy()
+    correlation = z_statistic(variance_matrix(fit).to_numpy(), np.outer(se, se))
+    groups = fit.design.incidence.groups if fit.design.incidence else {}
+    rows = {}
+    for term, columns in groups.items():
+        if term != "1" and columns:
+            z = z_statistic(coef, se)[columns]
+            solution, _, rank, _ = np.linalg.lstsq(correlation[np.ix_(columns, columns)], z, rcond=1e-12)
+            rows[term] = (z @ solution, rank, chdtrc(max(rank, 1), z @ solution))
+    return pd.DataFrame(list(rows.values()), pd.Index(rows, name="term"), ["chi2", "df", "p"])
+
+
+def _by_time(fit: Fit, times: Floats, values: Floats) -> pd.DataFrame:
+    return pd.DataFrame(values, pd.Index(times, name="time"), _terms(fit.estimate.z_basis.names), copy=False)
+
+
+def cumulative_coefficients(fit: Fit, times: Any) -> pd.DataFrame:
+    estimate = fit.estimate
+    at = curve_times(estimate, times)
+    return _by_time(fit, at, estimate.timeline.at(estimate.path, at) @ estimate.z_basis.back.T)
+
+
+def cumulative_standard_errors(fit: Fit, times: Any) -> pd.DataFrame:
+    at = curve_times(fit.estimate, times)
+    return _by_time(fit, at, fit.estimate.z_basis.standard_errors(fit.uncertainty.covariance(at)[0]))
+
+
+def joint_variance_matrix(fit: Fit, time: Any) -> pd.DataFrame:
+    x_basis, z_basis = fit.estimate.x_basis, fit.estimate.z_basis
+    (variance,), (cross,) = fit.uncertainty.covariance(curve_times(fit.estimate, [time]))
+    cross = z_basis.back @ cross @ x_basis.back.T
+    matrix = np.block([[variance_matrix(fit).to_numpy(), cross.T], [cross, z_basis.back @ variance @ z_basis.back.T]])
+    labels = [("incidence", name) for name in x_basis.names] + [("latency", name) for name in z_basis.names]
+    index = pd.MultiIndex.from_tuples(labels, names=["part", "covariate"])
+    return pd.DataFrame(matrix, index, index)
+
+
+def confidence_bands(fit: Fit, times: Any, simultaneous: bool) -> pd.DataFrame:
+    centre, se = cumulative_coefficients(fit, times), cumulative_standard_errors(fit, times).to_numpy()
+    margin = fit.suprema.half_width(se, fit.options.alpha) if simultaneous else critical_value(fit.options.alpha) * se
+    return pd.concat({"lower": centre - margin, "upper": centre + margin}, axis=1, names=["bound"])
+
+
+def latency_tests(fit: Fit) -> pd.DataFrame:
+    suprema = fit.suprema
+    p = suprema.p_values()
+    columns = {
+        "no_effect_statistic": suprema.observed[0],
+        "no_effect_p": p[0],
+        "constant_effect_statistic": suprema.observed[1],
+        "constant_effect_p": p[1],
+        "until": suprema.end,
+    }
+    return pd.DataFrame(columns, _terms(fit.estimate.z_basis.names))
+
+
+def frozen_after(fit: Fit) -> pd.Series:
+    return pd.Series(fit.estimate.frozen_after, _terms(fit.estimate.z_basis.names), name="frozen_after", copy=True)

@@ -1,0 +1,37 @@
+"""Every error and warning that lincure raises."""
+
+
+class LincureError(Exception):
+    """Base of lincure's errors."""
+
+
+class DataError(LincureError, ValueError):
+    """The data, a formula or a request cannot be used as given."""
+
+
+class ConvergenceError(LincureError, RuntimeError):
+    """The estimating equations have no finite root, or the solver did not reach one."""
+
+
+class NotFittedError(LincureError, AttributeError):
+    """A result was asked of a model that has not been fitted."""
+
+
+class ModelFileError(LincureError, ValueError):
+    """A model file is damaged, too new, or holds code that the caller has not allowed."""
+
+
+class LincureWarning(UserWarning):
+    """Base of lincure's warnings."""
+
+
+class FollowUpWarning(LincureWarning):
+    """Follow-up looks too short to tell the cured from those yet to have the event."""
+
+
+class DataWarning(LincureWarning):
+    """The data were used as given, but look like a mistake."""
+
+
+class BootstrapWarning(LincureWarning):
+    """Some bootstrap replicates could not be fitted."""
