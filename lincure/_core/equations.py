@@ -16,28 +16,24 @@ _SATURATED = 1e-7
 
 @dataclass(frozen=True)
 class Point:
-    """A value of (γ, B), and what one pass of the equations makes of it."""
+    """A value of (γ, B), and how far one pass of the equations would move it.
+
+    B enters the equations only through `hazard`, which is Z_i'B(T_i) for the subjects of unknown status.
+    """
 
     gamma: Floats
-    path: Floats
+    hazard: Floats
     u: Floats
-    next_path: Floats
+    path: Floats
     """The B that solves the latency equations for this u."""
     hazard_gap: Floats
-    """How far `next_path` would move Z_i'B(T_i), for the subjects whose u depends on it."""
+    """From `hazard` to that of `path`."""
     score: Floats
     information: Floats
     gamma_gap: Floats
     """The scoring step towards the γ that solves the incidence equations for this u."""
     residual: float
     """The largest gap of either kind. It is free of units, and zero at a root."""
-    latency_error: float
-    """The root mean square of `hazard_gap`."""
-
-    @property
-    def error(self) -> float:
-        """A smooth size of both gaps, for step control."""
-        return float(np.hypot(np.linalg.norm(self.gamma_gap), self.latency_error))
 
 
 def solve_latency(risk_sets: RiskSets, u: Floats) -> Floats:
@@ -58,39 +54,40 @@ def solve_latency(risk_sets: RiskSets, u: Floats) -> Floats:
 def incidence_moments(risk_sets: RiskSets, logit: Floats, u: Floats) -> tuple[Floats, Floats]:
     """The score and information of the logistic regression of u on X."""
     X, weight = risk_sets.sample.X, risk_sets.sample.weight
-    probability = expit(logit)
-    return (weight * (u - probability)) @ X, (X.T * (weight * probability * (1 - probability))) @ X
+    score, information = np.zeros(X.shape[1]), np.zeros((X.shape[1], X.shape[1]))
+    kernels.logistic_moments(X, weight, u, logit, score, information)
+    return score, information + np.tril(information, -1).T
 
 
-def scoring_step(risk_sets: RiskSets, gamma: Floats, score: Floats, information: Floats) -> Floats:
-    """Solve information · step = score, or name the terms along which γ is running off to infinity."""
+def scoring_step(risk_sets: RiskSets, score: Floats, information: Floats) -> Floats:
+    """Solve information · step = score, with a ridge at the level of rounding for when the logits have saturated."""
+    return np.linalg.solve(information + 1e-14 * risk_sets.sample.total_weight * np.eye(len(score)), score)
+
+
+def refuse_saturated(risk_sets: RiskSets, point: Point) -> None:
+    """Raise if γ is running off to infinity, and name the terms along which it runs."""
     sample = risk_sets.sample
-    values, vectors = np.linalg.eigh(information)
-    if values[0] > _SATURATED * sample.weight.sum():
-        return vectors @ (score @ vectors / values)
-    flat = vectors[:, values < 1000 * _SATURATED * sample.weight.sum()]
+    values, vectors = np.linalg.eigh(point.information / sample.total_weight)
+    if values[0] > _SATURATED:
+        return
+    flat = vectors[:, values < 1000 * _SATURATED]
     remedy = "" if risk_sets.zero_tail else ' pass tail="zero" if follow-up is long enough,'
     raise ConvergenceError(
-        f"The incidence has no finite estimate: {sample.x_basis.leading_terms(flat @ (gamma @ flat))} grew without "
-        "bound. Some group has no events, or no one who looks cured (as when its longest time is an event). Remove "
-        f"the term or merge its levels,{remedy} or fit with cure=False."
+        f"The incidence has no finite estimate: {sample.x_basis.leading_terms(flat @ (point.gamma @ flat))} grew "
+        "without bound. Some group has no events, or no one who looks cured (as when its longest time is an event). "
+        f"Remove the term or merge its levels,{remedy} or fit with cure=False."
     )
 
 
-def evaluate(risk_sets: RiskSets, gamma: Floats, path: Floats, hazard: Floats | None = None) -> Point:
-    """One pass of the equations. `hazard` is Z_i'B(T_i), if the caller has it."""
-    sample = risk_sets.sample
-    if hazard is None:
-        hazard = risk_sets.hazard(path[:, :, None])[:, 0]
+def evaluate(risk_sets: RiskSets, gamma: Floats, hazard: Floats) -> Point:
+    """One pass of the equations."""
+    sample, rows = risk_sets.sample, risk_sets.unknown
     logit = sample.X @ gamma
     u = sample.event.astype(float)
-    rows = risk_sets.unknown
-    u[rows] = expit(logit[rows] - hazard[rows])
+    u[rows] = expit(logit[rows] - hazard)
     score, information = incidence_moments(risk_sets, logit, u)
-    gamma_gap = scoring_step(risk_sets, gamma, score, information)
-    next_path = solve_latency(risk_sets, u)
-    gap = risk_sets.hazard(next_path[:, :, None])[:, 0] - hazard
-    gap *= rows
-    residual = max(np.abs(gamma_gap).max(), (np.abs(gap) / (1 + np.abs(hazard))).max())
-    latency_error = np.sqrt(sample.weight @ gap**2 / sample.weight.sum())
-    return Point(gamma, path, u, next_path, gap, score, information, gamma_gap, float(residual), float(latency_error))
+    gamma_gap = scoring_step(risk_sets, score, information)
+    path = solve_latency(risk_sets, u)
+    gap = risk_sets.unknown_hazard(path) - hazard
+    residual = np.maximum(np.abs(gamma_gap).max(), (np.abs(gap) / (1 + np.abs(hazard))).max(initial=0.0))
+    return Point(gamma, hazard, u, path, gap, score, information, gamma_gap, float(residual))

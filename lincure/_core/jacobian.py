@@ -10,29 +10,23 @@ from lincure._types import Floats
 class Jacobian:
     """The equations linearised at (u, B), where B solves the latency equations for u.
 
-    `slope` (m + 1, q, p) is dB/dγ, and `profile` (p, p) is minus the derivative of γ's score when B follows γ.
-    Given a `hazard_gap`, `path_shift` and `score_shift` are what closing it at fixed γ adds to B and to the score.
+    `damping` scales how u responds to γ and B: 1 is the true derivative, and 0 holds u fixed, as EM does.
     """
 
-    def __init__(
-        self,
-        risk_sets: RiskSets,
-        u: Floats,
-        path: Floats,
-        information: Floats,
-        hazard_gap: Floats | None = None,
-        rtol: float = 1e-10,
-    ) -> None:
-        X = risk_sets.sample.X
-        p = X.shape[1]
-        s = risk_sets.sample.weight * u * (1 - u)
-        self.latency = linearise_latency(risk_sets, u, path, s, rtol)
-        self.hazard_load = X * s[:, None]
-        """(n, p): how the score falls as each subject's cumulative hazard rises."""
-        columns = X if hazard_gap is None else np.column_stack((X, -hazard_gap))
-        response = self.latency.respond(s, np.zeros(len(s)), columns)
-        feedback = self.hazard_load.T @ (columns - risk_sets.hazard(response))
-        self.slope = response[:, :, :p]
-        self.profile = information - feedback[:, :p]
-        self.path_shift = response[:, :, p:].sum(axis=2)
-        self.score_shift = feedback[:, p:].sum(axis=1)
+    def __init__(self, risk_sets: RiskSets, u: Floats, path: Floats, damping: float = 1.0, rtol: float = 1e-10) -> None:
+        self._risk_sets = risk_sets
+        self.s = damping * risk_sets.sample.weight * u * (1 - u)
+        """How c u responds to a subject's own logit."""
+        self.latency = linearise_latency(risk_sets, u, path, self.s, rtol)
+        self._score_load = risk_sets.sample.X.take(risk_sets.unknown, axis=0).T * self.s[risk_sets.unknown]
+
+    def follow(self, push: Floats) -> tuple[Floats, Floats, Floats]:
+        """Push the log odds behind u by each column of `push` (n, R), and let B follow.
+
+        Returns the changes in B, (m + 1, q, R); in the hazard of the subjects of unknown status; and in the part of
+        γ's score that comes from u, (p, R). With X as the push, these are derivatives in γ.
+        """
+        rows = self._risk_sets.unknown
+        path = self.latency.respond(self.s, np.zeros(len(self.s)), push)
+        hazard = self._risk_sets.hazard(path).take(rows, axis=0)
+        return path, hazard, self._score_load @ (push.take(rows, axis=0) - hazard)

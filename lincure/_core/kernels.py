@@ -3,6 +3,8 @@
 Arguments named `Z`, `fraction`, `first` and `until` are those of `RiskSets`. Outputs arrive filled with zeros.
 """
 
+import math
+
 import numpy as np
 
 from lincure._core.jit import kernel
@@ -80,3 +82,16 @@ def least_squares_path(
         for a in range(q):
             path[k, a] += path[k - 1, a]
     return -1
+
+
+@kernel
+def logistic_moments(X: Floats, weight: Floats, u: Floats, logit: Floats, score: Floats, information: Floats) -> None:
+    """Fill `score` with Σ c X (u - π), and the lower triangle of `information` with Σ c π (1 - π) XX'."""
+    for i in range(X.shape[0]):
+        pi = 1.0 / (1.0 + math.exp(-logit[i]))
+        residual, variance = weight[i] * (u[i] - pi), weight[i] * pi * (1.0 - pi)
+        for a in range(X.shape[1]):
+            score[a] += residual * X[i, a]
+            weighted = variance * X[i, a]
+            for b in range(a + 1):
+                information[a, b] += weighted * X[i, b]

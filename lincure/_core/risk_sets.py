@@ -7,7 +7,7 @@ import numpy as np
 from lincure._core import kernels
 from lincure._core.sample import Sample
 from lincure._core.timeline import Timeline
-from lincure._types import Bools, Floats, Ints
+from lincure._types import Floats, Ints
 from lincure.errors import DataError
 
 _NEW_DIRECTION = 1e-6  # in standard deviations of a column
@@ -22,11 +22,9 @@ class RiskSets:
     zero_tail: bool
     min_events: int
     first: Ints
-    """(m + 2,): rows `first[k]:first[k + 1]` leave in cell k."""
+    """(m + 2,): rows `first[k]:first[k + 1]` leave in cell k. Unsigned, to spare the kernels a test for negative indices."""
     fraction: Floats
-    possible: Bools
-    """The rows that may be susceptible: all but those whom the zero tail calls cured."""
-    unknown: Bools
+    unknown: Ints
     """The rows whose status is not known, so that u is estimated."""
     until: Ints
     """(q,): column j moves in cells 1 to `until[j]`."""
@@ -36,6 +34,10 @@ class RiskSets:
         out = np.zeros((len(self.fraction), paths.shape[2]))
         kernels.read_paths(self.sample.Z, self.fraction, self.first, np.ascontiguousarray(paths), out)
         return out
+
+    def unknown_hazard(self, path: Floats) -> Floats:
+        """Z_i'B(T_i) for one path (m + 1, q), in the rows of unknown status."""
+        return self.hazard(path[:, :, None])[self.unknown, 0]
 
     def hazard_transposed(self, loads: Floats) -> Floats:
         """The transpose of `hazard`: from loads (n, R) on the subjects to loads (m + 1, q, R) on the path."""
@@ -52,7 +54,7 @@ class RiskSets:
 def build_risk_sets(sample: Sample, timeline: Timeline, zero_tail: bool, min_events: int) -> RiskSets:
     """Apply the tail rule, the rank rule and the guard on the last few events, once, before any iteration."""
     cell, fraction = timeline.locate(sample.time)
-    first = np.concatenate(([0], np.cumsum(np.bincount(cell, minlength=len(timeline) + 1))))
+    first = np.concatenate(([0], np.cumsum(np.bincount(cell, minlength=len(timeline) + 1)))).astype(np.uint64)
     possible = sample.time <= (sample.last_event if zero_tail else np.inf)
     exposed = np.flatnonzero(possible & (cell > 0) & (fraction > 0))
     # In time order the exposed rows are one block.
@@ -69,8 +71,8 @@ def build_risk_sets(sample: Sample, timeline: Timeline, zero_tail: bool, min_eve
         until[1:] = np.minimum(until[1:], np.count_nonzero(np.cumsum(events) >= min_events))
     elif not timeline.windows:
         until[:] = until.min()  # a singular risk set gives no jump at all, as in timereg
-    unknown = possible & ~sample.event & sample.cure
-    return RiskSets(sample, timeline, zero_tail, min_events, first, fraction, possible, unknown, until)
+    unknown = np.flatnonzero(possible & ~sample.event & sample.cure)
+    return RiskSets(sample, timeline, zero_tail, min_events, first, fraction, unknown, until)
 
 
 def _last_independent_rows(Z: Floats) -> Ints:

@@ -31,6 +31,10 @@ class Sample:
         return self.X.shape[1] > 0
 
     @cached_property
+    def total_weight(self) -> float:
+        return float(self.weight.sum())
+
+    @cached_property
     def n_events(self) -> int:
         return int((self.count * self.event).sum())
 

@@ -1,19 +1,21 @@
-"""Find the root: the paper's EM, or Newton's method kept on EM's course."""
+"""Find the root: where to start, and when to stop."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from lincure._core.equations import Point, evaluate, incidence_moments, scoring_step, solve_latency
-from lincure._core.jacobian import Jacobian
-from lincure._core.risk_sets import RiskSets
+from lincure._core.equations import Point, evaluate, refuse_saturated, solve_latency
+from lincure._core.iterations import em_steps, newton_steps
+from lincure._core.kaplan_meier import kaplan_meier
+from lincure._core.risk_sets import RiskSets, build_risk_sets
+from lincure._core.timeline import event_timeline
 from lincure._types import Floats
-from lincure.errors import ConvergenceError
+from lincure.errors import ConvergenceError, LincureError
 
-_DEFAULT_MAX_ITER = {"newton": 500, "em": 20_000}
-_WARM_UP_STEPS = 3
-_FALLBACK_STEPS = 5
+_DEFAULT_MAX_ITER = {"newton": 1000, "em": 20_000}
+_THIN_ABOVE = 80_000
+_THINNING = 16
 
 
 @dataclass(frozen=True)
@@ -43,20 +45,19 @@ def solve(risk_sets: RiskSets, control: Control, start: Root | None = None) -> R
         u = np.ones(len(sample.time))
         return Root(np.zeros(0), solve_latency(risk_sets, u), u, 0)
     max_iter = control.max_iter or _DEFAULT_MAX_ITER[control.solver]
+    near = (start.gamma, start.path) if start else _thinned_root(risk_sets)
     with np.errstate(all="ignore"):  # a trial step may overflow; its residual is then not finite, and it is refused
-        point = _cold_start(risk_sets) if start is None else evaluate(risk_sets, start.gamma, start.path)
-        if control.solver == "em":
-            steps = _em_steps(risk_sets, point)
-        else:
-            steps = _newton_steps(risk_sets, point, _WARM_UP_STEPS if start is None else 0)
+        point = evaluate(risk_sets, near[0], risk_sets.unknown_hazard(near[1])) if near else _cold_start(risk_sets)
+        steps = em_steps(risk_sets, point) if control.solver == "em" else newton_steps(risk_sets, point, bool(near))
         for n_iter in range(1, max_iter + 1):
             previous, point = point.residual, next(steps)
+            refuse_saturated(risk_sets, point)
             if control.report:
                 control.report(point.residual)
             # Slow EM is residual / (1 - rate) from its root, so a small residual alone is not enough.
             settled = point.residual * previous <= 100 * control.tol * abs(previous - point.residual)
             if point.residual < control.tol and (settled or point.residual < 1e-3 * control.tol):
-                return Root(point.gamma, point.next_path, point.u, n_iter)
+                return Root(point.gamma, point.path, point.u, n_iter)
     raise ConvergenceError(
         f"No root after {max_iter} iterations: the residual is {point.residual:.1e}, and "
         f"{sample.x_basis.leading_terms(point.gamma_gap) or 'the latency part'} still moved. The data may not "
@@ -65,79 +66,36 @@ def solve(risk_sets: RiskSets, control: Control, start: Root | None = None) -> R
 
 
 def _cold_start(risk_sets: RiskSets) -> Point:
-    """Start from even odds for everyone whose status is unknown."""
-    sample = risk_sets.sample
-    u = sample.event + 0.5 * risk_sets.unknown
+    """Start from the u that Kaplan-Meier implies. Under the free tail, only half its plateau is taken as cured."""
+    sample, rows = risk_sets.sample, risk_sets.unknown
+    times, survival = kaplan_meier(sample.time, sample.event, sample.weight)
+    cured = max(survival[-1], 0.01) * (1.0 if risk_sets.zero_tail else 0.5)
+    u = sample.event.astype(float)
+    u[rows] = np.maximum(1 - cured / survival[np.searchsorted(times, sample.time[rows])], 0.5 / sample.count.sum())
     share = np.average(u, weights=sample.weight)
     gamma = np.zeros(sample.X.shape[1])
     gamma[0] = np.clip(np.log(share) - np.log1p(-share), -30, 30)
-    return evaluate(risk_sets, gamma, solve_latency(risk_sets, u))
+    return evaluate(risk_sets, gamma, risk_sets.unknown_hazard(solve_latency(risk_sets, u)))
 
 
-def _allowed_share(risk_sets: RiskSets, gamma: Floats, step: Floats) -> float:
-    """The share of a step in γ that moves no logit too far. Logits that are already extreme may move further."""
-    if np.abs(step).sum() < 1e-3:
-        return 1.0
-    X = risk_sets.sample.X
-    return float(1 / max(1.0, (np.abs(X @ step) / (1.5 + 0.5 * np.abs(X @ gamma))).max()))
+def _thinned_root(risk_sets: RiskSets) -> tuple[Floats, Floats] | None:
+    """For a large sample, γ and B from a small one, in which each row stands in for its neighbours in time.
 
-
-def _em_step(risk_sets: RiskSets, point: Point, scoring_steps: int) -> Point:
-    """Refit both parts to the current u."""
-    gamma, step = point.gamma, point.gamma_gap
-    for done in range(1, scoring_steps + 1):
-        gamma = gamma + step * _allowed_share(risk_sets, gamma, step)
-        if done == scoring_steps or np.abs(step).max() < 1e-6:  # scoring squares the error
-            break
-        step = scoring_step(risk_sets, gamma, *incidence_moments(risk_sets, risk_sets.sample.X @ gamma, point.u))
-    return evaluate(risk_sets, gamma, point.next_path)
-
-
-def _em_steps(risk_sets: RiskSets, point: Point) -> Iterator[Point]:
-    while True:
-        point = _em_step(risk_sets, point, scoring_steps=50)
-        yield point
-
-
-def _newton_steps(risk_sets: RiskSets, point: Point, em_steps: int) -> Iterator[Point]:
-    while True:
-        trial = None if em_steps else _newton_step(risk_sets, point)
-        if trial is None:
-            em_steps = (em_steps or _FALLBACK_STEPS) - 1
-        point = trial or _em_step(risk_sets, point, scoring_steps=1)
-        yield point
-
-
-def _newton_step(risk_sets: RiskSets, point: Point) -> Point | None:
-    """A Newton step, shortened until it helps; `None` if none does."""
-    try:
-        gamma_step, path_step, score = _newton_direction(risk_sets, point)
-    except (ConvergenceError, np.linalg.LinAlgError):
+    The last few thousand events and censorings are all kept: that is where the equations are far from linear.
+    """
+    sample, timeline = risk_sets.sample, risk_sets.timeline
+    if len(sample.time) < _THIN_ABOVE:
         return None
-    share = _allowed_share(risk_sets, point.gamma, gamma_step)
-    for _ in range(4):
-        try:
-            trial = evaluate(risk_sets, point.gamma + share * gamma_step, point.path + share * path_step)
-        except ConvergenceError:
-            return None
-        if trial.error < (1 - 0.1 * share) * point.error:
-            return trial
-        # Far from a root, or where there is none, the residual may rise along EM's own course. Follow that course
-        # while the linearisation holds and the score has not turned.
-        held = trial.latency_error < 0.1 * share * np.linalg.norm(gamma_step)
-        if held and min(score @ gamma_step, trial.score @ gamma_step) > 0:
-            return trial
-        share /= 2
-    return None
-
-
-def _newton_direction(risk_sets: RiskSets, point: Point) -> tuple[Floats, Floats, Floats]:
-    """The steps in γ and B, and the score that γ's step answers."""
-    jacobian = Jacobian(risk_sets, point.u, point.next_path, point.information, point.hazard_gap, rtol=1e-3)
-    # Plain Newton is as happy with a root that repels EM as with one that attracts it. Shifting the eigenvalues
-    # above zero makes it go where EM would.
-    lowest = np.linalg.eigvals(np.linalg.solve(point.information, jacobian.profile)).real.min()
-    score = point.score + jacobian.score_shift
-    gamma_step = np.linalg.solve(jacobian.profile - 2 * min(lowest, 0.0) * point.information, score)
-    path_step = point.next_path - point.path + jacobian.path_shift + np.einsum("kap,p->ka", jacobian.slope, gamma_step)
-    return gamma_step, path_step, score
+    weight, count = np.zeros(len(sample.time)), np.zeros(len(sample.time))
+    for rows in (np.flatnonzero(sample.event)[::-1], np.flatnonzero(~sample.event)[::-1]):
+        kept_so_far = np.cumsum(np.clip(1000 / np.arange(1, len(rows) + 1), 1 / _THINNING, 1.0)).astype(int)
+        kept = np.flatnonzero(np.diff(kept_so_far, prepend=0))
+        weight[rows[kept]] = np.add.reduceat(sample.weight[rows], kept)
+        count[rows[kept]] = np.add.reduceat(sample.count[rows], kept)
+    small = sample.reweighted(weight, count)
+    cells = timeline if timeline.windows else event_timeline(small)
+    try:
+        root = solve(build_risk_sets(small, cells, risk_sets.zero_tail, risk_sets.min_events), Control("newton", 1e-3, 100))
+    except LincureError:  # a rare level may be lost in the thinning
+        return None
+    return root.gamma, np.vstack((root.path[:1], cells.at(root.path, timeline.ends)))

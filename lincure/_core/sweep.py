@@ -18,6 +18,9 @@ DIRECT_BYTES = 2**30
 class LinearLatency(Protocol):
     """How B responds when ε_i adds `risk[i]` ε_i to c_i u_i and `hit[i]` ε_i to c_i δ_i, and u follows B."""
 
+    positive: bool
+    """False if the system's determinant is known to be negative: the feedback through u then runs away."""
+
     def respond(self, risk: Floats, hit: Floats, eps: Floats) -> Floats:
         """The change in B, of shape (m + 1, q, R), for `eps` of shape (n, R)."""
 
@@ -33,7 +36,9 @@ class Sweep:
         rows, q = path.shape
         index = np.arange(q)
         high = np.maximum.outer(index, index)
-        pair = high * (high + 1) // 2 + np.minimum.outer(index, index)
+        pair = (high * (high + 1) // 2 + np.minimum.outer(index, index)).astype(np.uint64)
+        increments = np.zeros_like(path)
+        np.subtract(path[1:], path[:-1], out=increments[1:])
         coupled_rows = 0 if s is None else rows
         self.inverses = np.zeros((rows, q, q))
         self._n, self._d = len(u), q * (q + 1) // 2
@@ -42,12 +47,12 @@ class Sweep:
             risk_sets.fraction,
             risk_sets.first,
             pair,
-            np.diff(path, axis=0, prepend=0.0),
+            increments,
             self.inverses,
             np.zeros((coupled_rows, self._d, q)),
             np.zeros((coupled_rows, q, q)),
         )
-        sweep_kernels.factor(*self._factors, risk_sets.until, sample.weight * u, u if s is None else s)
+        self.positive = sweep_kernels.factor(*self._factors, risk_sets.until, sample.weight * u, u if s is None else s)
 
     def respond(self, risk: Floats, hit: Floats, eps: Floats) -> Floats:
         out = np.zeros((*self.inverses.shape[:2], eps.shape[1]))
@@ -70,6 +75,8 @@ class Sweep:
 
 class Krylov:
     """The matrix-free solver: GMRES on the change in each subject's cumulative hazard, at O(nq²) a step."""
+
+    positive = True
 
     def __init__(self, risk_sets: RiskSets, u: Floats, path: Floats, s: Floats, rtol: float) -> None:
         self._risk_sets, self._s, self._rtol = risk_sets, s, rtol

@@ -28,8 +28,9 @@ from lincure._types import Floats, Ints
 def factor(
     Z: Floats, fraction: Floats, first: Ints, pair: Ints, D: Floats, N: Floats, Q: Floats, S: Floats,
     until: Ints, risk: Floats, s: Floats,
-) -> None:  # fmt: skip
-    """Fill `N`, `Q` and `S`."""
+) -> bool:  # fmt: skip
+    """Fill `N`, `Q` and `S`, and say whether the system's determinant is positive."""
+    positive = True
     q, d = Z.shape[1], Q.shape[1]
     coupled = Q.shape[0] > 0
     later, J, P = np.zeros((q, q)), np.zeros((q, q)), np.zeros((d, q))
@@ -69,6 +70,7 @@ def factor(
                     N[k, a, b] += total
         for a in range(q):  # invert in place; a column that does not move gets a zero row and column
             inverse = 1.0 / N[k, a, a] if k <= until[a] else 0.0
+            positive ^= inverse < 0.0
             N[k, a, a] = 1.0
             for c in range(q):
                 N[k, a, c] *= inverse
@@ -91,6 +93,7 @@ def factor(
                     for c in range(q):
                         total += Q[k, j, c] * S[k, c, b]
                     P[j, b] -= total
+    return positive
 
 
 @kernel

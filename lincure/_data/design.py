@@ -207,6 +207,6 @@ def _notes(given: Frame, complete: Frame, fitted: Frame, roles: Roles) -> list[s
         notes.append(f"{roles.event_col} = {roles.event_value!r} is the event; every other value is censoring.")
     if roles.max_time is not None:
         notes.append(f"Follow-up is censored at max_time = {roles.max_time:g}.")
-    if not roles.sampling and (roles.weights(fitted) % 1 != 0).any():
+    if not roles.sampling and roles.weights_col and (roles.weights(fitted) % 1 != 0).any():
         notes.append('Some frequency weights are not whole. For probability weights pass weight_type="sampling".')
     return notes

@@ -19,6 +19,7 @@ class Frame:
         self._table, self.n_empty = table, n_empty
         self.names = [str(name) for name in table.columns]
         self.index = table.index
+        self._columns: dict[str, pd.Series] = {}
 
     @classmethod
     def read(cls, data: Any) -> "Frame":
@@ -48,7 +49,9 @@ class Frame:
             )
         if name not in self.names:
             raise DataError(f"The data have no column {name!r}. {suggest(name, self.names)}")
-        return self._table.iloc[:, self.names.index(name)].rename(name)
+        if name not in self._columns:
+            self._columns[name] = self._table.iloc[:, self.names.index(name)].rename(name)
+        return self._columns[name]
 
     def rows(self, keep: Bools) -> "Frame":
         return Frame(self._table.iloc[keep], self.n_empty)

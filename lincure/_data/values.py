@@ -128,6 +128,10 @@ def read_durations(column: pd.Series) -> Floats:
 
 def read_events(column: pd.Series, event_value: Any) -> Floats:
     """1 for an event and 0 for censoring. A coding other than 0/1, yes/no or true/false is never guessed."""
+    if event_value is None and isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        numbers = column.to_numpy(dtype=float)
+        if ((numbers == 0) | (numbers == 1)).all():  # the usual case, at a tenth of the cost
+            return numbers
     codes, labels = read_labels(column)
     folded = [fold(label) for label in labels]
     if event_value is not None:

@@ -36,25 +36,34 @@ class Sandwich(Uncertainty):
             self.gamma_variance = totals.T @ totals
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_jacobian"}  # large, and quick to rebuild
+        """Leave out what is large and quick to rebuild."""
+        return {name: value for name, value in vars(self).items() if name not in ("_jacobian", "_profile")}
 
     @cached_property
     def _jacobian(self) -> Jacobian:
-        _, information = incidence_moments(self.risk_sets, self.risk_sets.sample.X @ self.root.gamma, self.root.u)
-        return Jacobian(self.risk_sets, self.root.u, self.root.path, information)
+        return Jacobian(self.risk_sets, self.root.u, self.root.path)
+
+    @cached_property
+    def _profile(self) -> tuple[Floats, Floats]:
+        """dB/dγ, of shape (m + 1, q, p), and minus the derivative of γ's score when B follows γ."""
+        X = self.risk_sets.sample.X
+        slope, _, through_u = self._jacobian.follow(X)
+        return slope, incidence_moments(self.risk_sets, X @ self.root.gamma, self.root.u)[1] - through_u
 
     @cached_property
     def gamma_influence(self) -> Floats:
         """dγ/dc_i, of shape (n, p)."""
-        X, jacobian = self.risk_sets.sample.X, self._jacobian
+        X, information = self.risk_sets.sample.X, self._profile[1]
+        if not X.size:
+            return X
         score = X * (self.root.u - expit(X @ self.root.gamma))[:, None]
-        score -= self._respond_transposed(self.risk_sets.hazard_transposed(jacobian.hazard_load))
-        if not np.isfinite(score).all() or (X.size and not np.linalg.cond(jacobian.profile) < 1e13):
+        score -= self._respond_transposed(self.risk_sets.hazard_transposed(X * self._jacobian.s[:, None]))
+        if not (np.isfinite(score).all() and np.linalg.cond(information) < 1e13):
             raise ConvergenceError(
                 f"The data do not determine the incidence terms {', '.join(self.risk_sets.sample.x_basis.names)}: "
                 'the equations are singular at their root. Use fewer terms, or tail="zero".'
             )
-        return score @ np.linalg.inv(jacobian.profile).T
+        return score @ np.linalg.inv(information).T
 
     def _respond_transposed(self, path_load: Floats) -> Floats:
         return self._jacobian.latency.respond_transposed(self.root.u, self._hit, path_load)
@@ -78,11 +87,11 @@ class Sandwich(Uncertainty):
         gamma = self.gamma_influence.T @ eps
         path = self._jacobian.latency.respond(self.root.u, self._hit, eps)
         if gamma.size:
-            path += np.tensordot(self._jacobian.slope, gamma, axes=1)
+            path += np.tensordot(self._profile[0], gamma, axes=1)
         return gamma, path
 
     def _influence(self, gamma_load: Floats, path_load: Floats) -> Floats:
-        through_gamma = gamma_load + np.tensordot(self._jacobian.slope, path_load, axes=((0, 1), (0, 1)))
+        through_gamma = gamma_load + np.tensordot(self._profile[0], path_load, axes=((0, 1), (0, 1)))
         return self._unit_totals(self._respond_transposed(path_load) + self.gamma_influence @ through_gamma)
 
     def linear_variance(self, gamma_load: Floats, path_load: Floats) -> Floats:
@@ -120,9 +129,9 @@ class Sandwich(Uncertainty):
         weight = self.risk_sets.sample.variance_weight
         variance = latency.variance(self.root.u, self._hit, weight, stops(self.timeline))
         fixed_cross = latency.respond(self.root.u, self._hit, self.gamma_influence * weight[:, None])
-        through_gamma = np.tensordot(self._jacobian.slope, self.gamma_variance, axes=1)
+        through_gamma = np.tensordot(self._profile[0], self.gamma_variance, axes=1)
         if through_gamma.size:
-            slope = at_stops(self.timeline, self._jacobian.slope)
+            slope = at_stops(self.timeline, self._profile[0])
             half = at_stops(self.timeline, fixed_cross + through_gamma / 2) @ slope.swapaxes(2, 3)
             variance += half
             variance += half.swapaxes(2, 3)

@@ -6,7 +6,7 @@ import numpy as np
 
 from lincure._data.frame import Frame
 from lincure._diagnostics.groups import group_rows
-from lincure._diagnostics.kaplan_meier import kaplan_meier
+from lincure._core.kaplan_meier import kaplan_meier
 from lincure._diagnostics.residuals import CumulativeResiduals
 from lincure._fit import Fit
 from lincure._predict.points import Predictor

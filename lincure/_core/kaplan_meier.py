@@ -1,4 +1,4 @@
-"""The weighted product-limit estimate, for censoring weights and for plots."""
+"""The weighted product-limit estimate, for starting values, censoring weights and plots."""
 
 import numpy as np
 
