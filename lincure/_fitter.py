@@ -38,7 +38,8 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         min_events: For the nonparametric method, covariate effects freeze when fewer events than this remain.
             `"auto"` is five for each latency column but at most half the events, and 0 with `cure=False`.
         variance: `"sandwich"`, `"bootstrap"`, `None`, or `"martingale"`. The last is the paper's closed form, which
-            leaves out the uncertainty in γ and in who is cured: its intervals for B(t) are too short.
+            leaves out the uncertainty in γ and in who is cured: its intervals for B(t) are too short. With a long
+            plateau, its intervals for γ are far too wide.
         solver: `"newton"`, or the paper's slower `"em"`. Both find the same root.
         alpha: Intervals and bands have level 1 - alpha.
         tol: The largest residual of the estimating equations, in logits and cumulative hazards, that counts as a root.

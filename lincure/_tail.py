@@ -42,7 +42,8 @@ def solve_with_tail(
             risk_sets, root = _solve(sample, options, control, zero_tail=True)
         except ConvergenceError as error:
             raise ConvergenceError(f"{error} Follow-up is also {follow_up}, and the free tail {fault}.") from None
-        used = f'The free tail {fault}, so tail="zero" was used: read "cured" as "no event by time {sample.last_event:.4g}".'
+        meaning = f"no event by time {sample.last_event:.4g}"
+        used = f'The free tail {fault}, so tail="zero" was used: read "cured" as "{meaning}".'
     warn(
         f"Follow-up looks {follow_up}. {used} Compare the two rules, or fit with cure=False; "
         "an explicit tail= turns this warning off.",

@@ -79,9 +79,7 @@ def simulate(
     for step in range(0, _GRID, _GRID // 64):
         negative |= ~(Z @ rates[step] >= 0) & (middles[step] < limit)
     if negative.sum() > max(1, 0.01 * n):
-        raise DataError(
-            f"beta gives {negative.mean():.0%} of subjects a negative hazard. Raise its intercept, or bound the covariates."
-        )
+        raise DataError(f"beta gives {negative.mean():.0%} of subjects a negative hazard. Raise its intercept.")
     path = np.vstack((np.zeros(rates.shape[1]), np.cumsum(rates * np.diff(grid)[:, None], axis=0)))
     time = _invert(Z, grid, path, rng.exponential(size=n))
 

@@ -157,4 +157,4 @@ class Results(Fitted):
         print(text.encode(encoding, "backslashreplace").decode(encoding))
 
     def _repr_html_(self) -> str | None:
-        return self._result and printed.as_html(self._result, 3)
+        return printed.as_html(self._result, 3) if self._result else None

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from lincure._types import Floats
 from lincure.errors import DataError
@@ -65,9 +64,8 @@ def fit_basis(design: Floats, names: tuple[str, ...], weight: Floats, part: str,
     gram = centred.T @ centred
     spread = np.sqrt(np.diag(gram))
     root = checked_cholesky(gram / np.outer(spread, spread), names, part)
-    identity = np.eye(len(names))
-    rotation = solve_triangular(root, identity, lower=True).T if rotate and names else identity
-    return Basis(names, centre, size * spread, np.ascontiguousarray(rotation))
+    rotation = np.triu(np.linalg.inv(root.T)) if rotate else np.eye(len(names))
+    return Basis(names, centre, size * spread, rotation)
 
 
 def checked_cholesky(gram: Floats, names: tuple[str, ...], part: str) -> Floats:

@@ -95,7 +95,9 @@ def _thinned_root(risk_sets: RiskSets) -> tuple[Floats, Floats] | None:
     small = sample.reweighted(weight, count)
     cells = timeline if timeline.windows else event_timeline(small)
     try:
-        root = solve(build_risk_sets(small, cells, risk_sets.zero_tail, risk_sets.min_events), Control("newton", 1e-3, 100))
+        root = solve(
+            build_risk_sets(small, cells, risk_sets.zero_tail, risk_sets.min_events), Control("newton", 1e-3, 100)
+        )
     except LincureError:  # a rare level may be lost in the thinning
         return None
     return root.gamma, np.vstack((root.path[:1], cells.at(root.path, timeline.ends)))

@@ -43,24 +43,31 @@ class Encoder:
         cls, part: str, formula: ParsedFormula, covariates: dict[str, Covariate], frame: Frame
     ) -> tuple["Encoder", Floats]:
         blank = cls(part, formula, covariates, {}, {}, (), {})
-        table = blank._table(frame)
-        blank._refuse_oversized(table)
-        matrix, spec = blank._materialise(table)
-        names = tuple(map(formula.label, spec.column_names))
+        if (plain := blank._plain_columns) is not None:
+            blank._refuse_too_wide(dict.fromkeys(["1", *plain], 1), len(frame))
+            matrix, columns = blank._stack(frame), ["Intercept", *plain]
+            learnt: dict[str, Any] = {"groups": {formula.label(key): [j] for j, key in enumerate(["1", *plain])}}
+        else:
+            table = blank._table(frame)
+            blank._refuse_too_wide(blank._term_widths(table), len(frame))
+            matrix, spec = blank._materialise(table)
+            columns = spec.column_names
+            learnt = {
+                "transform_state": spec.transform_state,
+                "categories": {key: state["categories"] for key, (_, state) in spec.encoder_state.items() if state},
+                "groups": {formula.label(str(term)): list(indices) for term, indices in spec.term_indices.items()},
+            }
+        names = tuple(map(formula.label, columns))
         if repeated := [name for name in names if names.count(name) > 1]:
             raise DataError(f"The {part} part has two terms named {repeated[0]!r}. Rename that column, or use it once.")
-        encoder = replace(
-            blank,
-            transform_state=spec.transform_state,
-            categories={key: state["categories"] for key, (_, state) in spec.encoder_state.items() if state},
-            names=names,
-            groups={formula.label(str(term)): list(columns) for term, columns in spec.term_indices.items()},
-        )
+        encoder = replace(blank, names=names, **learnt)
         encoder._refuse_non_finite(matrix, frame)
         return encoder, matrix
 
     def encode(self, frame: Frame) -> Floats:
         """The design matrix (rows, columns) of new data that have no missing cells."""
+        if self._plain_columns is not None:
+            return self._stack(frame)
         table = self._table(frame)
         for expression in self.formula.code.keys() & self.categories.keys():
             column = pd.Series(
@@ -70,11 +77,22 @@ class Encoder:
                 raise unseen_level(column, unseen, self.categories[expression])
         matrix, spec = self._materialise(table)
         if tuple(map(self.formula.label, spec.column_names)) != self.names:
-            raise DataError(
-                f"The {self.part} formula gives other columns for these rows than for the fitted ones. Refit."
-            )
+            raise DataError(f"The {self.part} formula gives other columns here than it did in the fit. Refit.")
         self._refuse_non_finite(matrix, frame)
         return matrix
+
+    @property
+    def _plain_columns(self) -> list[str] | None:
+        """The terms, if each is just a numeric column. formulaic would only copy those, at a cost that shows."""
+        keys = [term.factors[0].expr for term in self.formula.terms if len(term.factors) == 1]
+        plain = [key for key in keys if key in self.covariates and self.covariates[key].kind != "factor"]
+        return plain if len(plain) == len(self.formula.terms) - 1 and not self.formula.code else None
+
+    def _stack(self, frame: Frame) -> Floats:
+        covariates = [self.covariates[key] for key in self._plain_columns or ()]
+        return np.array(
+            [np.ones(len(frame)), *(covariate.conform(frame[covariate.name]) for covariate in covariates)]
+        ).T
 
     def _table(self, frame: Frame) -> pd.DataFrame:
         columns = {key: covariate.conform(frame[covariate.name]) for key, covariate in self.covariates.items()}
@@ -113,7 +131,7 @@ class Encoder:
                     "its fitted range, unless it is given extrapolation='extend'."
                 ) from error
 
-    def _refuse_oversized(self, table: pd.DataFrame) -> None:
+    def _term_widths(self, table: pd.DataFrame) -> dict[str, int]:
         """Count the columns from the factors' levels, before any dummy is built."""
         widths, categorical = {}, set()
         for expression in dict.fromkeys(f.expr for term in self.formula.terms for f in term.factors):
@@ -132,14 +150,17 @@ class Encoder:
             factors = frozenset(f.expr for f in term.factors)
             # A factor keeps its reference level where the term without it is absent.
             sizes[str(term)] = prod(widths[f] + (f in categorical and factors - {f} not in present) for f in factors)
+        return sizes
+
+    def _refuse_too_wide(self, sizes: dict[str, int], n_rows: int) -> None:
         total, widest = sum(sizes.values()), max(sizes, key=sizes.__getitem__)
-        if total > min(MAX_COLUMNS, len(table)):
+        if total > min(MAX_COLUMNS, n_rows):
             raise DataError(
-                f"The {self.part} part would have {total:,} columns for {len(table):,} rows; it may have at most "
+                f"The {self.part} part would have {total:,} columns for {n_rows:,} rows; it may have at most "
                 f"{MAX_COLUMNS}, and no more than there are rows. The term {self.formula.label(widest)!r} brings "
                 f"{sizes[widest]:,}. If that is an identifier leave it out; otherwise merge levels or use fewer terms."
             )
-        require_memory(4 * total * len(table), f"The {self.part} design", "Use fewer terms or fewer rows.")
+        require_memory(4 * total * n_rows, f"The {self.part} design", "Use fewer terms or fewer rows.")
 
     def _refuse_non_finite(self, matrix: Floats, frame: Frame) -> None:
         for name, column in zip(self.names, matrix.T, strict=True):

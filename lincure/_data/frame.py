@@ -58,7 +58,8 @@ class Frame:
 
     def with_value(self, name: str, value: Any) -> "Frame":
         """A frame in which column `name` is `value` in every row."""
-        table = self._table.iloc[:, [j for j, other in enumerate(self.names) if other != name]].copy()
+        table = self._table.copy(deep=False)
+        table.columns = self.names
         table[name] = value
         return Frame(table)
 
@@ -90,6 +91,8 @@ def first_offender(column: pd.Series, bad: Bools) -> str:
 
 def is_missing(column: pd.Series) -> Bools:
     """Which cells are null, NaN or blank text."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        return np.isnan(column.to_numpy())
     if pd.api.types.is_float_dtype(column.dtype):
         return np.isnan(column.to_numpy(dtype=float, na_value=np.nan))  # Arrow keeps NaN apart from null
     missing = column.isna().to_numpy(dtype=bool)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lincure._data import values
-from lincure._data.frame import Frame
+from lincure._data.frame import Frame, first_offender
 from lincure._types import Bools, Floats, Ints
 from lincure.errors import DataError
 
@@ -52,6 +52,11 @@ class Roles:
         weight = values.read_non_negative(frame[self.weights_col], "weight")
         if not weight.any():
             raise DataError(f"Column {self.weights_col!r} is 0 in every row. Give some rows a positive weight.")
+        if (extreme := (weight > 1e12) | ((weight > 0) & (weight < 1e-30))).any():
+            raise DataError(
+                f"Column {self.weights_col!r} has a weight outside 1e-30 to 1e12: "
+                f"{first_offender(frame[self.weights_col], extreme)}. Rescale the weights, or set negligible ones to 0."
+            )
         return weight
 
     def clusters(self, frame: Frame) -> Ints | None:

@@ -41,6 +41,12 @@ def holds_numbers(column: pd.Series) -> bool:
     return column.dtype.kind in "biuf" or inferred_type(column) in _NUMERIC
 
 
+def _as_floats(column: pd.Series) -> Floats:
+    if column.dtype.kind in "biuf" and isinstance(column.dtype, np.dtype):
+        return np.asarray(column.to_numpy(), dtype=float)
+    return column.to_numpy(dtype=float, na_value=np.nan)
+
+
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real | Decimal | np.bool_)
 
@@ -65,7 +71,7 @@ def read_labels(column: pd.Series) -> tuple[Ints, list[Any]]:
 def read_numbers(column: pd.Series) -> Floats:
     """Finite numbers of any numeric or object type. Text is never parsed: "1,500" has two readings."""
     if column.dtype.kind in "biuf":
-        numbers = column.to_numpy(dtype=float, na_value=np.nan)
+        numbers = _as_floats(column)
     else:
         codes, labels = read_labels(column)
         if not all(map(_is_number, labels)):
@@ -84,8 +90,9 @@ def _not_numbers(column: pd.Series, codes: Ints, labels: list[Any], otherwise: s
     is_text = np.array([not _is_number(label) for label in labels])
     unclean = np.array([not re.fullmatch(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?", str(label)) for label in labels])
     worst = is_text & unclean if (is_text & unclean).any() else is_text
+    offender = first_offender(column, np.append(worst, False)[codes])
     return DataError(
-        f"Column {column.name!r} should hold numbers but holds {first_offender(column, np.append(worst, False)[codes])}. "
+        f"Column {column.name!r} should hold numbers but holds {offender}. "
         f"Clean it and convert it with pandas.to_numeric, or read the file with decimal= and na_values=.{otherwise}"
     )
 
@@ -154,7 +161,7 @@ def read_times(times: Any, name: str = "times") -> Floats:
     if np.ndim(times) > 1 or np.size(times) == 0:
         raise DataError(f"{name} must be one time or a flat list of at least one; got shape {np.shape(times)}.")
     column = as_days(pd.Series([plain(times)] if np.ndim(times) == 0 else times))
-    values = column.to_numpy(dtype=float, na_value=np.nan) if holds_numbers(column) else np.full(len(column), np.nan)
+    values = _as_floats(column) if holds_numbers(column) else np.full(len(column), np.nan)
     if (bad := ~(values >= 0)).any():
         raise DataError(f"{name} must hold numbers that are not negative; got {plain(column.iloc[np.argmax(bad)])!r}.")
     return np.array(values)

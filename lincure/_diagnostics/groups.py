@@ -21,7 +21,7 @@ def group_rows(frame: Frame, by: Any, n_groups: int) -> tuple[Ints, list[str]]:
     require_count("groups", n_groups, 2)
     if by is None:
         return np.zeros(len(frame), dtype=int), ["all"]
-    if not np.isscalar(by):
+    if not pd.api.types.is_scalar(by):
         raise DataError(
             f"by must name one column; got a {type(by).__name__}. Add the grouping to the frame as a column."
         )

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.integrate import trapezoid
 
 from lincure._core.jit import kernel
+from lincure._core.kaplan_meier import kaplan_meier
 from lincure._data.frame import Frame
 from lincure._data.values import read_times
-from lincure._core.kaplan_meier import kaplan_meier
 from lincure._diagnostics.residuals import posterior
 from lincure._fit import Fit
 from lincure._options import require_choice

@@ -1,7 +1,9 @@
 """The paper's closed-form variance Σ_t, with estimates plugged in.
 
 Its B block treats γ and u as known, so intervals for B are too short wherever there is a cure fraction.
-Without one it is Aalen's variance.
+Its γ block ignores
+what a plateau says about the cured fraction, so with long follow-up it is far too large. Without a cure fraction it is
+Aalen's variance.
 """
 
 from collections.abc import Iterator
@@ -47,7 +49,7 @@ class Martingale(Uncertainty):
         weighted = terms * sample.weight[events, None]
         windows = quantile_timeline(sample, self._risk_sets.zero_tail)
         bounds = np.searchsorted(windows.locate(sample.time[events])[0], np.arange(1, len(windows) + 2))
-        middles = self.timeline.at(root.path, (windows.starts + windows.ends) / 2)
+        middles = (self.timeline.at(root.path, windows.starts) + self.timeline.at(root.path, windows.ends)) / 2
         for j, (start, end) in enumerate(zip(windows.starts, windows.ends, strict=True)):
             rows = slice(np.searchsorted(sample.time, start, side="right"), None)
             Z = sample.Z[rows]

@@ -8,6 +8,8 @@ from lincure._estimate import Estimate
 from lincure._inference.base import Uncertainty
 from lincure._types import Floats
 
+_MAX_SKEW = 0.25
+
 
 @dataclass(frozen=True)
 class Suprema:
@@ -37,27 +39,34 @@ def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int,
     times = times[: max(1, np.searchsorted(times, end.max(), side="right"))]
     counts = np.searchsorted(times, end, side="right")
 
-    def read(paths: Floats) -> Floats:
-        return back @ timeline.at(paths, times)
-
     if uncertainty.table_is_cheap:
-        scale = estimate.z_basis.standard_errors(uncertainty.covariance(times)[0])
+        variance = uncertainty.covariance(times)[0]
     else:
-        scale = np.sqrt(sum((read(paths) ** 2).sum(axis=2) for paths in uncertainty.draws(n_draws, seed)) / n_draws)
+        values = (timeline.at(paths, times) for paths in uncertainty.draws(n_draws, seed))
+        variance = sum((value @ value.swapaxes(1, 2) for value in values), np.zeros(())) / n_draws
     # After a handful of events B / se is far from normal, so the band is never narrower than it is a little later.
-    floor = scale[: np.searchsorted(times, estimate.settling_time) + 1].max(axis=0)
+    settled = min(int(np.searchsorted(times, estimate.settling_time)), len(times) - 1)
+    scale = estimate.z_basis.standard_errors(variance)
+    floor = scale[: settled + 1].max(axis=0)
     scale = np.maximum(scale, floor)
     precision = np.divide(1.0, scale, out=np.zeros_like(scale), where=scale > 0)
+    # Standard errors rise and fall with the mean cumulative hazard, the working intercept. A term that is correlated
+    # with it has its smallest standard errors just when it is underestimated, and the draws must share that skew.
+    level = np.maximum.accumulate(timeline.at(estimate.path, times)[:, 0])
+    skew = variance[:, 0] @ back.T * precision / np.maximum(level, max(level[settled], 1e-12))[:, None]
+    skew = np.clip(skew, -_MAX_SKEW, _MAX_SKEW)
 
-    def suprema(paths: Floats) -> Floats:
-        values = read(paths)
+    def suprema(paths: Floats, skew: Floats) -> Floats:
+        values = back @ timeline.at(paths, times)
         out = np.zeros((2, *values.shape[1:]))
         for j in np.flatnonzero(counts):
-            own = values[: counts[j], j]
-            out[0, j] = np.abs(own * precision[: counts[j], j, None]).max(axis=0)
+            period = slice(counts[j])
+            own = values[period, j]
+            ratio = own * precision[period, j, None]
+            out[0, j] = np.abs(ratio * np.exp(-skew[period, j, None] * ratio)).max(axis=0)
             if end[j] > 0:
-                out[1, j] = np.abs(own - np.outer(times[: counts[j]] / end[j], own[-1])).max(axis=0)
+                out[1, j] = np.abs(own - np.outer(times[period] / end[j], own[-1])).max(axis=0)
         return out
 
-    simulated = np.concatenate([suprema(paths) for paths in uncertainty.draws(n_draws, seed)], axis=2)
-    return Suprema(suprema(estimate.path[:, :, None])[:, :, 0], simulated, floor, end)
+    simulated = np.concatenate([suprema(paths, skew) for paths in uncertainty.draws(n_draws, seed)], axis=2)
+    return Suprema(suprema(estimate.path[:, :, None], np.zeros_like(skew))[:, :, 0], simulated, floor, end)

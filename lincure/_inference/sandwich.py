@@ -17,6 +17,8 @@ from lincure._inference.base import CovarianceTable, Uncertainty, at_stops, batc
 from lincure._types import Floats
 from lincure.errors import ConvergenceError
 
+_MAX_LEVERAGE = 0.75
+
 
 class Sandwich(Uncertainty):
     """Influence is the derivative of the root in a subject's weight, with the tail rule and the guard held fixed."""
@@ -105,7 +107,22 @@ class Sandwich(Uncertainty):
             yield self._units @ rng.standard_normal((part.stop - part.start, self._units.shape[1])).T
 
     def draws(self, n_draws: int, seed: int) -> Iterator[Floats]:
-        return (self.respond(eps)[1] for eps in self.multipliers(n_draws, seed))
+        """Each multiplier is divided by 1 - leverage, as in the HC3 wild bootstrap.
+
+        In a small risk set the fit follows each subject closely, so its influence understates its error, and a
+        supremum is often reached just there.
+        """
+        inflation = 1 / (1 - np.minimum(self._leverage(), _MAX_LEVERAGE))[:, None]
+        return (self.respond(inflation * eps)[1] for eps in self.multipliers(n_draws, seed))
+
+    def _leverage(self) -> Floats:
+        """Each subject's leverage in the least squares of the cell in which it leaves, while effects are estimated."""
+        risk_sets, sample = self.risk_sets, self.risk_sets.sample
+        cell, fraction = self.timeline.locate(sample.time)
+        inverses = Sweep(risk_sets, self.root.u, self.root.path, None).inverses
+        inverses[(risk_sets.until[1:].max(initial=0) or risk_sets.until[0]) + 1 :] = 0.0
+        form = sum(z * np.einsum("ib,ib->i", inverses[cell, a], sample.Z) for a, z in enumerate(sample.Z.T))
+        return sample.weight / sample.count * self.root.u * fraction * form
 
     def covariance(self, times: Floats) -> tuple[Floats, Floats]:
         q, p = self.root.path.shape[1], len(self.root.gamma)

@@ -61,7 +61,7 @@ class Predictor:
         after = read_times(conditional_after, "conditional_after")
         if len(after) not in (1, len(index)) or np.isinf(after).any():
             raise DataError(
-                f"conditional_after must be one finite time, or one for each of the {len(index)} rows; got {len(after)}."
+                f"conditional_after must be one finite time, or one for each of {len(index)} rows; got {len(after)}."
             )
         return np.broadcast_to(after, len(index))[:, None]
 

@@ -35,7 +35,7 @@ class Quantity(ABC):
 
     def __init__(self, fit: Fit, times: Floats, susceptible: bool) -> None:
         self.fit, self.times, self.susceptible = fit, times, susceptible
-        self.ceiling = np.ones(len(times))
+        self.ceiling: Floats = np.ones(len(times))
         self._covariances: dict[bytes, tuple[Floats, Floats]] = {}
 
     def columns(self, frame: Frame) -> tuple[Floats, Floats]:

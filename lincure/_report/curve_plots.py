@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from lincure._data.frame import Frame
-from lincure._diagnostics.groups import group_rows
 from lincure._core.kaplan_meier import kaplan_meier
+from lincure._data.design import complete_rows
+from lincure._data.frame import Frame
+from lincure._data.values import read_numbers
+from lincure._diagnostics.groups import group_rows
 from lincure._diagnostics.residuals import CumulativeResiduals
 from lincure._fit import Fit
 from lincure._predict.points import Predictor
@@ -39,11 +41,15 @@ def _finish(fit: Fit, ax: Any, part: str) -> None:
 
 def plot_predictions(fit: Fit, data: Any, column: Any, values: Any, part: str, ax: Any) -> Any:
     frame, covariate = Frame.read(data), fit.design.covariate(column)
-    if values is None:
-        seen = None if covariate.levels else covariate.conform(frame[column])
-        values = covariate.levels or np.unique(np.quantile(seen * 1, [0.1, 0.5, 0.9], method="inverted_cdf"))
+    if values is None and covariate.levels:
+        values = covariate.levels
+    elif values is None:
+        seen = read_numbers(complete_rows(frame, [covariate.name])[covariate.name])
+        values = np.unique(
+            seen if covariate.kind != "number" else np.quantile(seen, [0.1, 0.5, 0.9], method="inverted_cdf")
+        )
     ax, weight = one_panel(ax), fit.design.roles.weights(frame)
-    for j, value in enumerate([values] if np.isscalar(values) else values):
+    for j, value in enumerate([values] if np.ndim(values) == 0 else values):
         label = literal(f"{column} = {value:.4g}" if isinstance(value, float) else f"{column} = {value}")
         _draw_mean_curve(fit, frame.with_value(covariate.name, value), weight, ax, part, color=f"C{j}", label=label)
     _finish(fit, ax, part)

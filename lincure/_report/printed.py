@@ -73,7 +73,7 @@ def _sections(fit: Fit) -> list[Section]:
         summary = tables.summary(fit)
         kept = [name for name in summary if not name.startswith(("exp(coef) ", "cmp", "-log2"))]
         sections.append(
-            ("Incidence: coef is the log odds of being susceptible, so a negative one means more cure.", summary[kept])
+            ("Incidence: coef is the log odds of being susceptible, so below 0 means more cure.", summary[kept])
         )
         if fit.variance is not None and len(joint := tables.wald_tests(fit).query("df > 1")):
             sections.append(("Joint Wald tests for incidence terms with several columns:", joint))
@@ -85,7 +85,10 @@ def _sections(fit: Fit) -> list[Section]:
             "Predictions floor it at 0; check the latency terms with cumulative_residuals()."
         )
     if fit.options.variance == "martingale" and fit.estimate.cure:
-        notes.append("The martingale variance of B(t) ignores the uncertainty about who is cured, and is too small.")
+        notes.append(
+            "The martingale variance is too small for B(t), since it ignores the uncertainty about who is cured, and "
+            "with a long plateau it is far too large for the incidence. Prefer the sandwich."
+        )
     return sections + [(f"Note: {note}", None) for note in notes]
 
 

@@ -75,7 +75,7 @@ def read(path: str | os.PathLike[str]) -> Any:
                     raise ValueError("another program's format")
                 if document["version"] > FORMAT_VERSION:
                     raise ModelFileError(
-                        f"{os.fspath(path)!r} has format version {document['version']}, which is newer than this lincure "
+                        f"{os.fspath(path)!r} has format version {document['version']}, newer than this lincure "
                         f"reads (up to {FORMAT_VERSION}). Upgrade lincure."
                     )
                 return _unpack(document["content"], archive)

@@ -114,7 +114,7 @@ def _encoder(content: dict[str, Any], allow_code: bool) -> Encoder:
             "Python code. If you trust the file, load it with allow_code=True."
         )
     covariates = {key: Covariate(**value) for key, value in content["covariates"].items()}
-    return Encoder(**content | {"formula": formula, "covariates": covariates})
+    return replace(Encoder(**content), formula=formula, covariates=covariates)
 
 
 def _subjects_content(subjects: Subjects) -> dict[str, Any]:
