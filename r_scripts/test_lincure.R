@@ -1,0 +1,77 @@
+# Tests of lincure.R. Usage: Rscript r_scripts/test_lincure.R
+
+options(warn = 2)
+source(file.path(dirname(sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))), "lincure.R"))
+
+near <- function(actual, expected, tolerance = 1e-9) length(actual) == length(expected) && max(abs(actual - expected)) <= tolerance
+says <- function(expression, text) grepl(text, tryCatch({ expression; "" }, condition = conditionMessage))
+
+d <- transform(subset(colon, etype == 1), years = time / 365.25)
+fit <- lincure(Surv(years, status) ~ rx + node4 + sex + age, cureform = ~ rx + node4 + sex + age, data = d)
+at_two <- findInterval(2, fit$cum[, "time"])
+se <- c(0.397686, 0.178197, 0.180164, 0.175790, 0.148035, 0.006184)
+stopifnot(
+  "coef has R's names" = identical(names(coef(fit)), colnames(model.matrix(~ rx + node4 + sex + age, d))),
+  "coef is gamma" = near(coef(fit), c(0.342343, -0.038361, -0.732774, 1.188763, -0.051317, -0.004392), 5e-7),
+  "vcov" = near(sqrt(diag(vcov(fit))), se, 5e-7),
+  "confint" = near(confint(fit, level = 0.9)[, 2], coef(fit) + qnorm(0.95) * se, 1e-6),
+  "cum" = near(fit$cum[at_two, -1], c(1.821857, 0.096208, -0.121251, 0.739317, -0.377635, -0.008532), 5e-7),
+  "robvar.cum" = near(sqrt(fit$robvar.cum[at_two, -1]), c(0.442981, 0.183900, 0.200137, 0.202038, 0.165533, 0.006598), 5e-7),
+  "print" = any(grepl("rxLev\\+5FU", capture.output(print(fit)))),
+  "summary" = any(grepl("log odds of being susceptible", capture.output(print(summary(fit))))),
+  "summary's table" = near(summary(fit)$coefficients[, "se(coef)"], se, 5e-7)
+)
+
+one <- data.frame(rx = "Lev+5FU", node4 = 1, sex = 0, age = 60, row.names = "new")
+cure <- plogis(-sum(coef(fit) * c(1, 0, 1, 1, 0, 60)))
+interval <- predict(fit, one, times = c(1, 2), type = "survival", interval = TRUE)
+stopifnot(
+  "one row with one level" = near(predict(fit, one), cure) && names(predict(fit, one)) == "new",
+  "survival runs from 1 to the cure level" = near(predict(fit, one, times = c(0, 9), type = "survival"), c(1, cure)),
+  "curves have times as rows" = identical(dim(predict(fit, d[1:3, ], times = 1:2, type = "susceptible_survival")), c(2L, 3L)),
+  "restricted mean" = near(diff(predict(fit, one, times = c(8, 9), type = "restricted_mean")), cure),
+  "intervals" = all(interval$subject == "new", interval$lower < interval$estimate, interval$estimate < interval$upper),
+  "the fitted rows by default" = length(predict(fit)) == 929,
+  "an unseen level" = says(predict(fit, transform(one, rx = "Placebo")), "new level"),
+  "a missing value" = says(predict(fit, transform(one, age = NA_real_)), "age.*missing")
+)
+
+# R's own rules: interactions, ordered factors, bases that depend on the data, dots, and missing values.
+rich <- ~ rx * sex + ordered(extent > 2) + splines::ns(age, 2) + log(nodes + 1)
+stopifnot("dropped rows are announced" = says(lincure(Surv(years, status) ~ 1, rich, d), "18 rows with missing values"))
+wide <- suppressMessages(lincure(Surv(years, status) ~ 1, rich, d))
+complete <- d[!is.na(d$nodes), ]
+stopifnot(
+  "R's design matrix" = near(predict(wide, complete[1:2, ]), plogis(-model.matrix(rich, complete)[1:2, ] %*% coef(wide))),
+  "na.fail" = says(lincure(Surv(years, status) ~ nodes, ~1, d, na.action = na.fail), "missing values"),
+  "a dot" = identical(names(coef(lincure(Surv(years, status) ~ ., ~., d[c("years", "status", "sex")]))), c("(Intercept)", "sex")),
+  "no intercept" = says(lincure(Surv(years, status) ~ sex - 1, ~1, d), "no intercept"),
+  "strata" = says(lincure(Surv(years, status) ~ strata(sex), ~1, d), "not supported"),
+  "Python's errors" = says(lincure(Surv(years, status) ~ 1, ~study, d), "'study' is constant"),
+  "Python's warnings" = says(lincure(Surv(years, status) ~ 1, ~node4, d, max_time = 0.5), "Follow-up"),
+  "Var = FALSE" = says(vcov(lincure(Surv(years, status) ~ sex, ~sex, d, Var = FALSE)), "no variance"),
+  "emmax" = says(lincure(Surv(years, status) ~ sex, ~sex, d, emmax = 1), "No root after 1"),
+  "nboot" = lincure(Surv(years, status) ~ sex, ~sex, d, nboot = 20)$model$variance == "bootstrap",
+  "knots" = nrow(lincure(Surv(years, status) ~ sex, ~sex, d, method = "piecewise", knots = 4)$cum) == 5
+)
+
+# Without cure, the result is timereg's in layout and in value.
+data(melanoma, package = "timereg")
+melanoma <- transform(melanoma, w = 1 + thick / 500, clinic = seq_along(days) %% 40)
+ours <- lincure(Surv(days, status == 1) ~ factor(sex) + ulc, data = melanoma, cure = FALSE, weights = w, cluster = clinic)
+theirs <- timereg::aalen(
+  Surv(days, status == 1) ~ factor(sex) + ulc, melanoma, weights = melanoma$w, clusters = melanoma$clinic, n.sim = 0
+)
+stopifnot(
+  "timereg's layout" = identical(dimnames(ours$cum), dimnames(theirs$cum)),
+  "timereg's cum" = near(ours$cum, theirs$cum, 1e-10),
+  "timereg's robvar.cum" = near(ours$robvar.cum, theirs$robvar.cum)
+)
+
+picture <- tempfile(fileext = ".pdf")
+pdf(picture, compress = FALSE, useKerning = FALSE)
+plot(fit)
+plot(lincure(Surv(years, status) ~ sex, ~sex, d, Var = FALSE))
+invisible(dev.off())
+stopifnot("plot" = any(grepl("(node4)", readLines(picture, warn = FALSE), fixed = TRUE, useBytes = TRUE)))
+cat("All tests of lincure.R pass.\n")

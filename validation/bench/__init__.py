@@ -1,0 +1,1 @@
+"""`make bench`: lincure and its peers, side by side."""

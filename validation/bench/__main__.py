@@ -1,0 +1,120 @@
+"""Time every workload in a process of its own, and set the results beside the targets."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from validation.bench.workloads import WORKLOADS
+from validation.bridge import ROOT
+
+_FIT = (
+    "import lincure; lincure.AdditiveCureFitter().fit("
+    "lincure.datasets.load_colon(), 'time', 'event', incidence='rx + age', latency='rx + age').summary"
+)
+_FIRST_FIT, _LATER_FIT, _IMPORTS = (
+    "first import and fit",
+    "later import and fit",
+    "import pandas, scipy.stats, formulaic",
+)
+_MILLION, _WIDE = "lincure, all times, n = 1,000,000", "lincure, 50 columns a part, n = 10,000"
+
+# What is judged; the workload, and the one whose time divides it or else its own figure; at least or at most; the target.
+_TARGETS = [
+    ("Times faster than greenwood (Cox latency), n = 5,000", "greenwood, n = 5,000", "lincure, n = 5,000", "≥", 40),
+    ("Times faster than smcure (Cox latency), n = 5,000", "smcure, n = 5,000", "lincure, n = 5,000", "≥", 400),
+    ("Times faster than smcure's bootstrap (Cox latency), colon", "smcure with bootstrap, colon", "lincure, colon", "≥", 1000),
+    ("Times faster than smcure's bootstrap (Cox latency), e1684", "smcure with bootstrap, e1684", "lincure, e1684", "≥", 1000),
+    ("Times faster than timereg, robust variance, n = 5,000", "timereg, robust, n = 5,000", "lincure cure=False, robust, n = 5,000", "≥", 200),
+    ("Times faster than timereg, no variance, n = 100,000", "timereg, no variance, n = 100,000", "lincure cure=False, no variance, n = 100,000", "≥", 5),
+    ("Time at n = 10⁶ over time at 10⁵", _MILLION, "lincure, all times, n = 100,000", "≤", 13),
+    ("Times faster than a plain numpy EM, n = 10⁶", "plain numpy EM, n = 1,000,000", _MILLION, "≥", 10),
+    ("Peak MB, n = 10⁶", _MILLION, "megabytes", "≤", 1500),
+    ("Peak MB, 50 columns a part", _WIDE, "megabytes", "≤", 2000),
+    ("Piecewise time over nonparametric, n = 10⁶", "lincure piecewise, n = 1,000,000", _MILLION, "≤", 2),
+    ("Seconds for the first import and fit, which compiles", _FIRST_FIT, "median", "≤", 15),
+    ("A later import and fit, over importing the libraries alone", _LATER_FIT, _IMPORTS, "≤", 3),
+]  # fmt: skip
+
+Results = dict[str, dict[str, Any]]
+
+
+def _python(*arguments: str, **environment: str) -> tuple[float, subprocess.CompletedProcess[str]]:
+    start = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=ROOT, env=os.environ | environment, capture_output=True, text=True
+    )
+    if done.returncode:
+        sys.exit(f"{arguments[-1]} failed:\n{done.stderr}")
+    return time.perf_counter() - start, done
+
+
+def _start_up() -> Results:
+    """Whole processes, timed from outside: with an empty compilation cache, and then with a full one."""
+    seconds: dict[str, list[float]] = {_FIRST_FIT: [], _LATER_FIT: [], _IMPORTS: []}
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as cache:
+            for name in (_FIRST_FIT, _LATER_FIT, _IMPORTS, _LATER_FIT, _IMPORTS):
+                taken, done = _python("-c", _IMPORTS if name == _IMPORTS else _FIT, NUMBA_CACHE_DIR=cache)
+                if ("compiling" in done.stderr) != (name == _FIRST_FIT):
+                    sys.exit(
+                        f"The notice of compilation must come with the first fit alone. In {name!r}: {done.stderr!r}"
+                    )
+                seconds[name].append(taken)
+    return {name: {"seconds": values} for name, values in seconds.items()}
+
+
+def _timing_row(name: str, result: dict[str, Any]) -> str:
+    if "absent" in result:
+        return f"| {name} | absent: {result['absent']} is not installed | | | |"
+    seconds, peak = result["seconds"], f"{result['megabytes']:,.0f}" if "megabytes" in result else ""
+    return f"| {name} | {median(seconds):.3g} | {min(seconds):.3g} to {max(seconds):.3g} | {len(seconds)} | {peak} |"
+
+
+def target_rows(results: Results) -> list[str]:
+    rows = []
+    for label, name, divisor, side, target in _TARGETS:
+        involved = [results.get(key) for key in (name, divisor) if key not in ("median", "megabytes")]
+        if None in involved:
+            continue
+        if any("absent" in result for result in involved if result):
+            rows.append(f"| {label} | | {side} {target:,} | peer absent |")
+            continue
+        figure = results[name]["megabytes"] if divisor == "megabytes" else median(results[name]["seconds"])
+        figure /= median(results[divisor]["seconds"]) if divisor in results else 1
+        met = figure >= target if side == "≥" else figure <= target
+        rows.append(
+            f"| {label} | {figure:,.{0 if figure >= 30 else 1}f} | {side} {target:,} | {'met' if met else 'MISSED'} |"
+        )
+    return rows
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m validation.bench", description="Time lincure beside its peers.")
+    parser.add_argument("--only", metavar="TEXT", default="", help="run the workloads whose name holds this text")
+    parser.add_argument(
+        "--out", type=Path, default=Path("output/bench.json"), metavar="FILE", help="default: %(default)s"
+    )
+    options = parser.parse_args()
+    results: Results = {}
+    print("| workload | median seconds | range | runs | peak MB |\n|---|--:|--:|--:|--:|", flush=True)
+    for name in (name for name in WORKLOADS if options.only in name):
+        results[name] = json.loads(_python("-m", "validation.bench.workloads", name)[1].stdout.splitlines()[-1])
+        print(_timing_row(name, results[name]), flush=True)
+    if options.only in _FIRST_FIT:
+        results |= _start_up()
+        for name in (_FIRST_FIT, _LATER_FIT, _IMPORTS):
+            print(_timing_row(name, results[name]))
+    print("\n| figure | measured | target | |\n|---|--:|--:|---|", *target_rows(results), sep="\n")
+    options.out.parent.mkdir(parents=True, exist_ok=True)
+    options.out.write_text(json.dumps(results, indent=1), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

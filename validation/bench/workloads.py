@@ -1,0 +1,162 @@
+"""What is timed. `python -m validation.bench.workloads NAME` times one workload, and prints the result as JSON."""
+
+import json
+import resource
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lincure import AdditiveCureFitter, simulate
+from validation import bridge, cases
+from validation.bench.plain_em import plain_em
+from validation.cases import SEED, Case
+
+Work = Callable[[], object]
+_WARM_UP_ROWS = 300
+
+
+def _trial(n: int) -> Case:
+    return Case(simulate.trial_design(n, SEED), ["arm", "x"], ["arm", "z"])
+
+
+def _real(name: str) -> Case:
+    case = cases.load(name)
+    assert case is not None
+    return case
+
+
+def _wide(n: int = 10_000, columns: int = 50) -> Case:
+    rng = np.random.default_rng(SEED)
+    covariates = pd.DataFrame(rng.uniform(-1, 1, (n, columns - 1))).add_prefix("v")
+    signs = np.resize([1.0, -1.0], columns - 1)
+    frame = simulate.simulate(
+        covariates,
+        gamma=[0.3, *(0.2 * signs)],
+        beta=[1.0, *(0.02 * signs)],
+        censoring=rng.uniform(0, 15, n),
+        random_state=rng,
+    )
+    return Case(frame, list(covariates), list(covariates))
+
+
+def _lincure(case: Case, all_times: bool = False, **options: Any) -> Work:
+    formulas = {"incidence": " + ".join(case.incidence), "latency": " + ".join(case.latency)}
+
+    def work() -> object:
+        model = AdditiveCureFitter(**options).fit(case.frame, "time", "event", **formulas)  # type: ignore[arg-type]
+        return model.summary, model.cumulative_standard_errors() if all_times else model.cumulative_coefficients()
+
+    return work
+
+
+def _smcure(case: Case, variance: bool = False) -> Work:
+    x, z = case.matrix(case.incidence), case.matrix(case.latency)
+    return partial(bridge.call, "smcure", "fit_smcure", time=case.time, status=case.event, x=x, z=z, variance=variance)
+
+
+def _timereg(case: Case, robust: bool) -> Work:
+    return partial(
+        bridge.call,
+        "timereg",
+        "fit_aalen",
+        time=case.time,
+        status=case.event,
+        z=case.matrix(case.latency),
+        robust=robust,
+    )
+
+
+def _greenwood(case: Case) -> Work:
+    import greenwood
+
+    formula = "Surv(time, event) ~ " + " + ".join(case.latency)
+    return lambda: greenwood.MixtureCure().fit(formula, cure=case.incidence, data=case.frame, nboot=0)
+
+
+def _plain_em(case: Case) -> Work:
+    X, Z = (np.column_stack((np.ones(len(case.frame)), case.matrix(part))) for part in (case.incidence, case.latency))
+    return partial(plain_em, case.time, case.event, X, Z, zero_tail=True, min_events=5 * Z.shape[1], tol=1e-6)
+
+
+@dataclass(frozen=True)
+class Workload:
+    """`warm_up` replaces the untimed first run, for work too slow to do once more."""
+
+    data: Callable[[], Case]
+    program: Callable[[Case], Work]
+    repeats: int
+    needs: str = ""
+    warm_up: Callable[[Case], Work] | None = None
+
+
+def _on_trial(n: int, program: Callable[[Case], Work], repeats: int, needs: str = "") -> Workload:
+    return Workload(partial(_trial, n), program, repeats, needs, program if needs or program is _plain_em else None)
+
+
+WORKLOADS = {
+    "lincure, n = 5,000": _on_trial(5000, _lincure, 31),
+    "greenwood, n = 5,000": _on_trial(5000, _greenwood, 5, "greenwood"),
+    "smcure, n = 5,000": _on_trial(5000, _smcure, 3, "smcure"),
+    "lincure, colon": Workload(partial(_real, "colon"), partial(_lincure, all_times=True), 31, "timereg"),
+    "smcure with bootstrap, colon": Workload(
+        partial(_real, "colon"), partial(_smcure, variance=True), 3, "smcure", _smcure
+    ),
+    "lincure, e1684": Workload(partial(_real, "e1684"), partial(_lincure, all_times=True), 31, "smcure"),
+    "smcure with bootstrap, e1684": Workload(
+        partial(_real, "e1684"), partial(_smcure, variance=True), 3, "smcure", _smcure
+    ),
+    "lincure cure=False, robust, n = 5,000": _on_trial(5000, partial(_lincure, all_times=True, cure=False), 31),
+    "timereg, robust, n = 5,000": _on_trial(5000, partial(_timereg, robust=True), 3, "timereg"),
+    "lincure cure=False, no variance, n = 100,000": _on_trial(10**5, partial(_lincure, cure=False, variance=None), 21),
+    "timereg, no variance, n = 100,000": _on_trial(10**5, partial(_timereg, robust=False), 9, "timereg"),
+    "lincure, all times, n = 100,000": _on_trial(10**5, partial(_lincure, all_times=True), 15),
+    "lincure, all times, n = 1,000,000": _on_trial(10**6, partial(_lincure, all_times=True), 5),
+    "plain numpy EM, n = 1,000,000": _on_trial(10**6, _plain_em, 3),
+    "lincure piecewise, n = 1,000,000": _on_trial(10**6, partial(_lincure, all_times=True, method="piecewise"), 5),
+    "lincure, 50 columns a part, n = 10,000": Workload(
+        _wide, _lincure, 3, warm_up=lambda _: _lincure(_trial(_WARM_UP_ROWS))
+    ),
+}
+
+
+def _is_present(peer: str) -> bool:
+    if peer in ("", "greenwood"):
+        return not peer or find_spec(peer) is not None
+    try:
+        return peer in bridge.versions()
+    except bridge.RUnavailableError:
+        return False
+
+
+def _peak_megabytes() -> float:
+    """The process's peak resident memory. On Linux, getrusage would include the parent's."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def measure(workload: Workload) -> dict[str, Any]:
+    if not _is_present(workload.needs):
+        return {"absent": workload.needs}
+    case = workload.data()
+    work = workload.program(case)
+    (workload.warm_up(case.rows(np.arange(len(case.frame)) < _WARM_UP_ROWS)) if workload.warm_up else work)()
+    seconds = []
+    for _ in range(workload.repeats):
+        start = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - start)
+    return {"seconds": seconds, "megabytes": _peak_megabytes()}
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(WORKLOADS[sys.argv[1]])))

@@ -1,0 +1,204 @@
+"""The data on which lincure is compared with its peers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lincure import AdditiveCureFitter, simulate
+from validation import bridge
+
+SEED = 20201125
+
+
+@dataclass(frozen=True)
+class Case:
+    """A frame with `time` and `event`, and perhaps `(weight)` and `(cluster)`, and the columns of each part.
+
+    lincure is given the frame. The peers are given matrices built here, without lincure's help.
+    """
+
+    frame: pd.DataFrame
+    incidence: list[str]
+    latency: list[str]
+    tail: str = "zero"
+    own: bool = False
+    """A user's data, which may be too ill-conditioned for an absolute tolerance at every time."""
+
+    @property
+    def time(self) -> NDArray:
+        return self.frame["time"].to_numpy(dtype=float)
+
+    @property
+    def event(self) -> NDArray:
+        return self.frame["event"].to_numpy() == 1
+
+    @property
+    def weight(self) -> NDArray:
+        return self.frame["(weight)"].to_numpy(dtype=float) if "(weight)" in self.frame else np.ones(len(self.frame))
+
+    @property
+    def cluster(self) -> NDArray | None:
+        return pd.factorize(self.frame["(cluster)"])[0] if "(cluster)" in self.frame else None
+
+    def matrix(self, columns: list[str]) -> NDArray:
+        """The design without its intercept, with factors in treatment coding."""
+        parts = [pd.get_dummies(self.frame[[name]], drop_first=True).to_numpy(dtype=float) for name in columns]
+        return np.hstack([np.zeros((len(self.frame), 0)), *parts])
+
+    def fit(self, **options: Any) -> AdditiveCureFitter:
+        """Weights are sampling weights, which is how timereg reads them."""
+        return AdditiveCureFitter(**({"tail": self.tail} | options)).fit(
+            self.frame,
+            "time",
+            "event",
+            incidence=self.incidence,
+            latency=self.latency,
+            weights_col="(weight)" if "(weight)" in self.frame else None,
+            weight_type="sampling",
+            cluster_col="(cluster)" if "(cluster)" in self.frame else None,
+        )
+
+    def without(self, *columns: str) -> "Case":
+        return replace(self, frame=self.frame.drop(columns=list(columns), errors="ignore"))
+
+    def rows(self, keep: NDArray) -> "Case":
+        return replace(self, frame=self.frame[keep])
+
+    @property
+    def tied(self) -> bool:
+        return len(np.unique(self.time[self.event])) < self.event.sum()
+
+    def untied(self) -> tuple["Case", str]:
+        """The case with tied times pulled apart, events first, and a note if that was needed.
+
+        timereg would otherwise break the ties with noise of its own, and it ignores an event at time 0.
+        """
+        if not self.tied and self.time.min() > 0:
+            return self, ""
+        order = np.lexsort((~self.event, self.time))
+        gaps = np.diff(np.unique(np.append(self.time, 0.0)))
+        place = pd.Series(self.time[order]).groupby(self.time[order]).cumcount().to_numpy() + 1.0
+        time = self.time.copy()
+        time[order] += gaps.min() / 2 * place / place.max()
+        return replace(
+            self, frame=self.frame.assign(time=time)
+        ), "Ties were pulled apart for both programs, events first."
+
+    def well_conditioned_until(self, weight: NDArray) -> tuple[float, str]:
+        """For a user's data, the last event time before a risk set's condition number passes 10,000, and a note."""
+        if not self.own:
+            return np.inf, ""
+        Z = np.column_stack((np.ones(len(self.frame)), self.matrix(self.latency)))
+        gram, order, last = np.zeros((Z.shape[1],) * 2), np.argsort(-self.time, kind="stable"), -np.inf
+        for i in order:
+            gram += weight[i] * np.outer(Z[i], Z[i])
+            if self.event[i] and np.linalg.cond(gram) < 1e4:
+                last = self.time[i]
+                break
+        left_out = np.count_nonzero(self.event & (self.time > last))
+        note = (
+            f"The last {left_out} events are left out: their risk sets are singular or nearly so." if left_out else ""
+        )
+        return last, note
+
+
+def rounded(frame: pd.DataFrame) -> pd.DataFrame:
+    """Simulated data to 7 decimals, so that they are the same to the bit on every machine."""
+    return frame.round(7)
+
+
+def _trial(n: int = 400) -> Case:
+    return Case(rounded(simulate.trial_design(n, SEED)), ["arm", "x"], ["arm", "z"])
+
+
+def _paper() -> Case:
+    """Follow-up ends early, so that the unguarded free tail has large risk sets to the end."""
+    frame = rounded(simulate.paper_design(1500, SEED))
+    frame = frame.assign(event=frame["event"] * (frame["time"] <= 1.6), time=frame["time"].clip(upper=1.6))
+    return Case(frame, ["x"], ["z1", "z2"], tail="free")
+
+
+def _trial_with(*extras: str) -> Case:
+    case, rng = _trial(), np.random.default_rng(SEED + 1)
+    n = len(case.frame)
+    columns = {
+        "(weight)": rng.uniform(0.5, 3, n).round(3),
+        "(cluster)": rng.integers(60, size=n),
+        "site": rng.choice(["north", "south", "west"], n),
+    }
+    factors = ["site"] if "site" in extras else []
+    frame = case.frame.assign(**{name: columns[name] for name in extras})
+    return Case(frame, case.incidence + factors, case.latency + factors)
+
+
+def _singular() -> Case:
+    """One arm leaves the study at time 1.5, and events go on in the other."""
+    case = _trial()
+    gone = (case.frame["arm"] == 1) & (case.frame["time"] > 1.5)
+    return replace(
+        case, frame=case.frame.assign(time=case.frame["time"].mask(gone, 1.5), event=case.frame["event"] * ~gone)
+    )
+
+
+def _tied() -> Case:
+    case = _trial_with("(weight)")
+    return replace(case, frame=case.frame.assign(time=np.ceil(case.frame["time"] * 4) / 4))
+
+
+def _colon() -> Case:
+    colon = bridge.read_data("survival", "colon").query("etype == 1")
+    rx = pd.Categorical(colon["rx"], ["Obs", "Lev", "Lev+5FU"])
+    terms = ["rx", "node4", "sex", "age"]
+    return Case(colon.assign(time=colon["time"] / 365.25, event=colon["status"], rx=rx), terms, terms)
+
+
+def _nwtco() -> Case:
+    nwtco = bridge.read_data("survival", "nwtco")
+    frame = nwtco.assign(
+        time=nwtco["edrel"] / 365.25,
+        event=nwtco["rel"],
+        unfavourable=nwtco["histol"] - 1,
+        stage=nwtco["stage"].astype(int).astype("category"),
+        age=nwtco["age"] / 12,
+    )
+    return Case(frame, ["unfavourable", "stage", "age"], ["unfavourable", "age"])
+
+
+def _melanoma() -> Case:
+    melanoma = bridge.read_data("timereg", "melanoma")
+    frame = melanoma.assign(
+        time=melanoma["days"] / 365.25, event=1 * (melanoma["status"] == 1), thick=melanoma["thick"] / 100
+    )
+    return Case(frame, ["sex", "ulc", "thick"], ["sex", "ulc"])
+
+
+def _e1684() -> Case:
+    """One subject has no age or sex, and is left out as smcure leaves it."""
+    frame = bridge.read_data("smcure", "e1684").dropna().rename(columns={"FAILTIME": "time", "FAILCENS": "event"})
+    return Case(frame, ["TRT", "SEX", "AGE"], ["TRT", "SEX", "AGE"])
+
+
+BUILDERS: dict[str, Callable[[], Case]] = {
+    "trial design": _trial,
+    "paper design": _paper,
+    "weights": lambda: _trial_with("(weight)"),
+    "clusters": lambda: _trial_with("(cluster)"),
+    "weights, clusters and a factor": lambda: _trial_with("(weight)", "(cluster)", "site"),
+    "singular risk set": _singular,
+    "heavy ties with weights": _tied,
+    "colon": _colon,
+    "nwtco": _nwtco,
+    "melanoma": _melanoma,
+    "e1684": _e1684,
+}
+
+
+@cache
+def load(name: str) -> Case | None:
+    """A built-in case; `None` for e1684 where smcure, which holds it, is not installed."""
+    return None if name == "e1684" and "smcure" not in bridge.versions() else BUILDERS[name]()

@@ -1,0 +1,106 @@
+"""With π ≡ 1, the estimator is Aalen's."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lincure._core.equations import evaluate
+from lincure._core.risk_sets import build_risk_sets
+from validation import bridge
+from validation.cases import Case
+from validation.figures import overlay
+from validation.results import Check, Tolerance, agreement, not_run
+
+ESTIMATE = Tolerance(1e-10, "The same least squares in another order, so only rounding differs.")
+VARIANCE = Tolerance(1e-9, "The same sums of squares; squaring the large late jumps costs a digit of rounding.")
+LIMIT = Tolerance(1e-10, "At an intercept of 35, 1 - u is of the order exp(-35), so only rounding is left.")
+RATE = Tolerance(
+    0.1, "The gap is proportional to exp(-intercept), so 5 more should divide it by about 148, and at least by 10."
+)
+
+
+def timereg(case: Case, **arguments: Any) -> dict[str, Any]:
+    weights = {"weights": case.weight} | arguments
+    return bridge.call(
+        "timereg", "fit_aalen", time=case.time, status=case.event, z=case.matrix(case.latency), **weights
+    )
+
+
+def against_timereg(case: Case) -> list[Check]:
+    case, tie_note = case.untied()
+    until, tail_note = case.well_conditioned_until(case.weight)
+    theirs = timereg(case, clusters=case.cluster)
+    rows = theirs["cum"][:, 0] <= until
+    times, cum = theirs["cum"][rows, 0], theirs["cum"][rows, 1:]
+    model = case.fit(cure=False)
+    ours = model.cumulative_coefficients(times)
+    robust = model.cumulative_standard_errors(times) ** 2
+    martingale = case.without("(cluster)").fit(cure=False, variance="martingale").cumulative_standard_errors(times) ** 2
+    figure = overlay(times, ours.to_numpy(), cum, list(ours.columns), "timereg")
+    return [
+        agreement(
+            "B(t) is timereg's cum",
+            ours,
+            cum,
+            ESTIMATE,
+            relative=case.own,
+            note=f"{tie_note} {tail_note}",
+            figure=figure,
+        ),
+        agreement(
+            "sandwich variance is robvar.cum", robust, theirs["robvar.cum"][rows, 1:], VARIANCE, relative=case.own
+        ),
+        agreement(
+            "martingale variance is var.cum", martingale, theirs["var.cum"][rows, 1:], VARIANCE, relative=case.own
+        ),
+    ]
+
+
+def against_aareg(case: Case) -> list[Check]:
+    name = "B(t) with ties is aareg's"
+    if not case.tied or not case.latency:
+        return [not_run(name, "It needs tied event times and a latency covariate.")]
+    z = case.matrix(case.latency)
+    theirs = bridge.call(
+        "timereg", "fit_aareg", time=case.time, status=case.event, z=z, weights=case.weight, nmin=3 * z.shape[1]
+    )
+    until, note = case.well_conditioned_until(case.weight)
+    rows = theirs["time"] <= until
+    ours = case.fit(cure=False, variance=None).cumulative_coefficients(theirs["time"][rows])
+    return [agreement(name, ours, theirs["cum"][rows], ESTIMATE, relative=case.own, note=note)]
+
+
+def as_a_limit(case: Case) -> list[Check]:
+    """Solve the cure model's latency equations with γ fixed, for intercepts that rise towards π = 1."""
+    case, note = case.untied()
+    cum = timereg(case, robust=False)["cum"]
+    cum = cum[cum[:, 0] <= case.well_conditioned_until(case.weight)[0]]
+    fit = case.fit(tail="zero", variance=None)._fit
+    sample, timeline = fit.require_subjects("The limit").risk_sets.sample, fit.estimate.timeline
+    risk_sets = build_risk_sets(sample, timeline, zero_tail=False, min_events=0)
+    gaps = {}
+    for intercept in (5, 10, 15, 20, 35):
+        gamma, hazard = np.append(intercept, fit.estimate.gamma[1:]), np.zeros(len(risk_sets.unknown))
+        for _ in range(200):
+            point = evaluate(risk_sets, gamma, hazard)
+            hazard = hazard + point.hazard_gap
+            if np.abs(point.hazard_gap).max(initial=0.0) < 1e-13:
+                break
+        ours = timeline.at(point.path, cum[:, 0]) @ sample.z_basis.back.T
+        gaps[intercept] = float(np.abs(ours - cum[:, 1:]).max())
+    table = pd.DataFrame({"largest gap in B(t)": gaps}).rename_axis("intercept")
+    checks = [
+        agreement(
+            "the cure model's B(t) reaches timereg's",
+            ours,
+            cum[:, 1:],
+            LIMIT,
+            relative=case.own,
+            note=note,
+            table=table,
+        )
+    ]
+    if gaps[15] > 100 * LIMIT.value:  # otherwise censoring hardly touches the risk sets, and the gap is rounding
+        checks.append(Check("and approaches it at the right rate", max(gaps[15] / gaps[10], gaps[20] / gaps[15]), RATE))
+    return checks

@@ -1,0 +1,104 @@
+"""Every check and study, in the report's order. pytest and the report both run this list."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from validation import bridge, cases
+from validation.checks import aalen, incidence, python_peers, root
+from validation.results import Check, failure, not_run
+from validation.smcure_source import Smcure
+from validation.studies import coverage, recovery, residual_test, smcure_gap
+
+AALEN = "1. With π ≡ 1, the estimator is Aalen's"
+SMCURE = "2. The incidence part is smcure's"
+ROOT = "3. R confirms the whole root"
+LIFELINES = "4. Special cases that lifelines fits"
+STUDIES = "5. Simulation studies"
+
+_REAL = ("colon", "nwtco", "melanoma", "e1684")
+_WEIGHTED = ("weights", "clusters", "weights, clusters and a factor")
+_METHODS = ("nonparametric", "piecewise")
+
+# Each comparison, and the built-in cases on which it runs.
+_COMPARISONS: list[tuple[str, Callable[..., list[Check]], tuple[str, ...]]] = [
+    (AALEN, aalen.against_timereg, ("trial design", "paper design", *_WEIGHTED, "singular risk set", *_REAL)),
+    (AALEN, aalen.against_aareg, ("heavy ties with weights", "colon", "nwtco", "e1684")),
+    (AALEN, aalen.as_a_limit, ("trial design", "colon")),
+    (SMCURE, incidence.where_models_coincide, ("trial design", *_REAL)),
+    (SMCURE, incidence.where_models_differ, ("trial design", *_REAL)),
+    (ROOT, root.against_glm_and_timereg, ("trial design", "paper design", "weights", *_REAL)),
+    (LIFELINES, python_peers.nelson_aalen, ("trial design", *_REAL)),
+    (LIFELINES, python_peers.plateau, ("trial design", *_REAL)),
+    (LIFELINES, python_peers.exponential_mixture, ("trial design", *_REAL)),
+    (LIFELINES, python_peers.aalen_fitter, ("paper design", "colon")),
+]
+
+
+@dataclass(frozen=True)
+class Job:
+    """`work` is given the source of smcure's answers."""
+
+    group: str
+    case: str
+    name: str
+    work: Callable[[Smcure], list[Check]]
+
+    def run(self, smcure: Smcure) -> list[Check]:
+        """A job that raises has failed, and the others still run."""
+        try:
+            checks = self.work(smcure)
+        except bridge.RUnavailableError:
+            raise
+        except Exception as error:
+            checks = [failure(self.name, f"{type(error).__name__}: {error}")]
+            checks[0].source = smcure.source if self.group == SMCURE else "live"
+        for check in checks:
+            check.group, check.case = self.group, self.case
+        return checks
+
+
+def _comparison(
+    group: str, function: Callable[..., list[Check]], name: str, load: Callable[[], cases.Case | None]
+) -> Job:
+    label = function.__name__.replace("_", " ")
+
+    def work(smcure: Smcure) -> list[Check]:
+        if (case := load()) is None:
+            return [not_run(label, "These data come with smcure, which is not installed.")]
+        return function(case, smcure, name) if group == SMCURE else function(case)
+
+    return Job(group, name, label, work)
+
+
+def comparisons() -> list[Job]:
+    """The deterministic comparisons, on the built-in cases."""
+    return [
+        _comparison(group, function, name, partial(cases.load, name))
+        for group, function, names in _COMPARISONS
+        for name in names
+    ]
+
+
+def comparisons_on(case: cases.Case) -> list[Job]:
+    """The same comparisons, on a user's data."""
+    return [_comparison(group, function, "your data", lambda: case) for group, function, _ in _COMPARISONS]
+
+
+def studies(n_jobs: int | None, samples: int | None = None) -> list[Job]:
+    """`samples` shortens the seeded studies, to show that they repeat; their tolerances then mean nothing."""
+    size = {} if samples is None else {"samples": samples}
+
+    def job(case: str, name: str, study: Callable[..., list[Check]], *arguments: str) -> Job:
+        return Job(STUDIES, case, name, lambda _: study(*arguments, n_jobs, **size))
+
+    cells = [(design, method) for design in ("paper", "trial") for method in _METHODS]
+    return [
+        Job(SMCURE, "both models true", "gap study", smcure_gap.study),
+        *(job(f"{design} design, {method}", "recovery", recovery.study, design, method) for design, method in cells),
+        *(
+            job(f"coverage: {design} design, {method}", "coverage", coverage.study, design, method)
+            for design, method in [*cells, ("no cure", "nonparametric")]
+        ),
+        job("cumulative residuals", "level and power", residual_test.study),
+    ]

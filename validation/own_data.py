@@ -1,0 +1,72 @@
+"""The comparisons, on a user's data."""
+
+import os
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lincure import AdditiveCureFitter
+from validation import bridge, jobs, report
+from validation.cases import Case
+
+_SCOPE = (
+    "These are the comparisons on your own data. Every program was given the same design columns, centred and scaled, "
+    "and a difference is divided by the reference where that exceeds 1."
+)
+
+
+def compare(
+    df: Any,
+    duration_col: Hashable = "time",
+    event_col: Hashable = "event",
+    *,
+    out: str | os.PathLike[str] | None = "output/comparison",
+    tail: str = "auto",
+    require_live: bool = False,
+    progress: bool = True,
+    **fit_arguments: Any,
+) -> report.Report:
+    """Compare lincure with R and lifelines on `df`, and write `report.html` and `report.json`.
+
+    Args:
+        df: The data, as for `AdditiveCureFitter.fit`.
+        duration_col: The durations.
+        event_col: The event indicator.
+        out: The report's folder; `None` writes nothing.
+        tail: The tail rule of the root that R confirms.
+        require_live: Raise unless smcure is installed. Otherwise its comparisons are listed as not run.
+        progress: Print a line for each comparison.
+        **fit_arguments: `incidence`, `latency`, `weights_col`, `cluster_col` and the rest of `fit`'s arguments.
+            Weights are compared as sampling weights, which is how timereg reads them.
+
+    Returns:
+        The report: `passed` is its verdict, and printing it lists what failed or was not run.
+    """
+    if require_live and "smcure" not in bridge.versions():
+        raise RuntimeError("require_live=True, and smcure is not installed. In R: install.packages('smcure').")
+    model = AdditiveCureFitter(tail=tail, variance=None).fit(df, duration_col, event_col, **fit_arguments)
+    result = report.run(jobs.comparisons_on(_as_case(model)), _SCOPE, progress=progress)
+    result = replace(result, about=result.about | {"data": f"{model.n_subjects_} subjects, {model.n_events_} events"})
+    if out is not None:
+        result.write(out)
+    return result
+
+
+def _as_case(model: AdditiveCureFitter) -> Case:
+    """The fitted sample with standardised columns: timereg takes a risk set for singular if its columns are ill-scaled."""
+    fit = model._fit
+    sample = fit.require_subjects("A comparison").risk_sets.sample
+    columns: dict[str, Any] = {"time": sample.time, "event": sample.event.astype(int)}
+    parts = []
+    for part, working, basis in (("incidence", sample.X, sample.x_basis), ("latency", sample.Z, sample.z_basis)):
+        names = [f"{name} ({part})" for name in basis.names[1:]]
+        columns |= dict(zip(names, (working @ np.linalg.inv(basis.rotation))[:, 1:].T, strict=True))
+        parts.append(names)
+    if fit.design.roles.weights_col:
+        columns["(weight)"] = sample.weight
+    if sample.cluster is not None:
+        columns["(cluster)"] = sample.cluster
+    return Case(pd.DataFrame(columns), parts[0], parts[1], model.tail_, own=True)

@@ -1,0 +1,102 @@
+"""The simulation designs, with their true values."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import expit
+
+from lincure import AdditiveCureFitter, FollowUpWarning, simulate
+
+
+@dataclass(frozen=True)
+class Design:
+    """`draw(n, rng)` gives a sample. `contrast` is (column, a, b), and `profile` the subject who is predicted."""
+
+    draw: Callable[[int, np.random.Generator], pd.DataFrame]
+    incidence: list[str]
+    latency: list[str]
+    gamma: tuple[float, ...]
+    cumulative: Callable[[ArrayLike], NDArray]
+    quadrature: Callable[[], tuple[pd.DataFrame, NDArray]]
+    """Covariate values and weights that integrate smooth functions over the population."""
+    contrast: tuple[str, float, float]
+    profile: dict[str, float]
+    idle_incidence: str
+    """A column with no effect on incidence. `x` has none on latency in any design."""
+
+    def fit(self, frame: pd.DataFrame, *, with_idle: bool = False, **options: Any) -> AdditiveCureFitter:
+        incidence, latency = self.incidence + [self.idle_incidence] * with_idle, self.latency + ["x"] * with_idle
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FollowUpWarning)  # the studies count the rule that was used
+            model = AdditiveCureFitter(cure=bool(self.gamma), **options)
+            return model.fit(frame, "time", "event", incidence=incidence, latency=latency)
+
+    def cure_probability(self, rows: pd.DataFrame) -> NDArray:
+        if not self.gamma:
+            return np.zeros(len(rows))
+        return expit(-self.gamma[0] - rows[self.incidence].to_numpy() @ self.gamma[1:])
+
+    def survival(self, rows: pd.DataFrame, time: float) -> NDArray:
+        path, cured = self.cumulative([time])[0], self.cure_probability(rows)
+        return cured + (1 - cured) * np.exp(-path[0] - rows[self.latency].to_numpy() @ path[1:])
+
+    def true_contrast(self, quantity: Callable[[pd.DataFrame], NDArray]) -> float:
+        (rows, weights), (column, a, b) = self.quadrature(), self.contrast
+        return float(weights @ (quantity(rows.assign(**{column: a})) - quantity(rows.assign(**{column: b}))))
+
+
+def _product(**rules: tuple[NDArray, NDArray]) -> tuple[pd.DataFrame, NDArray]:
+    nodes = pd.MultiIndex.from_product([rule[0] for rule in rules.values()], names=list(rules)).to_frame(index=False)
+    weights = np.prod(np.meshgrid(*(rule[1] for rule in rules.values()), indexing="ij"), axis=0).ravel()
+    return nodes, weights / weights.sum()
+
+
+def _paper_quadrature() -> tuple[pd.DataFrame, NDArray]:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(12)
+    return _product(z1=(nodes / 2, weights), z2=(nodes / 2, weights))
+
+
+def _trial_quadrature() -> tuple[pd.DataFrame, NDArray]:
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    return _product(x=np.polynomial.hermite_e.hermegauss(24), z=((nodes + 1) / 2, weights))
+
+
+def _trial_without_cure(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    covariates = simulate.trial_design(n, rng)[["arm", "x", "z"]]
+    beta = simulate.trial_cumulative_coefficients([1.0])[0]
+    return simulate.simulate(
+        covariates, gamma=None, beta=beta, censoring=rng.uniform(0, 3, n), latency=["arm", "z"], random_state=rng
+    )
+
+
+_TRIAL = Design(
+    simulate.trial_design,
+    ["arm", "x"],
+    ["arm", "z"],
+    simulate.TRIAL_GAMMA,
+    simulate.trial_cumulative_coefficients,
+    _trial_quadrature,
+    ("arm", 1, 0),
+    {"arm": 1, "x": 0.5, "z": 0.5},
+    "z",
+)
+DESIGNS = {
+    "paper": Design(
+        simulate.paper_design,
+        ["x"],
+        ["z1", "z2"],
+        simulate.PAPER_GAMMA,
+        simulate.paper_cumulative_coefficients,
+        _paper_quadrature,
+        ("x", 0.5, -0.5),
+        {"x": 0.0, "z1": 0.25, "z2": 0.0},
+        "z1",
+    ),
+    "trial": _TRIAL,
+    "no cure": replace(_TRIAL, draw=_trial_without_cure, gamma=()),
+}
