@@ -1,0 +1,51 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet
+
+.PHONY: demo setup test test-pandas3 lint docs validate bench release-check clean
+
+demo: $(VENV)/.plot  ## Analyse the colon trial, and save its figures
+	MPLBACKEND=agg $(BIN)/python -m lincure.demo --figures output/demo
+
+setup: $(VENV)/.dev  ## Install everything: the tools, R with its packages, and the rpy2 that suits that R
+	$(BIN)/python -m validation.setup_r
+
+test: setup test-pandas3  ## Run all tests, those against R included
+	$(BIN)/python -m pytest
+
+# lifelines holds the main environment at pandas 2, so pandas 3 is laid over it for the tests that take frames.
+test-pandas3: $(VENV)/.pandas3
+	PYTHONPATH=$(VENV)/pandas3 $(BIN)/python -m pytest --pandas=3 tests/data tests/storage tests/predict tests/report
+
+lint: $(VENV)/.dev  ## ruff on all code, and mypy on the source
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.dev  ## Build the manual into site/
+	$(BIN)/mkdocs build --strict
+
+validate: setup  ## The full validation report; `.venv/bin/python -m validation --quick` leaves out the studies
+	$(BIN)/python -m validation
+
+bench: setup $(VENV)/.bench  ## Time lincure beside its peers
+	$(BIN)/python -m validation.bench
+
+release-check: setup  ## STORE=1 replaces the last release's results; LIVE=1 insists on a live smcure
+	$(BIN)/python -m validation.release $(if $(filter 1,$(STORE)),--store) $(if $(filter 1,$(LIVE)),--require-live)
+
+clean:
+	rm -rf $(VENV) dist output site
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lincure needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.plot $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable '.[$*]'
+	@touch $@
+
+$(VENV)/.pandas3: $(VENV)/.dev
+	$(INSTALL) --upgrade --no-deps --target $(VENV)/pandas3 'pandas>=3,<4'
+	@touch $@

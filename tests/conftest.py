@@ -1,0 +1,49 @@
+import os
+
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+from lincure import datasets, simulate
+from tests.helpers import COLON_TERMS, fit
+
+os.environ["MPLBACKEND"] = "agg"
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--pandas", metavar="MAJOR", help="fail unless this major version of pandas is the one in use")
+
+
+def pytest_configure(config):
+    wanted = config.getoption("--pandas")
+    if wanted and not pd.__version__.startswith(f"{wanted}."):
+        raise pytest.UsageError(f"pandas {wanted} was asked for, and {pd.__version__} is in use")
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Say of every comparison with a peer whether it was live, recorded or not run."""
+    reports = [report for outcome in ("passed", "failed") for report in terminalreporter.stats.get(outcome, [])]
+    rows = [value for report in reports for name, value in report.user_properties if name == "comparison"]
+    if rows:
+        terminalreporter.section("comparisons with peers")
+        for row in rows:
+            terminalreporter.line(row)
+
+
+@pytest.fixture
+def colon():
+    return datasets.load_colon()
+
+
+@pytest.fixture(scope="session")
+def colon_model():
+    return fit(datasets.load_colon(), COLON_TERMS, COLON_TERMS)
+
+
+@pytest.fixture
+def trial():
+    return simulate.trial_design(300, 1)

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from lifelines.utils import concordance_index, k_fold_cross_validation
+from sklearn.base import clone
+from sklearn.metrics import roc_auc_score
+from sksurv.metrics import integrated_brier_score
+from sksurv.util import Surv
+
+from lincure import AdditiveCureFitter, DataError, simulate
+from tests.helpers import METHODS, close, fit, outcomes
+
+SCORES = ["log_likelihood", "concordance_index", "integrated_brier_score", "cure_auc"]
+
+
+def test_concordance_is_lifelines(colon, colon_model):
+    prediction = colon_model.predict_restricted_mean(colon, colon.query("event == 1")["time"].max()).round(10)
+    close(colon_model.score(colon, "concordance_index"), concordance_index(colon["time"], prediction, colon["event"]))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_brier_score_is_scikit_survivals(trial, method):
+    model, new, times = fit(trial, method=method), simulate.trial_design(200, 2), np.linspace(0.2, 4, 15)
+    outcome = Surv.from_arrays(new["event"] == 1, new["time"])
+    expected = integrated_brier_score(outcome, outcome, model.predict_survival_function(new, times).T.to_numpy(), times)
+    close(model.score(new, "integrated_brier_score", times), -expected)
+
+
+def test_scores_by_hand_with_a_censoring_tied_to_an_event():
+    model = fit(outcomes([1, 2, 2, 5, 6], [1, 1, 1, 0, 0]), "1", "1", tail="zero")
+    new, s = outcomes([1, 1, 1.5, 4], [1, 0, 1, 0]), 0.4 + 0.6 * np.exp(-1 / 3)
+    # At time 1.2: the first event precedes the censoring, so its weight is 1, and the two survivors have 3/2 each.
+    close(model.score(new, "integrated_brier_score", [1.2]), -(s**2 + 3 * (1 - s) ** 2) / 4)
+    # The windows are [0, 1] and the rest: events have probability 1 - s and s - 0.4, the censored s and 0.4.
+    close(model.score(new), np.log([1 - s, s, s - 0.4, 0.4]).mean())
+
+
+def test_the_cure_auc_is_scikit_learns_with_u_as_weights(colon, colon_model):
+    pi, u = (1 - colon_model.predict_cure_probability(colon)).round(10), colon_model.posterior_susceptible_
+    expected = roc_auc_score(np.repeat([1, 0], len(u)), np.tile(pi, 2), sample_weight=np.append(u, 1 - u))
+    close(colon_model.score(colon, "cure_auc"), expected)
+
+
+@pytest.mark.parametrize("name", SCORES)
+def test_the_true_model_scores_higher_on_new_data(name):
+    old, new = simulate.trial_design(3000, 0), simulate.trial_design(3000, 1)
+    assert fit(old).score(new, name) > fit(old, "1", "1").score(new, name)
+
+
+@pytest.mark.parametrize("name", SCORES)
+def test_a_weight_is_a_repeated_row(trial, name):
+    trial["w"] = 1 + (trial["z"] > 0.5)
+    model = fit(trial, weights_col="w")
+    close(model.score(trial, name), model.score(trial.loc[trial.index.repeat(trial["w"])].drop(columns="w"), name))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "low", "high"), [({}, -2.2, -1.5), ({"scoring_method": "concordance_index"}, 0.52, 0.7)]
+)
+def test_lifelines_cross_validation(colon, arguments, low, high):
+    terms = {"incidence": "rx + node4", "latency": "node4"}
+    scores = k_fold_cross_validation(
+        AdditiveCureFitter(), colon, "time", "event", k=3, fitter_kwargs=terms, seed=0, **arguments
+    )
+    assert len(scores) == 3
+    assert all(low < score < high for score in scores)
+
+
+def test_scikit_learn_clones_the_settings_alone(trial):
+    model = fit(trial, method="piecewise", knots=[1, 15], alpha=0.1)
+    twin = clone(model)
+    assert twin.get_params() == model.get_params()
+    assert not hasattr(twin, "params_")
+    with pytest.raises(DataError, match="Did you mean 'knots'"):
+        twin.set_params(knot=3)

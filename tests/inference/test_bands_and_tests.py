@@ -1,0 +1,97 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from lincure import simulate
+from tests.helpers import METHODS, close, fit
+
+
+@pytest.fixture(scope="module")
+def fading():
+    """`early` raises the hazard until time 0.5, `steady` always, and `idle` never."""
+    rng = np.random.default_rng(0)
+    covariates = pd.DataFrame(rng.integers(2, size=(3000, 3)), columns=["early", "steady", "idle"])
+    return simulate.simulate(
+        covariates,
+        gamma=[1],
+        incidence=[],
+        beta=lambda t: (0.6, 2.5 * (t < 0.5), 0.6, 0),
+        censoring=rng.uniform(0, 15, 3000),
+        random_state=rng,
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("variance", ["sandwich", "martingale", "bootstrap"])
+def test_the_tests_tell_the_three_effects_apart(fading, method, variance):
+    model = fit(
+        fading,
+        "1",
+        "early + steady + idle",
+        method=method,
+        variance=variance,
+        n_sim=199,
+        n_boot=199,
+        min_events=400,
+        knots=None if method == "nonparametric" else [0.25, 0.5, 1, 1.5, 15],
+    )
+    tests = model.latency_tests()
+    assert (tests["no_effect_p"] <= 0.01).to_dict() == {"Intercept": True, "early": True, "steady": True, "idle": False}
+    assert tests.loc["steady", "constant_effect_p"] > 0.01
+    if method == "nonparametric":
+        assert tests.loc["early", "constant_effect_p"] <= 0.01
+
+
+def test_the_period_ends_where_effects_freeze(colon, colon_model):
+    thirtieth_last = colon.query("event == 1")["time"].nlargest(30).min()
+    assert (colon_model.latency_tests()["until"] == thirtieth_last).all()
+
+
+def test_the_band_holds_the_interval_and_agrees_with_the_test(colon_model):
+    tests, band, interval = (
+        colon_model.latency_tests(),
+        colon_model.confidence_bands(simultaneous=True),
+        colon_model.confidence_bands(),
+    )
+    assert (band["lower"] <= interval["lower"]).all(axis=None)
+    assert (band["upper"] >= interval["upper"]).all(axis=None)
+    excludes_zero = ((band["lower"] > 0) | (band["upper"] < 0)).loc[: tests["until"].max()].any()
+    assert excludes_zero.tolist() == (tests["no_effect_p"] < 0.05).tolist()
+
+
+def test_pointwise_intervals_use_alpha(trial):
+    model = fit(trial, alpha=0.1)
+    margin = stats.norm.isf(0.05) * model.cumulative_standard_errors([1, 2])
+    close(model.confidence_bands([1, 2])["upper"], model.cumulative_coefficients([1, 2]) + margin)
+    close(model.summary["coef lower 90%"], model.params_ - stats.norm.isf(0.05) * model.standard_errors_)
+    close(model.confidence_intervals_["90% upper-bound"], model.summary["coef upper 90%"])
+
+
+def test_resampling_is_seeded(trial):
+    first, again, other = (fit(trial, random_state=seed).latency_tests() for seed in (1, 1, 2))
+    assert first.equals(again)
+    assert not first.equals(other)
+
+
+def test_clusters_widen_the_band(trial):
+    copies = pd.concat([trial.assign(id=trial.index)] * 4)
+    widths = [
+        np.ptp(fit(copies, **extra).confidence_bands(1, simultaneous=True).xs("arm", axis=1, level=1))
+        for extra in ({}, {"cluster_col": "id"})
+    ]
+    assert 1.7 < widths[1] / widths[0] < 2.4  # four copies halve the unclustered error
+
+
+def test_wald_tests(colon_model):
+    names = ["rx[T.Lev]", "rx[T.Lev+5FU]"]
+    gamma = colon_model.params_[names].to_numpy()
+    statistic = gamma @ np.linalg.solve(colon_model.variance_matrix_.loc[names, names], gamma)
+    close(colon_model.wald_tests().loc["rx"], [statistic, 2, np.exp(-statistic / 2)])
+    close(colon_model.wald_tests().loc["age", "p"], colon_model.summary.loc["age", "p"])
+
+
+def test_tiny_p_values_keep_their_digits(colon_model):
+    row = colon_model.summary.loc["node4"]
+    assert row["p"] == pytest.approx(2 * stats.norm.sf(row["z"]), rel=1e-10, abs=0)
+    assert row["-log2(p)"] == pytest.approx(-np.log2(row["p"]))

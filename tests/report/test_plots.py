@@ -1,0 +1,88 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+from lincure import DataError
+from tests.helpers import close, fit
+
+TEN_TERMS = "rx + node4 + sex + age + obstruct + adhere + surg + extent"
+
+
+@pytest.fixture(autouse=True)
+def _draw_and_close():
+    yield
+    for number in plt.get_fignums():
+        plt.figure(number).canvas.draw()
+    plt.close("all")
+
+
+def labels(ax):
+    return ax.get_legend_handles_labels()[1]
+
+
+def test_each_panel_shows_its_term(colon_model):
+    axes = colon_model.plot()
+    assert [ax.get_title() for ax in axes] == list(colon_model.params_.index)
+    assert labels(axes[3]) == ["estimate", "95% band", "95% interval", "effects frozen"]
+    times, values = axes[3].lines[0].get_data()
+    close(values, colon_model.cumulative_coefficients(times)["node4"])
+    close(axes[3].patches[0].get_x(), colon_model.frozen_after_["node4"])
+
+
+def test_ten_panels_do_not_overlap(colon):
+    axes = fit(colon, "rx", TEN_TERMS).plot()
+    axes[0].figure.canvas.draw()
+    boxes = [ax.get_tightbbox() for ax in axes]
+    assert len(boxes) == 10
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_forest_plot(colon_model):
+    ax = colon_model.plot_incidence()
+    assert [label.get_text() for label in ax.get_yticklabels()] == list(colon_model.params_.index[1:])
+    close(np.array(ax.collections[0].get_segments())[:, :, 0], colon_model.confidence_intervals_[1:])
+    close(
+        colon_model.plot_incidence("age", odds_ratios=True).lines[0].get_xdata(), np.exp(colon_model.params_[["age"]])
+    )
+
+
+def test_predicted_curves_level_off_at_the_cure_line(colon, colon_model):
+    curve, level = colon_model.plot_predictions(colon, "rx", "Lev").lines[:2]
+    cured = colon_model.predict_cure_probability(colon.assign(rx="Lev")).mean()
+    close([curve.get_ydata()[-1], level.get_ydata()[0]], [cured, cured])
+    assert labels(colon_model.plot_predictions(colon, "age")) == ["age = 43", "age = 61", "age = 74", "cured fraction"]
+    assert labels(colon_model.plot_predictions(colon, "sex", part="susceptible")) == ["sex = 0", "sex = 1"]
+
+
+def test_kaplan_meier_plot(colon, colon_model):
+    ax = colon_model.plot_kaplan_meier(colon, "rx")
+    assert "sufficient" in ax.get_title()
+    assert labels(ax) == [
+        "rx = Obs",
+        "rx = Lev",
+        "rx = Lev+5FU",
+        "Kaplan-Meier",
+        "plateau: no events",
+        "cured fraction",
+    ]
+    close(ax.lines[0].get_ydata()[-1], 0.407, 5e-4)  # the last value of survfit in the observation arm
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "piecewise"}, {"cure": False}, {"variance": None}], ids=str)
+def test_every_plot_takes_and_returns_axes(trial, options):
+    frame = trial.rename(columns={"z": "$z^$"})
+    model, axes = fit(frame, latency=["arm", "$z^$"], n_sim=99, **options), plt.subplots(3, 3)[1].ravel()
+    assert list(model.plot(ax=axes[:3], max_time=2)) == list(axes[:3])
+    assert model.plot(ax=axes[3]) is axes[3]
+    assert model.plot_predictions(frame, "$z^$", ax=axes[4]) is axes[4]
+    assert model.plot_kaplan_meier(frame, ax=axes[5]) is axes[5]
+    assert list(model.plot_cumulative_residuals(frame, "x", 2, ax=axes[6:8])) == list(axes[6:8])
+    assert all(ax.get_xlabel() and ax.get_ylabel() for ax in axes[:8])
+    assert len(plt.get_fignums()) == 1
+
+
+def test_bad_requests(colon_model):
+    with pytest.raises(DataError, match="Did you mean 'node4'"):
+        colon_model.plot("nodes")
+    with pytest.raises(DataError, match="6 panels"):
+        colon_model.plot(ax=plt.subplots(2)[1])
