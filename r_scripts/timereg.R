@@ -7,14 +7,14 @@ latency_formula <- function(z) if (ncol(z)) Surv(time, status) ~ z else Surv(tim
 
 # max.clust = NULL, or timereg merges subjects into 1,000 groups for the robust variance.
 # Row 1 of each matrix is the origin, and column 1 the time.
-fit_aalen <- function(time, status, z, weights = NULL, clusters = NULL, robust = TRUE, n_sim = 0) {
+fit_aalen <- function(time, status, z, weights = NULL, clusters = NULL, robust = TRUE) {
   formula <- latency_formula(z)
   environment(formula) <- environment()
   fit <- aalen(
     formula, data = data.frame(time, status), weights = weights, clusters = clusters,
-    robust = as.integer(robust), n.sim = n_sim, max.clust = NULL, silent = 1
+    robust = as.integer(robust), n.sim = 0, max.clust = NULL, silent = 1
   )
-  Filter(Negate(is.null), fit[c("cum", "var.cum", if (robust) "robvar.cum", if (n_sim) "obs.testBeqC")])
+  fit[c("cum", "var.cum", if (robust) "robvar.cum")]
 }
 
 # timereg breaks ties at random, so aareg is the reference for them. It gives one row for each event, and

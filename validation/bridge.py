@@ -64,7 +64,7 @@ def _to_r(value: Any) -> Any:
     from rpy2.rinterface import FloatSexpVector
 
     flat = np.ascontiguousarray(value.ravel(order="F"), dtype=float)
-    vector = FloatSexpVector.from_memoryview(memoryview(flat)) if flat.size else FloatSexpVector([])
+    vector = FloatSexpVector.from_memoryview(flat.data) if flat.size else FloatSexpVector([])
     return (
         vector if value.ndim == 1 else _robjects().baseenv["matrix"](vector, nrow=value.shape[0], ncol=value.shape[1])
     )

@@ -52,7 +52,8 @@ class Case:
 
     def fit(self, **options: Any) -> AdditiveCureFitter:
         """Weights are sampling weights, which is how timereg reads them."""
-        return AdditiveCureFitter(**({"tail": self.tail} | options)).fit(
+        options.setdefault("tail", self.tail)
+        return AdditiveCureFitter(**options).fit(
             self.frame,
             "time",
             "event",

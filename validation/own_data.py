@@ -56,7 +56,7 @@ def compare(
 
 
 def _as_case(model: AdditiveCureFitter) -> Case:
-    """The fitted sample with standardised columns: timereg takes a risk set for singular if its columns are ill-scaled."""
+    """The fitted sample with standardised columns: timereg takes an ill-scaled risk set for singular."""
     fit = model._fit
     sample = fit.require_subjects("A comparison").risk_sets.sample
     columns: dict[str, Any] = {"time": sample.time, "event": sample.event.astype(int)}

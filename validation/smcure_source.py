@@ -48,8 +48,9 @@ class Smcure:
             answer = bridge.call("smcure", "fit_smcure", **arguments)
             fits[key] = {"input": digest(arguments)} | {name: answer[name].tolist() for name in keep}
         elif fits.get(key, {}).get("input") != digest(arguments):
+            fault = "its input differs" if key in fits else "it has no entry"
             raise RecordError(
-                f"The record of smcure is stale: {'its input differs' if key in fits else 'it has no entry'} for {key!r}. "
+                f"The record of smcure is stale: {fault} for {key!r}. "
                 "Install smcure and run `python -m validation --record-smcure`."
             )
         return {name: np.array(fits[key][name]) for name in keep}

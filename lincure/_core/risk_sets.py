@@ -22,7 +22,7 @@ class RiskSets:
     zero_tail: bool
     min_events: int
     first: Ints
-    """(m + 2,): rows `first[k]:first[k + 1]` leave in cell k. Unsigned, to spare the kernels a test for negative indices."""
+    """(m + 2,): rows `first[k]:first[k + 1]` leave in cell k. Unsigned indices are quicker in the kernels."""
     fraction: Floats
     unknown: Ints
     """The rows whose status is not known, so that u is estimated."""

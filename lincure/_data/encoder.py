@@ -165,8 +165,9 @@ class Encoder:
     def _refuse_non_finite(self, matrix: Floats, frame: Frame) -> None:
         for name, column in zip(self.names, matrix.T, strict=True):
             if (bad := ~(np.abs(column) < 1e150)).any():
+                offender = first_offender(pd.Series(column, frame.index), bad)
                 raise DataError(
-                    f"The {self.part} term {name!r} is not finite: {first_offender(pd.Series(column, frame.index), bad)}. "
+                    f"The {self.part} term {name!r} is not finite: {offender}. "
                     "Correct the data there, or use a transform that is defined for them."
                 )
 

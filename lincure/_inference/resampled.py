@@ -15,8 +15,10 @@ _MAX_SKEW = 0.25
 class Suprema:
     """Supremum statistics for each latency term, over the period in which the term is estimated.
 
-    `observed` is (2, q) and `simulated` (2, q, draws): first sup |B(t)| / scale(t), then sup |B(t) - B(τ) t/τ|.
-    The scale is the standard error, but at least `floor`.
+    `observed` is (2, q) and `simulated` (2, q, draws). The first statistic is sup |B(t)| / s(t), where s is the
+    standard error but at least `floor`. The second is sup w(t) |B(t) - bt|, with Hall and Wellner's weight
+    w = m / (m² + s²) for m the median of s, and b from least squares with that weight. Unweighted, the noise of the
+    last few events would hide even a large change of effect.
     """
 
     observed: Floats
@@ -50,6 +52,8 @@ def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int,
     floor = scale[: settled + 1].max(axis=0)
     scale = np.maximum(scale, floor)
     precision = np.divide(1.0, scale, out=np.zeros_like(scale), where=scale > 0)
+    middle = np.median(scale, axis=0)
+    weight = middle * precision**2 / (1 + (middle * precision) ** 2)
     # Standard errors rise and fall with the mean cumulative hazard, the working intercept. A term that is correlated
     # with it has its smallest standard errors just when it is underestimated, and the draws must share that skew.
     level = np.maximum.accumulate(timeline.at(estimate.path, times)[:, 0])
@@ -61,12 +65,12 @@ def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int,
         out = np.zeros((2, *values.shape[1:]))
         for j in np.flatnonzero(counts):
             period = slice(counts[j])
-            own = values[period, j]
-            ratio = own * precision[period, j, None]
+            ratio = values[period, j] * precision[period, j, None]
             out[0, j] = np.abs(ratio * np.exp(-skew[period, j, None] * ratio)).max(axis=0)
-            if end[j] > 0:
-                out[1, j] = np.abs(own - np.outer(times[period] / end[j], own[-1])).max(axis=0)
-        return out
+            weighted, line = values[period, j] * weight[period, j, None], times[period] * weight[period, j]
+            line /= np.linalg.norm(line) or 1.0
+            out[1, j] = np.abs(weighted - np.outer(line, line @ weighted)).max(axis=0)
+        return out * (out > 1e-9)  # a single window is a straight line, up to rounding
 
     simulated = np.concatenate([suprema(paths, skew) for paths in uncertainty.draws(n_draws, seed)], axis=2)
     return Suprema(suprema(estimate.path[:, :, None], np.zeros_like(skew))[:, :, 0], simulated, floor, end)

@@ -72,17 +72,16 @@ def _sections(fit: Fit) -> list[Section]:
     if fit.estimate.cure:
         summary = tables.summary(fit)
         kept = [name for name in summary if not name.startswith(("exp(coef) ", "cmp", "-log2"))]
-        sections.append(
-            ("Incidence: coef is the log odds of being susceptible, so below 0 means more cure.", summary[kept])
-        )
+        title = "Incidence: coef is the log odds of being susceptible, so below 0 means more cure."
+        sections.append((title, summary[kept]))
         if fit.variance is not None and len(joint := tables.wald_tests(fit).query("df > 1")):
             sections.append(("Joint Wald tests for incidence terms with several columns:", joint))
     sections += _latency(fit)
     notes = list(fit.facts.notes)
     if fit.facts.negative_hazard_share > MATERIAL_NEGATIVE_SHARE:
         notes.append(
-            f"{fit.facts.negative_hazard_share:.1%} of subjects have a negative raw cumulative hazard at their own time. "
-            "Predictions floor it at 0; check the latency terms with cumulative_residuals()."
+            f"{fit.facts.negative_hazard_share:.1%} of subjects have a negative raw cumulative hazard at their own "
+            "time. Predictions floor it at 0; check the latency terms with cumulative_residuals()."
         )
     if fit.options.variance == "martingale" and fit.estimate.cure:
         notes.append(

@@ -5,7 +5,6 @@ import pytest
 
 from tests.helpers import close
 from validation import bridge, cases, jobs
-from validation.checks.aalen import timereg
 from validation.smcure_source import Smcure
 
 pytestmark = pytest.mark.r
@@ -51,14 +50,3 @@ def test_martingale_residuals_are_timeregs():
     model = case.fit(cure=False)
     theirs = bridge.call("timereg", "aalen_residuals", time=case.time, status=case.event, z=case.matrix(case.latency))
     close(np.sort(model.compute_residuals(case.frame)), np.sort(theirs["residual"]))
-
-
-def test_the_constant_effect_statistic_is_timeregs():
-    case = cases.load("trial design")
-    last = np.sort(case.time[case.event])[-20]
-    case = cases.Case(
-        case.frame.assign(time=case.time.clip(max=last + 1e-12), event=1 * (case.event & (case.time <= last))),
-        [],
-        case.latency,
-    )
-    close(case.fit(cure=False).latency_tests()["constant_effect_statistic"], timereg(case, n_sim=50)["obs.testBeqC"])

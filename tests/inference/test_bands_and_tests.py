@@ -25,22 +25,20 @@ def fading():
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("variance", ["sandwich", "martingale", "bootstrap"])
 def test_the_tests_tell_the_three_effects_apart(fading, method, variance):
-    model = fit(
-        fading,
-        "1",
-        "early + steady + idle",
-        method=method,
-        variance=variance,
-        n_sim=199,
-        n_boot=199,
-        min_events=400,
-        knots=None if method == "nonparametric" else [0.25, 0.5, 1, 1.5, 15],
-    )
-    tests = model.latency_tests()
+    tests = fit(
+        fading, "1", "early + steady + idle", method=method, variance=variance, n_sim=199, n_boot=199
+    ).latency_tests()
     assert (tests["no_effect_p"] <= 0.01).to_dict() == {"Intercept": True, "early": True, "steady": True, "idle": False}
-    assert tests.loc["steady", "constant_effect_p"] > 0.01
-    if method == "nonparametric":
-        assert tests.loc["early", "constant_effect_p"] <= 0.01
+    assert (tests["constant_effect_p"] <= 0.01).to_dict() == {
+        "Intercept": False,
+        "early": True,
+        "steady": False,
+        "idle": False,
+    }
+
+
+def test_one_window_has_a_constant_effect(trial):
+    assert (fit(trial, method="piecewise", knots=1).latency_tests()["constant_effect_p"] == 1).all()
 
 
 def test_the_period_ends_where_effects_freeze(colon, colon_model):

@@ -24,23 +24,44 @@ _FIRST_FIT, _LATER_FIT, _IMPORTS = (
     "import pandas, scipy.stats, formulaic",
 )
 _MILLION, _WIDE = "lincure, all times, n = 1,000,000", "lincure, 50 columns a part, n = 10,000"
+_SMALL = "lincure, n = 5,000"
 
-# What is judged; the workload, and the one whose time divides it or else its own figure; at least or at most; the target.
-_TARGETS = [
-    ("Times faster than greenwood (Cox latency), n = 5,000", "greenwood, n = 5,000", "lincure, n = 5,000", "≥", 40),
-    ("Times faster than smcure (Cox latency), n = 5,000", "smcure, n = 5,000", "lincure, n = 5,000", "≥", 400),
-    ("Times faster than smcure's bootstrap (Cox latency), colon", "smcure with bootstrap, colon", "lincure, colon", "≥", 1000),
-    ("Times faster than smcure's bootstrap (Cox latency), e1684", "smcure with bootstrap, e1684", "lincure, e1684", "≥", 1000),
-    ("Times faster than timereg, robust variance, n = 5,000", "timereg, robust, n = 5,000", "lincure cure=False, robust, n = 5,000", "≥", 200),
-    ("Times faster than timereg, no variance, n = 100,000", "timereg, no variance, n = 100,000", "lincure cure=False, no variance, n = 100,000", "≥", 5),
-    ("Time at n = 10⁶ over time at 10⁵", _MILLION, "lincure, all times, n = 100,000", "≤", 13),
-    ("Times faster than a plain numpy EM, n = 10⁶", "plain numpy EM, n = 1,000,000", _MILLION, "≥", 10),
-    ("Peak MB, n = 10⁶", _MILLION, "megabytes", "≤", 1500),
-    ("Peak MB, 50 columns a part", _WIDE, "megabytes", "≤", 2000),
-    ("Piecewise time over nonparametric, n = 10⁶", "lincure piecewise, n = 1,000,000", _MILLION, "≤", 2),
-    ("Seconds for the first import and fit, which compiles", _FIRST_FIT, "median", "≤", 15),
-    ("A later import and fit, over importing the libraries alone", _LATER_FIT, _IMPORTS, "≤", 3),
-]  # fmt: skip
+# Each label's workload; the workload whose time divides it, or else which of its own figures counts; and the target.
+_TARGETS = {
+    "Times faster than greenwood (Cox latency), n = 5,000": ("greenwood, n = 5,000", _SMALL, "≥", 40),
+    "Times faster than smcure (Cox latency), n = 5,000": ("smcure, n = 5,000", _SMALL, "≥", 400),
+    "Times faster than smcure's bootstrap (Cox latency), colon": (
+        "smcure with bootstrap, colon",
+        "lincure, colon",
+        "≥",
+        1000,
+    ),
+    "Times faster than smcure's bootstrap (Cox latency), e1684": (
+        "smcure with bootstrap, e1684",
+        "lincure, e1684",
+        "≥",
+        1000,
+    ),
+    "Times faster than timereg, robust variance, n = 5,000": (
+        "timereg, robust, n = 5,000",
+        "lincure cure=False, robust, n = 5,000",
+        "≥",
+        200,
+    ),
+    "Times faster than timereg, no variance, n = 100,000": (
+        "timereg, no variance, n = 100,000",
+        "lincure cure=False, no variance, n = 100,000",
+        "≥",
+        5,
+    ),
+    "Time at n = 10⁶ over time at 10⁵": (_MILLION, "lincure, all times, n = 100,000", "≤", 13),
+    "Times faster than a plain numpy EM, n = 10⁶": ("plain numpy EM, n = 1,000,000", _MILLION, "≥", 10),
+    "Peak MB, n = 10⁶": (_MILLION, "megabytes", "≤", 1500),
+    "Peak MB, 50 columns a part": (_WIDE, "megabytes", "≤", 2000),
+    "Piecewise time over nonparametric, n = 10⁶": ("lincure piecewise, n = 1,000,000", _MILLION, "≤", 2),
+    "Seconds for the first import and fit, which compiles": (_FIRST_FIT, "median", "≤", 15),
+    "A later import and fit, over importing the libraries alone": (_LATER_FIT, _IMPORTS, "≤", 3),
+}
 
 Results = dict[str, dict[str, Any]]
 
@@ -79,7 +100,7 @@ def _timing_row(name: str, result: dict[str, Any]) -> str:
 
 def target_rows(results: Results) -> list[str]:
     rows = []
-    for label, name, divisor, side, target in _TARGETS:
+    for label, (name, divisor, side, target) in _TARGETS.items():
         involved = [results.get(key) for key in (name, divisor) if key not in ("median", "megabytes")]
         if None in involved:
             continue

@@ -68,5 +68,8 @@ def where_models_differ(case: Case, smcure: Smcure, key: str) -> list[Check]:
             "gap in standard errors": gap,
         }
     )
-    note = f"Different models, additive here and Cox there, so no match is claimed. The largest gap is {gap.abs().max():.2f} standard errors."
+    note = (
+        "Different models, additive here and Cox there, so no match is claimed. "
+        f"The largest gap is {gap.abs().max():.2f} standard errors."
+    )
     return [Check(name, source=smcure.source, note=note, table=table, values=[*model.params_, *model.standard_errors_])]

@@ -132,7 +132,7 @@ def study(
                 note=note,
             )
         )
-    note = f"Percent of {samples:,} samples, ± the Monte Carlo standard error. Intervals use the sandwich unless marked martingale."
+    note = f"Percent of {samples:,} samples, ± the Monte Carlo standard error."
     return [
         *checks,
         Check("all figures", source="simulated", note=note, table=table, values=rate.to_numpy().ravel().tolist()),

@@ -44,8 +44,9 @@ def study(name: str, method: str, n_jobs: int | None, samples: int = 1000) -> li
     }
     table = pd.DataFrame(rows | blocks, ["Intercept", *design.incidence]).T
     misses = [np.abs(block - design.gamma).max() for block in blocks.values()]
+    within = sum(miss <= MEAN_GAMMA.value for miss in misses)
     note = (
-        f"{samples:,} samples of n = {SIZES[name]:,}. {sum(miss <= MEAN_GAMMA.value for miss in misses)} of {len(misses)} "
+        f"{samples:,} samples of n = {SIZES[name]:,}. {within} of {len(misses)} "
         f"blocks of {_BLOCK} are within the tolerance too; the first, which is drawn, is off by {misses[0]:.3f}."
     )
     error, figure = float(np.abs(mean - design.gamma).max()), _figure(name, gammas[:_BLOCK], paths[:_BLOCK])
