@@ -43,7 +43,7 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         solver: `"newton"`, or the paper's slower `"em"`. Both find the same root.
         alpha: Intervals and bands have level 1 - alpha.
         tol: The largest residual of the estimating equations, in logits and cumulative hazards, that counts as a root.
-        max_iter: By default 500 for Newton and 20,000 for EM.
+        max_iter: By default 1,000 for Newton and 20,000 for EM.
         n_boot: Bootstrap replicates.
         n_sim: Multiplier draws behind bands and resampled tests.
         n_jobs: Workers for the bootstrap, as in joblib. The results do not depend on it.

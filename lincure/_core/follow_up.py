@@ -10,7 +10,7 @@ from lincure._types import Floats
 
 MAX_STILL_SUSCEPTIBLE = 0.05
 MIN_CURED = 0.025
-_BINS_PER_E_FOLD = 200
+_BINS_PER_E_FOLD = 100
 
 
 @dataclass(frozen=True)

@@ -29,11 +29,12 @@ def newton_steps(risk_sets: RiskSets, point: Point, near: bool) -> Iterator[Poin
     `near` says that `point` is already close.
     """
     for _ in range(1 if near else _MAX_WARM_UP):
-        point = _em_step(risk_sets, point)
+        previous, point = point.residual, _em_step(risk_sets, point)
         yield point
         if point.residual < _WARM_RESIDUAL:
             break
-    reach = 1000.0 if near else 30.0
+    # Where EM itself gains quickly, the root is not much further off than the residual says.
+    reach = 1000.0 if near or point.residual < 0.5 * previous else 30.0
     while True:
         if reach < 2:
             point, reach = _em_step(risk_sets, point), reach * 1.3

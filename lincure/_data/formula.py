@@ -2,8 +2,10 @@
 
 import ast
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from formulaic import Formula, SimpleFormula
@@ -51,24 +53,29 @@ class ParsedFormula:
 
 def parse(source: Any, part: str) -> ParsedFormula:
     """`source` is a formulaic formula, as text or as an object, or column names."""
-    aliases: dict[str, str] = {}
+    if isinstance(source, SimpleFormula):
+        return _parse(_formula_text(source), part)
+    if isinstance(source, str):
+        return _parse(source, part)
+    if not isinstance(source, Iterable):
+        raise DataError(f'{part}= must be a formula such as "age + sex", or a list of column names; got {source!r}.')
+    names = tuple(map(str, source))
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise DataError(f"The name {repeated[0]!r} is repeated in {part}=. List each column once.")
+    return _parse(names, part)
+
+
+@lru_cache(maxsize=64)  # simulations and cross-validation fit one formula many times
+def _parse(source: str | tuple[str, ...], part: str) -> ParsedFormula:
+    keys: dict[str, str] = {}
 
     def alias(name: str) -> str:
-        key = next((key for key, other in aliases.items() if other == name), f"_column{len(aliases)}_")
-        aliases[key] = name
-        return key
+        return keys.setdefault(name, f"_column{len(keys)}_")
 
-    if isinstance(source, SimpleFormula):
-        source = _formula_text(source)
     if isinstance(source, str):
         text = _QUOTED.sub(lambda m: alias(m["tick"] or m["call"]) if m["tick"] or m["call"] else m[0], source)
-    elif isinstance(source, Iterable):
-        source = tuple(map(str, source))
-        if repeated := [name for name in source if source.count(name) > 1]:
-            raise DataError(f"The name {repeated[0]!r} is repeated in {part}=. List each column once.")
-        text = " + ".join(["1", *map(alias, source)])
     else:
-        raise DataError(f'{part}= must be a formula such as "age + sex", or a list of column names; got {source!r}.')
+        text = " + ".join(["1", *map(alias, source)])
     try:
         terms = Formula(text)
         if not isinstance(terms, SimpleFormula):
@@ -87,7 +94,7 @@ def parse(source: Any, part: str) -> ParsedFormula:
         raise DataError(
             f'The {part} formula {source!r} has no intercept, and both parts need one. Remove "0 +" or "- 1".'
         )
-    return ParsedFormula(source, terms, aliases, code)
+    return ParsedFormula(source, terms, {key: name for name, key in keys.items()}, code)
 
 
 def _formula_text(formula: SimpleFormula) -> str:

@@ -28,9 +28,8 @@ class Frame:
         if not len(table):
             raise DataError("The data have no rows. Check the filter that produced them.")
         empty = np.arange(len(table))
-        for position in range(table.shape[1]):
-            column = table.iloc[:, position]
-            empty = empty[is_missing(column if position == 0 else column.iloc[empty])]
+        for _, column in table.items():
+            empty = empty[is_missing(column if len(empty) == len(table) else column.iloc[empty])]
             if not len(empty):
                 break
         # With one column, or nothing else left, an empty row is just a missing value.
@@ -50,7 +49,7 @@ class Frame:
         if name not in self.names:
             raise DataError(f"The data have no column {name!r}. {suggest(name, self.names)}")
         if name not in self._columns:
-            self._columns[name] = self._table.iloc[:, self.names.index(name)].rename(name)
+            self._columns[name] = self._table[self._table.columns[self.names.index(name)]]
         return self._columns[name]
 
     def rows(self, keep: Bools) -> "Frame":
