@@ -56,7 +56,7 @@ def incidence_moments(risk_sets: RiskSets, logit: Floats, u: Floats) -> tuple[Fl
     X, weight = risk_sets.sample.X, risk_sets.sample.weight
     score, information = np.zeros(X.shape[1]), np.zeros((X.shape[1], X.shape[1]))
     kernels.logistic_moments(X, weight, u, logit, score, information)
-    return score, information + np.tril(information, -1).T
+    return score, information
 
 
 def scoring_step(risk_sets: RiskSets, score: Floats, information: Floats) -> Floats:

@@ -13,6 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel(function: Function) -> Function:
     """Compile `function` when it is first called. Pass it C-contiguous arrays, or it compiles again."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options["forceinline"] = function.__name__.startswith("_")  # a helper's call costs more than its arithmetic
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache folder is writable

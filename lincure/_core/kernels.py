@@ -86,7 +86,7 @@ def least_squares_path(
 
 @kernel
 def logistic_moments(X: Floats, weight: Floats, u: Floats, logit: Floats, score: Floats, information: Floats) -> None:
-    """Fill `score` with Σ c X (u - π), and the lower triangle of `information` with Σ c π (1 - π) XX'."""
+    """Fill `score` with Σ c X (u - π), and `information` with Σ c π (1 - π) XX'."""
     for i in range(X.shape[0]):
         pi = 1.0 / (1.0 + math.exp(-logit[i]))
         residual, variance = weight[i] * (u[i] - pi), weight[i] * pi * (1.0 - pi)
@@ -95,3 +95,6 @@ def logistic_moments(X: Floats, weight: Floats, u: Floats, logit: Floats, score:
             weighted = variance * X[i, a]
             for b in range(a + 1):
                 information[a, b] += weighted * X[i, b]
+    for a in range(X.shape[1]):
+        for b in range(a):
+            information[b, a] = information[a, b]

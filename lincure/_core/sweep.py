@@ -56,7 +56,8 @@ class Sweep:
 
     def respond(self, risk: Floats, hit: Floats, eps: Floats) -> Floats:
         out = np.zeros((*self.inverses.shape[:2], eps.shape[1]))
-        sweep_kernels.respond(*self._factors, risk, hit, np.ascontiguousarray(eps), out)
+        kernel = sweep_kernels.respond_to_few if eps.shape[1] < 4 else sweep_kernels.respond
+        kernel(*self._factors, risk, hit, np.ascontiguousarray(eps), out)
         return out
 
     def respond_transposed(self, risk: Floats, hit: Floats, load: Floats) -> Floats:

@@ -150,6 +150,53 @@ def respond(
 
 
 @kernel
+def respond_to_few(
+    Z: Floats, fraction: Floats, first: Ints, pair: Ints, D: Floats, N: Floats, Q: Floats, S: Floats,
+    risk: Floats, hit: Floats, eps: Floats, out: Floats,
+) -> None:  # fmt: skip
+    """`respond`, one column at a time. Too few to fill a vector register, they are quicker with sums kept scalar."""
+    q, d, R = Z.shape[1], Q.shape[1], eps.shape[1]
+    coupled = Q.shape[0] > 0
+    r, y, x = np.zeros((R, d)), np.zeros(q), np.zeros(q)
+    for k in range(N.shape[0] - 1, 0, -1):
+        for t in range(R):
+            for a in range(q):
+                total = 0.0
+                for c in range(q):
+                    total -= D[k, c] * r[t, pair[a, c]]
+                y[a] = total
+            for i in range(first[k], first[k + 1]):
+                fitted = 0.0
+                for a in range(q):
+                    fitted += Z[i, a] * D[k, a]
+                residual = (hit[i] - risk[i] * fraction[i] * fitted) * eps[i, t]
+                for a in range(q):
+                    y[a] += residual * Z[i, a]
+                    weighted = risk[i] * eps[i, t] * Z[i, a]
+                    for c in range(a + 1):
+                        r[t, pair[a, c]] += weighted * Z[i, c]
+            for a in range(q):
+                total = 0.0
+                for c in range(q):
+                    total += N[k, a, c] * y[c]
+                out[k, a, t] = x[a] = total
+            if coupled:
+                for j in range(d):
+                    total = r[t, j]
+                    for c in range(q):
+                        total += Q[k, j, c] * x[c]
+                    r[t, j] = total
+    for k in range(1, N.shape[0]):
+        for t in range(R):
+            for a in range(q):
+                total = out[k, a, t] + out[k - 1, a, t]
+                if coupled:
+                    for c in range(q):
+                        total -= S[k, a, c] * out[k - 1, c, t]
+                out[k, a, t] = total
+
+
+@kernel
 def respond_transposed(
     Z: Floats, fraction: Floats, first: Ints, pair: Ints, D: Floats, N: Floats, Q: Floats, S: Floats,
     risk: Floats, hit: Floats, load: Floats, out: Floats,
