@@ -105,6 +105,10 @@ def store(results: Numbers, path: Path = STORED) -> None:
 
 def compare_with_last_release(results: Numbers, replace: bool, path: Path = STORED) -> None:
     """Fail if a stored result has moved. The store changes only when `replace` is set."""
+    if not path.exists():
+        if not replace:
+            raise ReleaseError(f"{path.name} is missing. Restore it from git, or run `make release-check STORE=1`.")
+        return store(results, path)
     stored = json.loads(path.read_text(encoding="utf-8"))
     found = differences(stored["results"], results, _DRIFT)
     if replace:

@@ -102,20 +102,20 @@ def _on_trial(n: int, program: Callable[[Case], Work], repeats: int, needs: str 
 
 
 WORKLOADS = {
-    "lincure, n = 5,000": _on_trial(5000, _lincure, 31),
+    "lincure, n = 5,000": _on_trial(5000, _lincure, 301),
     "greenwood, n = 5,000": _on_trial(5000, _greenwood, 5, "greenwood"),
     "smcure, n = 5,000": _on_trial(5000, _smcure, 3, "smcure"),
-    "lincure, colon": Workload(partial(_real, "colon"), partial(_lincure, all_times=True), 31, "timereg"),
+    "lincure, colon": Workload(partial(_real, "colon"), partial(_lincure, all_times=True), 301, "timereg"),
     "smcure with bootstrap, colon": Workload(
         partial(_real, "colon"), partial(_smcure, variance=True), 3, "smcure", _smcure
     ),
-    "lincure, e1684": Workload(partial(_real, "e1684"), partial(_lincure, all_times=True), 31, "smcure"),
+    "lincure, e1684": Workload(partial(_real, "e1684"), partial(_lincure, all_times=True), 301, "smcure"),
     "smcure with bootstrap, e1684": Workload(
         partial(_real, "e1684"), partial(_smcure, variance=True), 3, "smcure", _smcure
     ),
-    "lincure cure=False, robust, n = 5,000": _on_trial(5000, partial(_lincure, all_times=True, cure=False), 31),
+    "lincure cure=False, robust, n = 5,000": _on_trial(5000, partial(_lincure, all_times=True, cure=False), 301),
     "timereg, robust, n = 5,000": _on_trial(5000, partial(_timereg, robust=True), 3, "timereg"),
-    "lincure cure=False, no variance, n = 100,000": _on_trial(10**5, partial(_lincure, cure=False, variance=None), 21),
+    "lincure cure=False, no variance, n = 100,000": _on_trial(10**5, partial(_lincure, cure=False, variance=None), 101),
     "timereg, no variance, n = 100,000": _on_trial(10**5, partial(_timereg, robust=False), 9, "timereg"),
     "lincure, all times, n = 100,000": _on_trial(10**5, partial(_lincure, all_times=True), 15),
     "lincure, all times, n = 1,000,000": _on_trial(10**6, partial(_lincure, all_times=True), 5),
