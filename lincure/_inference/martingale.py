@@ -1,9 +1,8 @@
 """The paper's closed-form variance Σ_t, with estimates plugged in.
 
 Its B block treats γ and u as known, so intervals for B are too short wherever there is a cure fraction.
-Its γ block ignores
-what a plateau says about the cured fraction, so with long follow-up it is far too large. Without a cure fraction it is
-Aalen's variance.
+Its γ block ignores what a plateau says about the cured fraction, so with long follow-up it is far too large.
+Without a cure fraction it is Aalen's variance.
 """
 
 from collections.abc import Iterator

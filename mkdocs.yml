@@ -1,0 +1,41 @@
+site_name: lincure
+theme:
+  name: readthedocs
+  highlightjs: false
+nav:
+  - index.md
+  - tutorial.md
+  - How to:
+      - data.md
+      - choosing.md
+      - checking.md
+      - saving.md
+      - r.md
+      - migrating.md
+  - Explanation:
+      - model.md
+      - intervals.md
+      - validation.md
+      - performance.md
+      - architecture.md
+  - api.md
+markdown_extensions:
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            inherited_members: true
+            merge_init_into_class: true
+            members_order: source
+            heading_level: 3
+            show_root_heading: true
+            show_bases: false
+            show_source: false
+validation:
+  anchors: warn
+  omitted_files: warn
