@@ -19,6 +19,14 @@ def test_stored_results_change_only_on_the_flag(tmp_path):
     assert json.loads(path.read_text(encoding="utf-8"))["results"] == {"γ": [5.0]}
 
 
+def test_missing_stored_results_fail_unless_they_are_being_stored(tmp_path):
+    path = tmp_path / "last_release.json"
+    with pytest.raises(release.ReleaseError, match="is missing"):
+        release.compare_with_last_release({"γ": [1.0]}, False, path)
+    release.compare_with_last_release({"γ": [1.0]}, True, path)
+    assert json.loads(path.read_text(encoding="utf-8"))["results"] == {"γ": [1.0]}
+
+
 def test_the_benchmark_tells_met_from_missed_from_absent():
     results = {
         "lincure, n = 5,000": {"seconds": [0.01, 0.02, 9.0]},

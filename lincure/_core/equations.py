@@ -72,9 +72,11 @@ def refuse_saturated(risk_sets: RiskSets, point: Point) -> None:
         return
     flat = vectors[:, values < 1000 * _SATURATED]
     remedy = "" if risk_sets.zero_tail else ' pass tail="zero" if follow-up is long enough,'
+    terms = sample.x_basis.leading_terms(flat @ (point.gamma @ flat))
+    hint = " It may be a factor's reference level." if "'Intercept'" in terms and ", " in terms else ""
     raise ConvergenceError(
-        f"The incidence has no finite estimate: {sample.x_basis.leading_terms(flat @ (point.gamma @ flat))} grew "
-        "without bound. Some group has no events, or no one who looks cured (as when its longest time is an event). "
+        f"The incidence has no finite estimate: {terms} grew without bound. "
+        f"Some group has no events, or no one who looks cured (as when its longest time is an event).{hint} "
         f"Remove the term or merge its levels,{remedy} or fit with cure=False."
     )
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -82,10 +83,11 @@ def unseen_level(column: pd.Series, bad: Any, levels: Any) -> DataError:
 def _warn_of_twins(name: str, labels: list[Any]) -> None:
     groups: dict[Any, list[Any]] = {}
     for label in labels:
-        groups.setdefault(values.fold(label), []).append(label)
+        # An accent may be one character or two, which look the same.
+        groups.setdefault(values.fold(normalize("NFKC", label) if isinstance(label, str) else label), []).append(label)
     if twins := [list_values(group) for group in groups.values() if len(group) > 1]:
         warn(
             f"Column {name!r} has levels that differ only in case or padding: {'; '.join(twins)}. They are fitted as "
-            "different levels. To merge them, apply .str.strip().str.lower() to the column.",
+            'different levels. To merge them, apply .str.normalize("NFKC").str.strip().str.lower() to the column.',
             DataWarning,
         )

@@ -71,6 +71,12 @@ def test_a_group_with_no_finite_root_is_named(trial, solver, event):
         fit(trial, "x + odd", solver=solver)
 
 
+def test_a_reference_level_with_no_finite_root_is_pointed_out(trial):
+    trial["site"] = trial["arm"].map({0: "b", 1: "c"}).mask((trial["event"] == 1) & (trial["z"] < 0.1), "a")
+    with pytest.raises(ConvergenceError, match=r"'site\[T.b\]'.*reference level"):
+        fit(trial, "site")
+
+
 def test_a_group_whose_longest_time_is_an_event(trial):
     last = trial.query("event == 1")["time"].median()
     trial["odd"] = (trial["time"] <= trial["time"][trial["event"].eq(1) & (trial["time"] <= last)].max()) & (

@@ -166,6 +166,12 @@ def test_levels_that_differ_in_case_or_padding_are_kept_with_a_warning(clean):
     assert len(caught) == 1
 
 
+def test_levels_that_differ_in_how_an_accent_is_stored_get_the_warning(clean):
+    frame = clean.assign(site=clean["site"].replace({"west": "Li\u00e8ge", "north": "Lie\u0300ge"}))
+    with pytest.warns(DataWarning, match="'site'.*NFKC"):
+        fit(frame, "site", "site")
+
+
 def test_text_codes_are_a_factor_when_declared(clean):
     frame = clean.assign(stage=(1 + clean.index % 3).astype(str))
     same_fit(fit(frame, "C(stage)", "1"), fit(frame.astype({"stage": "category"}), "stage", "1"))
