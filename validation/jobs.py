@@ -97,7 +97,7 @@ def studies(n_jobs: int | None, samples: int | None = None) -> list[Job]:
         Job(SMCURE, "both models true", "gap study", smcure_gap.study),
         *(job(f"{design} design, {method}", "recovery", recovery.study, design, method) for design, method in cells),
         *(
-            job(f"coverage: {design} design, {method}", "coverage", coverage.study, design, method)
+            job(f"{design} design, {method}, coverage", "coverage study", coverage.study, design, method)
             for design, method in [*cells, ("no cure", "nonparametric")]
         ),
         job("cumulative residuals", "level and power", residual_test.study),

@@ -54,10 +54,12 @@ def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int,
     precision = np.divide(1.0, scale, out=np.zeros_like(scale), where=scale > 0)
     middle = np.median(scale, axis=0)
     weight = middle * precision**2 / (1 + (middle * precision) ** 2)
-    # Standard errors rise and fall with the mean cumulative hazard, the working intercept. A term that is correlated
-    # with it has its smallest standard errors just when it is underestimated, and the draws must share that skew.
+    # Standard errors rise and fall with the mean cumulative hazard, the working intercept. So the intercept has its
+    # smallest standard errors just when it is underestimated, and its draws must share that skew. For an effect the
+    # estimated skew is mostly noise that grows with the estimate, and would keep a test from rejecting.
     level = np.maximum.accumulate(timeline.at(estimate.path, times)[:, 0])
-    skew = variance[:, 0] @ back.T * precision / np.maximum(level, max(level[settled], 1e-12))[:, None]
+    skew = np.zeros_like(scale)
+    skew[:, 0] = variance[:, 0] @ back[0] * precision[:, 0] / np.maximum(level, max(level[settled], 1e-12))
     skew = np.clip(skew, -_MAX_SKEW, _MAX_SKEW)
 
     def suprema(paths: Floats, skew: Floats) -> Floats:

@@ -17,7 +17,7 @@ from lincure._inference.base import CovarianceTable, Uncertainty, at_stops, batc
 from lincure._types import Floats
 from lincure.errors import ConvergenceError
 
-_MAX_LEVERAGE = 0.75
+_MAX_LEVERAGE = 0.5  # a risk set of q subjects is fitted exactly, and 1 - leverage is then 0
 
 
 class Sandwich(Uncertainty):

@@ -1,5 +1,6 @@
 """Do intervals and bands cover, and do tests hold their level?"""
 
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -38,9 +39,8 @@ def _true_contrasts(name: str) -> dict[str, float]:
 def _coefficients_covered(model: AdditiveCureFitter, name: str) -> dict[str, bool]:
     design = DESIGNS[name]
     gamma = (model.params_ - design.gamma).abs() <= _Z * model.standard_errors_
-    path = (
-        model.cumulative_coefficients(1).iloc[0] - design.cumulative([1.0])[0]
-    ).abs() <= _Z * model.cumulative_standard_errors(1).iloc[0]
+    error = model.cumulative_coefficients(1).iloc[0, : len(design.latency) + 1] - design.cumulative([1.0])[0]
+    path = error.abs() <= _Z * model.cumulative_standard_errors(1).iloc[0][error.index]
     return {**gamma.add_prefix("γ "), **path.add_prefix("B(1) ")}
 
 
@@ -76,26 +76,45 @@ def _bands_covered(model: AdditiveCureFitter, name: str) -> dict[str, bool]:
     return dict(zip("B " + until.index, inside.all(axis=0), strict=True))
 
 
-def _nulls_rejected(model: AdditiveCureFitter, name: str) -> dict[str, bool]:
-    design, tests = DESIGNS[name], model.latency_tests()
-    p = {"no effect of x": tests.loc["x", "no_effect_p"], "constant effect of x": tests.loc["x", "constant_effect_p"]}
-    if "arm" in design.latency:
-        p["constant effect of arm"] = tests.loc["arm", "constant_effect_p"]
-    if design.gamma:
-        p[f"γ {design.idle_incidence} = 0"] = model.summary.loc[design.idle_incidence, "p"]
-    return {label: value <= 0.05 for label, value in p.items()}
+def _nulls_rejected(model: AdditiveCureFitter, column: str) -> dict[str, bool]:
+    """The latency tests of a column that has no effect on the hazard."""
+    p = model.latency_tests().loc[column]
+    return {
+        f"no effect of {column}": p["no_effect_p"] <= 0.05,
+        f"constant effect of {column}": p["constant_effect_p"] <= 0.05,
+    }
+
+
+def _tests(model: AdditiveCureFitter) -> dict[str, bool]:
+    found = _nulls_rejected(model, "noise")
+    if "arm" in model.latency_tests().index:
+        found["constant effect of arm"] = model.latency_tests().loc["arm", "constant_effect_p"] <= 0.05
+    if model.cure:
+        found["γ noise = 0"] = model.summary.loc["noise", "p"] <= 0.05
+    return found
+
+
+def _with_x_in_both(model: AdditiveCureFitter, name: str) -> dict[str, bool]:
+    """In the paper design only x tells cure from delay. Free to act on both, it leaves the fit weakly identified."""
+    return _nulls_rejected(model, "x") | {
+        "B(1) Intercept covered": _coefficients_covered(model, name)["B(1) Intercept"],
+        "used the zero tail": model.tail_ == "zero",
+    }
 
 
 def one_sample(rng: np.random.Generator, name: str, n: int, method: str) -> dict[tuple[str, str], bool]:
     """For each figure of the study, whether this sample counts towards it. A failed fit counts towards none."""
     design = DESIGNS[name]
-    frame, options = design.draw(n, rng), {"method": method, "n_sim": _DRAWS, "random_state": rng}
+    frame, options = (
+        design.draw(n, rng).assign(noise=rng.normal(size=n)),
+        {"method": method, "n_sim": _DRAWS, "random_state": rng},
+    )
     try:
         model = design.fit(frame, **options)  # type: ignore[arg-type]
         found = {
             "interval": _coefficients_covered(model, name) | _predictions_covered(model, name, frame),
             "band": _bands_covered(model, name),
-            "test": _nulls_rejected(design.fit(frame, with_idle=True, **options), name),
+            "test": _tests(design.fit(frame, also_in_both="noise", **options)),
             "martingale": _coefficients_covered(
                 design.fit(frame, method=method, tail=model.tail_, variance="martingale"), name
             ),
@@ -103,6 +122,11 @@ def one_sample(rng: np.random.Generator, name: str, n: int, method: str) -> dict
         }
     except ConvergenceError:
         return {("fit", "converged"): False}
+    if name == "paper":
+        if model.tail_ == "free":
+            found["where the tail was free"] = _coefficients_covered(model, name)
+        with suppress(ConvergenceError):
+            found["x in both parts"] = _with_x_in_both(design.fit(frame, also_in_both="x", **options), name)
     return {(kind, label): bool(value) for kind, rows in found.items() for label, value in rows.items()}
 
 
@@ -133,6 +157,10 @@ def study(
             )
         )
     note = f"Percent of {samples:,} samples, ± the Monte Carlo standard error."
+    if name == "paper":
+        note += (
+            " With x in both parts, cure is weakly identified and tests reject too often; those rows have no verdict."
+        )
     return [
         *checks,
         Check("all figures", source="simulated", note=note, table=table, values=rate.to_numpy().ravel().tolist()),

@@ -26,11 +26,10 @@ class Design:
     """Covariate values and weights that integrate smooth functions over the population."""
     contrast: tuple[str, float, float]
     profile: dict[str, float]
-    idle_incidence: str
-    """A column with no effect on incidence. `x` has none on latency in any design."""
 
-    def fit(self, frame: pd.DataFrame, *, with_idle: bool = False, **options: Any) -> AdditiveCureFitter:
-        incidence, latency = self.incidence + [self.idle_incidence] * with_idle, self.latency + ["x"] * with_idle
+    def fit(self, frame: pd.DataFrame, *, also_in_both: str | None = None, **options: Any) -> AdditiveCureFitter:
+        extra = [also_in_both] if also_in_both else []
+        incidence, latency = (list(dict.fromkeys(part + extra)) for part in (self.incidence, self.latency))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FollowUpWarning)  # the studies count the rule that was used
             model = AdditiveCureFitter(cure=bool(self.gamma), **options)
@@ -83,7 +82,6 @@ _TRIAL = Design(
     _trial_quadrature,
     ("arm", 1, 0),
     {"arm": 1, "x": 0.5, "z": 0.5},
-    "z",
 )
 DESIGNS = {
     "paper": Design(
@@ -95,7 +93,6 @@ DESIGNS = {
         _paper_quadrature,
         ("x", 0.5, -0.5),
         {"x": 0.0, "z1": 0.25, "z2": 0.0},
-        "z1",
     ),
     "trial": _TRIAL,
     "no cure": replace(_TRIAL, draw=_trial_without_cure, gamma=()),
