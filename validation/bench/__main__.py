@@ -125,9 +125,14 @@ def main() -> None:
     options = parser.parse_args()
     results: Results = {}
     print("| workload | median seconds | range | runs | peak MB |\n|---|--:|--:|--:|--:|", flush=True)
-    for name in (name for name in WORKLOADS if options.only in name):
-        results[name] = json.loads(_python("-m", "validation.bench.workloads", name)[1].stdout.splitlines()[-1])
-        print(_timing_row(name, results[name]), flush=True)
+    chosen = {name: workload.rounds for name, workload in WORKLOADS.items() if options.only in name}
+    for turn in range(max(chosen.values(), default=0)):
+        for name in (name for name, rounds in chosen.items() if turn < rounds):
+            result = json.loads(_python("-m", "validation.bench.workloads", name)[1].stdout.splitlines()[-1])
+            result["seconds"] = results.get(name, {}).get("seconds", []) + result.get("seconds", [])
+            results[name] = result
+            if turn == chosen[name] - 1:
+                print(_timing_row(name, result), flush=True)
     if options.only in _FIRST_FIT:
         results |= _start_up()
         for name in (_FIRST_FIT, _LATER_FIT, _IMPORTS):

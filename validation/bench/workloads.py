@@ -88,23 +88,29 @@ def _plain_em(case: Case) -> Work:
 
 @dataclass(frozen=True)
 class Workload:
-    """`warm_up` replaces the untimed first run, for work too slow to do once more."""
+    """`warm_up` replaces the untimed first run, for work too slow to do once more.
+
+    A shared machine's speed drifts from minute to minute. So the workloads with several `rounds` take turns, each
+    time with `repeats` runs, and a short one meets the same conditions as its slow peer.
+    """
 
     data: Callable[[], Case]
     program: Callable[[Case], Work]
     repeats: int
     needs: str = ""
     warm_up: Callable[[Case], Work] | None = None
+    rounds: int = 1
 
 
 def _on_trial(n: int, program: Callable[[Case], Work], repeats: int, needs: str = "") -> Workload:
-    return Workload(partial(_trial, n), program, repeats, needs, program if needs or program is _plain_em else None)
+    warm_up = program if needs or program is _plain_em else None
+    return Workload(partial(_trial, n), program, repeats, needs, warm_up, rounds=5 if n == 5000 else 1)
 
 
 WORKLOADS = {
-    "lincure, n = 5,000": _on_trial(5000, _lincure, 301),
-    "greenwood, n = 5,000": _on_trial(5000, _greenwood, 5, "greenwood"),
-    "smcure, n = 5,000": _on_trial(5000, _smcure, 3, "smcure"),
+    "lincure, n = 5,000": _on_trial(5000, _lincure, 101),
+    "greenwood, n = 5,000": _on_trial(5000, _greenwood, 1, "greenwood"),
+    "smcure, n = 5,000": _on_trial(5000, _smcure, 1, "smcure"),
     "lincure, colon": Workload(partial(_real, "colon"), partial(_lincure, all_times=True), 301, "timereg"),
     "smcure with bootstrap, colon": Workload(
         partial(_real, "colon"), partial(_smcure, variance=True), 3, "smcure", _smcure
@@ -113,8 +119,8 @@ WORKLOADS = {
     "smcure with bootstrap, e1684": Workload(
         partial(_real, "e1684"), partial(_smcure, variance=True), 3, "smcure", _smcure
     ),
-    "lincure cure=False, robust, n = 5,000": _on_trial(5000, partial(_lincure, all_times=True, cure=False), 301),
-    "timereg, robust, n = 5,000": _on_trial(5000, partial(_timereg, robust=True), 3, "timereg"),
+    "lincure cure=False, robust, n = 5,000": _on_trial(5000, partial(_lincure, all_times=True, cure=False), 101),
+    "timereg, robust, n = 5,000": _on_trial(5000, partial(_timereg, robust=True), 1, "timereg"),
     "lincure cure=False, no variance, n = 100,000": _on_trial(10**5, partial(_lincure, cure=False, variance=None), 101),
     "timereg, no variance, n = 100,000": _on_trial(10**5, partial(_timereg, robust=False), 9, "timereg"),
     "lincure, all times, n = 100,000": _on_trial(10**5, partial(_lincure, all_times=True), 15),
