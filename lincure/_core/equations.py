@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dgesv, dpotrf
 from scipy.special import expit
 
 from lincure._core import kernels
@@ -61,15 +62,16 @@ def incidence_moments(risk_sets: RiskSets, logit: Floats, u: Floats) -> tuple[Fl
 
 def scoring_step(risk_sets: RiskSets, score: Floats, information: Floats) -> Floats:
     """Solve information · step = score, with a ridge at the level of rounding for when the logits have saturated."""
-    return np.linalg.solve(information + 1e-14 * risk_sets.sample.total_weight * np.eye(len(score)), score)
+    return dgesv(information + 1e-14 * risk_sets.sample.total_weight * np.eye(len(score)), score)[2]
 
 
 def refuse_saturated(risk_sets: RiskSets, point: Point) -> None:
     """Raise if γ is running off to infinity, and name the terms along which it runs."""
     sample = risk_sets.sample
-    values, vectors = np.linalg.eigh(point.information / sample.total_weight)
-    if values[0] > _SATURATED:
+    excess = point.information - _SATURATED * sample.total_weight * np.eye(len(point.gamma))
+    if dpotrf(excess)[1] == 0:  # positive definite: the usual case, at a tenth of the cost of the eigenvalues
         return
+    values, vectors = np.linalg.eigh(point.information / sample.total_weight)
     flat = vectors[:, values < 1000 * _SATURATED]
     remedy = "" if risk_sets.zero_tail else ' pass tail="zero" if follow-up is long enough,'
     terms = sample.x_basis.leading_terms(flat @ (point.gamma @ flat))

@@ -1,10 +1,12 @@
 """Is follow-up long enough to take the plateau for the cured fraction?"""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
 
+from lincure._core.jit import kernel
 from lincure._core.sample import Sample
 from lincure._types import Floats
 
@@ -44,10 +46,15 @@ def check_follow_up(sample: Sample) -> FollowUp:
     log_time, weight, event = _binned_log_times(sample)
     event_share = weight @ event
     centre = (weight * event) @ log_time / event_share
+    centred = log_time - centre
+
+    def loss(theta: Floats) -> tuple[float, Floats]:
+        gradient = np.zeros(3)
+        return _loss(theta, centred, weight, event, gradient), gradient
+
     result = minimize(
-        _loss,
+        loss,
         x0=np.array([(1 + 3 * event_share) / 4, 0.0, 0.0]),
-        args=(log_time - centre, weight, event),
         jac=True,
         method="SLSQP",
         bounds=[(event_share / 2, 1 - 1e-9), (-30, 30), (-4, 4)],
@@ -74,20 +81,23 @@ def _binned_log_times(sample: Sample) -> tuple[Floats, Floats, Floats]:
     return mean, weight[used] / weight.sum(), (used % 2).astype(float)
 
 
-def _loss(theta: Floats, log_time: Floats, weight: Floats, event: Floats) -> tuple[float, Floats]:
-    """Minus the log likelihood and its gradient, where log H(t) = level + shape · log t."""
-    susceptible, level, log_shape = theta
-    scaled = np.exp(log_shape) * log_time
-    hazard = np.exp(np.minimum(level + scaled, 50))
-    survival = np.exp(-hazard)
-    population = 1 - susceptible + susceptible * survival
-    events, censored = weight * event, weight * (1 - event)
-    value = events @ (np.log(susceptible) + log_shape + level + scaled - hazard) + censored @ np.log(population)
-    slope = events * (1 - hazard) - censored * susceptible * survival * hazard / population
-    n_events = events.sum()
-    gradient = [
-        n_events / susceptible + censored @ ((survival - 1) / population),
-        slope.sum(),
-        slope @ scaled + n_events,
-    ]
-    return -value, -np.array(gradient)
+@kernel
+def _loss(theta: Floats, log_time: Floats, weight: Floats, event: Floats, gradient: Floats) -> float:
+    """Minus the log likelihood, where log H(t) = level + shape · log t. Its gradient is added to `gradient`."""
+    susceptible, level, log_shape = theta[0], theta[1], theta[2]
+    shape, constant, value = math.exp(log_shape), math.log(susceptible) + log_shape + level, 0.0
+    for i in range(len(log_time)):
+        scaled = shape * log_time[i]
+        hazard = math.exp(level + scaled if level + scaled < 50.0 else 50.0)
+        if event[i]:
+            term, by_susceptible, slope = constant + scaled - hazard, 1 / susceptible, 1 - hazard
+        else:
+            survival = math.exp(-hazard)
+            population = 1 - susceptible + susceptible * survival
+            term, by_susceptible = math.log(population), (survival - 1) / population
+            slope = -susceptible * survival * hazard / population
+        value -= weight[i] * term
+        gradient[0] -= weight[i] * by_susceptible
+        gradient[1] -= weight[i] * slope
+        gradient[2] -= weight[i] * (slope * scaled + event[i])
+    return value

@@ -12,6 +12,7 @@ from lincure.errors import ConvergenceError
 
 _MAX_WARM_UP = 20
 _WARM_RESIDUAL = 0.03
+_LINEAR_RESIDUAL = 1e-3
 
 
 def em_steps(risk_sets: RiskSets, point: Point) -> Iterator[Point]:
@@ -79,6 +80,7 @@ class _Stepper:
     def __init__(self, risk_sets: RiskSets, reach: float) -> None:
         self._risk_sets, self._reach = risk_sets, reach
         self._jacobian: Jacobian | None = None
+        self._last: tuple[Floats, Floats] | None = None
 
     def attempt(self, point: Point) -> tuple[Point | None, float]:
         """The trial point, and the linearisation's error as a share of the old gap; `None` if the reach is too long."""
@@ -105,6 +107,7 @@ class _Stepper:
         X = self._risk_sets.sample.X
         push = np.zeros((len(X), 1))
         push[self._risk_sets.unknown, 0] = -point.hazard_gap
+        fresh = self._jacobian is None
         if self._jacobian is None:
             self._jacobian = Jacobian(self._risk_sets, point.u, point.path, 1 - 1 / self._reach, rtol=1e-3)
             _, hazard, score = self._jacobian.follow(np.hstack((X, push)))
@@ -115,4 +118,17 @@ class _Stepper:
         else:
             _, hazard, score = self._jacobian.follow(push)
         gamma_step = np.linalg.solve(self._profile, point.score + score[:, -1])
-        return gamma_step, point.hazard_gap + hazard[:, -1] + self._slope @ gamma_step
+        step = np.concatenate((gamma_step, point.hazard_gap + hazard[:, -1] + self._slope @ gamma_step))
+        if not fresh and point.residual < _LINEAR_RESIDUAL:
+            step = self._extrapolate(step)
+        return step[: len(gamma_step)], step[len(gamma_step) :]
+
+    def _extrapolate(self, plain: Floats) -> Floats:
+        """A secant correction. Steps from an old linearisation all err in much the same direction."""
+        step = plain
+        if self._last is not None:
+            last_plain, last_step = self._last
+            change = plain - last_plain
+            step = plain - (plain @ change) / (change @ change + 1e-300) * (last_step + change)
+        self._last = plain, step
+        return step

@@ -52,7 +52,9 @@ def _lincure(case: Case, all_times: bool = False, **options: Any) -> Work:
 
     def work() -> object:
         model = AdditiveCureFitter(**options).fit(case.frame, "time", "event", **formulas)  # type: ignore[arg-type]
-        return model.summary, model.cumulative_standard_errors() if all_times else model.cumulative_coefficients()
+        if all_times:
+            return model.summary, model.cumulative_standard_errors()
+        return model.summary if model.cure else model.cumulative_coefficients()
 
     return work
 
