@@ -58,21 +58,22 @@ def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int,
     # smallest standard errors just when it is underestimated, and its draws must share that skew. For an effect the
     # estimated skew is mostly noise that grows with the estimate, and would keep a test from rejecting.
     level = np.maximum.accumulate(timeline.at(estimate.path, times)[:, 0])
-    skew = np.zeros_like(scale)
-    skew[:, 0] = variance[:, 0] @ back[0] * precision[:, 0] / np.maximum(level, max(level[settled], 1e-12))
+    skew = variance[:, 0] @ back[0] * precision[:, 0] / np.maximum(level, max(level[settled], 1e-12))
     skew = np.clip(skew, -_MAX_SKEW, _MAX_SKEW)
 
-    def suprema(paths: Floats, skew: Floats) -> Floats:
+    def suprema(paths: Floats, skew: Floats | None) -> Floats:
         values = back @ timeline.at(paths, times)
         out = np.zeros((2, *values.shape[1:]))
         for j in np.flatnonzero(counts):
             period = slice(counts[j])
             ratio = values[period, j] * precision[period, j, None]
-            out[0, j] = np.abs(ratio * np.exp(-skew[period, j, None] * ratio)).max(axis=0)
+            if j == 0 and skew is not None:
+                ratio *= np.exp(-skew[period, None] * ratio)
+            out[0, j] = np.abs(ratio).max(axis=0)
             weighted, line = values[period, j] * weight[period, j, None], times[period] * weight[period, j]
             line /= np.linalg.norm(line) or 1.0
             out[1, j] = np.abs(weighted - np.outer(line, line @ weighted)).max(axis=0)
         return out * (out > 1e-9)  # a single window is a straight line, up to rounding
 
     simulated = np.concatenate([suprema(paths, skew) for paths in uncertainty.draws(n_draws, seed)], axis=2)
-    return Suprema(suprema(estimate.path[:, :, None], np.zeros_like(skew))[:, :, 0], simulated, floor, end)
+    return Suprema(suprema(estimate.path[:, :, None], None)[:, :, 0], simulated, floor, end)

@@ -76,9 +76,9 @@ def _bands_covered(model: AdditiveCureFitter, name: str) -> dict[str, bool]:
     return dict(zip("B " + until.index, inside.all(axis=0), strict=True))
 
 
-def _nulls_rejected(model: AdditiveCureFitter, column: str) -> dict[str, bool]:
+def _nulls_rejected(tests: pd.DataFrame, column: str) -> dict[str, bool]:
     """The latency tests of a column that has no effect on the hazard."""
-    p = model.latency_tests().loc[column]
+    p = tests.loc[column]
     return {
         f"no effect of {column}": p["no_effect_p"] <= 0.05,
         f"constant effect of {column}": p["constant_effect_p"] <= 0.05,
@@ -86,9 +86,10 @@ def _nulls_rejected(model: AdditiveCureFitter, column: str) -> dict[str, bool]:
 
 
 def _tests(model: AdditiveCureFitter) -> dict[str, bool]:
-    found = _nulls_rejected(model, "noise")
-    if "arm" in model.latency_tests().index:
-        found["constant effect of arm"] = model.latency_tests().loc["arm", "constant_effect_p"] <= 0.05
+    tests = model.latency_tests()
+    found = _nulls_rejected(tests, "noise")
+    if "arm" in tests.index:
+        found["constant effect of arm"] = tests.loc["arm", "constant_effect_p"] <= 0.05
     if model.cure:
         found["γ noise = 0"] = model.summary.loc["noise", "p"] <= 0.05
     return found
@@ -96,7 +97,7 @@ def _tests(model: AdditiveCureFitter) -> dict[str, bool]:
 
 def _with_x_in_both(model: AdditiveCureFitter, name: str) -> dict[str, bool]:
     """In the paper design only x tells cure from delay. Free to act on both, it leaves the fit weakly identified."""
-    return _nulls_rejected(model, "x") | {
+    return _nulls_rejected(model.latency_tests(), "x") | {
         "B(1) Intercept covered": _coefficients_covered(model, name)["B(1) Intercept"],
         "used the zero tail": model.tail_ == "zero",
     }
@@ -105,14 +106,13 @@ def _with_x_in_both(model: AdditiveCureFitter, name: str) -> dict[str, bool]:
 def one_sample(rng: np.random.Generator, name: str, n: int, method: str) -> dict[tuple[str, str], bool]:
     """For each figure of the study, whether this sample counts towards it. A failed fit counts towards none."""
     design = DESIGNS[name]
-    frame, options = (
-        design.draw(n, rng).assign(noise=rng.normal(size=n)),
-        {"method": method, "n_sim": _DRAWS, "random_state": rng},
-    )
+    frame = design.draw(n, rng).assign(noise=rng.normal(size=n))
+    options = {"method": method, "n_sim": _DRAWS, "random_state": rng}
     try:
         model = design.fit(frame, **options)  # type: ignore[arg-type]
+        coefficients = _coefficients_covered(model, name)
         found = {
-            "interval": _coefficients_covered(model, name) | _predictions_covered(model, name, frame),
+            "interval": coefficients | _predictions_covered(model, name, frame),
             "band": _bands_covered(model, name),
             "test": _tests(design.fit(frame, also_in_both="noise", **options)),
             "martingale": _coefficients_covered(
@@ -124,7 +124,7 @@ def one_sample(rng: np.random.Generator, name: str, n: int, method: str) -> dict
         return {("fit", "converged"): False}
     if name == "paper":
         if model.tail_ == "free":
-            found["where the tail was free"] = _coefficients_covered(model, name)
+            found["where the tail was free"] = coefficients
         with suppress(ConvergenceError):
             found["x in both parts"] = _with_x_in_both(design.fit(frame, also_in_both="x", **options), name)
     return {(kind, label): bool(value) for kind, rows in found.items() for label, value in rows.items()}
