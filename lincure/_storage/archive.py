@@ -8,6 +8,7 @@ import uuid
 import zipfile
 import zlib
 from collections.abc import Callable
+from dataclasses import fields
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,11 @@ _TAGS: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "uuid": (uuid.UUID, str, uuid.UUID),
     "bytes": (bytes, bytes.hex, bytes.fromhex),
 }
+
+
+def fields_of(value: Any, *, without: tuple[str, ...] = ()) -> Any:
+    """A dataclass as a section of the file; `None` stays as it is."""
+    return value and {field.name: getattr(value, field.name) for field in fields(value) if field.name not in without}
 
 
 def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:

@@ -5,7 +5,7 @@ Sections carry the field names of their dataclasses, so those names are part of 
 """
 
 import os
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,6 @@ from lincure._core.risk_sets import build_risk_sets
 from lincure._core.sample import Sample
 from lincure._core.solver import Root
 from lincure._core.timeline import Timeline
-from lincure._data.covariates import Covariate
-from lincure._data.design import Design
-from lincure._data.encoder import Encoder
-from lincure._data.formula import parse
-from lincure._data.outcome import Roles
 from lincure._estimate import Estimate
 from lincure._fit import Facts, Fit, Subjects
 from lincure._fitting import closed_form_variance
@@ -30,20 +25,17 @@ from lincure._inference.bootstrap import Bootstrap
 from lincure._inference.resampled import Suprema
 from lincure._options import Options
 from lincure._storage import archive
-from lincure._storage.known_code import unknown_code
+from lincure._storage.archive import fields_of
+from lincure._storage.design import design_content, read_design
 from lincure.errors import ModelFileError
 
 
-def _fields(value: Any, *, without: tuple[str, ...] = ()) -> Any:
-    return value and {field.name: getattr(value, field.name) for field in fields(value) if field.name not in without}
-
-
 def save_fit(fit: Fit, path: str | os.PathLike[str], include_data: bool) -> None:
-    options, design, estimate, variance = fit.options, fit.design, fit.estimate, fit.variance
+    options, estimate, variance = fit.options, fit.estimate, fit.variance
     subjects = fit.subjects if include_data else None
     suprema, stored = fit.known_suprema, None
     if variance is not None and subjects is None:
-        suprema, stored = fit.suprema, {"gamma_variance": variance.gamma_variance, **_fields(variance.table)}
+        suprema, stored = fit.suprema, {"gamma_variance": variance.gamma_variance, **fields_of(variance.table)}
     elif isinstance(variance, Bootstrap):
         stored = {"gammas": variance.gammas, "paths": variance.paths}
     ends = options.window_ends()
@@ -53,17 +45,14 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], include_data: bool) -> None
         random_state=None if options.random_state is None else fit.facts.seed,
     )
     content = {
-        "options": _fields(options),
-        "roles": _fields(design.roles),
-        "missing": design.missing,
-        "incidence": design.incidence and _encoder_content(design.incidence),
-        "latency": _encoder_content(design.latency),
-        "estimate": _fields(estimate)
-        | {key: _fields(getattr(estimate, key)) for key in ("timeline", "x_basis", "z_basis")},
-        "follow_up": _fields(fit.follow_up),
-        "facts": _fields(fit.facts),
+        "options": fields_of(options),
+        **design_content(fit.design),
+        "estimate": fields_of(estimate)
+        | {key: fields_of(getattr(estimate, key)) for key in ("timeline", "x_basis", "z_basis")},
+        "follow_up": fields_of(fit.follow_up),
+        "facts": fields_of(fit.facts),
         "variance": stored,
-        "suprema": _fields(suprema),
+        "suprema": fields_of(suprema),
         "subjects": subjects and _subjects_content(subjects),
     }
     archive.write(path, content)
@@ -78,10 +67,7 @@ def load_fit(path: str | os.PathLike[str], allow_code: bool) -> Fit:
             **{key: Basis(**saved[key]) for key in ("x_basis", "z_basis")},
         }
         estimate = Estimate(**saved | parts)
-        incidence = content["incidence"] and _encoder(content["incidence"], allow_code)
-        design = Design(
-            Roles(**content["roles"]), incidence, _encoder(content["latency"], allow_code), content["missing"]
-        )
+        design = read_design(content, allow_code)
         subjects = content["subjects"] and _subjects(content["subjects"], estimate, facts)
         variance = _variance(content["variance"], options, estimate, subjects)
         follow_up = content["follow_up"] and FollowUp(**content["follow_up"])
@@ -101,27 +87,11 @@ def load_fit(path: str | os.PathLike[str], allow_code: bool) -> Fit:
         raise archive.damaged(path, error) from error
 
 
-def _encoder_content(encoder: Encoder) -> dict[str, Any]:
-    covariates = {key: _fields(covariate) for key, covariate in encoder.covariates.items()}
-    return {**_fields(encoder), "formula": encoder.formula.source, "covariates": covariates}
-
-
-def _encoder(content: dict[str, Any], allow_code: bool) -> Encoder:
-    formula = parse(content["formula"], content["part"])
-    if not allow_code and (code := unknown_code(formula, set(content["covariates"]))):
-        raise ModelFileError(
-            f"The file's {content['part']} formula holds {code!r}, which is not a known transform and would run as "
-            "Python code. If you trust the file, load it with allow_code=True."
-        )
-    covariates = {key: Covariate(**value) for key, value in content["covariates"].items()}
-    return replace(Encoder(**content), formula=formula, covariates=covariates)
-
-
 def _subjects_content(subjects: Subjects) -> dict[str, Any]:
     index = subjects.posterior.index
     numeric = isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufmM"
     return {
-        "sample": _fields(subjects.risk_sets.sample, without=("x_basis", "z_basis")),
+        "sample": fields_of(subjects.risk_sets.sample, without=("x_basis", "z_basis")),
         "u": subjects.root.u,
         "rows": subjects.rows,
         "posterior": subjects.posterior.to_numpy(),
