@@ -49,3 +49,160 @@ def test_the_default_fit_recovers_the_truth(name):
 def test_bad_arguments(arguments, message):
     with pytest.raises(DataError, match=message):
         simulate.simulate(ONE_COLUMN, **{"gamma": [0, 0], "beta": [1, 0], "censoring": 1, **arguments})
+
+
+def agrees(happened, chance):
+    """A count of independent events is within four standard deviations of its expectation."""
+    return abs(np.sum(happened) - np.sum(chance)) < 4 * np.sqrt(np.sum(chance * (1 - chance)))
+
+
+def trial_survival(frame, clock, extra=0):
+    susceptible = expit(0.5 - 0.7 * frame["arm"] + 0.5 * frame["x"])
+    return 1 - susceptible + susceptible * np.exp(-(0.8 - 0.3 * frame["arm"] + 0.4 * frame["z"]) * clock - extra)
+
+
+def test_events_before_entry_are_never_seen():
+    frame = simulate.simulate(ONE_COLUMN, gamma=[0, 0], beta=[1, 0], censoring=50, entry=1, random_state=0)
+    assert list(frame) == ["entry", "time", "event", "z"]
+    assert agrees(len(frame), np.full(20_000, (1 + np.exp(-1)) / 2))
+    assert agrees(frame["event"], np.full(len(frame), expit(-1)))
+    assert stats.kstest(frame.query("event == 1")["time"] - 1, "expon").pvalue > 0.001
+    assert frame["z"].equals(ONE_COLUMN["z"][frame.index])
+
+
+@pytest.mark.parametrize(("from_entry", "times"), [(False, {0: 2, 1: 2}), (True, {0: 2, 1: 3, 2: 4})])
+def test_censoring_runs_from_the_origin_or_from_entry(from_entry, times):
+    frame = simulate.simulate(
+        ONE_COLUMN.head(3), gamma=None, beta=[0, 0], censoring=2, entry=[0, 1, 2], censoring_from_entry=from_entry
+    )
+    assert frame["time"].to_dict() == times
+
+
+def paths(n):
+    """z is 1 between times 0.5 and 1, the only time when its hazard is not negative."""
+    return pd.DataFrame(
+        {"who": np.tile(np.arange(n), 3), "from": np.repeat([1, 0, 0.5], n), "z": np.repeat([0, 0, 1], n)}
+    )
+
+
+@pytest.mark.parametrize("entry", [0, 0.75])
+def test_times_follow_a_path_of_covariates(entry):
+    def cumulative(t):
+        return t**2 + 3 * np.clip(t - 0.5, 0, 0.5)
+
+    given = paths(20_000)
+    frame = simulate.simulate(
+        given,
+        gamma=None,
+        beta=lambda t: (2 * t, np.where((t > 0.45) & (t < 1.05), 3, -50)),
+        censoring=9,
+        entry=entry,
+        id_col="who",
+        start_col="from",
+        random_state=0,
+    )
+    last = frame.drop_duplicates("who", keep="last")
+    assert given.equals(paths(20_000))
+    assert last["event"].sum() == frame["event"].sum() == len(last)
+    assert stats.kstest(cumulative(last["time"]) - cumulative(entry), "expon").pvalue > 0.001
+    assert frame["entry"].equals(frame.groupby("who")["time"].shift(fill_value=entry))
+    assert (frame["z"] == frame["time"].between(0.5, 1, inclusive="right")).all()
+
+
+def test_cutting_a_row_in_two_changes_no_outcome():
+    arguments = {"gamma": [0, 1], "beta": lambda t: (t, 1), "censoring": 2, "random_state": 0}
+    whole = ONE_COLUMN.head(500)
+    cut = pd.concat([whole.assign(id=whole.index, start=start) for start in (0, 0.3, 2, 5)])
+    last = simulate.simulate(cut, id_col="id", start_col="start", **arguments).groupby("id").last()
+    assert np.allclose(last[["time", "event"]], simulate.simulate(whole, **arguments)[["time", "event"]], 0, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("change", "arguments", "message"),
+    [
+        ({}, {"start_col": None}, "both id_col and start_col"),
+        ({}, {"id_col": "id"}, "column 'id'"),
+        ({}, {"gamma": [0, 0]}, "'z' changes within subject 0"),
+        ({}, {"beta": [1, -2]}, "100% of subjects a negative hazard"),
+        ({}, {"entry": [0, 1]}, "entry must give one time, or one for each of the 3 subjects"),
+        ({}, {"entry": "z"}, "entry must give"),
+        ({}, {"censoring_from_entry": True}, "needs entry"),
+        ({"entry": 0}, {}, "already have a column 'entry'"),
+        ({"from": lambda d: d["from"] + (d["who"] == 2)}, {}, "subject 2, 'from' does not begin at 0"),
+        ({"from": 0}, {}, "subject 0, 'from' is repeated"),
+    ],
+)
+def test_bad_paths(change, arguments, message):
+    usual = {"gamma": None, "beta": [1, 0], "censoring": 2, "id_col": "who", "start_col": "from"}
+    with pytest.raises(DataError, match=message):
+        simulate.simulate(paths(3).assign(**change), **usual | arguments)
+
+
+@pytest.mark.parametrize("visits", [2, 10, 12])
+def test_visits_keep_the_trials_survival(visits):
+    frame = simulate.visits_design(100_000, 1 / visits, 0)
+    assert frame["time"].isin(np.arange(1, 15 * visits + 1) / visits).all()
+    for visit in (1, 2, 5):
+        at_risk = frame[frame["time"] >= visit / visits]
+        chance = 1 - trial_survival(at_risk, visit / visits) / trial_survival(at_risk, (visit - 1) / visits)
+        assert agrees(at_risk["event"] * (at_risk["time"] == visit / visits), chance)
+
+
+@pytest.mark.parametrize(
+    ("shape", "at_two", "end"),
+    [("constant", 2, 4), ("rising", 2.8284, 2.5198), ("falling", 1.6818, 6.3496), ("humped", 2.4142, 3.6595)],
+)
+def test_follow_up_has_its_shape_and_reach(shape, at_two, end):
+    frame = simulate.follow_up_design(100_000, shape, 3.4, 0)
+    assert frame.query("event == 0")["time"].agg(["min", "max"]).tolist() == pytest.approx([end / 3, end], abs=1e-3)
+    assert agrees(frame["time"] > 2, trial_survival(frame, at_two) * min(1, 1.5 * (1 - 2 / end)))
+    assert np.allclose(simulate.follow_up_cumulative_coefficients(2, shape), at_two * np.array([0.8, -0.3, 0.4]), 1e-4)
+
+
+def test_late_entry_design():
+    assert [len(simulate.late_entry_design(1, seed)) for seed in range(10)] == [1] * 10
+    frame = simulate.late_entry_design(100_000, 0)
+    assert len(frame) == 100_000
+    assert (frame["time"] > frame["entry"]).all()
+    later = trial_survival(frame, frame["entry"] + 1) / trial_survival(frame, frame["entry"])
+    assert agrees(frame["time"] > frame["entry"] + 1, later * 14 / 15)
+    seen = np.mean([trial_survival(frame, entry) for entry in np.arange(0.025, 2, 0.05)], axis=0)
+    assert agrees(frame["entry"] == 0, 0.3 / (0.3 + 0.7 * seen))
+
+
+def test_switch_design():
+    frame = simulate.switch_design(100_000, 0)
+    assert list(frame) == ["id", "entry", "time", "event", "arm", "x", "z", "on"]
+    before, after = frame[frame["on"] == 0], frame[frame["on"] == 1]
+    assert before["id"].tolist() == list(range(100_000))
+    assert agrees(before["time"] > 1, trial_survival(before, 1) * np.exp(-1 / 1.5) * 14 / 15)
+    after = after[after["entry"] < 5]
+    later = trial_survival(after, after["entry"] + 1, 0.5) / trial_survival(after, after["entry"])
+    assert agrees(after["time"] > after["entry"] + 1, later * (14 - after["entry"]) / (15 - after["entry"]))
+    assert simulate.switch_cumulative_coefficients(2).tolist() == [[1.6, -0.6, 0.8, 1.0]]
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "message"),
+    [
+        ("visits_design", (0,), "spacing is 0"),
+        ("follow_up_design", ("flat", 2), "shape is 'flat'"),
+        ("follow_up_design", ("rising", np.nan), "reach is nan"),
+    ],
+)
+def test_bad_designs(name, arguments, message):
+    with pytest.raises(DataError, match=message):
+        getattr(simulate, name)(10, *arguments)
+
+
+@pytest.mark.parametrize(
+    ("name", "times"),
+    [
+        ("paper_design", [0.44370864621353845, 1.2699399464968757, 1.3192157635412582]),
+        ("trial_design", [0.5067376838802506, 0.8191308337897693, 0.7329813423961989]),
+    ],
+)
+def test_a_seed_gives_the_released_data(name, times):
+    assert getattr(simulate, name)(50, 0).query("event == 1")["time"].head(3).tolist() == pytest.approx(
+        times, rel=1e-12
+    )

@@ -1,0 +1,193 @@
+"""Designs whose true values are known."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lincure._options import require_count
+from lincure._types import Floats
+from lincure.errors import DataError
+from lincure.simulate._outcomes import simulate
+
+PAPER_GAMMA = (0.54, 2.60)
+"""The true γ of `paper_design`: intercept and x."""
+TRIAL_GAMMA = (0.5, -0.7, 0.5)
+"""The true γ of `trial_design` and of its variants: intercept, arm and x."""
+_TRIAL_BETA = (0.8, -0.3, 0.4)
+SWITCH_EFFECT = 0.5
+"""What the second treatment of `switch_design` adds to the hazard."""
+
+# Each shape's map from the trial's event times to its own, and the inverse.
+_SHAPES: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "constant": (lambda t: t, lambda t: t),
+    "rising": (lambda t: t ** (1 / 1.5), lambda t: t**1.5),
+    "falling": (lambda t: t ** (1 / 0.75), lambda t: t**0.75),
+    "humped": (lambda t: np.sqrt(np.expm1(t / 1.5)), lambda t: 1.5 * np.log1p(t**2)),
+}
+
+
+def paper_design(n: int, random_state: int | np.random.Generator | None = None) -> pd.DataFrame:
+    """The simulation in Stoltenberg (2020), where a quarter of the susceptible outlive follow-up.
+
+    Fit it with `incidence="x", latency="z1 + z2"`. Here β₁(t) = t/(1/2 + 8t²): the paper prints a minus sign,
+    which puts a pole at t = 1/4.
+    """
+    require_count("n", n, 1)
+    rng = np.random.default_rng(random_state)
+    covariates = pd.DataFrame({"x": rng.normal(size=n), "z1": rng.normal(0, 0.5, n), "z2": rng.normal(0, 0.5, n)})
+    return simulate(
+        covariates,
+        gamma=PAPER_GAMMA,
+        beta=lambda t: (0.5 + t / 2 - t**2 / 4, t / (0.5 + 8 * t**2), -t / (1 + 16 * t**2)),
+        censoring=rng.uniform(0, 2, n),
+        incidence=["x"],
+        latency=["z1", "z2"],
+        random_state=rng,
+    )
+
+
+def paper_cumulative_coefficients(times: ArrayLike) -> Floats:
+    """The true B(t) of `paper_design`, of shape (times, 3): intercept, z1 and z2."""
+    t = np.atleast_1d(np.asarray(times, dtype=float))
+    effect = np.log1p(16 * t**2) / 16
+    return np.column_stack((t / 2 + t**2 / 4 - t**3 / 12, effect, -effect / 2))
+
+
+def trial_design(n: int, random_state: int | np.random.Generator | None = None) -> pd.DataFrame:
+    """A two-arm trial with a long plateau. Fit it with `incidence="arm + x", latency="arm + z"`.
+
+    The log odds of being susceptible are 0.5 - 0.7 arm + 0.5 x, their hazard is 0.8 - 0.3 arm + 0.4 z, and
+    censoring is uniform up to 15.
+    """
+    require_count("n", n, 1)
+    rng = np.random.default_rng(random_state)
+    return _trial_outcomes(_trial_covariates(n, rng), rng.uniform(0, 15, n), rng)
+
+
+def trial_cumulative_coefficients(times: ArrayLike) -> Floats:
+    """The true B(t) of `trial_design`, of shape (times, 3): intercept, arm and z."""
+    return np.outer(np.asarray(times, dtype=float), _TRIAL_BETA)
+
+
+def visits_design(n: int, spacing: float, random_state: int | np.random.Generator | None = None) -> pd.DataFrame:
+    """`trial_design` seen only at visits: event and censoring times are rounded up to a multiple of `spacing`.
+
+    An event found at a subject's last visit counts. The truth is `TRIAL_GAMMA`, and at the visits
+    `trial_cumulative_coefficients`.
+    """
+    require_count("n", n, 1)
+    _require_positive("spacing", spacing)
+    rng = np.random.default_rng(random_state)
+    ratio = Fraction(float(spacing)).limit_denominator(10**6)  # so that the third visit of 0.1 is at 0.3 exactly
+    top, bottom = ratio.as_integer_ratio() if float(ratio) == spacing else (spacing, 1)
+    covariates = _trial_covariates(n, rng)
+    last_visit = np.ceil(rng.uniform(0, 15, n) / spacing) * top / bottom
+    frame = _trial_outcomes(covariates, last_visit, rng)
+    return frame.assign(time=np.minimum(np.ceil(frame["time"] / spacing) * top / bottom, last_visit))
+
+
+def follow_up_design(
+    n: int, shape: str, reach: float, random_state: int | np.random.Generator | None = None
+) -> pd.DataFrame:
+    """`trial_design` with another shape of hazard, and follow-up that may end before the plateau.
+
+    The truth is `TRIAL_GAMMA` and `follow_up_cumulative_coefficients`.
+
+    Args:
+        n: The number of subjects.
+        shape: The trial's event time t becomes f(t): t for "constant", t^(1/1.5) for "rising", t^(1/0.75) for
+            "falling", or √(exp(t/1.5) − 1) for "humped".
+        reach: The average susceptible subject's cumulative hazard when follow-up ends: 2 is short, and 5 is long.
+            Censoring is uniform on (C/3, C), with C = f(reach/0.85).
+        random_state: A seed or a generator.
+    """
+    require_count("n", n, 1)
+    _require_positive("reach", reach)
+    forth, back = _shape(shape)
+    rng, end = np.random.default_rng(random_state), forth(reach / 0.85)
+    frame = _trial_outcomes(_trial_covariates(n, rng), back(rng.uniform(end / 3, end, n)), rng)
+    return frame.assign(time=forth(frame["time"]))
+
+
+def follow_up_cumulative_coefficients(times: ArrayLike, shape: str) -> Floats:
+    """The true B(t) of `follow_up_design`, of shape (times, 3): intercept, arm and z."""
+    return trial_cumulative_coefficients(_shape(shape)[1](np.asarray(times, dtype=float)))
+
+
+def late_entry_design(n: int, random_state: int | np.random.Generator | None = None) -> pd.DataFrame:
+    """`trial_design` with a column `entry`: 30% would enter at 0, and the rest uniformly on (0, 2).
+
+    Those with an event before entry are never seen, and `n` counts the subjects who are. Censoring is uniform up to 15
+    after entry. The truth, which is that of the population before truncation, is `TRIAL_GAMMA` and
+    `trial_cumulative_coefficients`.
+    """
+    require_count("n", n, 1)
+    rng = np.random.default_rng(random_state)
+    seen: list[pd.DataFrame] = []
+    while sum(map(len, seen)) < n:
+        entry = np.where(rng.random(n) < 0.3, 0, rng.uniform(0, 2, n))
+        covariates, censoring = _trial_covariates(n, rng), rng.uniform(0, 15, n)
+        if len(frame := _trial_outcomes(covariates, censoring, rng, entry=entry, censoring_from_entry=True)):
+            seen.append(frame)
+    return pd.concat(seen, ignore_index=True).head(n).copy()
+
+
+def switch_design(n: int, random_state: int | np.random.Generator | None = None) -> pd.DataFrame:
+    """`trial_design` where a second treatment, `on`, starts at an exponential time with mean 1.5.
+
+    The `n` subjects have one or two start-stop rows each: `id`, `entry`, `time`, `event`, `arm`, `x`, `z` and `on`.
+    The incidence is `arm + x` and the latency `arm + z + on`. The truth is `TRIAL_GAMMA`, `SWITCH_EFFECT` and
+    `switch_cumulative_coefficients`.
+    """
+    require_count("n", n, 1)
+    rng = np.random.default_rng(random_state)
+    subjects = _trial_covariates(n, rng).assign(id=np.arange(n))
+    return simulate(
+        pd.concat([subjects.assign(start=0.0, on=0), subjects.assign(start=rng.exponential(1.5, n), on=1)]),
+        gamma=TRIAL_GAMMA,
+        beta=(*_TRIAL_BETA, SWITCH_EFFECT),
+        censoring=rng.uniform(0, 15, n),
+        incidence=["arm", "x"],
+        latency=["arm", "z", "on"],
+        id_col="id",
+        start_col="start",
+        random_state=rng,
+    )
+
+
+def switch_cumulative_coefficients(times: ArrayLike) -> Floats:
+    """The true B(t) of `switch_design`, of shape (times, 4): intercept, arm, z and on."""
+    return np.outer(np.asarray(times, dtype=float), (*_TRIAL_BETA, SWITCH_EFFECT))
+
+
+def _trial_covariates(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    return pd.DataFrame({"arm": rng.integers(2, size=n), "x": rng.normal(size=n), "z": rng.random(n)})
+
+
+def _trial_outcomes(covariates: pd.DataFrame, censoring: Floats, rng: np.random.Generator, **more: Any) -> pd.DataFrame:
+    return simulate(
+        covariates,
+        gamma=TRIAL_GAMMA,
+        beta=_TRIAL_BETA,
+        censoring=censoring,
+        incidence=["arm", "x"],
+        latency=["arm", "z"],
+        random_state=rng,
+        **more,
+    )
+
+
+def _shape(shape: str) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
+    if not isinstance(shape, str) or shape not in _SHAPES:
+        raise DataError(f"shape is {shape!r}. Use one of {list(_SHAPES)}.")
+    return _SHAPES[shape]
+
+
+def _require_positive(name: str, value: Any) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise DataError(f"{name} is {value!r}. Give a positive, finite number.")
