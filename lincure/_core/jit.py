@@ -28,7 +28,9 @@ class _CompileNotice(event.Listener):
     outlook = "later runs reuse them"
 
     def on_start(self, event: Any) -> None:
-        if not self.said and event.data["dispatcher"].py_func.__module__.startswith("lincure."):
+        # Every program's compilations arrive here, and a generated function may have no module.
+        function = getattr((event.data or {}).get("dispatcher"), "py_func", None)
+        if not self.said and str(getattr(function, "__module__", None)).startswith("lincure."):
             self.said = True
             print(f"lincure: compiling numerical routines, which takes some seconds; {self.outlook}.", file=sys.stderr)
 
