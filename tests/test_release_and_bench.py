@@ -50,3 +50,16 @@ def test_without_apt_the_set_up_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(SystemExit, match=r"install\.packages\(c\(.*timereg"):
         setup_r.main()
+
+
+def test_lowest_bounds_are_read_from_the_project(tmp_path):
+    path = tmp_path / "pyproject.toml"
+    text = (
+        '[project]\ndependencies = ["a>=1.2,<2", "b-c[x] <3, >= 2.0.1"]\n[project.optional-dependencies]\nplot = ["{}"]'
+    )
+    path.write_text(text.format("d>=4; os_name=='nt'"), encoding="utf-8")
+    assert release.lowest_bounds(path) == ["a==1.2", "b-c[x]==2.0.1", "d==4; os_name=='nt'"]
+    path.write_text(text.format("d<4"), encoding="utf-8")
+    with pytest.raises(release.ReleaseError, match="'d<4' has no lower bound"):
+        release.lowest_bounds(path)
+    assert any(pin.startswith("narwhals==") for pin in release.lowest_bounds())

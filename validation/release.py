@@ -3,9 +3,11 @@
 import argparse
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
+import tomllib
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +25,7 @@ STORED = Path(__file__).parent / "records" / "last_release.json"
 OUT = ROOT / "output" / "release"
 _DRIFT = 1e-8  # a hundred times the solver's tolerance, and far below any digit that is reported
 _REPEATED_SAMPLES = 40
+_DATA_TEST_TOOLS = ("hypothesis", "polars", "pyarrow", "pytest")
 
 # Run in a clean environment: the demo's analysis, and proof that neither R nor the checkout took part.
 _SMOKE_TEST = """
@@ -74,6 +77,30 @@ def install_and_analyse(requirement: str) -> None:
         )
     if found := differences({"γ": analyse()[1].params_.tolist()}, {"γ": json.loads(printed.splitlines()[-1])}, _DRIFT):
         raise ReleaseError(f"The installed package gives other results than the checkout: {found[0]}")
+
+
+def lowest_bounds(path: Path = ROOT / "pyproject.toml") -> list[str]:
+    """Each dependency, and matplotlib, pinned to the lowest version that the project allows."""
+    project = tomllib.loads(path.read_text(encoding="utf-8"))["project"]
+    pins = []
+    for requirement in project["dependencies"] + project["optional-dependencies"]["plot"]:
+        specifier, separator, marker = requirement.partition(";")
+        if not (found := re.match(r"\s*([\w.-]+(?:\[.*?\])?).*?(?:>=|~=|==)\s*([\w.]+)", specifier)):
+            raise ReleaseError(f"{requirement!r} has no lower bound in {path.name}. Give it one, with >=.")
+        pins.append(f"{found[1]}=={found[2]}{separator}{marker}")
+    return pins
+
+
+def run_data_tests_at_lowest_bounds() -> None:
+    """The checkout's data tests, in a new environment that has the oldest dependencies allowed."""
+    pins = lowest_bounds()
+    with tempfile.TemporaryDirectory() as name:
+        python = Path(name) / "env" / "bin" / "python"
+        env = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"} | {"NUMBA_CACHE_DIR": name}
+        _run(sys.executable, "-m", "venv", Path(name) / "env")
+        _run(python, "-m", "pip", "install", "--quiet", "--no-compile", *pins, *_DATA_TEST_TOOLS, env=env)
+        printed = _run(python, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/data", env=env)
+    print(f"  {', '.join(pins)}\n  {printed.splitlines()[-1]}")
 
 
 def numbers(result: report.Report) -> Numbers:
@@ -170,6 +197,7 @@ def main() -> int:
         step(
             "Install from git, and run the demo without R", lambda: install_and_analyse(f"git+{ROOT.as_uri()}@{commit}")
         )
+        step("Run the data tests at the lowest bounds of the dependencies", run_data_tests_at_lowest_bounds)
         step("Show that two runs give the same numbers", show_repeatable)
         results = step("Run the full validation", lambda: validate(options.require_live))
         step("Compare with the last release", lambda: compare_with_last_release(results, options.store))
