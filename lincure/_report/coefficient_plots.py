@@ -8,6 +8,7 @@ from lincure._data.values import read_times
 from lincure._fit import Fit
 from lincure._report import tables
 from lincure._report.axes import literal, one_panel, panels, select_terms, shared_legend
+from lincure._report.y_range import Curve, fit_to_firm_stretch
 from lincure._types import Floats
 from lincure.errors import DataError
 
@@ -45,18 +46,30 @@ def plot_cumulative_coefficients(fit: Fit, columns: Any, max_time: Any, ax: Any)
         if fit.resampling_is_quick:
             shades[f"{level} band"] = (tables.confidence_bands(fit, times, True), 0.13, True)
         shades[f"{level} interval"] = (tables.confidence_bands(fit, times, False), 0.27, False)
+    earlier = {panel: panel.dataLim.intervaly.copy() for panel in axes}
+    curves: dict[Any, list[Curve]] = {panel: [] for panel in axes}
     for j, (name, panel) in enumerate(zip(names, axes, strict=True)):
         colour, label = (f"C{j}", literal(name)) if overlay else ("C0", "estimate")
         panel.plot(times, centre[name], color=colour, drawstyle="steps-post" if step else "default", label=label)
+        middle = centre[name].to_numpy()
+        lowest, highest, margin = middle.copy(), middle.copy(), np.zeros(len(times))
         for label, (bounds, opacity, in_period_only) in shades.items():
             shown = times <= (frozen[name] if in_period_only else end)
             lower, upper = bounds["lower"][name][shown], bounds["upper"][name][shown]
             panel.fill_between(times[shown], lower, upper, step=step, color=colour, alpha=opacity, lw=0, label=label)
+            lowest[shown], highest[shown] = np.fmin(lowest[shown], lower), np.fmax(highest[shown], upper)
+            if not in_period_only:
+                margin = (upper - lower).to_numpy() / 2
+        curves[panel].append(Curve(times, middle, lowest, highest, margin, colour))
         if frozen[name] < min(end, estimate.timeline.ends[-1]):
             panel.axvspan(frozen[name], end, color="0.92", zorder=0, label="effects frozen")
         panel.axhline(0, color="0.4", lw=0.7)
         panel.set(xlabel=time_label(fit), ylabel="B(t)", xlim=(0, end or 1))
         panel.set_title("" if overlay and len(names) > 1 else literal(name), fontsize="medium")
+    steps = estimate.default_times()
+    anchor = np.quantile(np.append(0, steps[(steps > 0) & (steps <= end)]), 0.9, method="lower")
+    for panel, drawn in curves.items():
+        fit_to_firm_stretch(panel, drawn, anchor, earlier[panel])
     shared_legend(axes, own_figure=ax is None)
     return ax if overlay else axes
 

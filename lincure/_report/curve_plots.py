@@ -73,8 +73,12 @@ def plot_kaplan_meier(fit: Fit, data: Any, by: Any, n_groups: int, ax: Any) -> A
     if fit.estimate.last_event < fit.estimate.last_time:
         ax.axvspan(fit.estimate.last_event, fit.estimate.last_time, color="0.92", zorder=0, label="plateau: no events")
     _finish(fit, ax, "population")
-    verdict = f"\nFollow-up {fit.follow_up}" if fit.follow_up else ""
-    ax.set_title(f"Fitted curves over Kaplan-Meier{verdict}", fontsize="small")
+    title = "Fitted curves over Kaplan-Meier"
+    if fit.estimate.cure:
+        title += f"\nFit: {np.average(Predictor(fit, frame).cure_probability(), weights=weight):.1%} cured"
+        if fit.follow_up:
+            title += f". Follow-up {'sufficient' if fit.follow_up.sufficient else 'insufficient'}"
+    ax.set_title(title, fontsize="small")
     return ax
 
 

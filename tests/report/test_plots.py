@@ -1,5 +1,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 
 from lincure import DataError
@@ -86,3 +87,38 @@ def test_bad_requests(colon_model):
         colon_model.plot("nodes")
     with pytest.raises(DataError, match="6 panels"):
         colon_model.plot(ax=plt.subplots(2)[1])
+
+
+def test_the_kaplan_meier_title_has_the_fits_cured_fraction(colon, colon_model):
+    rows = colon[colon["node4"] == 1]
+    assert f"{colon_model.predict_cure_probability(rows).mean():.1%}" in colon_model.plot_kaplan_meier(rows).get_title()
+    counted = colon.assign(n=1 + 9 * colon["node4"])
+    model = fit(counted, "node4", "1", weights_col="n")
+    cured = model.predict_cure_probability(counted.loc[counted.index.repeat(counted["n"])]).mean()
+    title = model.plot_kaplan_meier(counted).get_title()
+    assert f"{cured:.1%} cured" in title
+    assert title.count("%") == 1
+    assert "cured" not in fit(colon, None, "1", cure=False).plot_kaplan_meier(colon).get_title()
+
+
+@pytest.mark.parametrize("variance", ["sandwich", None])
+def test_wild_last_jumps_leave_the_panel_and_are_marked(variance):
+    """B(t) is about t and 0, until the last three at risk have almost the same z."""
+    rng = np.random.default_rng(0)
+    z = np.append(rng.random(497), [0.5, 0.501, 0.502])
+    frame = pd.DataFrame({"time": np.sort(rng.exponential(size=500)), "event": 1, "z": z})
+    model = fit(frame, None, "z", cure=False, min_events=0, n_sim=99, variance=variance)
+    B = model.cumulative_coefficients()
+    for ax, name in zip(model.plot(), B, strict=True):
+        low, high = ax.get_ylim()
+        assert high - low < 20 < 500 < B[name].abs().max()
+        assert B[name][B.index < 3].between(low, high).all()
+        assert np.abs(ax.lines[0].get_ydata()).max() == B[name].abs().max()
+        marks = [line.get_xdata()[0] for line in ax.lines if line.get_label() == "estimate leaves the panel"]
+        assert marks == [B.index[outside][0] for outside in (B[name] > high, B[name] < low) if outside.any()]
+        assert f"to {max(B[name], key=abs):.3g}" in [text.get_text().replace("−", "-") for text in ax.texts]
+    ax = plt.subplots()[1]
+    ax.plot([0, 1], [0, 40])
+    assert 40 < model.plot(ax=ax).get_ylim()[1] < 50
+    ax.plot([0, 1], [0, 80])
+    assert 80 < ax.get_ylim()[1] < 90
