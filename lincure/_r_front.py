@@ -3,6 +3,7 @@
 Only plain lists cross over: older versions of reticulate cannot convert the arrays of numpy 2.
 """
 
+import inspect
 import warnings
 from typing import Any
 
@@ -12,6 +13,10 @@ import pandas as pd
 from lincure._fitter import AdditiveCureFitter
 from lincure._report import printed
 from lincure.errors import LincureError
+
+
+def option_names() -> list[str]:
+    return list(inspect.signature(AdditiveCureFitter).parameters)
 
 
 def fit(columns: dict[str, list[Any]], options: dict[str, Any], arguments: dict[str, Any]) -> dict[str, Any]:

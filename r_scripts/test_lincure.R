@@ -68,10 +68,71 @@ stopifnot(
   "timereg's robvar.cum" = near(ours$robvar.cum, theirs$robvar.cum)
 )
 
+# Weights and clusters.
+small <- transform(d[c("years", "status", "sex", "age")], clinic = d$id %% 40, w = ifelse(age > 65, 5, 1))
+by_sex <- function(data = small, ...) lincure(Surv(years, status) ~ sex, ~sex, data, ...)
+bare <- lincure(Surv(years, status) ~ sex, ~sex, small, cluster = clinic, weights = w)
+gaps <- function(label) transform(small, clinic = replace(as.character(clinic), 1:9, label))
+dotted <- function(...) names(coef(lincure(Surv(years, status) ~ 1, ~., small, Var = FALSE, ...)))[-1]
+stopifnot(
+  "quoted names" = identical(by_sex(cluster = "clinic", weights = "w")$b_sd, bare$b_sd),
+  "an unknown column" = says(by_sex(cluster = "clinc"), "Did you mean `clinic`"),
+  "no recycling" = says(by_sex(cluster = 1:2), "length 2, and data has 929") && says(by_sex(weights = 2), "length 1"),
+  "blank clusters" = says(by_sex(gaps(" "), cluster = "clinic"), "9 rows with missing"),
+  "an NA level" = says(by_sex(gaps(NA), cluster = addNA(gaps(NA)$clinic)), "9 rows with missing"),
+  "na.pass" = says(by_sex(gaps(NA), cluster = "clinic", na.action = na.pass), "cluster is missing or blank in 9"),
+  "missing weights" = says(by_sex(weights = c(NA, 1:928), na.action = na.pass), "weights is missing"),
+  "a dot leaves both out" = identical(dotted(cluster = "clinic", weights = small[["w"]]), c("sex", "age")),
+  "also as a factor" = identical(dotted(cluster = factor(small$clinic)), c("sex", "age", "w")),
+  "a dot names an input" = says(lincure(Surv(years, status) ~ 1, ~., small, weights = 2 * w), "dot takes in w"),
+  "a misspelt option" = says(by_sex(clusters = clinic), "no option `clusters`. Did you mean `cluster`"),
+  "one of Python's" = says(by_sex(tial = "zero", metod = 1), "no option `tial`") && says(by_sex(metod = 1), "mean `method`"),
+  "no far suggestion" = says(by_sex(banana = 1), "`banana`. It takes"),
+  "predict's options" = says(predict(bare, new_data = small), "Did you mean `newdata`")
+)
+
+with_term <- function(term, data = small, ...) lincure(Surv(years, status) ~ 1, reformulate(term), data, Var = FALSE, ...)
+shrunk <- function(x) ridge(x, theta = 1)
+layers <- strata
+for (term in c("frailty.gamma(clinic)", "survival::ridge(age)", "sex:pspline(age)", "I(2 * shrunk(age))", "layers(sex)",
+               "factor(survival:::strata(sex))", "tt(age)", "offset(age)", "(1 | clinic)")) {
+  if (!says(with_term(term), "not supported in cureform")) stop(term, " was fitted as plain columns")
+}
+for (term in c("I(age - mean(age))", "I(age > median(age))", "rank(age)", "cut(age, 3)", "I(scale(age)^2)",
+               "pmin(age, quantile(age, 0.99))", "ave(age, clinic)", "scale(age)[, 1]")) {
+  model <- with_term(term)
+  stopifnot(says(predict(model, small[3, ]), "depends on the other rows"), identical(predict(model, small), predict(model)))
+}
+for (term in c("scale(age)", "poly(age, 2)", "cut(age, c(0, 60, 99))", "factor(sex)", "I(age - 60)", "I(sex | w > 1)")) {
+  model <- with_term(term)
+  stopifnot(near(predict(model, small[3, ]), predict(model)[3]))
+}
+
+# A count of 5 is five rows, and a count of 0 is none.
+counted <- transform(small, w = replace(w, age < 30, 0))
+repeated <- counted[rep(seq_len(nrow(counted)), counted$w), ]
+for (term in c("splines::ns(age, 3)", "splines::bs(age, df = 4, degree = 1)", "splines::ns(age, 3, Boundary.knots = c(40, 75))",
+               "poly(age, 3)", "poly(age, 2)", "poly(age, clinic, degree = 2)", "scale(age)", "scale(age, FALSE)")) {
+  if (!near(coef(suppressWarnings(with_term(term, counted, weights = "w"))), coef(with_term(term, repeated)), 1e-6)) stop(term, " ignores counts")
+}
+stopifnot(
+  "huge counts" = near(.lincure$counted_quantile(c(3, 1, 2), c(1e12, 1, 1e12), c(0, 0.25, 0.75)), 1:3),
+  "other statistics warn" = says(with_term("I(age - mean(age))", weights = "w"), "whatever its weight")
+)
+
+wild <- lincure(Surv(futime, death) ~ age + sex + hgb + creat + mspike, data = na.omit(mgus2), cure = FALSE, min_events = 0)
 picture <- tempfile(fileext = ".pdf")
 pdf(picture, compress = FALSE, useKerning = FALSE)
 plot(fit)
 plot(lincure(Surv(years, status) ~ sex, ~sex, d, Var = FALSE))
+plot(wild)
 invisible(dev.off())
 stopifnot("plot" = any(grepl("(node4)", readLines(picture, warn = FALSE), fixed = TRUE, useBytes = TRUE)))
+creat <- wild$cum[, "creat"]
+shown <- .lincure$legible_range(wild$cum[, "time"], cbind(creat), 0)
+stopifnot(
+  "wild jumps do not set the scale" = diff(shown) < diff(range(creat)) / 5,
+  "the first 200 months are in view" = all(findInterval(creat[wild$cum[, "time"] < 200], shown, rightmost.closed = TRUE) == 1),
+  "the exit is marked" = any(grepl(paste("(to", signif(max(creat), 3)), readLines(picture, warn = FALSE), fixed = TRUE, useBytes = TRUE))
+)
 cat("All tests of lincure.R pass.\n")
