@@ -1,13 +1,16 @@
 """The point estimate, free of the subjects it came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
 
 from lincure._core.basis import Basis
-from lincure._core.risk_sets import RiskSets
+from lincure._core.equations import solve_latency
+from lincure._core.marks import locate_exits
+from lincure._core.risk_sets import RiskSets, Rules
 from lincure._core.solver import Root
+from lincure._core.ties import Ties
 from lincure._core.timeline import Timeline, event_quantiles
 from lincure._types import Bools, Floats
 
@@ -21,17 +24,25 @@ class Estimate:
     timeline: Timeline
     x_basis: Basis
     z_basis: Basis
-    zero_tail: bool
+    rules: Rules
     last_event: float
     last_time: float
     frozen_after: Floats
+    """For each column that is not constant."""
     event_deciles: Floats
     settling_time: float
     """The time by which enough events have occurred for a standard error of B to be relied on."""
+    constant_time: float
+    """For how long constant effects act: the last row of `path` holds θ times this."""
+    relief: Floats
+    """What Efron's rule spares the events of each jump, (m + 1, q); no rows where it spares nothing."""
 
     @classmethod
     def from_root(cls, risk_sets: RiskSets, root: Root) -> "Estimate":
-        sample = risk_sets.sample
+        sample, rules, relief = risk_sets.sample, risk_sets.rules, root.path[:0]
+        if risk_sets.steps.layout.gone[risk_sets.steps.cell < risk_sets.timeline.first_window].any():
+            latency = solve_latency(risk_sets, root.u)
+            relief = latency.relief(latency.solutions[:, :, None], risk_sets.timeline.first_window)[:, :, 0]
         settling_share = np.clip(20 / sample.n_events, 0.1, 0.5)
         *deciles, settling_time = event_quantiles(sample, np.append(np.arange(1, 10) / 10, settling_share))
         return cls(
@@ -40,12 +51,14 @@ class Estimate:
             risk_sets.timeline,
             sample.x_basis,
             sample.z_basis,
-            risk_sets.zero_tail,
+            replace(rules, ties=rules.ties if risk_sets.timeline.n_windows else Ties.none()),
             sample.last_event,
             float(sample.time[-1]),
             risk_sets.frozen_after(),
             np.unique(deciles),
             float(settling_time),
+            float(risk_sets.steps.clock.sum()),
+            relief,
         )
 
     @property
@@ -53,9 +66,18 @@ class Estimate:
         return len(self.gamma) > 0
 
     @property
+    def n_varying(self) -> int:
+        """The columns before the constant ones."""
+        return len(self.frozen_after)
+
+    @property
+    def varying_names(self) -> tuple[str, ...]:
+        return self.z_basis.names[: self.n_varying]
+
+    @property
     def susceptible_end(self) -> float:
         """The time after which no susceptible subject is left."""
-        return self.last_event if self.zero_tail else np.inf
+        return self.last_event if self.rules.tail == "zero" else np.inf
 
     @property
     def effects_end(self) -> float:
@@ -72,10 +94,26 @@ class Estimate:
 
     def default_times(self) -> Floats:
         """The origin and the end of every cell."""
-        ends = self.timeline.ends
-        return np.concatenate(([0.0], ends)) if ends[0] > 0 else ends.copy()
+        times = np.concatenate(([0.0], self.timeline.ends))
+        return times[np.diff(times, prepend=-1.0) > 0]
+
+    def exposed_hazard(self, Z: Floats, start: Floats | float, stop: Floats, event: Bools) -> Floats:
+        """The raw Z_i'B(t) at which each row's exposure ends. Under Efron's rule a tied event's ends early.
+
+        `start` only bounds how early: the hazard is still that since time 0.
+        """
+        cell, fraction = locate_exits(self.timeline, self.rules.ties, start, stop, event)
+        path = self.path[cell] - (1 - fraction)[:, None] * (self.path[cell] - self.path[cell - 1])
+        if len(self.relief):
+            on_jump = event & (self.timeline.ends[cell - 1] == stop)
+            path[on_jump] -= self.relief[cell[on_jump]]
+        return np.einsum("ia,ia->i", Z, path)
+
+    def susceptible_given(self, logit: Floats, hazard: Floats, time: Floats, event: Bools) -> Floats:
+        """The u of the estimating equations, for any subjects with these cumulative hazards at their last time."""
+        return np.where(event, 1.0, expit(logit - hazard) * ~self.rules.cured_by(time, self.last_event))
 
     def posterior(self, logit: Floats, Z: Floats, time: Floats, event: Bools) -> tuple[Floats, Floats]:
-        """The raw Z_i'B(T_i) and the u_i of the estimating equations, for any subjects."""
-        hazard = np.einsum("ia,ia->i", Z, self.timeline.at(self.path, time))
-        return hazard, np.where(event, 1.0, expit(logit - hazard) * (time <= self.susceptible_end))
+        """`exposed_hazard` and u, for subjects whose covariates are fixed."""
+        hazard = self.exposed_hazard(Z, 0.0, time, event)
+        return hazard, self.susceptible_given(logit, hazard, time, event)

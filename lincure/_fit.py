@@ -38,7 +38,6 @@ class Facts:
     n_dropped: int
     n_iter: int
     n_boot_failed: int
-    min_events: int
     negative_hazard_share: float
     seed: int
     notes: tuple[str, ...]

@@ -26,17 +26,24 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
     """The mixture cure model with logistic incidence and Aalen's additive hazard for the susceptible.
 
     S(t) = 1 - π + π exp(-Z'B(t)), where π = expit(X'γ) is the probability of being susceptible
-    (Stoltenberg 2020, arXiv:2011.12858). Tied events share one risk set, which includes those censored at that time.
+    (Stoltenberg 2020, arXiv:2011.12858). Someone censored at an event time is at risk for that event.
 
     Args:
         method: `"nonparametric"` lets B jump at each event time. `"piecewise"` has hazards constant on windows.
         knots: For the piecewise method, a number of windows or their right ends; by default event-time quantiles.
             An event after the last knot counts as censored.
         cure: `False` fixes π at 1, which is Aalen's model.
-        tail: `"zero"` takes those censored after the last event as cured. `"free"` does not. `"auto"` chooses from
-            a check of follow-up, and warns if that is too short.
+        tail: `"zero"` takes those censored at or after the last event as cured. `"constant"` lets the hazard of the
+            susceptible go on as it was over the last fifth of the events. `"free"`, the paper's rule, assumes nothing.
+            `"auto"` is the zero tail where follow-up is sufficient; otherwise it warns, and is the constant tail if
+            the data determine that.
+        ties: `"efron"` takes tied events to leave the risk set one after another. `"breslow"` gives them one risk
+            set, which makes each jump too small where ties are heavy.
+        penalty: `"firth"` adds Firth's term to the incidence equations, which keeps γ finite where a level has no
+            cured members.
         min_events: For the nonparametric method, covariate effects freeze when fewer events than this remain.
-            `"auto"` is five for each latency column but at most half the events, and 0 with `cure=False`.
+            `"auto"` is five for each latency column but at most half the events. With `cure=False` it is 0,
+            which is timereg's rule, unless that would leave more events unused than there are columns.
         variance: `"sandwich"`, `"bootstrap"`, `None`, or `"martingale"`. The last is the paper's closed form, which
             leaves out the uncertainty in γ and in who is cured: its intervals for B(t) are too short. With a long
             plateau, its intervals for γ are far too wide.
@@ -57,6 +64,8 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         knots: int | Sequence[float] | Floats | None = None,
         cure: bool = True,
         tail: str = "auto",
+        ties: str = "efron",
+        penalty: str | None = None,
         min_events: int | str = "auto",
         variance: str | None = "sandwich",
         solver: str = "newton",
@@ -72,6 +81,8 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         self.knots = knots
         self.cure = cure
         self.tail = tail
+        self.ties = ties
+        self.penalty = penalty
         self.min_events = min_events
         self.variance = variance
         self.solver = solver
@@ -96,6 +107,8 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         weights_col: Hashable | None = None,
         weight_type: str = "frequency",
         cluster_col: Hashable | None = None,
+        entry_col: Hashable | None = None,
+        id_col: Hashable | None = None,
         max_time: float | None = None,
         missing: str = "raise",
         show_progress: bool = False,
@@ -103,15 +116,17 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         """Fit the model. `df` is never modified, and a fit that fails leaves the model unfitted.
 
         Args:
-            df: A pandas or polars DataFrame with one row for each subject.
+            df: A pandas or polars DataFrame with one row for each subject, or with `id_col` several.
             duration_col: Times from 0 up. Timedeltas are read as days.
             event_col: 0/1, booleans, yes/no or true/false. `None` means that everyone had the event.
             incidence: A formulaic formula or a list of columns. `None` is every other column, and `"1"` none.
-            latency: Likewise. Both parts always have an intercept.
+            latency: Likewise. Both parts always have an intercept. A term inside `const()` has one effect at all times.
             event_value: The value of `event_col` that is the event, for any other coding.
             weights_col: Case weights.
             weight_type: `"frequency"` if a row stands for that many subjects, `"sampling"` for probability weights.
             cluster_col: Labels of groups within which subjects may be dependent.
+            entry_col: When each row comes under observation. It is at risk after that time; 0 is from the start.
+            id_col: With `entry_col`, labels that join the rows of one subject, whose latency covariates may change.
             max_time: Censor follow-up here.
             missing: `"drop"` removes rows with a missing value in a used column, and says how many.
             show_progress: Print the solver's steps, and a bar for the bootstrap.
@@ -132,6 +147,7 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
             sampling=weight_type == "sampling",
             cluster_col=_name(cluster_col),
             max_time=None if max_time is None else float(read_times([max_time], "max_time")[0]),
+            **{key: _name(name) for key, name in (("entry_col", entry_col), ("id_col", id_col)) if name is not None},
         )
         ends = options.window_ends()
         prepared = prepare(

@@ -7,6 +7,7 @@ from tqdm import tqdm
 from lincure._core.follow_up import check_follow_up
 from lincure._core.risk_sets import RiskSets
 from lincure._core.solver import Control, Root
+from lincure._core.ties import Ties
 from lincure._data.design import Prepared, working_columns
 from lincure._estimate import Estimate
 from lincure._fit import Facts, Fit, Subjects
@@ -14,6 +15,7 @@ from lincure._inference.base import Uncertainty
 from lincure._inference.bootstrap import run_bootstrap
 from lincure._inference.martingale import Martingale
 from lincure._inference.sandwich import Sandwich
+from lincure._notes import risk_set_notes
 from lincure._options import Options, draw_seed
 from lincure._tail import solve_with_tail
 from lincure._types import Floats
@@ -27,9 +29,13 @@ def fit_prepared(prepared: Prepared, options: Options, show_progress: bool) -> F
         raise DataError(
             'variance="martingale" takes subjects as independent. With cluster_col, use "sandwich" or "bootstrap".'
         )
-    follow_up = check_follow_up(sample) if sample.cure else None
+    if options.variance == "martingale" and (sample.spells or sample.n_constant):
+        feature = "const() terms" if sample.n_constant else "late entry or several rows a subject (entry_col, id_col)"
+        raise DataError(f'variance="martingale" does not cover {feature}. Use "sandwich" or "bootstrap".')
+    ties = Ties.among(sample) if options.ties == "efron" else Ties.none()
+    follow_up = check_follow_up(sample, ties) if sample.cure else None
     control = Control(options.solver, options.tol, options.max_iter, _show_step if show_progress else None)
-    risk_sets, root = solve_with_tail(sample, options, control, follow_up)
+    risk_sets, root = solve_with_tail(sample, ties, options, control, follow_up)
 
     variance, failed = closed_form_variance(options.variance, risk_sets, root), 0
     if options.variance == "bootstrap":
@@ -48,12 +54,9 @@ def fit_prepared(prepared: Prepared, options: Options, show_progress: bool) -> F
         n_dropped=prepared.n_dropped,
         n_iter=root.n_iter,
         n_boot_failed=failed,
-        min_events=risk_sets.min_events,
-        negative_hazard_share=float(
-            np.average(risk_sets.hazard(root.path[:, :, None])[:, 0] < -1e-9, weights=sample.weight)
-        ),
+        negative_hazard_share=float(np.average(risk_sets.hazard(root.path) < -1e-9, weights=sample.weight)),
         seed=seed,
-        notes=tuple(prepared.notes),
+        notes=(*prepared.notes, *risk_set_notes(risk_sets, options)),
     )
     posterior = pd.Series(_posterior(prepared, estimate, root), prepared.frame.index, name="posterior_susceptible")
     return Fit(
@@ -82,6 +85,8 @@ def _posterior(prepared: Prepared, estimate: Estimate, root: Root) -> Floats:
     """u in the frame's order. Rows of weight 0 are outside the sample, so theirs is a prediction."""
     u = np.full(len(prepared.frame), np.nan)
     u[prepared.rows] = root.u
+    if (owner := getattr(prepared, "owner", None)) is not None:
+        u = u[owner]
     if (outside := np.isnan(u)).any():
         design = prepared.design
         frame = prepared.frame.rows(outside)

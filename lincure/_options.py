@@ -56,10 +56,14 @@ class Options:
     n_sim: int
     n_jobs: int | None
     random_state: Seed
+    ties: str
+    penalty: str | None
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, ("nonparametric", "piecewise"))
-        require_choice("tail", self.tail, ("auto", "zero", "free"))
+        require_choice("tail", self.tail, ("auto", "zero", "constant", "free"))
+        require_choice("ties", self.ties, ("efron", "breslow"))
+        require_choice("penalty", self.penalty, (None, "firth"))
         require_choice("variance", self.variance, ("sandwich", "martingale", "bootstrap", None))
         require_choice("solver", self.solver, ("newton", "em"))
         require_fraction("alpha", self.alpha)
@@ -68,6 +72,10 @@ class Options:
         require_count("n_sim", self.n_sim, 19)
         if not isinstance(self.cure, bool | np.bool_):
             raise DataError(f"cure must be True or False; got {self.cure!r}.")
+        if self.penalty and not self.cure:
+            raise DataError(
+                'penalty="firth" acts on the incidence part, and cure=False has none. Leave one of them out.'
+            )
         if self.min_events != "auto":
             require_count('min_events, unless "auto",', self.min_events, 0)
         if self.max_iter is not None:

@@ -21,7 +21,7 @@ def python(*arguments, cwd=None, **environment):
 
 
 def test_the_demo_runs_and_saves_its_figures(tmp_path):
-    assert "-0.733" in python("-m", "lincure.demo", "--figures", str(tmp_path)).stdout
+    assert "-0.732" in python("-m", "lincure.demo", "--figures", str(tmp_path)).stdout
     assert len(list(tmp_path.glob("*.png"))) == 5
 
 

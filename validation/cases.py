@@ -74,6 +74,12 @@ class Case:
     def tied(self) -> bool:
         return len(np.unique(self.time[self.event])) < self.event.sum()
 
+    def without_common_end(self) -> "Case":
+        """The case with those censored at the last event moved a hair later, so that smcure too takes them as cured."""
+        last = self.time[self.event].max()
+        at_end = ~self.event & (self.time == last)
+        return replace(self, frame=self.frame.assign(time=np.where(at_end, last * (1 + 1e-9), self.time)))
+
     def untied(self) -> tuple["Case", str]:
         """The case with tied times pulled apart, events first, and a note if that was needed.
 

@@ -69,4 +69,5 @@ def _as_case(model: AdditiveCureFitter) -> Case:
         columns["(weight)"] = sample.weight
     if sample.cluster is not None:
         columns["(cluster)"] = sample.cluster
-    return Case(pd.DataFrame(columns), parts[0], parts[1], model.tail_, own=True)
+    tail = "zero" if model.tail_ == "zero" else "free"  # no peer has the constant tail
+    return Case(pd.DataFrame(columns), parts[0], parts[1], tail, own=True)

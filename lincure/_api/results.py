@@ -39,14 +39,22 @@ class Results(Fitted):
         return tables.summary(self._fit)
 
     @property
+    def constant_effects_(self) -> pd.DataFrame:
+        """θ, the excess hazard of each column inside `const()`, with `summary`'s columns. Empty without `const()`."""
+        return tables.constant_effects(self._fit)
+
+    @property
     def posterior_susceptible_(self) -> pd.Series:
         """u, each fitted row's probability of being susceptible given its outcome."""
         return self._fit.require_subjects("posterior_susceptible_").posterior.copy()
 
     @property
     def tail_(self) -> str:
-        """The tail rule that was used: `"zero"` or `"free"`. Always `"free"` with `cure=False`."""
-        return "zero" if self._fit.estimate.zero_tail else "free"
+        """The tail rule that was used: `"zero"`, `"constant"` or `"free"`.
+
+        With `cure=False` it is `"free"`, unless the constant tail was asked for.
+        """
+        return self._fit.estimate.rules.tail
 
     @property
     def follow_up_(self) -> FollowUp | None:
@@ -56,8 +64,7 @@ class Results(Fitted):
     @property
     def knots_(self) -> Floats | None:
         """The right ends of the windows; `None` for the nonparametric method."""
-        timeline = self._fit.estimate.timeline
-        return timeline.ends.copy() if timeline.windows else None
+        return self._fit.estimate.timeline.ends.copy() if self._fit.options.method == "piecewise" else None
 
     @property
     def frozen_after_(self) -> pd.Series:
@@ -67,7 +74,7 @@ class Results(Fitted):
     @property
     def min_events_(self) -> int:
         """The guard that was used."""
-        return self._fit.facts.min_events
+        return self._fit.estimate.rules.min_events
 
     @property
     def n_iter_(self) -> int:
@@ -102,7 +109,8 @@ class Results(Fitted):
     def cumulative_coefficients(self, times: ArrayLike | None = None) -> pd.DataFrame:
         """B(t), with times as rows and terms as columns.
 
-        The default times are 0 and the event times, or 0 and the knots. B is constant after the last of them.
+        The default times are 0 and the event times, or 0 and the knots. After the last of them B stays level, except
+        under the constant tail, where it goes on at its last slope. Constant effects are in `constant_effects_`.
         """
         return tables.cumulative_coefficients(self._fit, times)
 

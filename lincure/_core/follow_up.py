@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 
 from lincure._core.jit import kernel
 from lincure._core.sample import Sample
+from lincure._core.ties import Ties
 from lincure._types import Floats
 
 MAX_STILL_SUSCEPTIBLE = 0.05
@@ -41,9 +42,9 @@ class FollowUp:
         )
 
 
-def check_follow_up(sample: Sample) -> FollowUp:
+def check_follow_up(sample: Sample, ties: Ties) -> FollowUp:
     """Fit the Weibull mixture cure model by maximum likelihood."""
-    log_time, weight, event = _binned_log_times(sample)
+    log_time, weight, event = _binned_log_times(sample, ties)
     event_share = weight @ event
     centre = (weight * event) @ log_time / event_share
     centred = log_time - centre
@@ -66,19 +67,29 @@ def check_follow_up(sample: Sample) -> FollowUp:
     return FollowUp(float(1 - susceptible), float(ratio), float(sample.time[-1]))
 
 
-def _binned_log_times(sample: Sample) -> tuple[Floats, Floats, Floats]:
+def _binned_log_times(sample: Sample, ties: Ties) -> tuple[Floats, Floats, Floats]:
     """Mean log(T/τ), share of weight and event indicator in narrow bins, so that the fit's cost does not grow with n.
 
+    An entry divides the likelihood by the survival to it, so it counts as a censoring of negative weight.
     The Weibull density is 0 or infinite at time 0, so here alone a zero stands at half the first positive time.
     """
-    time = sample.time
-    floor = time[np.argmax(time > 0)] / 2 or 1.0
-    log_time = np.log(np.maximum(time, floor) / max(time[-1], floor))
-    key = 2 * (0.5 - _BINS_PER_E_FOLD * log_time).astype(int) + sample.event
-    weight = np.bincount(key, sample.weight)
-    used = np.flatnonzero(weight)
-    mean = np.bincount(key, sample.weight * log_time)[used] / weight[used]
-    return mean, weight[used] / weight.sum(), (used % 2).astype(float)
+    time, weight, kind, spells = sample.time, sample.weight, sample.event.astype(int), sample.spells
+    if len(ties.times):
+        start = sample.entry if spells is None else spells.start[spells.is_last]
+        time = np.where(sample.event, ties.earlier(time, start), time)
+    if spells is not None:
+        paused, late = ~spells.is_last, spells.start > 0
+        time = np.concatenate((time, spells.stop[paused], spells.start[late]))
+        weight = np.concatenate((weight, weight[spells.subject[paused]], -weight[spells.subject[late]]))
+        kind = np.concatenate((kind, np.zeros(paused.sum(), dtype=int), np.full(late.sum(), 2)))
+    last = sample.time[-1]
+    floor = time.min(initial=last, where=time > 0) / 2 or 1.0
+    log_time = np.log(np.maximum(time, floor) / max(last, floor))
+    key = 3 * (0.5 - _BINS_PER_E_FOLD * log_time).astype(int) + kind
+    total = np.bincount(key, weight)
+    used = np.flatnonzero(total)
+    mean = np.bincount(key, weight * log_time)[used] / total[used]
+    return mean, total[used] / sample.total_weight, (used % 3 == 1).astype(float)
 
 
 @kernel

@@ -4,15 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lincure._core.equations import Point, evaluate, incidence_moments, scoring_step
+from lincure._core.equations import Point, evaluate
+from lincure._core.incidence import Incidence
 from lincure._core.jacobian import Jacobian
+from lincure._core.krylov import gmres
 from lincure._core.risk_sets import RiskSets
 from lincure._types import Floats
 from lincure.errors import ConvergenceError
 
 _MAX_WARM_UP = 20
 _WARM_RESIDUAL = 0.03
-_LINEAR_RESIDUAL = 1e-3
+_ROUGH = 0.02  # the share of the gap that a Newton step may leave unsolved, while the root is far
 
 
 def em_steps(risk_sets: RiskSets, point: Point) -> Iterator[Point]:
@@ -21,7 +23,7 @@ def em_steps(risk_sets: RiskSets, point: Point) -> Iterator[Point]:
         yield point
 
 
-def newton_steps(risk_sets: RiskSets, point: Point, near: bool) -> Iterator[Point]:
+def newton_steps(risk_sets: RiskSets, point: Point, near: bool, tol: float) -> Iterator[Point]:
     """Newton's method, damped so that one step does the work of about `reach` EM steps.
 
     With M' the derivative of the EM map, a step solves (I - (1 - 1/reach) M') step = gap. A reach of 1 is EM and an
@@ -41,18 +43,13 @@ def newton_steps(risk_sets: RiskSets, point: Point, near: bool) -> Iterator[Poin
             point, reach = _em_step(risk_sets, point), reach * 1.3
             yield point
             continue
-        stepper = _Stepper(risk_sets, reach)
-        trial, surprise = stepper.attempt(point)
+        trial, surprise = _attempt(risk_sets, point, reach, tol)
         if trial is None or not surprise < 1:
             reach = max(1.0, min(reach / 5, 2 * np.sqrt(reach)))
             continue
         reach = min(reach * np.clip((0.4 / max(surprise, 1e-3)) ** 2, 0.5, 1e4), 1e15)
-        while trial is not None:  # the same linearisation serves for as long as each step gains well over a digit
-            previous, point = point.residual, trial
-            yield point
-            trial = stepper.attempt(point)[0] if point.residual < 0.03 * previous else None
-            if trial is not None and not trial.residual < point.residual:
-                break
+        point = trial
+        yield point
 
 
 def _allowed_share(risk_sets: RiskSets, gamma: Floats, step: Floats) -> float:
@@ -65,70 +62,40 @@ def _allowed_share(risk_sets: RiskSets, gamma: Floats, step: Floats) -> float:
 
 def _em_step(risk_sets: RiskSets, point: Point) -> Point:
     """Refit both parts to the current u."""
-    gamma, step = point.gamma, point.gamma_gap
+    gamma, step, hazard = point.gamma, point.gamma_gap, point.hazard + point.hazard_gap
     for _ in range(50):
         gamma = gamma + step * _allowed_share(risk_sets, gamma, step)
         if np.abs(step).max() < 0.01:  # scoring squares the error, and the next step takes up what is left
             break
-        step = scoring_step(risk_sets, *incidence_moments(risk_sets, risk_sets.sample.X @ gamma, point.u))
-    return evaluate(risk_sets, gamma, point.hazard + point.hazard_gap)
+        at_entry = point.hazard[len(risk_sets.unknown) :]
+        incidence = Incidence(risk_sets, risk_sets.sample.X @ gamma, at_entry, point.u)
+        step = incidence.step(incidence.score)
+    return evaluate(risk_sets, gamma, hazard)
 
 
-class _Stepper:
-    """Damped Newton steps from one linearisation, which is made at the first point that it is given."""
+def _attempt(risk_sets: RiskSets, point: Point, reach: float, tol: float) -> tuple[Point | None, float]:
+    """A damped Newton step, or `None` if the reach is too long; and its linearisation's error over the old gap."""
+    sample, p, damping = risk_sets.sample, len(point.gamma), 1 - 1 / reach
+    scale = np.sqrt(sample.weight[np.concatenate((risk_sets.unknown, risk_sets.late))] / sample.total_weight)
+    jacobian = Jacobian(risk_sets, point.u, point.incidence, point.latency)
 
-    def __init__(self, risk_sets: RiskSets, reach: float) -> None:
-        self._risk_sets, self._reach = risk_sets, reach
-        self._jacobian: Jacobian | None = None
-        self._last: tuple[Floats, Floats] | None = None
+    def gap_of(point: Point) -> Floats:
+        return np.concatenate((point.gamma_gap, scale * point.hazard_gap))
 
-    def attempt(self, point: Point) -> tuple[Point | None, float]:
-        """The trial point, and the linearisation's error as a share of the old gap; `None` if the reach is too long."""
-        risk_sets, sample = self._risk_sets, self._risk_sets.sample
-        try:
-            gamma_step, hazard_step = self._direction(point)
-            share = _allowed_share(risk_sets, point.gamma, gamma_step)
-            trial = evaluate(risk_sets, point.gamma + share * gamma_step, point.hazard + share * hazard_step)
-        except (ConvergenceError, np.linalg.LinAlgError):
-            return None, np.inf
-        weight = sample.weight[risk_sets.unknown] / sample.total_weight
+    def feedback(step: Floats) -> Floats:
+        score, hazard = jacobian.apply(step[:p], step[p:] / scale)
+        return -damping * np.concatenate((step[:p] + point.incidence.step(score), scale * hazard))
 
-        def size(gamma: Floats, hazard: Floats) -> float:
-            return float(np.sqrt(gamma @ gamma + weight @ hazard**2))
-
-        def miss(new_gap: Floats, gap: Floats, step: Floats) -> Floats:
-            return new_gap - (1 - share) * gap - share / (self._reach - 1) * (step - gap)
-
-        gamma_miss = miss(trial.gamma_gap, point.gamma_gap, gamma_step)
-        hazard_miss = miss(trial.hazard_gap, point.hazard_gap, hazard_step)
-        return trial, size(gamma_miss, hazard_miss) / (size(point.gamma_gap, point.hazard_gap) + 1e-300)
-
-    def _direction(self, point: Point) -> tuple[Floats, Floats]:
-        X = self._risk_sets.sample.X
-        push = np.zeros((len(X), 1))
-        push[self._risk_sets.unknown, 0] = -point.hazard_gap
-        fresh = self._jacobian is None
-        if self._jacobian is None:
-            self._jacobian = Jacobian(self._risk_sets, point.u, point.path, 1 - 1 / self._reach, rtol=1e-3)
-            _, hazard, score = self._jacobian.follow(np.hstack((X, push)))
-            self._slope, self._profile = hazard[:, :-1], point.information - score[:, :-1]
-            lowest = np.linalg.eigvals(np.linalg.solve(point.information, self._profile)).real.min()
-            if not (self._jacobian.latency.positive and lowest > 0):
-                raise ConvergenceError("Past a singularity, the step would run towards a root that repels EM.")
-        else:
-            _, hazard, score = self._jacobian.follow(push)
-        gamma_step = np.linalg.solve(self._profile, point.score + score[:, -1])
-        step = np.concatenate((gamma_step, point.hazard_gap + hazard[:, -1] + self._slope @ gamma_step))
-        if not fresh and point.residual < _LINEAR_RESIDUAL:
-            step = self._extrapolate(step)
-        return step[: len(gamma_step)], step[len(gamma_step) :]
-
-    def _extrapolate(self, plain: Floats) -> Floats:
-        """A secant correction. Steps from an old linearisation all err in much the same direction."""
-        step = plain
-        if self._last is not None:
-            last_plain, last_step = self._last
-            change = plain - last_plain
-            step = plain - (plain @ change) / (change @ change + 1e-300) * (last_step + change)
-        self._last = plain, step
-        return step
+    gap = gap_of(point)
+    try:
+        # Newton squares the residual, and nothing is gained by solving for the step more closely than that.
+        rtol = min(_ROUGH, max(0.3 * point.residual, 0.03 * tol / (point.residual + 1e-300)))
+        step, projection = gmres(feedback, gap, rtol)
+        if not np.linalg.eigvals(projection).real.min() > 0:
+            return None, np.inf  # past a singularity, the step would run towards a root that repels EM
+        share = _allowed_share(risk_sets, point.gamma, step[:p])
+        trial = evaluate(risk_sets, point.gamma + share * step[:p], point.hazard + share * step[p:] / scale)
+    except (ConvergenceError, np.linalg.LinAlgError):
+        return None, np.inf
+    miss = gap_of(trial) - (1 - share) * gap - share / (reach - 1) * (step - gap)
+    return trial, float(np.sqrt(miss @ miss / (gap @ gap + 1e-300)))

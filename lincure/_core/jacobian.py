@@ -1,32 +1,45 @@
-"""The Jacobian of the whole system, with B eliminated."""
+"""The derivatives of one pass of the equations."""
 
 import numpy as np
 
+from lincure._core.incidence import Incidence
+from lincure._core.least_squares import LeastSquares
 from lincure._core.risk_sets import RiskSets
-from lincure._core.sweep import linearise_latency
 from lincure._types import Floats
 
 
 class Jacobian:
-    """The equations linearised at (u, B), where B solves the latency equations for u.
+    """How γ's score and the read hazards respond to γ and to the read hazards, through u and w."""
 
-    `damping` scales how u responds to γ and B: 1 is the true derivative, and 0 holds u fixed, as EM does.
-    """
+    def __init__(self, risk_sets: RiskSets, u: Floats, incidence: Incidence, latency: LeastSquares) -> None:
+        rows = risk_sets.unknown
+        self._risk_sets, self._latency, unknown_u = risk_sets, latency, u[rows]
+        self.s = risk_sets.sample.weight[rows] * unknown_u * (1 - unknown_u)
+        """(unknown,): how c u responds to a subject's own log odds."""
+        self.weight_by_gamma = risk_sets.unknown_X * self.s[:, None]
+        """(unknown, p)"""
+        self.score_by_gamma = incidence.by_gamma() + self.weight_by_gamma.T @ risk_sets.unknown_X
+        """(p, p), at fixed hazards."""
+        self.score_by_hazard = -self.weight_by_gamma
+        """(reads, p)"""
+        if len(risk_sets.late):
+            self.score_by_hazard = np.vstack((self.score_by_hazard, incidence.by_entry_hazard()))
 
-    def __init__(self, risk_sets: RiskSets, u: Floats, path: Floats, damping: float = 1.0, rtol: float = 1e-10) -> None:
-        self._risk_sets = risk_sets
-        self.s = damping * risk_sets.sample.weight * u * (1 - u)
-        """How c u responds to a subject's own logit."""
-        self.latency = linearise_latency(risk_sets, u, path, self.s, rtol)
-        self._score_load = risk_sets.sample.X.take(risk_sets.unknown, axis=0).T * self.s[risk_sets.unknown]
+    def apply(self, gamma: Floats, hazard: Floats) -> tuple[Floats, Floats]:
+        """The changes in the score and in the read hazards of the least squares, for changes in γ and the hazards."""
+        change = self.weight_by_gamma @ gamma - self.s * hazard[: len(self.s)]
+        path = follow_unknown(self._risk_sets, self._latency, change[:, None])
+        return self.score_by_gamma @ gamma + hazard @ self.score_by_hazard, self._risk_sets.read(path[:, :, 0])
 
-    def follow(self, push: Floats) -> tuple[Floats, Floats, Floats]:
-        """Push the log odds behind u by each column of `push` (n, R), and let B follow.
 
-        Returns the changes in B, (m + 1, q, R); in the hazard of the subjects of unknown status; and in the part of
-        γ's score that comes from u, (p, R). With X as the push, these are derivatives in γ.
-        """
-        rows = self._risk_sets.unknown
-        path = self.latency.respond(self.s, np.zeros(len(self.s)), push)
-        hazard = self._risk_sets.hazard(path).take(rows, axis=0)
-        return path, hazard, self._score_load @ (push.take(rows, axis=0) - hazard)
+def for_unknown(risk_sets: RiskSets, values: Floats) -> Floats:
+    """`values` (unknown, R) in their places among all subjects, with 0 for the others."""
+    placed = np.zeros((len(risk_sets.sample.time), values.shape[1]))
+    placed[risk_sets.unknown] = values
+    return placed
+
+
+def follow_unknown(risk_sets: RiskSets, latency: LeastSquares, change: Floats) -> Floats:
+    """The change in the path when c u moves by `change` (unknown, R), and nothing feeds back."""
+    increments = latency.respond(for_unknown(risk_sets, change), risk_sets.unknown_marks)
+    return np.cumsum(increments, axis=0, out=increments)

@@ -1,101 +1,187 @@
-"""Who is at risk in each cell, who may be cured, and which latency columns may move."""
+"""Who is at risk in each cell, who may be cured, and the least-squares problems that follow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from lincure._core import kernels
+from lincure._core.kernels import Layout
+from lincure._core.least_squares import Steps
+from lincure._core.marks import Marks, hazard_reading, place_marks
+from lincure._core.moving import guarded, refuse_aliased_constants, unaliased
 from lincure._core.sample import Sample
+from lincure._core.ties import FEW, Ties, efron_steps
 from lincure._core.timeline import Timeline
-from lincure._types import Floats, Ints
-from lincure.errors import DataError
+from lincure._types import Bools, Floats, Ints
 
-_NEW_DIRECTION = 1e-6  # in standard deviations of a column
+
+@dataclass(frozen=True)
+class Rules:
+    """What is held fixed while the weights vary, in derivatives and in the bootstrap."""
+
+    tail: str
+    ties: Ties
+    min_events: int
+    firth: bool = False
+    format_1: bool = False
+    """The rules of a model saved in format 1, whose zero tail cures only those censored *after* the last event."""
+
+    def cured_by(self, times: Floats, last_event: float) -> Bools:
+        """Whether someone who is known to be free of the event at these times is taken as cured."""
+        if self.tail != "zero":
+            return np.zeros(times.shape, dtype=bool)
+        return times > last_event if self.format_1 else times >= last_event
 
 
 @dataclass(frozen=True)
 class RiskSets:
-    """A sample laid on a timeline. A subject is at risk in every cell up to its own, and in `fraction` of that."""
+    """A sample laid on a timeline.
+
+    B enters the equations only through the *read hazards*: those of the `unknown` subjects at their last time,
+    followed by those of the `late` subjects at their entry.
+    """
 
     sample: Sample
     timeline: Timeline
-    zero_tail: bool
-    min_events: int
-    first: Ints
-    """(m + 2,): rows `first[k]:first[k + 1]` leave in cell k. Unsigned indices are quicker in the kernels."""
-    fraction: Floats
+    rules: Rules
+    steps: Steps
     unknown: Ints
-    """The rows whose status is not known, so that u is estimated."""
-    until: Ints
-    """(q,): column j moves in cells 1 to `until[j]`."""
+    """The subjects whose status is not known, so that u is estimated."""
+    late: Ints
+    """Those who enter after time 0 and may be susceptible then."""
+    cured_at_entry: Ints
 
-    def hazard(self, paths: Floats) -> Floats:
-        """Z_i'B(T_i), of shape (n, R), for paths of shape (m + 1, q, R)."""
-        out = np.zeros((len(self.fraction), paths.shape[2]))
-        kernels.read_paths(self.sample.Z, self.fraction, self.first, np.ascontiguousarray(paths), out)
-        return out
+    @cached_property
+    def _reading(self) -> sparse.csr_array:
+        reading = hazard_reading(self.sample, self.timeline, self.unknown)
+        if not len(self.late):
+            return reading
+        return sparse.vstack((reading, hazard_reading(self.sample, self.timeline, self.late, at_entry=True)), "csr")
 
-    def unknown_hazard(self, path: Floats) -> Floats:
-        """Z_i'B(T_i) for one path (m + 1, q), in the rows of unknown status."""
-        return self.hazard(path[:, :, None])[self.unknown, 0]
+    @cached_property
+    def unknown_X(self) -> Floats:
+        return self.sample.X.take(self.unknown, axis=0)
 
-    def hazard_transposed(self, loads: Floats) -> Floats:
-        """The transpose of `hazard`: from loads (n, R) on the subjects to loads (m + 1, q, R) on the path."""
-        out = np.zeros((len(self.timeline) + 1, self.sample.Z.shape[1], loads.shape[1]))
-        kernels.spread_loads(self.sample.Z, self.fraction, self.first, np.ascontiguousarray(loads), out)
-        return out
+    @cached_property
+    def unknown_marks(self) -> Bools:
+        is_unknown = np.zeros(len(self.sample.time), dtype=bool)
+        is_unknown[self.unknown] = True
+        return self.steps.marks.of(is_unknown)
+
+    def read(self, path: Floats) -> Floats:
+        """The read hazards (reads, ...) of a path (m + 1, q, ...)."""
+        return self._reading @ path.reshape(-1, *path.shape[2:])
+
+    def read_transposed(self, loads: Floats) -> Floats:
+        """From loads (reads, R) on the read hazards to loads (m + 1, q, R) on the path."""
+        return (self._reading.T @ loads).reshape(len(self.timeline) + 1, -1, loads.shape[1])
+
+    def hazard(self, path: Floats) -> Floats:
+        """Every subject's cumulative hazard at its last time, (n, ...), for a path (m + 1, q, ...)."""
+        everyone = np.arange(len(self.sample.time))
+        return hazard_reading(self.sample, self.timeline, everyone) @ path.reshape(-1, *path.shape[2:])
 
     def frozen_after(self) -> Floats:
-        """For each column, the time after which it no longer moves; infinite if it moves to the end."""
-        last = np.concatenate(([0.0], self.timeline.ends))[self.until]
-        return np.where(self.until < len(self.timeline), last, np.inf)
+        """For each varying column, the time after which it no longer moves; infinite if it moves to the end."""
+        moves, ends = self.steps.layout.moves, np.concatenate(([0.0], self.timeline.ends[:-1], [np.inf]))
+        return np.array([ends[np.flatnonzero(column).max(initial=0)] for column in moves.T])
+
+    def unused_events(self) -> int:
+        """The events at which nothing moves."""
+        marks = self.steps.marks
+        unused = marks.event & ~self.steps.layout.moves[:, 0][marks.cell]
+        return int(marks.spread(self.sample.count)[unused].sum())
 
 
-def build_risk_sets(sample: Sample, timeline: Timeline, zero_tail: bool, min_events: int) -> RiskSets:
-    """Apply the tail rule, the rank rule and the guard on the last few events, once, before any iteration."""
-    cell, fraction = timeline.locate(sample.time)
-    first = np.concatenate(([0], np.cumsum(np.bincount(cell, minlength=len(timeline) + 1)))).astype(np.uint64)
-    possible = sample.time <= (sample.last_event if zero_tail else np.inf)
-    exposed = np.flatnonzero(possible & (cell > 0) & (fraction > 0))
-    # In time order the exposed rows are one block.
-    block = slice(exposed[0], exposed[-1] + 1) if len(exposed) else slice(0, 0)
-    last_row = _last_independent_rows(sample.Z[block])
-    if (last_row < 0).any():
-        raise DataError(
-            f"The latency term {sample.z_basis.names[np.argmin(last_row)]!r} is constant or aliased among the subjects "
-            "who are at risk while events occur. Remove it from the latency formula, or merge its rare levels."
-        )
-    until = cell[block][last_row]
-    if min_events > 0:
-        events = np.bincount(cell, sample.count * sample.event)[:0:-1]
-        until[1:] = np.minimum(until[1:], np.count_nonzero(np.cumsum(events) >= min_events))
-    elif not timeline.windows:
-        until[:] = until.min()  # a singular risk set gives no jump at all, as in timereg
+def build_risk_sets(sample: Sample, timeline: Timeline, rules: Rules) -> RiskSets:
+    """Apply the tail rule, the rule for ties, the rank rule and the guard, once, before any iteration."""
+    possible = sample.event | ~rules.cured_by(sample.time, sample.last_event)
+    steps = _one_step_a_cell(sample, timeline, place_marks(sample, timeline, rules.ties), possible)
+    moves = guarded(unaliased(sample, steps, possible), sample, steps, timeline, rules.min_events)
+    steps = replace(steps, layout=steps.layout._replace(moves=moves), clock=timeline.widths * moves[:, 0])
+    if sample.n_constant:
+        refuse_aliased_constants(sample, steps, possible)
+    if timeline.first_window > 1 and (len(rules.ties.times) or rules.tail == "constant"):
+        steps = _with_efron_steps(sample, timeline, rules, steps)
+
     unknown = np.flatnonzero(possible & ~sample.event & sample.cure)
-    return RiskSets(sample, timeline, zero_tail, min_events, first, fraction, unknown, until)
+    entered = np.flatnonzero(sample.entry) if sample.spells and sample.cure else np.zeros(0, dtype=int)
+    cured = rules.cured_by(sample.entry[entered], sample.last_event)
+    return RiskSets(sample, timeline, rules, steps, unknown, entered[~cured], entered[cured])
 
 
-def _last_independent_rows(Z: Floats) -> Ints:
-    """For each column, the last row i such that earlier columns do not alias it in `Z[i:]`; -1 if there is none.
+def _offsets(cell: Ints, n_cells: int) -> Ints:
+    return np.concatenate(([0], np.cumsum(np.bincount(cell, minlength=n_cells + 1)))).astype(np.uint64)
 
-    Rows join from the end, and those that bring a new direction are kept in reduced echelon form. The pivot
-    columns of that form are just the columns that no earlier ones alias.
+
+def _one_step_a_cell(sample: Sample, timeline: Timeline, marks: Marks, possible: Bools) -> Steps:
+    """Breslow's rule, with every column moving."""
+    rows = len(timeline) + 1
+    whole, gone, spare = np.ones(rows), np.zeros(rows), np.zeros(len(marks.cell))
+    if timeline.n_windows:
+        gone[timeline.first_window :] = 1.0
+        exposed = marks.of(possible)
+        last = marks.cell[exposed].max()
+        if last >= timeline.first_window:  # a last knot far past the data would otherwise cost digits
+            whole[last] = marks.fraction[exposed & (marks.cell == last)].max() or 1.0
+        spare = (whole[marks.cell] - marks.fraction) * gone[marks.cell]
+    layout = Layout(
+        np.ascontiguousarray(marks.Z),
+        marks.event,
+        spare,
+        _offsets(marks.cell, len(timeline)),
+        np.arange(rows + 1, dtype=np.uint64),
+        whole,
+        gone,
+        np.zeros(rows, dtype=bool),
+        np.ones((rows, sample.n_varying), dtype=bool),
+    )
+    return Steps(marks, layout, np.arange(rows), np.ones(rows), timeline.widths)
+
+
+def _with_efron_steps(sample: Sample, timeline: Timeline, rules: Rules, steps: Steps) -> Steps:
+    """Cut each jump of tied events, and the drift before it, into steps. The constant tail takes their midpoints."""
+    marks, layout, midpoints = steps.marks, steps.layout, rules.tail == "constant"
+    counts = np.concatenate(([1.0], rules.ties.count_at(timeline.ends)))
+    stepped = (timeline.widths == 0) & ((counts > 1) | midpoints)
+    stepped[0] = False
+    reach = _eigenvalue_bound(sample, steps, stepped & (counts > FEW))
+    joins_next = np.append(stepped[1:], False) & (timeline.widths > 0)
+    source = np.flatnonzero(stepped | joins_next)
+    source += joins_next[source]
+    if not len(source):
+        return steps
+    position, step_gone, step_share = efron_steps(counts[source], reach[source], midpoints)
+
+    number = np.ones(len(counts), dtype=int)
+    number[stepped | joins_next] = np.bincount(position)
+    cell = np.arange(len(counts)).repeat(number)
+    is_cut, gone, share = (stepped | joins_next)[cell], layout.gone[cell], np.ones(len(cell))
+    gone[is_cut], share[is_cut] = step_gone, step_share
+    layout = layout._replace(
+        spare=layout.spare + (marks.event & stepped[marks.cell]),
+        first_step=_offsets(cell, len(timeline)),
+        whole=layout.whole[cell],
+        gone=gone,
+        joins_next=joins_next,
+    )
+    return replace(steps, layout=layout, cell=cell, share=share)
+
+
+def _eigenvalue_bound(sample: Sample, steps: Steps, wanted: Bools) -> Floats:
+    """In the `wanted` cells, a bound on the eigenvalues of G⁻¹E that holds for any u.
+
+    It is the trace, with G taken over the subjects who are known to be susceptible.
     """
-    q = Z.shape[1]
-    last_row = np.full(q, -1)
-    echelon = np.zeros((q, q))  # row j is the one with its pivot in column j, or zero
-    stop, size = len(Z), 8
-    while stop > 0 and (last_row < 0).any():
-        start = max(0, stop - size)
-        rest = Z[start:stop] - Z[start:stop] @ echelon
-        is_new = (np.abs(rest) > _NEW_DIRECTION) & (last_row < 0)
-        rows = np.flatnonzero(is_new.any(axis=1))
-        if not len(rows):
-            stop, size = start, min(2 * size, 65536)
-            continue
-        row, column = rows[-1], np.argmax(is_new[rows[-1]])
-        pivot_row = np.where(is_new[row] | (np.arange(q) > column), rest[row], 0.0) / rest[row, column]
-        echelon -= np.outer(echelon[:, column], pivot_row)
-        echelon[column] = pivot_row
-        last_row[column] = stop = start + row
-    return last_row
+    bound = np.ones(len(wanted))
+    if wanted.any():
+        marks, known = steps.marks, sample.weight * (sample.event | (not sample.cure))
+        factors = steps.factor(known, floor=1e-9)[0]
+        rows = np.flatnonzero(marks.event & wanted[marks.cell])
+        cell, Z = marks.cell[rows], marks.Z.take(rows, axis=0)
+        solved = steps.solve_varying(factors.take(cell, axis=0), Z[:, :, None].copy())[:, :, 0]
+        trace = np.bincount(cell, marks.spread(known)[rows] * np.einsum("ia,ia->i", Z, solved), len(wanted))
+        regular = wanted & (steps.moved(factors) == steps.layout.moves).all(axis=1)
+        bound[regular] = np.minimum(trace[regular], 1.0)
+    return bound

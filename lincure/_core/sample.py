@@ -10,8 +10,40 @@ from lincure._types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
+class Spells:
+    """The periods (start, stop] for which subjects are followed, by subject and start. A start of 0 includes time 0."""
+
+    subject: Ints
+    start: Floats
+    stop: Floats
+    Z: Floats
+
+    @cached_property
+    def is_first(self) -> Bools:
+        return np.diff(self.subject, prepend=-1) != 0
+
+    @cached_property
+    def is_last(self) -> Bools:
+        return np.diff(self.subject, append=-1) != 0
+
+    def joined(self) -> "Spells":
+        """Adjoining spells with equal covariates as one, so that it does not matter where rows were cut."""
+        opens = self.is_first.copy()
+        opens[1:] |= (self.start[1:] != self.stop[:-1]) | (self.Z[1:] != self.Z[:-1]).any(axis=1)
+        return Spells(self.subject[opens], self.start[opens], self.stop[np.append(opens[1:], True)], self.Z[opens])
+
+    def of(self, kept: Bools) -> "Spells":
+        """The spells of the `kept` subjects, who are numbered afresh."""
+        rows = kept[self.subject]
+        return Spells((np.cumsum(kept) - 1)[self.subject[rows]], self.start[rows], self.stop[rows], self.Z[rows])
+
+
+@dataclass(frozen=True)
 class Sample:
-    """Subjects of positive weight in order of time, with working columns. `X` has no columns without cure."""
+    """Subjects of positive weight in order of their last time, with working columns.
+
+    `X` has no columns without cure. `Z` holds each subject's last covariates.
+    """
 
     time: Floats
     event: Bools
@@ -25,6 +57,24 @@ class Sample:
     cluster: Ints | None
     sampling: bool
     """Whether the weights are sampling weights, as against frequencies."""
+    n_constant: int = 0
+    """How many of the last columns of `Z` have constant effects."""
+    spells: Spells | None = None
+    """`None` if everyone is followed from time 0 with fixed covariates."""
+
+    @property
+    def n_varying(self) -> int:
+        return self.Z.shape[1] - self.n_constant
+
+    @cached_property
+    def entry(self) -> Floats:
+        """When each subject came under observation."""
+        return np.zeros(len(self.time)) if self.spells is None else self.spells.start[self.spells.is_first]
+
+    @property
+    def all_spells(self) -> Spells:
+        """`spells`, or else one from time 0 for each subject."""
+        return self.spells or Spells(np.arange(len(self.time)), self.entry, self.time, self.Z)
 
     @property
     def cure(self) -> bool:
@@ -50,7 +100,7 @@ class Sample:
         if (np.diff(self.time) > 0).all():
             return np.arange(len(self.time))
         covariates = [np.round(column, 8) for column in (*self.X.T, *self.Z.T)]
-        return np.argsort(np.lexsort((*covariates, self.weight, self.event, self.time)))
+        return np.argsort(np.lexsort((self.entry, *covariates, self.weight, self.event, self.time)))
 
     @property
     def variance_weight(self) -> Floats:
@@ -69,6 +119,7 @@ class Sample:
             X=self.X[rows],
             Z=self.Z[rows],
             cluster=None,
+            spells=self.spells and self.spells.of(weight > 0),
         )
 
 

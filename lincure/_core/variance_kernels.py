@@ -1,154 +1,167 @@
-"""Compiled sweeps for the variance of b at every time, with independent subjects.
+"""Compiled sweeps for the variance of b at every time, with independent subjects who each leave once.
 
 In the notation of `sweep_kernels`, split b_k = y_k + W_k r, where y_k holds only the subjects who leave by cell k
-and r only those who leave later. The two are independent, so Var b_k = Var y_k + W_k Var(r) W_k'. With
-Λ = N_k unvech(·) D_k, a subject of cell k adds x_i = N_k Z_i (hit - risk f Z_i'D_k) to x_k and ρ_i = risk φ_i + Q_k x_i
-to r. At a fraction g of the cell, with T = I - g S_k:
+and r only those who leave later. The two are independent, so Var b_k = Var y_k + W_k Var(r) W_k'. A unit of weight in
+cell k adds x_i to x_k and ρ_i = φ_i + Q_k x_i to r. At a fraction g of the cell, with T = I - g S_k and Λ for MΛ:
 
     W(g) = T W_{k-1} (I - Q_k Λ) - g Λ          y(g) = T y_{k-1} + Σ (T W_{k-1} ρ_i + g x_i) ε_i
 
-`stops` lists the fractions wanted and ends with 1. Outputs arrive filled with zeros.
+`stops` lists the fractions wanted and ends with 1. `spread` (n,) is the variance of each ε_i, the change in c u.
+Outputs arrive filled with zeros.
 """
 
 import numpy as np
 
 from lincure._core.jit import kernel
+from lincure._core.kernels import Layout
+from lincure._core.sweep_kernels import Factors
 from lincure._types import Floats, Ints
 
 
 @kernel
-def _subject_terms(
-    Z: Floats, fraction: Floats, pair: Ints, D: Floats, N: Floats, Qk: Floats,
-    risk: Floats, hit: Floats, i: int, k: int, x: Floats, rho: Floats,
-) -> None:  # fmt: skip
+def own_terms(layout: Layout, share: Floats, inverses: Floats, solutions: Floats, gain: Floats, out: Floats) -> None:
+    """Fill `out` (n, q) with x_i: M times the mean over the cell's steps of G⁻¹Z_i times the subject's residual."""
+    Z, event, spare, first_mark, first_step, whole, gone, _, moves = layout
     q = Z.shape[1]
-    residual = hit[i]
+    x = np.zeros(q)
+    for k in range(1, moves.shape[0]):
+        for i in range(first_mark[k], first_mark[k + 1]):
+            for s in range(first_step[k], first_step[k + 1]):
+                fitted = 0.0
+                for a in range(q):
+                    fitted += Z[i, a] * solutions[s, a]
+                residual = share[s] * (event[i] - (whole[s] - gone[s] * spare[i]) * fitted)
+                for a in range(q):
+                    total = 0.0
+                    for c in range(q):
+                        total += inverses[s, a, c] * Z[i, c]
+                    out[i, a] += residual * total
+            if gain.shape[0] > 0:
+                for a in range(q):
+                    x[a] = out[i, a]
+                for a in range(q):
+                    total = 0.0
+                    for c in range(q):
+                        total += gain[k, a, c] * x[c]
+                    out[i, a] = total
+
+
+@kernel
+def _carried(Z: Floats, own: Floats, pull: Floats, i: int, k: int, rho: Floats) -> None:
+    """Set `rho` to ρ_i."""
+    q, j = Z.shape[1], 0
     for a in range(q):
-        residual -= risk[i] * fraction[i] * Z[i, a] * D[k, a]
-    for a in range(q):
-        total = 0.0
-        for c in range(q):
-            total += N[k, a, c] * Z[i, c]
-        x[a] = total * residual
-    for a in range(q):
-        for c in range(a + 1):
-            j, total = pair[a, c], risk[i] * Z[i, a] * Z[i, c]
-            for b in range(q):
-                total += Qk[j, b] * x[b]
+        for b in range(a, q):
+            total = Z[i, a] * Z[i, b]
+            if pull.shape[0] > 0:
+                for c in range(q):
+                    total += pull[k, j, c] * own[i, c]
             rho[j] = total
-
-
-@kernel
-def _cell_terms(pair: Ints, D: Floats, N: Floats, Q: Floats, k: int, lam: Floats, Qk: Floats) -> None:
-    q, d = lam.shape
-    for a in range(q):
-        for j in range(d):
-            lam[a, j] = 0.0
-            if Q.shape[0] > 0:
-                Qk[j, a] = Q[k, j, a]
-        for b in range(q):
-            for c in range(q):
-                lam[a, pair[b, c]] += N[k, a, b] * D[k, c]
-
-
-@kernel
-def _multiply(out: Floats, A: Floats, B: Floats) -> None:
-    """Set out = A B."""
-    for a in range(A.shape[0]):
-        for b in range(B.shape[1]):
-            total = 0.0
-            for c in range(A.shape[1]):
-                total += A[a, c] * B[c, b]
-            out[a, b] = total
+            j += 1
 
 
 @kernel
 def earlier_variance(
-    Z: Floats, fraction: Floats, first: Ints, pair: Ints, D: Floats, N: Floats, Q: Floats, S: Floats,
-    risk: Floats, hit: Floats, weight: Floats, stops: Floats, W: Floats, out: Floats,
-) -> None:  # fmt: skip
-    """Going forward, fill `out` (stops, m + 1, q, q) with Var y and `W` (stops, m + 1, q, d) with W."""
-    q, d, last = Z.shape[1], Q.shape[1], len(stops) - 1
-    lam, Qk, TW = np.zeros((q, d)), np.zeros((d, q)), np.zeros((q, d))
-    T, TV, gain = np.zeros((q, q)), np.zeros((q, q)), np.zeros((q, q))
-    x, y, rho = np.zeros(q), np.zeros(q), np.zeros(d)
-    for k in range(1, N.shape[0]):
-        _cell_terms(pair, D, N, Q, k, lam, Qk)
+    Z: Floats, first_mark: Ints, factors: Factors, own: Floats, spread: Floats, stops: Floats, W: Floats, out: Floats
+) -> None:
+    """Going forward, fill `out` (stops, m + 1, q, q) with Var y and `W` (stops, m + 1, q, packed) with W."""
+    slope, _, pull, decay = factors
+    q, packed, last, coupled = slope.shape[1], slope.shape[2], len(stops) - 1, pull.shape[0] > 0
+    TW, TV, y, rho = np.zeros((q, packed)), np.zeros((q, q)), np.zeros(q), np.zeros(packed)
+    for k in range(1, slope.shape[0]):
         for h in range(len(stops)):
             g = stops[h]
             for a in range(q):
+                for j in range(packed):
+                    total = W[last, k - 1, a, j]
+                    for c in range(q * coupled):
+                        total -= g * decay[k, a, c] * W[last, k - 1, c, j]
+                    TW[a, j] = total
+                    W[h, k, a, j] = total - g * slope[k, a, j]
                 for b in range(q):
-                    T[a, b] = (a == b) - (g * S[k, a, b] if S.shape[0] > 0 else 0.0)
-            _multiply(TW, T, W[last, k - 1])
-            _multiply(TV, T, out[last, k - 1])
-            _multiply(gain, TW, Qk)
-            for a in range(q):
-                gain[a, a] += g
-                for j in range(d):
-                    total = TW[a, j]
-                    for c in range(q):
-                        total -= gain[a, c] * lam[c, j]
-                    W[h, k, a, j] = total
+                    total = out[last, k - 1, a, b]
+                    for c in range(q * coupled):
+                        total -= g * decay[k, a, c] * out[last, k - 1, c, b]
+                    TV[a, b] = total
                 for b in range(q):
-                    total = 0.0
-                    for c in range(q):
-                        total += TV[a, c] * T[b, c]
+                    total = TV[a, b]
+                    for c in range(q * coupled):
+                        total -= g * TV[a, c] * decay[k, b, c]
                     out[h, k, a, b] = total
-            for i in range(first[k], first[k + 1]):
-                if risk[i] == 0.0:
+                for c in range(q * coupled):
+                    total = 0.0
+                    for j in range(packed):
+                        total += TW[a, j] * pull[k, j, c]
+                    for j in range(packed):
+                        W[h, k, a, j] -= total * slope[k, c, j]
+            for i in range(first_mark[k], first_mark[k + 1]):
+                if spread[i] == 0.0:
                     continue
-                _subject_terms(Z, fraction, pair, D, N, Qk, risk, hit, i, k, x, rho)
+                _carried(Z, own, pull, i, k, rho)
                 for a in range(q):
-                    total = g * x[a]
-                    for j in range(d):
+                    total = g * own[i, a]
+                    for j in range(packed):
                         total += TW[a, j] * rho[j]
                     y[a] = total
                 for a in range(q):
                     for b in range(q):
-                        out[h, k, a, b] += weight[i] * y[a] * y[b]
+                        out[h, k, a, b] += spread[i] * y[a] * y[b]
 
 
 @kernel
 def add_later_variance(
-    Z: Floats, fraction: Floats, first: Ints, pair: Ints, D: Floats, N: Floats, Q: Floats, S: Floats,
-    risk: Floats, hit: Floats, weight: Floats, stops: Floats, W: Floats, out: Floats,
-) -> None:  # fmt: skip
-    """Going backward, add W Var(r) W' to `out`."""
-    q, d = Z.shape[1], Q.shape[1]
-    lam, Qk, V, WV, LVL = np.zeros((q, d)), np.zeros((d, q)), np.zeros((d, d)), np.zeros((q, d)), np.zeros((q, q))
-    x, rho = np.zeros(q), np.zeros(d)
-    for k in range(N.shape[0] - 1, 0, -1):
-        for h in range(len(stops)):
-            _multiply(WV, W[h, k], V)
+    Z: Floats, first_mark: Ints, factors: Factors, own: Floats, spread: Floats, W: Floats, out: Floats, loss: Floats
+) -> None:
+    """Going backward, add W Var(r) W' to `out`. `loss` (m + 1,) gets the factor by which its terms exceed its sum."""
+    slope, _, pull, _ = factors
+    q, packed = slope.shape[1], slope.shape[2]
+    V, WV, LVL, rho = np.zeros((packed, packed)), np.zeros((q, packed)), np.zeros(q), np.zeros(packed)
+    for k in range(slope.shape[0] - 1, 0, -1):
+        for h in range(W.shape[0]):
             for a in range(q):
+                size = 0.0
+                for j in range(packed):
+                    total = 0.0
+                    for e in range(packed):
+                        total += W[h, k, a, e] * V[j, e]
+                    rho[j] = total
+                    size += W[h, k, a, j] ** 2 * V[j, j]
                 for b in range(q):
                     total = 0.0
-                    for j in range(d):
-                        total += WV[a, j] * W[h, k, b, j]
+                    for j in range(packed):
+                        total += rho[j] * W[h, k, b, j]
                     out[h, k, a, b] += total
-        _cell_terms(pair, D, N, Q, k, lam, Qk)
-        if Q.shape[0] > 0:
-            # (I - QΛ) V (I - QΛ)' = V - QM - (QM)', with M = ΛV - ΛVΛ'Q'/2.
-            _multiply(WV, lam, V)
+                if size > loss[k] * abs(out[h, k, a, a]):
+                    loss[k] = size / abs(out[h, k, a, a])
+        if pull.shape[0] > 0:
+            # (I - QΛ) V (I - QΛ)' = V - QU - (QU)', with U = ΛV - ΛVΛ'Q'/2.
             for a in range(q):
+                for j in range(packed):
+                    total = 0.0
+                    for e in range(packed):
+                        total += slope[k, a, e] * V[j, e]
+                    WV[a, j] = total
                 for b in range(q):
                     total = 0.0
-                    for j in range(d):
-                        total += WV[a, j] * lam[b, j]
-                    LVL[a, b] = total / 2
-                for j in range(d):
+                    for j in range(packed):
+                        total += WV[a, j] * slope[k, b, j]
+                    LVL[b] = total / 2
+                for j in range(packed):
+                    total = WV[a, j]
                     for b in range(q):
-                        WV[a, j] -= LVL[a, b] * Qk[j, b]
-            for j in range(d):
+                        total -= LVL[b] * pull[k, j, b]
+                    WV[a, j] = total
+            for j in range(packed):
                 for e in range(j + 1):
                     total = V[j, e]
                     for a in range(q):
-                        total -= Qk[j, a] * WV[a, e] + Qk[e, a] * WV[a, j]
+                        total -= pull[k, j, a] * WV[a, e] + pull[k, e, a] * WV[a, j]
                     V[j, e] = V[e, j] = total
-        for i in range(first[k], first[k + 1]):
-            if risk[i] == 0.0:
+        for i in range(first_mark[k], first_mark[k + 1]):
+            if spread[i] == 0.0:
                 continue
-            _subject_terms(Z, fraction, pair, D, N, Qk, risk, hit, i, k, x, rho)
-            for j in range(d):
-                for e in range(d):
-                    V[j, e] += weight[i] * rho[j] * rho[e]
+            _carried(Z, own, pull, i, k, rho)
+            for j in range(packed):
+                weighted = spread[i] * rho[j]
+                for e in range(packed):
+                    V[j, e] += weighted * rho[e]

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.special import expit
 
 from lincure._core.timeline import event_quantiles
 from lincure._data.frame import Frame
+from lincure._diagnostics.group_sums import GroupSums
 from lincure._diagnostics.groups import group_rows
-from lincure._fit import Fit, Subjects
+from lincure._fit import Fit
 from lincure._inference.sandwich import Sandwich
 from lincure._options import require_choice
-from lincure._types import Floats, Ints
+from lincure._types import Floats
 from lincure.errors import DataError
 
 _N_TIMES = 100
@@ -67,7 +67,7 @@ def cumulative_residuals(fit: Fit, data: Any, by: Any, n_groups: int) -> Cumulat
     times = np.unique(
         np.minimum(event_quantiles(sample, np.arange(1, _N_TIMES + 1) / _N_TIMES), fit.estimate.effects_end)
     )
-    sums = _GroupSums(subjects, group[subjects.rows], len(labels), times)
+    sums = GroupSums(subjects.risk_sets, subjects.root, group[subjects.rows], len(labels), times)
     sandwich = fit.variance if isinstance(fit.variance, Sandwich) else Sandwich(subjects.risk_sets, subjects.root)
     draws = [
         sums.change(eps, *sandwich.respond(eps)) for eps in sandwich.multipliers(fit.options.n_sim, fit.facts.seed)
@@ -85,47 +85,6 @@ def cumulative_residuals(fit: Fit, data: Any, by: Any, n_groups: int) -> Cumulat
         latency[:, :, :_N_SHOWN].copy(),
         pd.DataFrame(tests, pd.Index([*labels, "overall"], name="group")),
     )
-
-
-class _GroupSums:
-    """Σ c (N(t) - u Z'B(t ∧ T)) and Σ c (u - π) within groups, of shapes (times, groups, R) and (1, groups, R)."""
-
-    def __init__(self, subjects: Subjects, group: Ints, n_groups: int, times: Floats) -> None:
-        self._risk_sets, self._root, self._times = subjects.risk_sets, subjects.root, times
-        n = len(group)
-        key = np.searchsorted(times, self._risk_sets.sample.time) * n_groups + group
-        self._binning = sparse.csc_array((np.ones(n), key, np.arange(n + 1)), shape=((len(times) + 1) * n_groups, n))
-
-    def observed(self) -> tuple[Floats, Floats]:
-        """The sums are linear in c at a fixed fit, so they are their own change when every weight goes from 0 to c."""
-        root = self._root
-        return self.change(
-            self._risk_sets.sample.weight[:, None], np.zeros((len(root.gamma), 1)), np.zeros((*root.path.shape, 1))
-        )
-
-    def _stopped(self, terms: Floats) -> Floats:
-        """Sums over those who have left by each time; the last row has everyone."""
-        return np.cumsum((self._binning @ terms).reshape(len(self._times) + 1, -1, terms.shape[1]), axis=0)
-
-    def _running(self, terms: Floats) -> Floats:
-        stopped = self._stopped(terms)
-        return stopped[-1] - stopped[:-1]
-
-    def change(self, eps: Floats, d_gamma: Floats, d_path: Floats) -> tuple[Floats, Floats]:
-        """The change in the sums when the weights move by `eps` and the fit by `d_gamma` and `d_path`."""
-        risk_sets, root = self._risk_sets, self._root
-        sample = risk_sets.sample
-        c, u = sample.weight[:, None], root.u[:, None]
-        d_logit, d_hazard = sample.X @ d_gamma, risk_sets.hazard(d_path)
-        d_risk = eps * u + c * u * (1 - u) * (d_logit - d_hazard)
-        own = eps * sample.event[:, None] - d_risk * risk_sets.hazard(root.path[:, :, None]) - c * u * d_hazard
-        latency = self._stopped(own)[:-1]
-        path, d_at = risk_sets.timeline.at(root.path, self._times), risk_sets.timeline.at(d_path, self._times)
-        for j in range(sample.Z.shape[1]):
-            z = sample.Z[:, j, None]
-            latency -= self._running(d_risk * z) * path[:, j, None, None] + self._running(c * u * z) * d_at[:, None, j]
-        probability = expit(sample.X @ root.gamma)[:, None]
-        return latency, self._stopped(d_risk - probability * (eps + c * (1 - probability) * d_logit))[-1:]
 
 
 def _supremum_test(observed: Floats, simulated: Floats, noise: float) -> tuple[Floats, Floats]:

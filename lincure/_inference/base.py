@@ -6,28 +6,36 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
+from lincure._core.sample import Sample
 from lincure._core.timeline import Timeline
 from lincure._types import Floats
 from lincure.errors import DataError
 
 
 def stops(timeline: Timeline) -> Floats:
-    """The fractions of a cell at which a variance is tabulated. Within a window it is quadratic, so two will do."""
-    return np.array([0.5, 1.0] if timeline.windows else [1.0])
+    """The fractions of a cell at which a variance is tabulated. Within a cell it is quadratic, so two will do."""
+    return np.array([0.5, 1.0] if timeline.sloped else [1.0])
 
 
 def at_stops(timeline: Timeline, path: Floats) -> Floats:
     """A path (m + 1, ...) that is linear within cells, read at each stop: (stops, m + 1, ...)."""
-    if not timeline.windows:
+    if not timeline.sloped:
         return path[None]
     return np.stack((path - np.diff(path, axis=0, prepend=0.0) / 2, path))
 
 
-def batches(total: int, numbers_each: int) -> Iterator[slice]:
+def batches(total: int, numbers_each: int, widest: int = 64) -> Iterator[slice]:
     """Cut `total` right-hand sides into batches that are wide enough to vectorise and small enough to hold."""
-    size = int(np.clip(20_000_000 // numbers_each, 1, 64))
+    size = int(np.clip(20_000_000 // numbers_each, 1, widest))
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
+
+
+def unit_matrix(sample: Sample) -> sparse.csr_array:
+    """The matrix (n, units) that turns one standard draw for each independent unit into changes of weight."""
+    scale = np.sqrt(sample.variance_weight) if sample.cluster is None else sample.weight
+    return sparse.csr_array((scale, sample.unit, np.arange(len(scale) + 1)))
 
 
 @dataclass(frozen=True)
@@ -40,7 +48,7 @@ class CovarianceTable:
     def at(self, timeline: Timeline, times: Floats) -> tuple[Floats, Floats]:
         cell, fraction = timeline.locate(times)
         variance = self.variance[-1].take(cell, axis=0)
-        if timeline.windows:
+        if timeline.sloped:
             f = fraction[:, None, None]
             middle, start = self.variance[0, cell], self.variance[-1, cell - 1]
             variance = f * (2 * f - 1) * variance + 4 * f * (1 - f) * middle + (1 - f) * (1 - 2 * f) * start
@@ -52,10 +60,16 @@ class Uncertainty(ABC):
 
     timeline: Timeline
     gamma_variance: Floats
-    table_is_cheap = True
-    """Whether the variance at every time takes time linear in n."""
-    draw_cost = 0.0
-    """Roughly how many multiplications one draw takes."""
+
+    @property
+    def table_is_cheap(self) -> bool:
+        """Whether the variance at every time costs less than a thousand draws."""
+        return True
+
+    @property
+    def draw_cost(self) -> float:
+        """Roughly how many multiplications one draw takes."""
+        return 0.0
 
     @cached_property
     def table(self) -> CovarianceTable:

@@ -8,7 +8,7 @@ import numpy as np
 from lincure._core.basis import checked_cholesky
 from lincure._core.risk_sets import RiskSets, build_risk_sets
 from lincure._core.sample import Sample
-from lincure._core.solver import Control, Root, solve
+from lincure._core.solver import Control, Root, Start, solve
 from lincure._core.timeline import Timeline
 from lincure._inference.base import CovarianceTable, Uncertainty, at_stops, batches
 from lincure._parallel import seeded_map
@@ -63,17 +63,19 @@ def run_bootstrap(
 def _replicate(
     rng: np.random.Generator, risk_sets: RiskSets, root: Root, control: Control
 ) -> tuple[Floats, Floats] | None:
-    """Refit from the root, with its tail rule, guard and cells."""
+    """Refit from the root, with its rules and cells."""
     sample = _resample(rng, risk_sets.sample)
     if not sample.event.any():
         return None
     try:
         checked_cholesky(sample.X.T @ sample.X / len(sample.X), sample.x_basis.names, "incidence")
-        refit = solve(
-            build_risk_sets(sample, risk_sets.timeline, risk_sets.zero_tail, risk_sets.min_events), control, root
-        )
+        resampled = build_risk_sets(sample, risk_sets.timeline, risk_sets.rules)
+        refit = solve(resampled, control, Start(root.gamma, root.path))
     except LincureError:
         return None
+    if sample.n_constant:  # θ is read off the path, so it must act for as long as it does in the fit
+        theta = refit.path[-1, sample.n_varying :] / resampled.steps.clock.sum()
+        refit.path[:, sample.n_varying :] = np.outer(np.cumsum(risk_sets.steps.clock), theta)
     return refit.gamma, refit.path
 
 

@@ -35,7 +35,7 @@ class Suprema:
 
 
 def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int, seed: int) -> Suprema:
-    timeline, back = estimate.timeline, estimate.z_basis.back
+    timeline, back = estimate.timeline, estimate.z_basis.back[: estimate.n_varying]
     end = np.minimum(estimate.frozen_after, estimate.effects_end)
     times = timeline.checkpoints()
     times = times[: max(1, np.searchsorted(times, end.max(), side="right"))]
@@ -48,7 +48,7 @@ def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int,
         variance = sum((value @ value.swapaxes(1, 2) for value in values), np.zeros(())) / n_draws
     # After a handful of events B / se is far from normal, so the band is never narrower than it is a little later.
     settled = min(int(np.searchsorted(times, estimate.settling_time)), len(times) - 1)
-    scale = estimate.z_basis.standard_errors(variance)
+    scale = estimate.z_basis.standard_errors(variance)[:, : estimate.n_varying]
     floor = scale[: settled + 1].max(axis=0)
     scale = np.maximum(scale, floor)
     precision = np.divide(1.0, scale, out=np.zeros_like(scale), where=scale > 0)

@@ -6,76 +6,66 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit
 
-from lincure._core.equations import incidence_moments
-from lincure._core.jacobian import Jacobian
+from lincure._core.feedback import Krylov, sweep_applies
 from lincure._core.risk_sets import RiskSets
 from lincure._core.solver import Root
-from lincure._core.sweep import Sweep, direct_sweep_fits
-from lincure._inference.base import CovarianceTable, Uncertainty, at_stops, batches, stops
-from lincure._types import Floats
-from lincure.errors import ConvergenceError
+from lincure._inference.base import CovarianceTable, Uncertainty, at_stops, batches, stops, unit_matrix
+from lincure._inference.influence import Influence
+from lincure._types import Floats, Ints
 
 _MAX_LEVERAGE = 0.5  # a risk set of q subjects is fitted exactly, and 1 - leverage is then 0
+_MAX_LOSS = 1e8  # cancellation beyond this leaves a variance fewer than eight digits
+_MAX_REPAIRS = 100
+_DRAW_RTOL = 1e-5  # far below the Monte Carlo error of any number of draws
+_KRYLOV_VECTORS = 16
 
 
 class Sandwich(Uncertainty):
-    """Influence is the derivative of the root in a subject's weight, with the tail rule and the guard held fixed."""
+    """Costs are counted in multiplications, to choose the cheapest route to each answer."""
 
     def __init__(self, risk_sets: RiskSets, root: Root) -> None:
         self.risk_sets, self.root, self.timeline = risk_sets, root, risk_sets.timeline
-        sample = risk_sets.sample
-        n, q = sample.Z.shape
-        direct = direct_sweep_fits(risk_sets)
-        self.table_is_cheap = direct and sample.cluster is None
-        self.draw_cost = (n * (q * q + 30) + len(self.timeline) * q**3) * (1.0 if direct else 3.0)
-        self._numbers_each = n + root.path.size
-        self._hit = sample.event.astype(float)
         self.gamma_variance = np.zeros((0, 0))
-        if sample.cure:
-            totals = self._unit_totals(self.gamma_influence)
+        if risk_sets.sample.cure:
+            totals = self._unit_totals(self.influence.of_gamma)
             self.gamma_variance = totals.T @ totals
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what is large and quick to rebuild."""
-        return {name: value for name, value in vars(self).items() if name not in ("_jacobian", "_profile")}
+        return {name: value for name, value in vars(self).items() if name != "influence"}
 
     @cached_property
-    def _jacobian(self) -> Jacobian:
-        return Jacobian(self.risk_sets, self.root.u, self.root.path)
+    def influence(self) -> Influence:
+        return Influence(self.risk_sets, self.root)
 
-    @cached_property
-    def _profile(self) -> tuple[Floats, Floats]:
-        """dB/dγ, of shape (m + 1, q, p), and minus the derivative of γ's score when B follows γ."""
-        X = self.risk_sets.sample.X
-        slope, _, through_u = self._jacobian.follow(X)
-        return slope, incidence_moments(self.risk_sets, X @ self.root.gamma, self.root.u)[1] - through_u
+    @property
+    def draw_cost(self) -> float:
+        steps, q = self.risk_sets.steps, self.root.path.shape[1]
+        return self.influence.feedback.passes * (len(steps.marks.cell) + 3 * len(steps.cell)) * (q * q / 2 + 10)
 
-    @cached_property
-    def gamma_influence(self) -> Floats:
-        """dγ/dc_i, of shape (n, p)."""
-        X, information = self.risk_sets.sample.X, self._profile[1]
-        if not X.size:
-            return X
-        score = X * (self.root.u - expit(X @ self.root.gamma))[:, None]
-        score -= self._respond_transposed(self.risk_sets.hazard_transposed(X * self._jacobian.s[:, None]))
-        if not (np.isfinite(score).all() and np.linalg.cond(information) < 1e13):
-            raise ConvergenceError(
-                f"The data do not determine the incidence terms {', '.join(self.risk_sets.sample.x_basis.names)}: "
-                'the equations are singular at their root. Use fewer terms, or tail="zero".'
-            )
-        return score @ np.linalg.inv(information).T
+    @property
+    def _recursion_cost(self) -> float:
+        """That of the variance at all times by `variance_kernels`; infinite where they do not apply."""
+        (rows, q), sample = self.root.path.shape, self.risk_sets.sample
+        if sample.cluster is not None or not sweep_applies(self.risk_sets):
+            return np.inf
+        packed = q * (q + 1) / 2
+        return (rows * q * (3 if sample.cure else 1) + len(sample.time)) * (2 * packed**2 + 50)
 
-    def _respond_transposed(self, path_load: Floats) -> Floats:
-        return self._jacobian.latency.respond_transposed(self.root.u, self._hit, path_load)
+    @property
+    def table_is_cheap(self) -> bool:
+        return self._recursion_cost < 1000 * self.draw_cost
+
+    @property
+    def _numbers_each(self) -> int:
+        vectors = _KRYLOV_VECTORS * isinstance(self.influence.feedback, Krylov)
+        steps, q = self.risk_sets.steps, self.root.path.shape[1]
+        return len(steps.marks.cell) + len(steps.cell) * q + vectors * len(self.risk_sets.unknown)
 
     @cached_property
     def _units(self) -> sparse.csr_array:
-        """The matrix (n, units) that turns one standard draw for each independent unit into changes of weight."""
-        sample = self.risk_sets.sample
-        scale = np.sqrt(sample.variance_weight) if sample.cluster is None else sample.weight
-        return sparse.csr_array((scale, sample.unit, np.arange(len(scale) + 1)))
+        return unit_matrix(self.risk_sets.sample)
 
     def _unit_totals(self, influence: Floats) -> Floats:
         """Rows whose cross product is the variance."""
@@ -85,20 +75,13 @@ class Sandwich(Uncertainty):
         return self._units.T @ influence
 
     def respond(self, eps: Floats) -> tuple[Floats, Floats]:
-        """The changes in γ, (p, R), and in B, (m + 1, q, R), for changes `eps` (n, R) in the weights."""
-        gamma = self.gamma_influence.T @ eps
-        path = self._jacobian.latency.respond(self.root.u, self._hit, eps)
-        if gamma.size:
-            path += np.tensordot(self._profile[0], gamma, axes=1)
-        return gamma, path
-
-    def _influence(self, gamma_load: Floats, path_load: Floats) -> Floats:
-        through_gamma = gamma_load + np.tensordot(self._profile[0], path_load, axes=((0, 1), (0, 1)))
-        return self._unit_totals(self._respond_transposed(path_load) + self.gamma_influence @ through_gamma)
+        """Draws of the errors in γ, (p, R), and in B, (m + 1, q, R), from `multipliers`."""
+        return self.influence.respond(eps, 1e-11 if self.risk_sets.rules.format_1 else _DRAW_RTOL)
 
     def linear_variance(self, gamma_load: Floats, path_load: Floats) -> Floats:
         parts = batches(path_load.shape[2], self._numbers_each)
-        return np.concatenate([(self._influence(gamma_load[:, r], path_load[:, :, r]) ** 2).sum(axis=0) for r in parts])
+        totals = (self._unit_totals(self.influence.of(gamma_load[:, r], path_load[:, :, r])) for r in parts)
+        return np.concatenate([(total**2).sum(axis=0) for total in totals])
 
     def multipliers(self, n_draws: int, seed: int) -> Iterator[Floats]:
         """Batches (n, R) of Gaussian changes in the weights. The draws do not depend on the batch size."""
@@ -117,51 +100,101 @@ class Sandwich(Uncertainty):
 
     def _leverage(self) -> Floats:
         """Each subject's leverage in the least squares of the cell in which it leaves, while effects are estimated."""
-        risk_sets, sample = self.risk_sets, self.risk_sets.sample
+        steps, sample = self.risk_sets.steps, self.risk_sets.sample
         cell, fraction = self.timeline.locate(sample.time)
-        inverses = Sweep(risk_sets, self.root.u, self.root.path, None).inverses
-        inverses[(risk_sets.until[1:].max(initial=0) or risk_sets.until[0]) + 1 :] = 0.0
+        inverses = steps.mean(self.influence.latency.inverses())
+        effects = steps.layout.moves[:, 1:].any(axis=1)
+        inverses[~effects & effects.any()] = 0.0
         form = sum(z * np.einsum("ib,ib->i", inverses[cell, a], sample.Z) for a, z in enumerate(sample.Z.T))
         return sample.weight / sample.count * self.root.u * fraction * form
 
     def covariance(self, times: Floats) -> tuple[Floats, Floats]:
-        q, p = self.root.path.shape[1], len(self.root.gamma)
-        if self.table_is_cheap or len(times) * q >= self._units.shape[1]:
+        """The route depends on the request alone, so that an answer does not depend on what was asked before."""
+        sample = self.risk_sets.sample
+        n_units = len(sample.time) if sample.cluster is None else self._units.shape[1]
+        if len(times) * sample.Z.shape[1] >= min(self._recursion_cost / self.draw_cost, n_units):
             return super().covariance(times)
-        variance, cross = np.empty((len(times), q, q)), np.empty((len(times), q, p))
-        gamma = self._unit_totals(self.gamma_influence)
-        for j, (cell, fraction) in enumerate(zip(*self.timeline.locate(times), strict=True)):
-            load = np.zeros((*self.root.path.shape, q))
-            load[cell] = fraction * np.eye(q)
-            load[cell - 1] += (1 - fraction) * np.eye(q)
-            path = self._influence(np.zeros((p, q)), load)
-            variance[j], cross[j] = path.T @ path, path.T @ gamma
+        return self._covariance_by_influence(*self.timeline.locate(times))
+
+    def _covariance_by_influence(self, cells: Ints, fractions: Floats) -> tuple[Floats, Floats]:
+        """q transposed passes for each time."""
+        (rows, q), p = self.root.path.shape, len(self.root.gamma)
+        variance, cross = np.empty((len(cells), q, q)), np.empty((len(cells), q, p))
+        gamma = self._unit_totals(self.influence.of_gamma)
+        for part in batches(len(cells), q * self._numbers_each, widest=max(1, 64 // q)):
+            count, share = part.stop - part.start, fractions[part, None, None]
+            load = np.zeros((rows, q, count, q))
+            load[cells[part], :, np.arange(count)] = share * np.eye(q)
+            load[cells[part] - 1, :, np.arange(count)] += (1 - share) * np.eye(q)
+            totals = self._unit_totals(self.influence.of(np.zeros((p, count * q)), load.reshape(rows, q, -1)))
+            by_time = totals.T.reshape(count, q, -1)
+            variance[part], cross[part] = by_time @ by_time.swapaxes(1, 2), by_time @ gamma
         return variance, cross
 
     def _tabulate(self) -> CovarianceTable:
-        latency = self._jacobian.latency
-        if not (self.table_is_cheap and isinstance(latency, Sweep)):
-            return self._tabulate_unit_by_unit()
-        # dB = b + slope · dγ, where b is the response at fixed γ.
-        weight = self.risk_sets.sample.variance_weight
-        variance = latency.variance(self.root.u, self._hit, weight, stops(self.timeline))
-        fixed_cross = latency.respond(self.root.u, self._hit, self.gamma_influence * weight[:, None])
-        through_gamma = np.tensordot(self._profile[0], self.gamma_variance, axes=1)
-        if through_gamma.size:
-            slope = at_stops(self.timeline, self._profile[0])
-            half = at_stops(self.timeline, fixed_cross + through_gamma / 2) @ slope.swapaxes(2, 3)
+        sample, q = self.risk_sets.sample, self.root.path.shape[1]
+        n_units = len(sample.time) if sample.cluster is None else self._units.shape[1]
+        n_loads = len(stops(self.timeline)) * self.root.path.size
+        if self._recursion_cost <= min(n_units, n_loads) * self.draw_cost:
+            table = self._tabulate_by_recursion()
+        elif n_units <= n_loads:
+            table = self._tabulate_unit_by_unit()
+        else:
+            cells, fractions = np.meshgrid(np.arange(len(self.root.path)), stops(self.timeline))
+            variance, cross = self._covariance_by_influence(cells.ravel(), np.where(cells, fractions, 1.0).ravel())
+            table = CovarianceTable(variance.reshape(*cells.shape, q, q), cross[-cells.shape[1] :])
+        _hold_still(table.variance, self.risk_sets.steps.layout.moves)
+        return table
+
+    def _tabulate_by_recursion(self) -> CovarianceTable:
+        """dB = b + slope · dη, where b is the response while η stays fixed. η is γ, or without cure θ."""
+        sample, influence, at = self.risk_sets.sample, self.influence, stops(self.timeline)
+        variance, loss = influence.sweep().variance(sample.variance_weight * self.root.u**2, at)
+        cross: Floats = np.zeros((*self.root.path.shape, 0))
+        if sample.cure or sample.n_constant:
+            slope, of_parameters = (
+                (influence.path_by_gamma(), influence.of_gamma) if sample.cure else self._constant_effect_terms()
+            )
+            own_variance, cross = influence.respond(of_parameters * sample.variance_weight[:, None])
+            if not sample.cure:
+                own_variance = (of_parameters.T * sample.variance_weight) @ of_parameters
+            half = at_stops(self.timeline, cross - np.tensordot(slope, own_variance / 2, axes=1))
+            half = half @ at_stops(self.timeline, slope).swapaxes(2, 3)
             variance += half
             variance += half.swapaxes(2, 3)
-        return CovarianceTable(variance, fixed_cross + through_gamma)
+        # Where a risk set is nearly singular, the recursion takes a small difference of huge numbers.
+        doubtful = np.flatnonzero((loss > _MAX_LOSS) & self.risk_sets.steps.layout.moves[:, 0])
+        doubtful = doubtful[np.argsort(-loss[doubtful])[:_MAX_REPAIRS]]
+        for j, stop in enumerate(at if len(doubtful) else ()):
+            variance[j, doubtful] = self._covariance_by_influence(doubtful, np.full(len(doubtful), stop))[0]
+        return CovarianceTable(variance, cross[:, :, : len(self.root.gamma)])
+
+    def _constant_effect_terms(self) -> tuple[Floats, Floats]:
+        """dB/dθ, and dθ/dc_i."""
+        slope, varying = self.influence.latency.constant_slope(), self.risk_sets.sample.n_varying
+        load = np.zeros(slope.shape)
+        load[-1, varying:] = np.eye(slope.shape[2]) / self.risk_sets.steps.clock.sum()
+        return slope, self.influence.of(np.zeros((0, slope.shape[2])), load)
 
     def _tabulate_unit_by_unit(self) -> CovarianceTable:
-        """One sweep for each cluster: the way when a unit's members lie on both sides of a time."""
+        """One pass for each unit: the way when a unit is seen on both sides of a time."""
         rows, q = self.root.path.shape
         variance, cross = np.zeros((len(stops(self.timeline)), rows, q, q)), np.zeros((rows, q, len(self.root.gamma)))
         units = self._units.tocsc()
         for part in batches(units.shape[1], self._numbers_each):
-            gamma, path = self.respond(units[:, part].toarray())
+            gamma, path = self.influence.respond(units[:, part].toarray())
             values = at_stops(self.timeline, path)
             variance += values @ values.swapaxes(2, 3)
             cross += np.tensordot(path, gamma.T, axes=1)
         return CovarianceTable(variance, cross)
+
+
+def _hold_still(variance: Floats, moves: np.ndarray) -> None:
+    """Where a column does not move, its variance is exactly what it was. The working intercept moves if any does."""
+    for j, column in enumerate(moves.T):
+        still, moving = np.flatnonzero(~column), np.append(0, np.flatnonzero(column))
+        source = moving[np.searchsorted(moving, still, side="right") - 1]
+        if j:
+            variance[:, still, j, j] = variance[-1, source, j, j]
+        else:
+            variance[:, still] = variance[-1, source]

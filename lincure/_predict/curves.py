@@ -65,7 +65,7 @@ class Curves:
         nodes = self.Z @ path[: cuts[-1] + 1].T
         peaks = np.maximum.accumulate(np.maximum.reduceat(nodes, np.append(0, cuts[:-1] + 1), axis=1), axis=1)
         peak = np.take_along_axis(peaks, np.atleast_2d(position.reshape(times.shape)), axis=1)
-        return np.maximum(hazard, peak) if timeline.windows else peak
+        return np.maximum(hazard, peak) if timeline.sloped else peak
 
     @cached_property
     def _passed(self) -> Floats:
@@ -76,7 +76,7 @@ class Curves:
         """The log odds of being susceptible, given survival to `after`."""
         if self.after is None or np.isposinf(self.logit).all():
             return self.logit
-        return np.where(self.after > self._end, -np.inf, self.logit - self._passed)
+        return np.where(self.estimate.rules.cured_by(self.after, self._end), -np.inf, self.logit - self._passed)
 
     def susceptible_hazard(self, times: Floats) -> Floats:
         """Of shape (n, T)."""
@@ -108,7 +108,7 @@ class Curves:
         before, start = nodes[rows, cell], timeline.starts[cell]
         time = np.full(len(logit), np.inf)
         time[rows] = start
-        if timeline.windows:
+        if timeline.sloped:
             time[rows] += (level[rows] - before) / (nodes[rows, cell + 1] - before) * (timeline.ends[cell] - start)
         return np.where(reachable, np.maximum(np.minimum(time, self._end) - after, 0.0), np.inf)
 
@@ -124,12 +124,12 @@ class Curves:
         width = np.maximum(np.minimum(edges[1:], np.minimum(after + horizon, self._end)) - low, 0.0)
         start = self._nodes()
         slope = np.zeros(())
-        if timeline.windows:
+        if timeline.sloped:
             slope = np.diff(start, axis=1, append=start[:, -1:]) / np.diff(edges)
             start = start + slope * (np.minimum(low, edges[1:]) - edges[:-1])
         peak = np.maximum.accumulate(np.maximum(start, 0.0), axis=1) if self.monotone else start
         flat_area = width * np.exp(-np.maximum(peak, -700))
-        if not timeline.windows:
+        if not timeline.sloped:
             return flat_area.sum(axis=1, keepdims=True), flat_area
         # In a window the hazard rests at its old peak, then rises linearly over the last `share` of the way.
         rise, share = slope * width, np.ones(())

@@ -18,7 +18,7 @@ def plot_times(fit: Fit, end: float, most: int = 600) -> Floats:
     ends = fit.estimate.default_times()
     if len(ends) > most:
         ends = ends[np.linspace(0, len(ends) - 1, most).astype(int)]
-    if fit.estimate.timeline.windows:
+    if fit.estimate.timeline.sloped:
         ends = np.union1d(ends, np.linspace(0, end, most // 4))
     return np.append(ends[ends < end], end)
 
@@ -34,7 +34,7 @@ def plot_cumulative_coefficients(fit: Fit, columns: Any, max_time: Any, ax: Any)
     axes = [ax] * len(names) if overlay else panels(ax, len(names))
     end = estimate.timeline.ends[-1] if max_time is None else read_times(max_time, "max_time")[0]
     times = plot_times(fit, end, 600 if fit.variance is None or fit.variance.table_is_cheap else 100)
-    step = None if estimate.timeline.windows else "post"
+    step = None if estimate.timeline.sloped else "post"
     level = f"{100 * (1 - fit.options.alpha):g}%"
 
     centre, frozen = (

@@ -26,7 +26,7 @@ def _draw_mean_curve(fit: Fit, frame: Frame, weight: Floats, ax: Any, part: str,
     survival = np.concatenate(
         [predictor.survival(run).to_numpy() @ share for run in np.array_split(times, len(times) // 50 + 1)]
     )
-    ax.plot(times, survival, drawstyle="default" if estimate.timeline.windows else "steps-post", **style)
+    ax.plot(times, survival, drawstyle="default" if estimate.timeline.sloped else "steps-post", **style)
     if estimate.cure and part == "population":
         ax.axhline(predictor.cure_probability().to_numpy() @ share, color=style["color"], ls=":", lw=1.2)
 

@@ -37,7 +37,7 @@ def as_html(fit: Fit, decimals: int) -> str:
 
 def _facts(fit: Fit) -> dict[str, str]:
     options, facts, estimate, roles = fit.options, fit.facts, fit.estimate, fit.design.roles
-    method = options.method + (f", {len(estimate.timeline)} windows" if estimate.timeline.windows else "")
+    method = options.method + (f", {len(estimate.timeline)} windows" if options.method == "piecewise" else "")
     variance = options.variance or "none"
     if options.variance == "bootstrap":
         variance += f", {options.n_boot} replicates of which {facts.n_boot_failed} failed"
@@ -52,15 +52,19 @@ def _facts(fit: Fit) -> dict[str, str]:
     }
     if estimate.cure:
         lines["method"] += f"; converged in {facts.n_iter} iterations"
-        zero = f"zero: those censored after the last event (time {estimate.last_event:.4g}) are cured"
-        lines["tail rule"] = zero if estimate.zero_tail else "free: the susceptible may outlive follow-up"
+        when = "after" if estimate.rules.format_1 else "at or after"
+        lines["tail rule"] = {
+            "zero": f"zero: those censored {when} the last event (time {estimate.last_event:.4g}) are cured",
+            "constant": f"constant: one hazard for the susceptible from time {estimate.timeline.starts[-1]:.4g}",
+            "free": "free: the susceptible may outlive follow-up",
+        }[estimate.rules.tail]
         lines["follow-up"] = str(fit.follow_up)
     lines["effects frozen"] = _frozen(fit)
     return lines
 
 
 def _frozen(fit: Fit) -> str:
-    names, times = np.array(fit.estimate.z_basis.names), fit.estimate.frozen_after
+    names, times = np.array(fit.estimate.varying_names), fit.estimate.frozen_after
     distinct = np.unique(times[np.isfinite(times)])
     if len(distinct) == 1 and np.isfinite(times[1:]).all():
         return f"after time {distinct[0]:.4g}" + ("; only the intercept moves later" if np.isinf(times[0]) else "")

@@ -32,29 +32,40 @@ def standard_errors(fit: Fit) -> pd.Series:
     return pd.Series(basis.standard_errors(fit.uncertainty.gamma_variance), _terms(basis.names), name="se")
 
 
-def summary(fit: Fit) -> pd.DataFrame:
-    """γ under lifelines' column names."""
-    labelled = params(fit)
-    coef = labelled.to_numpy()
+def _coefficient_table(fit: Fit, coef: Floats, se: Floats | None, names: tuple[str, ...], odds: bool) -> pd.DataFrame:
+    """Under lifelines' column names. `odds` adds the exponentials."""
+    columns = {"coef": coef}
     with np.errstate(over="ignore"):  # the intercept beside a calendar year has odds beyond any float
-        columns = {"coef": coef, "exp(coef)": np.exp(coef)}
-        if fit.variance is not None:
-            se = standard_errors(fit).to_numpy()
+        if odds:
+            columns["exp(coef)"] = np.exp(coef)
+        if se is not None:
             level, margin = f"{100 * (1 - fit.options.alpha):g}%", critical_value(fit.options.alpha) * se
+            bounds = {f"lower {level}": coef - margin, f"upper {level}": coef + margin}
+            columns |= {"se(coef)": se} | {f"coef {side}": bound for side, bound in bounds.items()}
+            if odds:
+                columns |= {f"exp(coef) {side}": np.exp(bound) for side, bound in bounds.items()}
             z = z_statistic(coef, se)
             log_p = np.log(2) + log_ndtr(-np.abs(z))
-            columns |= {
-                "se(coef)": se,
-                f"coef lower {level}": coef - margin,
-                f"coef upper {level}": coef + margin,
-                f"exp(coef) lower {level}": np.exp(coef - margin),
-                f"exp(coef) upper {level}": np.exp(coef + margin),
-                "cmp to": np.zeros(len(coef)),
-                "z": z,
-                "p": np.exp(log_p),
-                "-log2(p)": -log_p / np.log(2),
-            }
-    return pd.DataFrame(columns, labelled.index)
+            columns |= {"cmp to": np.zeros(len(coef)), "z": z, "p": np.exp(log_p), "-log2(p)": -log_p / np.log(2)}
+    return pd.DataFrame(np.array(list(columns.values())).T, _terms(names), list(columns))
+
+
+def summary(fit: Fit) -> pd.DataFrame:
+    basis = fit.estimate.x_basis
+    se = None if fit.variance is None else basis.standard_errors(fit.variance.gamma_variance)
+    return _coefficient_table(fit, basis.back @ fit.estimate.gamma, se, basis.names, odds=True)
+
+
+def constant_effects(fit: Fit) -> pd.DataFrame:
+    """The constant columns of the path end at θ times the time for which it acts."""
+    estimate, constant = fit.estimate, slice(fit.estimate.n_varying, None)
+    basis = estimate.z_basis
+    coef = (basis.back @ estimate.path[-1])[constant] / estimate.constant_time
+    se: Floats | None = None if fit.variance is None else np.zeros(0)
+    if fit.variance is not None and len(coef):
+        variance = fit.variance.covariance(estimate.timeline.ends[-1:])[0]
+        se = basis.standard_errors(variance)[0, constant] / estimate.constant_time
+    return _coefficient_table(fit, coef, se, basis.names[constant], odds=False)
 
 
 def confidence_intervals(fit: Fit) -> pd.DataFrame:
@@ -76,7 +87,8 @@ def wald_tests(fit: Fit) -> pd.DataFrame:
 
 
 def _by_time(fit: Fit, times: Floats, values: Floats) -> pd.DataFrame:
-    return pd.DataFrame(values, pd.Index(times, name="time"), _terms(fit.estimate.z_basis.names), copy=False)
+    names = fit.estimate.varying_names
+    return pd.DataFrame(values[:, : len(names)], pd.Index(times, name="time"), _terms(names), copy=False)
 
 
 def cumulative_coefficients(fit: Fit, times: Any) -> pd.DataFrame:
@@ -93,9 +105,12 @@ def cumulative_standard_errors(fit: Fit, times: Any) -> pd.DataFrame:
 def joint_variance_matrix(fit: Fit, time: Any) -> pd.DataFrame:
     x_basis, z_basis = fit.estimate.x_basis, fit.estimate.z_basis
     (variance,), (cross,) = fit.uncertainty.covariance(curve_times(fit.estimate, [time]))
-    cross = z_basis.back @ cross @ x_basis.back.T
-    matrix = np.block([[variance_matrix(fit).to_numpy(), cross.T], [cross, z_basis.back @ variance @ z_basis.back.T]])
-    labels = [("incidence", name) for name in x_basis.names] + [("latency", name) for name in z_basis.names]
+    back = z_basis.back[: fit.estimate.n_varying]
+    cross = back @ cross @ x_basis.back.T
+    matrix = np.block([[variance_matrix(fit).to_numpy(), cross.T], [cross, back @ variance @ back.T]])
+    labels = [("incidence", name) for name in x_basis.names] + [
+        ("latency", name) for name in fit.estimate.varying_names
+    ]
     index = pd.MultiIndex.from_tuples(labels, names=["part", "covariate"])
     return pd.DataFrame(matrix, index, index)
 
@@ -116,8 +131,8 @@ def latency_tests(fit: Fit) -> pd.DataFrame:
         "constant_effect_p": p[1],
         "until": suprema.end,
     }
-    return pd.DataFrame(columns, _terms(fit.estimate.z_basis.names))
+    return pd.DataFrame(columns, _terms(fit.estimate.varying_names))
 
 
 def frozen_after(fit: Fit) -> pd.Series:
-    return pd.Series(fit.estimate.frozen_after, _terms(fit.estimate.z_basis.names), name="frozen_after", copy=True)
+    return pd.Series(fit.estimate.frozen_after, _terms(fit.estimate.varying_names), name="frozen_after", copy=True)

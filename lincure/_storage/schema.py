@@ -1,7 +1,7 @@
 """What a model file holds.
 
 Sections carry the field names of their dataclasses, so those names are part of the format. To change one, raise
-`archive.FORMAT_VERSION` and migrate older content in `load_fit`; the files in the tests hold that promise.
+`archive.FORMAT_VERSION` and migrate older content in `migrate`; the files in the tests hold that promise.
 """
 
 import os
@@ -13,9 +13,10 @@ import pandas as pd
 
 from lincure._core.basis import Basis
 from lincure._core.follow_up import FollowUp
-from lincure._core.risk_sets import build_risk_sets
-from lincure._core.sample import Sample
+from lincure._core.risk_sets import Rules, build_risk_sets
+from lincure._core.sample import Sample, Spells
 from lincure._core.solver import Root
+from lincure._core.ties import Ties
 from lincure._core.timeline import Timeline
 from lincure._estimate import Estimate
 from lincure._fit import Facts, Fit, Subjects
@@ -27,6 +28,8 @@ from lincure._options import Options
 from lincure._storage import archive
 from lincure._storage.archive import fields_of
 from lincure._storage.design import design_content, read_design
+from lincure._storage.migrate import upgraded
+from lincure._storage.shapes import check_estimate, check_subjects, check_uncertainty
 from lincure.errors import ModelFileError
 
 
@@ -48,7 +51,8 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], include_data: bool) -> None
         "options": fields_of(options),
         **design_content(fit.design),
         "estimate": fields_of(estimate)
-        | {key: fields_of(getattr(estimate, key)) for key in ("timeline", "x_basis", "z_basis")},
+        | {key: fields_of(getattr(estimate, key)) for key in ("timeline", "x_basis", "z_basis")}
+        | {"rules": fields_of(estimate.rules) | {"ties": fields_of(estimate.rules.ties)}},
         "follow_up": fields_of(fit.follow_up),
         "facts": fields_of(fit.facts),
         "variance": stored,
@@ -61,37 +65,33 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], include_data: bool) -> None
 def load_fit(path: str | os.PathLike[str], allow_code: bool) -> Fit:
     content = archive.read(path)
     try:
+        content = upgraded(content)
         options, facts, saved = Options(**content["options"]), Facts(**content["facts"]), content["estimate"]
         parts = {
             "timeline": Timeline(**saved["timeline"]),
+            "rules": Rules(**saved["rules"] | {"ties": Ties(**saved["rules"]["ties"])}),
             **{key: Basis(**saved[key]) for key in ("x_basis", "z_basis")},
         }
         estimate = Estimate(**saved | parts)
         design = read_design(content, allow_code)
-        subjects = content["subjects"] and _subjects(content["subjects"], estimate, facts)
+        check_estimate(estimate, design)
+        subjects = content["subjects"] and _subjects(content["subjects"], options, estimate, facts)
         variance = _variance(content["variance"], options, estimate, subjects)
         follow_up = content["follow_up"] and FollowUp(**content["follow_up"])
-        return Fit(
-            options,
-            design,
-            estimate,
-            follow_up,
-            facts,
-            variance,
-            subjects,
-            content["suprema"] and Suprema(**content["suprema"]),
-        )
+        suprema = content["suprema"] and Suprema(**content["suprema"])
+        check_uncertainty(estimate, variance, suprema)
+        return Fit(options, design, estimate, follow_up, facts, variance, subjects, suprema)
     except ModelFileError:
         raise
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
+    except Exception as error:  # the content is a stranger's, and may be wrong in any way
         raise archive.damaged(path, error) from error
 
 
 def _subjects_content(subjects: Subjects) -> dict[str, Any]:
-    index = subjects.posterior.index
+    index, sample = subjects.posterior.index, subjects.risk_sets.sample
     numeric = isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufmM"
     return {
-        "sample": fields_of(subjects.risk_sets.sample, without=("x_basis", "z_basis")),
+        "sample": fields_of(sample, without=("x_basis", "z_basis")) | {"spells": fields_of(sample.spells)},
         "u": subjects.root.u,
         "rows": subjects.rows,
         "posterior": subjects.posterior.to_numpy(),
@@ -100,20 +100,14 @@ def _subjects_content(subjects: Subjects) -> dict[str, Any]:
     }
 
 
-def _subjects(content: dict[str, Any], estimate: Estimate, facts: Facts) -> Subjects:
-    sample = Sample(**content["sample"], x_basis=estimate.x_basis, z_basis=estimate.z_basis)
+def _subjects(content: dict[str, Any], options: Options, estimate: Estimate, facts: Facts) -> Subjects:
+    saved = content["sample"]
+    spells = saved["spells"] and Spells(**saved["spells"])
+    sample = Sample(**saved | {"spells": spells}, x_basis=estimate.x_basis, z_basis=estimate.z_basis)
     root = Root(estimate.gamma, estimate.path, content["u"], facts.n_iter)
-    # The compiled loops trust these shapes.
-    n, q = sample.Z.shape
-    by_subject = (sample.time, sample.event, sample.weight, sample.count, sample.unit, root.u)
-    if (
-        {array.shape for array in by_subject} != {(n,)}
-        or sample.X.shape != (n, len(root.gamma))
-        or root.path.shape != (len(estimate.timeline) + 1, q)
-        or not 0 <= sample.unit.min() <= sample.unit.max() < n
-    ):
-        raise ValueError("its arrays do not match")
-    risk_sets = build_risk_sets(sample, estimate.timeline, estimate.zero_tail, facts.min_events)
+    check_subjects(sample, root, content["rows"], len(content["posterior"]), estimate)
+    ties = Ties.among(sample) if options.ties == "efron" else Ties.none()
+    risk_sets = build_risk_sets(sample, estimate.timeline, replace(estimate.rules, ties=ties))
     index = pd.Index(content["index"], tupleize_cols=len(content["index_names"]) > 1).set_names(content["index_names"])
     return Subjects(
         risk_sets, root, content["rows"], pd.Series(content["posterior"], index, name="posterior_susceptible")

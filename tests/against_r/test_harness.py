@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ def test_the_sound_estimator_is_green():
 
 
 def test_an_estimate_of_b_off_by_a_millionth(monkeypatch):
-    spoil(monkeypatch, solver, "solve_latency", lambda path: path * (1 + 1e-6))
+    spoil(monkeypatch, solver, "solve_latency", lambda solved: SimpleNamespace(path=solved.path * (1 + 1e-6)))
     assert "B(t) is timereg's cum" in failed()
 
 
@@ -64,7 +65,7 @@ def test_a_flipped_sign_of_gamma(monkeypatch):
 def test_a_wrong_tail_rule(monkeypatch):
     original = _tail.build_risk_sets
     monkeypatch.setattr(
-        _tail, "build_risk_sets", lambda sample, cells, zero_tail, guard: original(sample, cells, False, guard)
+        _tail, "build_risk_sets", lambda sample, cells, rules: original(sample, cells, replace(rules, tail="free"))
     )
     assert {"γ is smcure's", "baseline survival is smcure's"} <= failed()
 

@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 
 from lincure import simulate
-from lincure._core import solver, sweep
+from lincure._core import feedback, solver
 from tests.helpers import COLON_TERMS, METHODS, close, fit, same_fit
 from validation.bench.plain_em import plain_em
 
 SIX_DECIMALS = 5e-7
 
 
-def test_colon(colon_model):
+def test_colon_with_breslows_rule(colon):
+    colon_model = fit(colon, COLON_TERMS, COLON_TERMS, ties="breslow")
     assert (colon_model.tail_, colon_model.min_events_) == ("zero", 30)
     assert list(colon_model.params_.index) == ["Intercept", "rx[T.Lev]", "rx[T.Lev+5FU]", "node4", "sex", "age"]
     close(colon_model.params_, [0.342343, -0.038361, -0.732774, 1.188763, -0.051317, -0.004392], SIX_DECIMALS)
@@ -23,7 +24,7 @@ def test_colon(colon_model):
 
 def test_colon_piecewise(colon):
     knots = [0.5, 1, 1.5, 2, 3, colon.query("event == 1")["time"].max()]
-    model = fit(colon, COLON_TERMS, COLON_TERMS, method="piecewise", knots=knots)
+    model = fit(colon, COLON_TERMS, COLON_TERMS, method="piecewise", knots=knots, ties="breslow")
     close(model.params_, [0.342316, -0.058384, -0.762926, 1.195193, -0.010112, -0.004367], SIX_DECIMALS)
     close(
         model.cumulative_coefficients(2),
@@ -33,7 +34,7 @@ def test_colon_piecewise(colon):
 
 
 def test_colon_without_cure(colon):
-    model = fit(colon, None, COLON_TERMS, cure=False)
+    model = fit(colon, None, COLON_TERMS, cure=False, ties="breslow")
     close(
         model.cumulative_coefficients(2),
         [[0.673903, 0.026856, -0.196988, 0.588677, -0.104279, -0.003301]],
@@ -59,11 +60,12 @@ def test_em_and_newton_agree_under_the_free_tail(method, seed):
 @pytest.mark.parametrize("tail", ["zero", "free"])
 def test_against_a_plain_em_with_ties(tail):
     frame = simulate.paper_design(600, 0).round({"time": 2})
+    frame.loc[frame["event"] == 0, "time"] += 1e-9  # the plain EM cures only those censored after the last event
     X, Z = (np.column_stack((np.ones(600), frame[names])) for names in (["x"], ["z1", "z2"]))
     gamma, times, path = plain_em(
         frame["time"].to_numpy(), frame["event"].to_numpy(), X, Z, zero_tail=tail == "zero", min_events=15, tol=1e-12
     )
-    model = fit(frame, "x", "z1 + z2", tail=tail)
+    model = fit(frame, "x", "z1 + z2", tail=tail, ties="breslow")
     close(model.params_, gamma, 1e-8)
     close(model.cumulative_coefficients(times), path, 1e-8)
 
@@ -72,9 +74,9 @@ def test_against_a_plain_em_with_ties(tail):
 def test_the_krylov_solver_equals_the_direct_sweep(trial, method, monkeypatch):
     direct = fit(trial, method=method)
     everywhere = direct.cumulative_standard_errors()
-    monkeypatch.setattr(sweep, "DIRECT_BYTES", 0)
+    monkeypatch.setattr(feedback, "DIRECT_BYTES", 0)
     krylov = fit(trial, method=method)
-    assert isinstance(krylov._fit.variance._jacobian.latency, sweep.Krylov)
+    assert isinstance(krylov._fit.variance.influence.feedback, feedback.Krylov)
     same_fit(krylov, direct)
     close(krylov.cumulative_standard_errors(), everywhere, 1e-8)
     close(krylov._fit.variance.table.variance, direct._fit.variance.table.variance, 1e-8)

@@ -16,17 +16,17 @@ def test_the_follow_up_check_is_the_weibull_mixture_fit(colon, colon_model):
     assert colon_model.follow_up_.sufficient
 
 
-def test_short_follow_up_warns_once_and_takes_the_free_tail():
+def test_short_follow_up_warns_once_and_takes_the_constant_tail():
     frame = simulate.paper_design(2000, 0)
-    with pytest.warns(FollowUpWarning, match='insufficient.*Used tail="free".*explicit tail=') as caught:
+    with pytest.warns(FollowUpWarning, match='insufficient.*Used tail="constant".*explicit tail=') as caught:
         model = fit(frame, "x", "z1 + z2")
     assert len(caught) == 1
     assert "tests" in caught[0].filename
-    same_fit(model, fit(frame, "x", "z1 + z2", tail="free"))
+    same_fit(model, fit(frame, "x", "z1 + z2", tail="constant"))
     assert not fit(frame, "x", "z1 + z2", tail="zero").follow_up_.sufficient
 
 
-def test_a_free_tail_that_the_data_do_not_determine_gives_way_to_the_zero_tail():
+def test_a_constant_tail_that_the_data_do_not_determine_gives_way_to_the_zero_tail():
     frame = simulate.paper_design(1000, 0)
     with pytest.warns(FollowUpWarning, match='(no finite root|hardly determined).*tail="zero" was used') as caught:
         model = fit(frame, "1", "1")

@@ -4,12 +4,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lincure import DataError, simulate
-from lincure._diagnostics.residuals import _GroupSums
+from lincure._diagnostics.group_sums import GroupSums
 from tests.helpers import METHODS, close, fit, outcomes
 
 
 def test_by_hand():
-    # π = 3/5, and H is 1/3 at time 1 and 4/3 at time 2. The cured expect no event.
+    # π = 3/5, and H is 1/3 at time 1 and 4/3 at time 2, under either rule for ties: Efron's jump of 1/2 + 1 counts
+    # as 1/2 + 1/2 for the tied events themselves. The cured expect no event.
     frame = outcomes([1, 2, 2, 5, 6], [1, 1, 1, 0, 0])
     model = fit(frame, "1", "1", tail="zero")
     close(model.compute_residuals(frame), [2 / 3, -1 / 3, -1 / 3, 0, 0])
@@ -35,12 +36,15 @@ def direct_sums(model, frame, group, times):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_sums_and_their_derivative_in_the_weights(trial, method):
-    trial["w"], group, times = 2.0, (trial["x"] > 0).to_numpy(dtype=int), np.array([0.4, 1.1, 2.5])
+    trial["w"], group, times = 1.0, (trial["x"] > 0).to_numpy(dtype=int), np.array([0.4, 1.1, 2.5])
     model = fit(trial, method=method, weights_col="w")
     subjects, direction = model._fit.subjects, np.random.default_rng(0).normal(size=len(trial))
-    sums, eps = _GroupSums(subjects, group[subjects.rows], 2, times), direction[subjects.rows, None]
+    sums, eps = (
+        GroupSums(subjects.risk_sets, subjects.root, group[subjects.rows], 2, times),
+        direction[subjects.rows, None],
+    )
     close(np.concatenate(sums.observed())[:, :, 0], direct_sums(model, trial, group, times), 1e-7)
-    frames = [trial.assign(w=2 + step * direction) for step in (1e-4, -1e-4)]
+    frames = [trial.assign(w=1 + step * direction) for step in (1e-4, -1e-4)]
     up, down = (
         direct_sums(fit(frame, method=method, weights_col="w", tol=1e-12), frame, group, times) for frame in frames
     )

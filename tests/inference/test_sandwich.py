@@ -34,17 +34,17 @@ def options(method, tail):
 
 
 @cache
-def derivatives(method, tail):
+def derivatives(method, tail, weight_type):
     def result(model):
         return np.append(model.params_, model.cumulative_coefficients(TIMES))
 
-    return weight_derivatives(sample(), result, **options(method, tail))
+    return weight_derivatives(sample(), result, weight_type=weight_type, **options(method, tail))
 
 
 @pytest.mark.parametrize("scheme", ["frequency", "sampling", "clusters"])
 @pytest.mark.parametrize(("method", "tail"), MODELS)
 def test_joint_variance(method, tail, scheme):
-    frame, influence = sample(), derivatives(method, tail)
+    frame, influence = sample(), derivatives(method, tail, "sampling" if scheme == "sampling" else "frequency")
     terms = influence * frame[["w"]].to_numpy() ** (0.5 if scheme == "frequency" else 1)
     if scheme == "clusters":
         terms = pd.DataFrame(terms).groupby(frame["site"]).sum().to_numpy()

@@ -68,7 +68,10 @@ def test_a_contrast_takes_a_weight_as_a_repeated_row(trial):
 def test_a_contrast_sums_within_clusters(trial):
     copies = pd.concat([trial.assign(id=trial.index)] * 3)
     request = ("arm", 1, 0, "survival", [1, 3])
-    close(fit(copies, cluster_col="id", min_events=45).contrast(copies, *request), fit(trial).contrast(trial, *request))
+    close(
+        fit(copies, cluster_col="id", min_events=45, ties="breslow").contrast(copies, *request),
+        fit(trial).contrast(trial, *request),
+    )
 
 
 def test_a_contrast_leaves_the_frame_alone(colon, colon_model):

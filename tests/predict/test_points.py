@@ -30,7 +30,7 @@ def rows():
 def test_by_hand():
     # π = 3/5, and H is 1/3 from time 1 and 4/3 from time 2, after which no susceptible subject is left.
     frame = outcomes([1, 2, 2, 5, 6], [1, 1, 1, 0, 0])
-    model, one = fit(frame, "1", "1", tail="zero"), frame.head(1)
+    model, one = fit(frame, "1", "1", tail="zero", ties="breslow"), frame.head(1)
     first, second = 0.4 + 0.6 * np.exp([-1 / 3, -4 / 3])
     close(model.predict_cure_probability(one), [0.4])
     close(model.predict_survival_function(one, [0, 0.99, 1, 2, 2.01])[0], [1, 1, first, second, 0.4])

@@ -26,12 +26,12 @@ def test_the_printed_form_tells_the_whole_fit(colon_model, capsys, style):
     for phrase in (
         "log odds of being susceptible",
         "n = 929, with 468 events",
-        "zero: those censored after the last event",
+        "zero: those censored at or after the last event",
         "sufficient (Weibull",
         "after time 4.282",
         "Joint Wald",
         "p constant effect",
-        "-0.733",
+        "-0.732",
     ):
         assert phrase in text
     assert "negative raw" not in text
@@ -69,10 +69,10 @@ def test_a_notebook_gets_html(colon_model, capsys, monkeypatch):
     assert "<table" in shown[0]["text/html"]
 
 
-def test_slow_tests_are_left_for_the_user_to_ask(trial, capsys):
+def test_slow_tests_are_left_for_the_user_to_ask(trial, capsys, monkeypatch):
     model = fit(trial)
     assert isinstance(model._fit.variance, Sandwich)
-    model._fit.variance.draw_cost = 1e12
+    monkeypatch.setattr(Sandwich, "draw_cost", 1e12)
     assert "call latency_tests()" in printed(model, capsys)
     model.latency_tests()
     assert "p no effect" in printed(model, capsys)

@@ -136,7 +136,7 @@ def test_damaged_files(colon_model, path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda document: document.update(version=2), "format version 2, newer.*Upgrade"),
+        (lambda document: document.update(version=99), "format version 99, newer.*Upgrade"),
         (lambda document: document["content"].pop("facts"), "damaged"),
         (
             lambda document: document["content"]["subjects"].update(u=document["content"]["estimate"]["gamma"]),

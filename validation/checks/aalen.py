@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from lincure._core.equations import evaluate
-from lincure._core.risk_sets import build_risk_sets
+from lincure._core.risk_sets import Rules, build_risk_sets
+from lincure._core.ties import Ties
 from validation import bridge
 from validation.cases import Case
 from validation.figures import overlay
@@ -33,10 +34,11 @@ def against_timereg(case: Case) -> list[Check]:
     theirs = timereg(case, clusters=case.cluster)
     rows = theirs["cum"][:, 0] <= until
     times, cum = theirs["cum"][rows, 0], theirs["cum"][rows, 1:]
-    model = case.fit(cure=False)
+    model = case.fit(cure=False, min_events=0)
     ours = model.cumulative_coefficients(times)
     robust = model.cumulative_standard_errors(times) ** 2
-    martingale = case.without("(cluster)").fit(cure=False, variance="martingale").cumulative_standard_errors(times) ** 2
+    plain = case.without("(cluster)").fit(cure=False, min_events=0, variance="martingale")
+    martingale = plain.cumulative_standard_errors(times) ** 2
     figure = overlay(times, ours.to_numpy(), cum, list(ours.columns), "timereg")
     return [
         agreement(
@@ -58,7 +60,7 @@ def against_timereg(case: Case) -> list[Check]:
 
 
 def against_aareg(case: Case) -> list[Check]:
-    name = "B(t) with ties is aareg's"
+    name = "B(t) with Breslow's rule is aareg's"
     if not case.tied or not case.latency:
         return [not_run(name, "It needs tied event times and a latency covariate.")]
     z = case.matrix(case.latency)
@@ -67,7 +69,8 @@ def against_aareg(case: Case) -> list[Check]:
     )
     until, note = case.well_conditioned_until(case.weight)
     rows = theirs["time"] <= until
-    ours = case.fit(cure=False, variance=None).cumulative_coefficients(theirs["time"][rows])
+    model = case.fit(cure=False, ties="breslow", min_events=0, variance=None)
+    ours = model.cumulative_coefficients(theirs["time"][rows])
     return [agreement(name, ours, theirs["cum"][rows], ESTIMATE, relative=case.own, note=note)]
 
 
@@ -78,7 +81,7 @@ def as_a_limit(case: Case) -> list[Check]:
     cum = cum[cum[:, 0] <= case.well_conditioned_until(case.weight)[0]]
     fit = case.fit(tail="zero", variance=None)._fit
     sample, timeline = fit.require_subjects("The limit").risk_sets.sample, fit.estimate.timeline
-    risk_sets = build_risk_sets(sample, timeline, zero_tail=False, min_events=0)
+    risk_sets = build_risk_sets(sample, timeline, Rules("free", Ties.none(), min_events=0))
     gaps = {}
     for intercept in (5, 10, 15, 20, 35):
         gamma, hazard = np.append(intercept, fit.estimate.gamma[1:]), np.zeros(len(risk_sets.unknown))
@@ -87,7 +90,7 @@ def as_a_limit(case: Case) -> list[Check]:
             hazard = hazard + point.hazard_gap
             if np.abs(point.hazard_gap).max(initial=0.0) < 1e-13:
                 break
-        ours = timeline.at(point.path, cum[:, 0]) @ sample.z_basis.back.T
+        ours = timeline.at(point.latency.path, cum[:, 0]) @ sample.z_basis.back.T
         gaps[intercept] = float(np.abs(ours - cum[:, 1:]).max())
     table = pd.DataFrame({"largest gap in B(t)": gaps}).rename_axis("intercept")
     checks = [

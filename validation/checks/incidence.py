@@ -28,7 +28,7 @@ def where_models_coincide(case: Case, smcure: Smcure, key: str) -> list[Check]:
     """
     if obstacle := _obstacle(case, smcure):
         return [not_run("γ and baseline survival are smcure's", obstacle)]
-    n = len(case.frame)
+    case, n = case.without_common_end(), len(case.frame)
     theirs = smcure.fit(
         f"{key}, stacked",
         ("gamma", "survival"),
@@ -39,7 +39,7 @@ def where_models_coincide(case: Case, smcure: Smcure, key: str) -> list[Check]:
         emmax=5000,
         eps=1e-22,
     )
-    model = replace(case, latency=[]).fit(tail="zero", variance=None)
+    model = replace(case, latency=[]).fit(tail="zero", ties="breslow", variance=None)
     times, first = np.unique(case.time, return_index=True)
     ours, survival = (
         model.predict_survival_function(case.frame.head(1), times, part="susceptible").to_numpy(),
@@ -56,9 +56,10 @@ def where_models_differ(case: Case, smcure: Smcure, key: str) -> list[Check]:
     name = "γ beside smcure's, with latency covariates"
     if obstacle := _obstacle(case, smcure) or ("" if case.latency else "There is no latency covariate."):
         return [not_run(name, obstacle)]
+    case = case.without_common_end()
     x, z = case.matrix(case.incidence), case.matrix(case.latency)
     theirs = smcure.fit(key, ("gamma",), time=case.time, status=case.event, x=x, z=z, emmax=500, eps=1e-10)["gamma"]
-    model = case.fit(tail="zero")
+    model = case.fit(tail="zero", ties="breslow")
     gap = (model.params_ - theirs) / model.standard_errors_
     table = pd.DataFrame(
         {

@@ -30,7 +30,7 @@ def _plain(case: Case) -> Case:
 def nelson_aalen(case: Case) -> list[Check]:
     case = _plain(case)
     theirs = lifelines.NelsonAalenFitter(nelson_aalen_smoothing=False).fit(case.time, case.event).cumulative_hazard_
-    ours = case.fit(cure=False, variance=None).cumulative_coefficients(theirs.index)
+    ours = case.fit(cure=False, ties="breslow", variance=None).cumulative_coefficients(theirs.index)
     return [agreement("without covariates or cure, B(t) is Nelson-Aalen", ours, theirs, ESTIMATE)]
 
 
@@ -40,9 +40,9 @@ def plateau(case: Case) -> list[Check]:
         return ours, lifelines.KaplanMeierFitter().fit(part.time, part.event).survival_function_.iloc[-1, 0]
 
     case, name = _plain(case), "the cure probability is Kaplan-Meier's plateau"
-    late = case.time > case.time[case.event].max()
-    if not late.any():
-        return [not_run(name, "Nobody is censored after the last event, so there is no plateau.")]
+    late = case.time >= case.time[case.event].max()
+    if case.event[late].all():
+        return [not_run(name, "Nobody is censored at or after the last event, so there is no plateau.")]
     exact, exact_level = both(case.rows(case.event | late))
     ours, level = both(case)
     note = f"{ours['estimate']:.4f} against {level:.4f}."
@@ -65,7 +65,7 @@ def exponential_mixture(case: Case) -> list[Check]:
     case = case.rows(case.time > 0)  # lifelines refuses a time of 0
     scale = case.time[case.event].mean()
     try:
-        model = case.fit(method="piecewise", knots=1, tail="free", variance=None)
+        model = case.fit(method="piecewise", knots=1, tail="free", ties="breslow", variance=None)
     except LincureError as error:
         if not case.own:
             raise
@@ -94,7 +94,7 @@ def aalen_fitter(case: Case) -> list[Check]:
     theirs = peer.cumulative_hazards_[["Intercept", *(f"z{j}" for j in range(z.shape[1]))]]
     until, tail_note = case.well_conditioned_until(case.weight)
     theirs = theirs[theirs.index <= until]
-    ours = case.fit(cure=False, variance=None).cumulative_coefficients(theirs.index)
+    ours = case.fit(cure=False, min_events=0, variance=None).cumulative_coefficients(theirs.index)
     return [
         agreement(
             name,

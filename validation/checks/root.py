@@ -32,7 +32,7 @@ def against_glm_and_timereg(case: Case) -> list[Check]:
     cum = timereg(case.rows(u > 0), weights=(case.weight * u)[u > 0], robust=False)["cum"]
     path = cum[np.searchsorted(cum[:, 0], case.time, side="right") - 1, 1:]
     hazard = path[:, 0] + (z * path[:, 1:]).sum(axis=1)
-    cured = (case.tail == "zero") & (case.time > case.time[case.event].max())
+    cured = (case.tail == "zero") & ~case.event & (case.time >= case.time[case.event].max())
     expected = np.where(case.event, 1.0, np.where(cured, 0.0, expit(gamma[0] + x @ gamma[1:] - hazard)))
 
     cum, rows = cum[cum[:, 0] <= until], (case.time <= until) | cured
