@@ -349,7 +349,7 @@ lincure <- function(formula, cureform = ~1, data, na.action = na.omit, Var = TRU
     if (NROW(value) == nrow(data)) data[[name]] <- value
   }
   data <- data[kept, , drop = FALSE]
-  counts <- if (identical(weight_type, "frequency")) suppressWarnings(as.numeric(extras$`(weights)`))
+  counts <- if (identical(weight_type, "frequency")) suppressWarnings(as.numeric(extras$`(weights)`)) else 1
   if (!all(is.finite(counts) & counts >= 0 & counts == round(counts)) || all(counts == 1) || !any(counts > 0)) counts <- NULL
   parts <- list(
     latency = .lincure$learn_part(models$formula, data, "formula", counts),

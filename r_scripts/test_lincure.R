@@ -7,12 +7,15 @@ near <- function(actual, expected, tolerance = 1e-9) length(actual) == length(ex
 says <- function(expression, text) grepl(text, tryCatch({ expression; "" }, condition = conditionMessage))
 
 d <- transform(subset(colon, etype == 1), years = time / 365.25)
-fit <- lincure(Surv(years, status) ~ rx + node4 + sex + age, cureform = ~ rx + node4 + sex + age, data = d)
+fit <- lincure(Surv(years, status) ~ rx + node4 + sex + age, cureform = ~ rx + node4 + sex + age, data = d, ties = "breslow")
+efron <- lincure(Surv(years, status) ~ rx + node4 + sex + age, cureform = ~ rx + node4 + sex + age, data = d)
 at_two <- findInterval(2, fit$cum[, "time"])
 se <- c(0.397686, 0.178197, 0.180164, 0.175790, 0.148035, 0.006184)
 stopifnot(
   "coef has R's names" = identical(names(coef(fit)), colnames(model.matrix(~ rx + node4 + sex + age, d))),
   "coef is gamma" = near(coef(fit), c(0.342343, -0.038361, -0.732774, 1.188763, -0.051317, -0.004392), 5e-7),
+  "Efron's gamma" = near(coef(efron), c(0.341721, -0.038252, -0.732305, 1.187788, -0.051483, -0.004407), 5e-7),
+  "Efron's cum" = near(efron$cum[at_two, -1], c(1.830995, 0.097353, -0.122201, 0.746510, -0.382658, -0.008566), 5e-7),
   "vcov" = near(sqrt(diag(vcov(fit))), se, 5e-7),
   "confint" = near(confint(fit, level = 0.9)[, 2], coef(fit) + qnorm(0.95) * se, 1e-6),
   "cum" = near(fit$cum[at_two, -1], c(1.821857, 0.096208, -0.121251, 0.739317, -0.377635, -0.008532), 5e-7),
@@ -58,7 +61,8 @@ stopifnot(
 # Without cure, the result is timereg's in layout and in value.
 data(melanoma, package = "timereg")
 melanoma <- transform(melanoma, w = 1 + thick / 500, clinic = seq_along(days) %% 40)
-ours <- lincure(Surv(days, status == 1) ~ factor(sex) + ulc, data = melanoma, cure = FALSE, weights = w, cluster = clinic)
+ours <- lincure(Surv(days, status == 1) ~ factor(sex) + ulc, data = melanoma, cure = FALSE, weights = w, cluster = clinic,
+                weight_type = "sampling")
 theirs <- timereg::aalen(
   Surv(days, status == 1) ~ factor(sex) + ulc, melanoma, weights = melanoma$w, clusters = melanoma$clinic, n.sim = 0
 )
