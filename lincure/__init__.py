@@ -14,6 +14,7 @@ from lincure.errors import (
     LincureWarning,
     ModelFileError,
     NotFittedError,
+    SeparationWarning,
 )
 
 __version__ = "0.1.0"
@@ -31,6 +32,7 @@ __all__ = [
     "LincureWarning",
     "ModelFileError",
     "NotFittedError",
+    "SeparationWarning",
     "datasets",
     "load",
     "simulate",

@@ -1,8 +1,20 @@
 """Every error and warning that lincure raises."""
 
+from typing import Any
+
 
 class LincureError(Exception):
-    """Base of lincure's errors."""
+    """Base of lincure's errors.
+
+    Attributes:
+        remedies: Where a fit failed for want of information, the changes that were tried and gave a fit, best first.
+            Each is a dict of arguments of `AdditiveCureFitter` or of its `fit`, to use in place of those given.
+            Otherwise it is empty.
+    """
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*args)
+        self.remedies: list[dict[str, Any]] = []
 
 
 class DataError(LincureError, ValueError):
@@ -31,6 +43,10 @@ class FollowUpWarning(LincureWarning):
 
 class DataWarning(LincureWarning):
     """The data were used as given, but look like a mistake."""
+
+
+class SeparationWarning(LincureWarning):
+    """An incidence coefficient is finite, but the data hardly bound it."""
 
 
 class BootstrapWarning(LincureWarning):

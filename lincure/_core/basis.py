@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lincure._core.failures import aliased_column, constant_column
 from lincure._types import Floats
-from lincure.errors import DataError
 
 _ALIASED = 1e-11  # the share of a column's variance that earlier columns leave unexplained
 
@@ -36,11 +36,6 @@ class Basis:
         squares = (back[:, :, None] * back[:, None, :]).reshape(k, k * k)
         return np.sqrt(np.maximum(variance.reshape(*variance.shape[:-2], k * k) @ squares.T, 0.0))
 
-    def leading_terms(self, direction: Floats) -> str:
-        """Name the terms that move most along a direction of the working coefficients."""
-        size = np.abs(self.back @ direction) * self.scale
-        return ", ".join(repr(self.names[j]) for j in np.argsort(-size)[:4] if size[j] >= 0.2 * size.max())
-
 
 def fit_basis(design: Floats, names: tuple[str, ...], weight: Floats, part: str, *, rotate: bool) -> Basis:
     """Centre and scale the columns, refusing constant and aliased ones.
@@ -55,10 +50,7 @@ def fit_basis(design: Floats, names: tuple[str, ...], weight: Floats, part: str,
     size = np.array([np.abs(column).max() for column in centred.T])
     for j in range(1, len(names)):
         if size[j] <= 1e-12 * abs(centre[j]) or size[j] < 1e-100:
-            raise DataError(
-                f"The {part} term {names[j]!r} is constant ({centre[j]:g} in every row), so its effect "
-                "cannot be told from the intercept. Remove it from the formula."
-            )
+            raise constant_column(part, names[j], centre[j])
     centred /= size
     centred *= np.sqrt(share)[:, None]
     gram = centred.T @ centred
@@ -75,10 +67,7 @@ def checked_cholesky(gram: Floats, names: tuple[str, ...], part: str) -> Floats:
         rest = gram[j:, j] - root[j:, :j] @ root[j, :j]
         if rest[0] < _ALIASED:
             loading = np.abs(np.linalg.solve(gram[:j, :j], gram[:j, j]))
-            causes = ", ".join(repr(names[k]) for k in np.flatnonzero(loading >= 1e-4 * loading.max()))
-            raise DataError(
-                f"The {part} term {name!r} is aliased: it is a linear combination of {causes}. "
-                "Remove one of them from the formula."
-            )
+            causes = tuple(names[k] for k in np.flatnonzero(loading >= 1e-4 * loading.max()))
+            raise aliased_column(part, name, causes)
         root[j:, j] = rest / np.sqrt(rest[0])
     return root

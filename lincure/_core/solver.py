@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lincure._core.equations import Point, evaluate, refuse_saturated, solve_latency
+from lincure._core.equations import Point, evaluate, solve_latency
+from lincure._core.failures import refuse_saturated, stalled
 from lincure._core.iterations import em_steps, newton_steps
 from lincure._core.kaplan_meier import kaplan_meier
 from lincure._core.risk_sets import RiskSets, build_risk_sets
 from lincure._core.ties import Ties
 from lincure._core.timeline import jump_timeline
 from lincure._types import Floats
-from lincure.errors import ConvergenceError, LincureError
+from lincure.errors import LincureError
 
 _DEFAULT_MAX_ITER = {"newton": 1000, "em": 20_000}
 _THIN_ABOVE = 80_000
@@ -64,18 +65,14 @@ def solve(risk_sets: RiskSets, control: Control, start: Start | None = None) -> 
         )
         for n_iter in range(1, max_iter + 1):
             previous, point = point.residual, next(steps)
-            refuse_saturated(risk_sets, point)
+            refuse_saturated(sample, point.gamma, point.incidence.information)
             if control.report:
                 control.report(point.residual)
             # Slow EM is residual / (1 - rate) from its root, so a small residual alone is not enough.
             settled = point.residual * previous <= 100 * control.tol * abs(previous - point.residual)
             if point.residual < control.tol and (settled or point.residual < 1e-3 * control.tol):
                 return Root(point.gamma, point.latency.path, point.u, n_iter)
-    raise ConvergenceError(
-        f"No root after {max_iter} iterations: the residual is {point.residual:.1e}, and "
-        f"{sample.x_basis.leading_terms(point.gamma_gap) or 'the latency part'} still moved. The data may not "
-        'determine that term. Remove it or merge its levels, try tail="zero", or raise max_iter.'
-    )
+    raise stalled(sample, point.gamma, point.gamma_gap, point.residual, max_iter)
 
 
 def _cold_start(risk_sets: RiskSets) -> Point:

@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from lincure._core.equations import solve_latency
+from lincure._core.failures import singular_root
 from lincure._core.feedback import Feedback, Sweep, cheapest_feedback
 from lincure._core.incidence import Incidence
 from lincure._core.jacobian import Jacobian, for_unknown
 from lincure._core.risk_sets import RiskSets
 from lincure._core.solver import Root
 from lincure._types import Floats
-from lincure.errors import ConvergenceError
 
 
 class Influence:
@@ -34,10 +34,7 @@ class Influence:
         information = -jacobian.score_by_gamma - self._through_gamma(by_push).T
         score = incidence.by_weight() + self._u * by_push
         if not (np.isfinite(score).all() and np.linalg.cond(information) < 1e13):
-            raise ConvergenceError(
-                f"The data do not determine the incidence terms {', '.join(sample.x_basis.names)}: "
-                'the equations are singular at their root. Use fewer terms, or tail="zero".'
-            )
+            raise singular_root(sample, root.gamma, information)
         self.of_gamma = score @ np.linalg.inv(information).T
 
     @cached_property
