@@ -100,8 +100,12 @@ def quoted(names: tuple[str, ...]) -> str:
 
 
 def _leading(sample: "Sample", direction: Floats) -> tuple[str, ...]:
-    """The incidence columns that move most along a direction of the working coefficients."""
+    """The incidence columns that move most along a direction of the working coefficients.
+
+    The intercept moves with any of them, so it is named only where it moves alone.
+    """
     basis = sample.x_basis
     size = np.abs(basis.back @ direction) * basis.scale
-    size[0] = abs(direction[0])  # the mean logit: the design's own intercept depends on where each column has its 0
-    return tuple(basis.names[j] for j in np.argsort(-size)[:4] if size[j] >= 0.2 * size.max() > 0)
+    size[0] = abs(direction[0]) / 10  # the mean logit, which does not depend on where each column has its 0
+    leading = [j for j in np.argsort(-size)[:5] if size[j] >= 0.2 * size.max() > 0]
+    return tuple(basis.names[j] for j in leading if j or len(leading) == 1)
