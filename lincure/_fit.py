@@ -1,7 +1,8 @@
 """Everything that a fit leaves behind."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -19,6 +20,25 @@ from lincure.errors import DataError
 
 
 @dataclass(frozen=True)
+class Columns:
+    """The covariates as they were given, for grouping the fitted subjects. `rows` are the subjects' places in them."""
+
+    arrays: dict[str, Any]
+    rows: Ints
+    owner: Ints | None = None
+    """With several rows a subject, the place of each row's subject."""
+
+    def of(self, name: str) -> pd.Series | None:
+        """The subjects' values; `None` for a column that is not held, or that changes within a subject."""
+        if name not in self.arrays:
+            return None
+        array = self.arrays[name]
+        if self.owner is not None and ((codes := pd.factorize(pd.Series(array))[0]) != codes[self.owner]).any():
+            return None
+        return pd.Series(array[self.rows], name=name)
+
+
+@dataclass(frozen=True)
 class Subjects:
     """The subject-level part of a fit. `rows` places the sample's subjects on `posterior`'s index."""
 
@@ -26,6 +46,7 @@ class Subjects:
     root: Root
     rows: Ints
     posterior: pd.Series
+    columns: Columns
 
 
 @dataclass(frozen=True)
@@ -55,6 +76,8 @@ class Fit:
     variance: Uncertainty | None
     subjects: Subjects | None
     stored_suprema: Suprema | None = None
+    known: dict[str, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
+    """What `lincure._cure` has worked out so far, or has been read from a file without subjects."""
 
     @property
     def uncertainty(self) -> Uncertainty:

@@ -10,7 +10,7 @@ from lincure._core.solver import Control, Root
 from lincure._core.ties import Ties
 from lincure._data.design import Prepared, working_columns
 from lincure._estimate import Estimate
-from lincure._fit import Facts, Fit, Subjects
+from lincure._fit import Columns, Facts, Fit, Subjects
 from lincure._inference.base import Uncertainty
 from lincure._inference.bootstrap import run_bootstrap
 from lincure._inference.martingale import Martingale
@@ -59,6 +59,8 @@ def fit_prepared(prepared: Prepared, options: Options, show_progress: bool) -> F
         notes=(*prepared.notes, *risk_set_notes(risk_sets, options)),
     )
     posterior = pd.Series(_posterior(prepared, estimate, root), prepared.frame.index, name="posterior_susceptible")
+    given = {name: prepared.frame[name].array.copy() for name in prepared.design.covariates}
+    columns = Columns(given, prepared.rows, getattr(prepared, "owner", None))
     return Fit(
         options,
         prepared.design,
@@ -66,7 +68,7 @@ def fit_prepared(prepared: Prepared, options: Options, show_progress: bool) -> F
         follow_up,
         facts,
         variance,
-        Subjects(risk_sets, root, prepared.rows, posterior),
+        Subjects(risk_sets, root, prepared.rows, posterior, columns),
     )
 
 

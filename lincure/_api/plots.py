@@ -5,7 +5,7 @@ from typing import Any
 
 from lincure._api.base import Fitted
 from lincure._diagnostics.residuals import cumulative_residuals
-from lincure._report import coefficient_plots, curve_plots
+from lincure._report import coefficient_plots, curve_plots, tail_plot
 
 
 class Plots(Fitted):
@@ -27,6 +27,10 @@ class Plots(Fitted):
     ) -> Any:
         """A forest plot of γ, by default without the intercept. Returns the axes."""
         return coefficient_plots.plot_incidence(self._fit, columns, odds_ratios, ax)
+
+    def plot_tails(self, columns: str | Sequence[str] | None = None, *, ax: Any = None) -> Any:
+        """`compare_tails`, a panel for each row: each rule's interval, over the tail-robust one. Returns the axes."""
+        return tail_plot.plot_tails(self._fit, columns, ax)
 
     def plot_predictions(
         self, df: Any, column: Hashable, values: Any = None, *, part: str = "population", ax: Any = None

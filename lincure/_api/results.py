@@ -1,12 +1,15 @@
 """Estimates, their uncertainty, and the summary."""
 
 import sys
+from collections.abc import Hashable
+from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from lincure._api.base import Fitted
 from lincure._core.follow_up import FollowUp
+from lincure._cure import fraction, tails
 from lincure._options import require_choice, require_count
 from lincure._report import printed, tables
 from lincure._types import Floats
@@ -105,6 +108,34 @@ class Results(Fitted):
     def negative_hazard_share_(self) -> float:
         """The share of subjects whose raw fitted cumulative hazard is negative at their own time."""
         return self._fit.facts.negative_hazard_share
+
+    def cured_fraction(self, df: Any = None, by: Hashable | None = None) -> pd.DataFrame:
+        """The share who are cured, as `estimate`, `se`, and `lower` and `upper` from the logit scale.
+
+        It is the weighted mean of 1 - π, with each subject counted once. Someone who enters late counts 1/S(entry)
+        times, so that it describes the population at time 0. The interval takes the tail rule as right: see
+        `compare_tails`. With `variance=None`, all but the estimate are NaN.
+
+        Args:
+            df: `None` is the fitted subjects, and the variance then includes the sampling of their covariates. The
+                covariates of other rows are taken as given, with their weights, entries and ids if `df` has them.
+            by: A column, for a row for each of its values; or for each quarter, if it is a number with more than 20.
+                Without `df` it must be a covariate of the model. A subject's first row gives its value.
+        """
+        return fraction.cured_fraction(self._fit, df, by)
+
+    def compare_tails(self) -> pd.DataFrame:
+        """How much rests on the tail rule: γ, and in the last row the `"cured fraction"`, refitted under each.
+
+        The columns `zero`, `constant` and `free` are NaN where a rule has no root. `lower` and `upper` are the
+        tail-robust interval, from the lower to the higher end of the zero and the constant tails' intervals. The
+        fitted rule keeps its own variance, and any other takes the sandwich.
+
+        Where follow-up is short and the constant tail has no root, the data do not rule out that nobody is cured.
+        The cured fraction's lower bound is then 0 and the intercept's upper bound infinite, and the other terms,
+        which would mean nothing, have no finite bounds.
+        """
+        return tails.compare_tails(self._fit)
 
     def cumulative_coefficients(self, times: ArrayLike | None = None) -> pd.DataFrame:
         """B(t), with times as rows and terms as columns.

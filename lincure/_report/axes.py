@@ -22,7 +22,7 @@ def one_panel(ax: Any, size: tuple[float, float] = (7.0, 4.5)) -> Any:
     return _pyplot().subplots(figsize=size, layout="constrained")[1] if ax is None else ax
 
 
-def panels(ax: Any, count: int, share_y: bool = False) -> Any:
+def panels(ax: Any, count: int, share_y: bool = False, height: float = 2.7) -> Any:
     """A flat array of `count` axes: the caller's, or a new grid."""
     if ax is not None:
         axes = np.ravel(ax)
@@ -33,7 +33,7 @@ def panels(ax: Any, count: int, share_y: bool = False) -> Any:
         return axes[:count]
     columns = 2 if count == 4 else min(count, 3 if count <= 9 else 4)
     rows = ceil(count / columns)
-    size = (max(3.7 * columns, 6.5), 2.7 * rows + 0.9)
+    size = (max(3.7 * columns, 6.5), height * rows + 0.9)
     grid = _pyplot().subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, sharey=share_y)[1]
     for spare in grid.ravel()[count:]:
         spare.remove()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from lincure._fit import Fit
 from lincure._report import tables
+from lincure._report.cure_words import cure_lines
 
 MATERIAL_NEGATIVE_SHARE = 0.01
 _WIDTH = 100
@@ -45,7 +46,7 @@ def _facts(fit: Fit) -> dict[str, str]:
         variance += f", {facts.n_clusters} clusters of {roles.cluster_col!r}"
     if roles.weights_col:
         variance += f", {'sampling' if roles.sampling else 'frequency'} weights {roles.weights_col!r}"
-    lines = {
+    lines = cure_lines(fit) | {
         "subjects": f"n = {facts.n_subjects}, with {facts.n_events} events",
         "method": method,
         "variance": variance,

@@ -18,8 +18,10 @@ from lincure._core.sample import Sample, Spells
 from lincure._core.solver import Root
 from lincure._core.ties import Ties
 from lincure._core.timeline import Timeline
+from lincure._cure import fraction, tails
+from lincure._data.design import Design
 from lincure._estimate import Estimate
-from lincure._fit import Facts, Fit, Subjects
+from lincure._fit import Columns, Facts, Fit, Subjects
 from lincure._fitting import closed_form_variance
 from lincure._inference.base import CovarianceTable, Tabulated, Uncertainty
 from lincure._inference.bootstrap import Bootstrap
@@ -57,7 +59,8 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], include_data: bool) -> None
         "facts": fields_of(fit.facts),
         "variance": stored,
         "suprema": fields_of(suprema),
-        "subjects": subjects and _subjects_content(subjects),
+        "subjects": subjects and _subjects_content(subjects, fit.design),
+        "known": _known(fit) if subjects is None else {},
     }
     archive.write(path, content)
 
@@ -80,14 +83,47 @@ def load_fit(path: str | os.PathLike[str], allow_code: bool) -> Fit:
         follow_up = content["follow_up"] and FollowUp(**content["follow_up"])
         suprema = content["suprema"] and Suprema(**content["suprema"])
         check_uncertainty(estimate, variance, suprema)
-        return Fit(options, design, estimate, follow_up, facts, variance, subjects, suprema)
+        fit = Fit(options, design, estimate, follow_up, facts, variance, subjects, suprema)
+        for name, numbers in content.get("known", {}).items():
+            fit.known[name] = numbers.reshape((3, len(estimate.gamma) + 1) if name in tails.RULES else 2).astype(float)
+        return fit
     except ModelFileError:
         raise
     except Exception as error:  # the content is a stranger's, and may be wrong in any way
         raise archive.damaged(path, error) from error
 
 
-def _subjects_content(subjects: Subjects) -> dict[str, Any]:
+def _known(fit: Fit) -> dict[str, Any]:
+    """What the summary and `compare_tails` would need the subjects for."""
+    if fit.estimate.cure and fit.subjects is not None:
+        fraction.overall(fit)
+        tails.compare_tails(fit)
+    return dict(sorted(fit.known.items()))
+
+
+def _columns_content(columns: Columns, design: Design) -> dict[str, Any]:
+    """A factor is kept as its codes and levels."""
+    content = {}
+    for name, covariate in design.covariates.items():
+        if (column := columns.of(name)) is not None:
+            cells = covariate.conform(column)
+            content[name] = (cells.codes, list(covariate.levels)) if covariate.kind == "factor" else cells
+    return content
+
+
+def _columns(content: dict[str, Any], n: int) -> Columns:
+    arrays = {
+        name: pd.Categorical.from_codes(cells[0], pd.Index(cells[1], tupleize_cols=False))
+        if isinstance(cells, tuple)
+        else cells
+        for name, cells in content.items()
+    }
+    if any(array.shape != (n,) for array in arrays.values()):
+        raise ValueError("its arrays do not match")
+    return Columns(arrays, np.arange(n))
+
+
+def _subjects_content(subjects: Subjects, design: Design) -> dict[str, Any]:
     index, sample = subjects.posterior.index, subjects.risk_sets.sample
     numeric = isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufmM"
     return {
@@ -97,6 +133,7 @@ def _subjects_content(subjects: Subjects) -> dict[str, Any]:
         "posterior": subjects.posterior.to_numpy(),
         "index": index.to_numpy() if numeric else index.tolist(),
         "index_names": list(index.names),
+        "columns": _columns_content(subjects.columns, design),
     }
 
 
@@ -109,9 +146,8 @@ def _subjects(content: dict[str, Any], options: Options, estimate: Estimate, fac
     ties = Ties.among(sample) if options.ties == "efron" else Ties.none()
     risk_sets = build_risk_sets(sample, estimate.timeline, replace(estimate.rules, ties=ties))
     index = pd.Index(content["index"], tupleize_cols=len(content["index_names"]) > 1).set_names(content["index_names"])
-    return Subjects(
-        risk_sets, root, content["rows"], pd.Series(content["posterior"], index, name="posterior_susceptible")
-    )
+    posterior = pd.Series(content["posterior"], index, name="posterior_susceptible")
+    return Subjects(risk_sets, root, content["rows"], posterior, _columns(content.get("columns", {}), len(sample.time)))
 
 
 def _variance(stored: Any, options: Options, estimate: Estimate, subjects: Subjects | None) -> Uncertainty | None:

@@ -1,0 +1,1 @@
+"""The cured fraction, and how much it rests on the tail rule."""
