@@ -72,7 +72,8 @@ class Timeline:
         cell, fraction = self.locate(times)
         value = path.take(cell, axis=0)
         if self.sloped:
-            value -= (1 - fraction).reshape(-1, *[1] * (path.ndim - 1)) * (value - path.take(cell - 1, axis=0))
+            share, before = fraction.reshape(-1, *[1] * (path.ndim - 1)), path.take(cell - 1, axis=0)
+            value = np.where(share == 1, value, before + share * (value - before))
         return value
 
     def reading(self, times: Floats, Z: Floats) -> sparse.csr_array:
