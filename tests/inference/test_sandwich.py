@@ -1,4 +1,4 @@
-"""The sandwich against finite differences in the case weights."""
+"""The sandwich against finite differences in the case weights, on tied and weighted data."""
 
 from functools import cache
 
@@ -12,7 +12,7 @@ from tests.helpers import METHODS, close, fit, weight_derivatives
 
 TIMES = [0.05, 0.33, 0.7, 1.27, 5.0]
 PROFILE = pd.DataFrame({"x": [0.3], "z1": [0.1], "z2": [-0.1]})
-MODELS = [(method, tail) for method in METHODS for tail in ("zero", "free", "no cure")]
+MODELS = [(method, tail) for method in METHODS for tail in ("zero", "free", "constant", "firth", "no cure")]
 
 
 def sample():
@@ -24,13 +24,8 @@ def sample():
 def options(method, tail):
     # The guard and the knots are fixed, since they count events differently under the two kinds of weight.
     cells = {"min_events": 1} if method == "nonparametric" else {"knots": [0.4, 0.85, 2.0]}
-    return {
-        "incidence": "x",
-        "latency": "z1 + z2",
-        "method": method,
-        **cells,
-        **({"cure": False} if tail == "no cure" else {"tail": tail}),
-    }
+    rule = {"no cure": {"cure": False}, "firth": {"tail": "zero", "penalty": "firth"}}.get(tail, {"tail": tail})
+    return {"incidence": "x", "latency": "z1 + z2", "method": method, **cells, **rule}
 
 
 @cache
