@@ -12,14 +12,17 @@ from lincure._predict.points import Predictor
 
 
 class Predictions(Fitted):
+    """Each row of `df` is a subject. If the fit has an `id_col`, and `df` has the id, entry and duration columns, a
+    subject's rows are its path of covariates instead, and the answers are labelled by id."""
+
     def predict_cure_probability(self, df: Any, conditional_after: ArrayLike | None = None) -> pd.Series:
         """The probability of being cured, on `df`'s index.
 
         Args:
             df: The subjects' covariates.
-            conditional_after: One time, or one for each row, that the subjects have already survived.
+            conditional_after: One time, or one for each subject, that the subjects have already survived.
         """
-        return Predictor(self._fit, df, conditional_after).cure_probability()
+        return Predictor(self._fit, df, conditional_after, warns=True).cure_probability()
 
     def predict_survival_function(
         self,
@@ -32,17 +35,19 @@ class Predictions(Fitted):
         """Survival, with times as rows and subjects as columns.
 
         The cumulative hazard of the susceptible is the running maximum of max(0, Z'B(t)), so a curve never rises or
-        passes 1. After the last event their survival is 0 under the zero tail, and stays level under the free tail.
+        passes 1. After the last event their survival is 0 under the zero tail, goes on falling at the last hazard
+        under the constant tail, and otherwise stays level. A time past follow-up gives a `FollowUpWarning` if the
+        curve is merely held flat there.
 
         Args:
             df: The subjects' covariates.
             times: By default those of `cumulative_coefficients`.
-            conditional_after: One time, or one for each row, that the subjects have already survived. As in
+            conditional_after: One time, or one for each subject, that the subjects have already survived. As in
                 lifelines, `times` then count from there.
             part: `"population"`, or `"susceptible"` for those who are not cured.
             monotone: `False` uses the raw Z'B(t), with no floor, running maximum or drop to 0.
         """
-        return Predictor(self._fit, df, conditional_after, part, monotone).survival(times)
+        return Predictor(self._fit, df, conditional_after, part, monotone, warns=True).survival(times)
 
     def predict_cumulative_hazard(
         self,
@@ -53,7 +58,7 @@ class Predictions(Fitted):
         monotone: bool = True,
     ) -> pd.DataFrame:
         """Minus the log of `predict_survival_function`, with the same arguments."""
-        return Predictor(self._fit, df, conditional_after, part, monotone).cumulative_hazard(times)
+        return Predictor(self._fit, df, conditional_after, part, monotone, warns=True).cumulative_hazard(times)
 
     def predict_percentile(
         self,
@@ -64,7 +69,7 @@ class Predictions(Fitted):
         monotone: bool = True,
     ) -> pd.Series:
         """The first time at which `predict_survival_function` is at most `p`; infinite if it never is."""
-        return Predictor(self._fit, df, conditional_after, part, monotone).percentile(p)
+        return Predictor(self._fit, df, conditional_after, part, monotone, warns=True).percentile(p)
 
     def predict_median(
         self, df: Any, conditional_after: ArrayLike | None = None, part: str = "population", monotone: bool = True
@@ -80,25 +85,37 @@ class Predictions(Fitted):
         part: str = "population",
         monotone: bool = True,
     ) -> pd.Series | pd.DataFrame:
-        """The exact area under `predict_survival_function` up to a horizon.
+        """The area under `predict_survival_function` up to a horizon.
 
         `times` is the horizon, by default the largest time in the fitted data. One horizon gives a Series, and a list
-        gives horizons as rows and subjects as columns.
+        gives horizons as rows and subjects as columns. The area is exact, or for very many subjects and events within
+        1e-5 of the horizon.
         """
-        return Predictor(self._fit, df, conditional_after, part, monotone).restricted_mean(times)
+        return Predictor(self._fit, df, conditional_after, part, monotone, warns=True).restricted_mean(times)
+
+    def predict_expectation(
+        self, df: Any, conditional_after: ArrayLike | None = None, part: str = "population", monotone: bool = True
+    ) -> pd.Series:
+        """The mean time to the event: the whole area under `predict_survival_function`.
+
+        It is infinite for the population where some are cured, so pass `part="susceptible"`. It is infinite too under
+        the constant tail if a subject's last hazard is not positive, and, with a `FollowUpWarning`, if the curve is
+        merely held flat after follow-up.
+        """
+        return Predictor(self._fit, df, conditional_after, part, monotone, warns=True).expectation()
 
     def predict_interval(self, df: Any, quantity: str, times: ArrayLike | None = None) -> pd.DataFrame:
         """Predictions with confidence intervals that stay inside the quantity's range.
 
         Args:
             df: The subjects' covariates.
-            quantity: `"cure_probability"`, `"survival"`, `"susceptible_survival"`, `"restricted_mean"` or
-                `"susceptible_restricted_mean"`.
+            quantity: `"cure_probability"`, `"survival"`, `"restricted_mean"`, `"median"` or `"expectation"`. The last
+                four also take the prefix `susceptible_`.
             times: Times of survival, or horizons of a restricted mean, with the defaults of the `predict_` methods.
 
         Returns:
-            One row for each subject and time: `subject` (the label in `df`), `time` (infinite for a cure
-                probability), `estimate`, `se`, `lower` and `upper`.
+            One row for each subject and time: `subject` (the label in `df`), `time` (infinite for a quantity
+                that has none), `estimate`, `se`, `lower` and `upper`.
         """
         return intervals.predict_interval(self._fit, df, quantity, times)
 
@@ -109,6 +126,10 @@ class Predictions(Fitted):
 
         The interval includes the sampling of `df`'s covariates. If `df` has the fit's weight or cluster column,
         the mean and its error use it. `quantity` and `times` are as in `predict_interval`.
+
+        For a median, the curves are averaged first: `mean_a` and `mean_b` are the medians of the two mean curves. One
+        that is not reached is infinite, with a warning. With late entry the mean is over `df`'s subjects, who all
+        survived to enter, and not over the population at time 0.
 
         Returns:
             One row for each time: `time`, `estimate`, `se`, `lower`, `upper`, `p`, `mean_a` and `mean_b`.

@@ -1,6 +1,7 @@
 """Point predictions for a frame, a block of subjects at a time."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,12 @@ from lincure._estimate import Estimate
 from lincure._fit import Fit
 from lincure._memory import require_memory
 from lincure._options import require_choice, require_fraction
-from lincure._predict.curves import Curves, blocks
+from lincure._predict.beyond import is_held_flat, warn_if_beyond
+from lincure._predict.cohort import Cohort
+from lincure._predict.curves import Curves
 from lincure._types import Floats
-from lincure.errors import DataError
+from lincure._warn import warn
+from lincure.errors import DataError, FollowUpWarning
 
 
 def curve_times(estimate: Estimate, times: Any) -> Floats:
@@ -27,7 +31,10 @@ def horizons(estimate: Estimate, times: Any) -> Floats:
     """The horizons of a restricted mean; by default the largest time in the fitted data."""
     values = read_times(estimate.last_time if times is None else times)
     if np.isinf(values).any():
-        raise DataError("A restricted mean needs a finite horizon. Pass the end of the period of interest as times.")
+        raise DataError(
+            "A restricted mean needs a finite horizon. Pass the end of the period of interest as times, or use "
+            "predict_expectation."
+        )
     return values
 
 
@@ -40,69 +47,110 @@ def require_room(n: int, n_times: int, numbers_each: int = 1) -> None:
 
 
 class Predictor:
-    """The subjects of one request."""
+    """The subjects of one request. With `warns`, an answer that rests on a curve held flat gets a warning."""
 
     def __init__(
-        self, fit: Fit, data: Any, conditional_after: Any = None, part: str = "population", monotone: bool = True
+        self,
+        fit: Fit,
+        data: Any,
+        conditional_after: Any = None,
+        part: str = "population",
+        monotone: bool = True,
+        *,
+        warns: bool = False,
     ) -> None:
         require_choice("part", part, ("population", "susceptible"))
-        self._fit, self._part, self._monotone = fit, part, monotone
-        self._frame = data if isinstance(data, Frame) else Frame.read(data)
+        self._fit, self._part, self._monotone, self._warns = fit, part, monotone, warns
+        self.cohort = Cohort(fit, data if isinstance(data, Frame) else Frame.read(data))
         self._after = None if conditional_after is None else self._read_after(conditional_after)
 
     def _read_after(self, conditional_after: Any) -> Floats:
-        index = self._frame.index
+        index = self.cohort.labels
+        unit = "row" if index is self.cohort.frame.index else "subject"
         if isinstance(conditional_after, pd.Series) and not conditional_after.index.equals(index):
             if not (conditional_after.index.is_unique and index.isin(conditional_after.index).all()):
                 raise DataError(
-                    "conditional_after has other row labels than the data. Pass it as an array, in their order."
+                    f"conditional_after has other {unit} labels than the data. Pass it as an array, in their order."
+                )
+            if unit == "subject" and conditional_after.index.name != index.name:
+                raise DataError(
+                    f"conditional_after needs one time for each subject. Pass a Series indexed by {index.name!r}, "
+                    "as groupby gives it, or an array in the order of the ids."
                 )
             conditional_after = conditional_after.loc[index]
         after = read_times(conditional_after, "conditional_after")
         if len(after) not in (1, len(index)) or np.isinf(after).any():
             raise DataError(
-                f"conditional_after must be one finite time, or one for each of {len(index)} rows; got {len(after)}."
+                f"conditional_after must be one finite time, or one for each of {len(index)} {unit}s; got {len(after)}."
             )
         return np.broadcast_to(after, len(index))[:, None]
 
     def _logit(self) -> Floats:
         if self._part == "susceptible":
-            return np.full(len(self._frame), np.inf)
-        return self._fit.estimate.logit(self._fit.incidence_columns(self._frame))
+            return np.full(len(self.cohort), np.inf)
+        return self._fit.estimate.logit(self.cohort.incidence_columns())
 
-    def _fill(self, n_times: int, compute: Callable[[Curves], Floats]) -> Floats:
-        """An answer of shape (n, n_times)."""
-        require_room(len(self._frame), n_times)
-        estimate = self._fit.estimate
-        logit, Z = self._logit()[:, None], self._fit.latency_columns(self._frame)
-        out = np.empty((len(Z), n_times))
-        for rows in blocks(len(Z), len(estimate.path) + n_times):
-            after = None if self._after is None else self._after[rows]
-            out[rows] = compute(Curves(estimate, logit[rows], Z[rows], after, self._monotone))
-        return out
+    @cached_property
+    def _curves(self) -> Curves:
+        return Curves(self._fit.estimate, self._logit()[:, None], self.cohort.paths(), self._after, self._monotone)
 
-    def _by_time(self, times: Floats, compute: Callable[[Curves], Floats]) -> pd.DataFrame:
-        return pd.DataFrame(
-            self._fill(len(times), compute).T, pd.Index(times, name="time"), self._frame.index, copy=False
-        )
+    def _reaches(self, times: Floats | float, what: str = "This prediction reaches") -> None:
+        """`times` count from `conditional_after`: one for all subjects, or one for each."""
+        if self._warns:
+            warn_if_beyond(self._fit, np.max(times + (0.0 if self._after is None else self._after[:, 0])), what)
+
+    def _table(self, at: Floats, values: Floats) -> pd.DataFrame:
+        return pd.DataFrame(values.T, pd.Index(at, name="time"), self.cohort.labels, copy=False)
+
+    def _by_time(self, times: Any, compute: Callable[[Curves, Floats], Floats]) -> pd.DataFrame:
+        at = curve_times(self._fit.estimate, times)
+        require_room(len(self.cohort), len(at))
+        out = np.empty((len(self.cohort), len(at)))
+        for rows, curves in self._curves.in_blocks(len(at)):
+            out[rows] = compute(curves, at)
+        if times is not None:
+            self._reaches(at.max())
+        return self._table(at, out)
 
     def cure_probability(self) -> pd.Series:
-        logit = self._logit() if self._after is None else self._fill(1, lambda curves: curves.current_logit)[:, 0]
-        return pd.Series(expit(-logit), self._frame.index, name="cure_probability")
+        logit = self._logit() if self._after is None else self._curves.current_logit[:, 0]
+        if self._fit.estimate.cure:
+            self._reaches(0.0)
+        return pd.Series(expit(-logit), self.cohort.labels, name="cure_probability")
 
     def cumulative_hazard(self, times: Any) -> pd.DataFrame:
-        at = curve_times(self._fit.estimate, times)
-        return self._by_time(at, lambda curves: curves.hazard(at))
+        return self._by_time(times, Curves.hazard)
 
     def survival(self, times: Any) -> pd.DataFrame:
-        at = curve_times(self._fit.estimate, times)
-        return self._by_time(at, lambda curves: np.exp(-np.maximum(curves.hazard(at), -700)))
+        return self._by_time(times, Curves.survival)
+
+    def mean_survival(self, times: Floats, share: Floats) -> Floats:
+        """The weighted mean curve. `share` is given for the frame's rows, and a subject counts once, with its first's.
+
+        Where there are fewer subjects than rows, it may be given for the subjects instead.
+        """
+        share = share[self.cohort.first] if len(share) == len(self.cohort.frame) else share
+        return self._curves.mean_survival(np.asarray(times, dtype=float), share / share.sum())
 
     def percentile(self, p: float) -> pd.Series:
         require_fraction("p", p)
-        return pd.Series(self._fill(1, lambda curves: curves.percentile(p)[:, None])[:, 0], self._frame.index, name=p)
+        time = self._curves.percentile(p)
+        # Those who are too likely cured to reach p never do, whatever comes after follow-up.
+        self._reaches(np.where(p > expit(-self._curves.current_logit[:, 0]), time, 0.0), "This percentile lies")
+        return pd.Series(time, self.cohort.labels, name=p)
 
     def restricted_mean(self, times: Any) -> pd.Series | pd.DataFrame:
         at = horizons(self._fit.estimate, times)
-        table = self._by_time(at, lambda curves: np.column_stack([curves.restricted_mean(horizon) for horizon in at]))
+        require_room(len(self.cohort), len(at), numbers_each=2)
+        table = self._table(at, np.column_stack([self._curves.restricted_mean(horizon) for horizon in at]))
+        if times is not None:
+            self._reaches(at.max())
         return table if np.ndim(times) else table.iloc[0].rename("restricted_mean")
+
+    def expectation(self) -> pd.Series:
+        mean, estimate = self._curves.restricted_mean(np.inf), self._fit.estimate
+        if self._part == "susceptible" or not estimate.cure:
+            self._reaches(np.inf, "An expectation needs the curve")
+            if self._warns and not (self._monotone or estimate.timeline.open_ended or is_held_flat(self._fit)):
+                warn("With monotone=False the curves end level, so their mean is infinite.", FollowUpWarning)
+        return pd.Series(mean, self.cohort.labels, name="expectation")

@@ -1,76 +1,101 @@
-"""The quantities that have intervals, each with its derivatives."""
+"""The quantities that have delta-method intervals, each with its derivatives.
+
+The derivative in the hazard is taken at the time itself, also where the running maximum holds the curve flat: a curve
+that is held flat is no more certain for it.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
 
-from lincure._data.frame import Frame
+from lincure._data.values import read_times
 from lincure._fit import Fit
+from lincure._inference.base import Tabulated, batches, needs_subjects
 from lincure._options import require_choice
-from lincure._predict.curves import Curves, blocks, population_hazard, still_susceptible
+from lincure._predict.cohort import Cohort
+from lincure._predict.curves import Curves, blocks
 from lincure._predict.points import curve_times, horizons
 from lincure._types import Floats
 from lincure.errors import DataError
 
 
 @dataclass(frozen=True)
-class Linearised:
-    """Values (n, T), with their derivatives in the logit and in the susceptible's cumulative hazard.
+class Gradient:
+    """The derivatives of one number for each time: (T, p) in γ, and (T, q) in B at that time.
 
-    The derivative in the hazard is taken at the time itself, also where the running maximum holds the curve flat:
-    a curve that is held flat is no more certain for it.
+    A number that reads B at other times too has instead its derivatives (m + 1, q, T) in the whole path.
     """
 
-    value: Floats
-    by_logit: Floats
-    by_hazard: Floats
+    by_gamma: Floats
+    by_path: Floats
 
 
 class Quantity(ABC):
-    """A quantity at some `times`. `gradients` and `variance` work on rows that are subjects or sums of subjects."""
+    """A quantity at some `times`, for subjects with incidence columns X and `curves`."""
+
+    what = "An interval for a path of covariates"
 
     def __init__(self, fit: Fit, times: Floats, susceptible: bool) -> None:
         self.fit, self.times, self.susceptible = fit, times, susceptible
         self.ceiling: Floats = np.ones(len(times))
         self._covariances: dict[bytes, tuple[Floats, Floats]] = {}
 
-    def columns(self, frame: Frame) -> tuple[Floats, Floats]:
-        """The working columns X and Z."""
-        X = (
-            np.zeros((len(frame), len(self.fit.estimate.gamma)))
-            if self.susceptible
-            else self.fit.incidence_columns(frame)
-        )
-        return X, self.fit.latency_columns(frame)
-
-    def evaluate(self, X: Floats, Z: Floats, times: Floats) -> Iterator[tuple[slice, Linearised]]:
+    def read(self, cohort: Cohort) -> tuple[Floats, Curves]:
         estimate = self.fit.estimate
+        X = np.zeros((len(cohort), len(estimate.gamma))) if self.susceptible else cohort.incidence_columns()
         logits = np.full(len(X), np.inf) if self.susceptible else estimate.logit(X)
-        for rows in blocks(len(X), len(times) + (len(estimate.path) if Z.size else 0)):
-            yield rows, self._linearise(Curves(estimate, logits[rows, None], Z[rows]), times)
+        return X, Curves(estimate, logits[:, None], cohort.paths())
 
-    def time_blocks(self, n: int) -> Iterator[slice]:
+    def time_blocks(self, *arms: Curves) -> list[slice]:
         """Runs of times that can be worked together."""
-        return blocks(len(self.times), max(1, n // 32))
+        if any(curves.paths.vary for curves in arms):
+            return list(batches(len(self.times), self.fit.estimate.path.size + len(arms[0])))
+        return list(blocks(len(self.times), max(1, len(arms[0]) // 64)))
 
-    def variance(self, by_gamma: Floats, by_path: Floats, times: Floats) -> Floats:
+    def on_path(self, gradient: Gradient, times: Floats) -> Floats:
+        """The derivatives in the whole path."""
+        if gradient.by_path.ndim == 3:
+            return gradient.by_path
+        estimate = self.fit.estimate
+        return estimate.timeline.reading(times, gradient.by_path).T.toarray().reshape(*estimate.path.shape, -1)
+
+    def difference(self, a: Gradient, b: Gradient, times: Floats) -> Gradient:
+        if a.by_path.ndim == b.by_path.ndim:
+            return Gradient(a.by_gamma - b.by_gamma, a.by_path - b.by_path)
+        return Gradient(a.by_gamma - b.by_gamma, self.on_path(a, times) - self.on_path(b, times))
+
+    def variance(self, gradient: Gradient, times: Floats) -> Floats:
+        if gradient.by_path.ndim == 2:
+            return self._pointwise_variance(gradient.by_gamma[None], gradient.by_path[None], times)[0]
+        if isinstance(self.fit.uncertainty, Tabulated):
+            raise needs_subjects(self.what)
+        return self.fit.uncertainty.linear_variance(gradient.by_gamma.T, gradient.by_path)
+
+    def _pointwise_variance(self, by_gamma: Floats, by_path: Floats, times: Floats) -> Floats:
         """The variances (n, T), for derivatives (n, T, p) in γ and (n, T, q) in B(t)."""
         uncertainty = self.fit.uncertainty
+        variance = ((by_gamma @ uncertainty.gamma_variance) * by_gamma).sum(axis=2)
+        if not by_path.size:
+            return variance
         if times.tobytes() not in self._covariances:  # with clusters, each time costs a sweep
             self._covariances = {times.tobytes(): uncertainty.covariance(times)}
         path_variance, cross = self._covariances[times.tobytes()]
         return (
-            ((by_gamma @ uncertainty.gamma_variance) * by_gamma).sum(axis=2)
+            variance
             + 2 * np.einsum("ita,tap,itp->it", by_path, cross, by_gamma)
             + np.einsum("ita,tab,itb->it", by_path, path_variance, by_path)
         )
 
     @abstractmethod
-    def _linearise(self, curves: Curves, times: Floats) -> Linearised: ...
+    def each(self, X: Floats, curves: Curves, times: Floats) -> tuple[Floats, Floats]:
+        """The subjects' values and their variances, both (n, T)."""
+
+    @abstractmethod
+    def mean(self, X: Floats, curves: Curves, share: Floats, times: Floats) -> tuple[Floats, Gradient]:
+        """The subjects' values (n, T), and the gradient of their mean with these shares."""
 
     @abstractmethod
     def bounds(self, value: Floats, margin: Floats) -> tuple[Floats, Floats]:
@@ -82,15 +107,17 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 
 
 class CureProbability(Quantity):
-    def columns(self, frame: Frame) -> tuple[Floats, Floats]:
-        return self.fit.incidence_columns(frame), np.zeros((len(frame), 0))
+    def read(self, cohort: Cohort) -> tuple[Floats, Curves]:
+        X, estimate = cohort.incidence_columns(), self.fit.estimate
+        return X, Curves(estimate, estimate.logit(X)[:, None], X[:, :0])
 
-    def _linearise(self, curves: Curves, times: Floats) -> Linearised:
+    def each(self, X: Floats, curves: Curves, times: Floats) -> tuple[Floats, Floats]:
         value = expit(-curves.logit)
-        return Linearised(value, -value * (1 - value), np.zeros_like(value))
+        return value, self._pointwise_variance((value * (1 - value) * X)[:, None], np.zeros(0), times)
 
-    def variance(self, by_gamma: Floats, by_path: Floats, times: Floats) -> Floats:
-        return ((by_gamma @ self.fit.uncertainty.gamma_variance) * by_gamma).sum(axis=2)
+    def mean(self, X: Floats, curves: Curves, share: Floats, times: Floats) -> tuple[Floats, Gradient]:
+        value = expit(-curves.logit)
+        return value, Gradient(-(share * (value * (1 - value)).T) @ X, np.zeros((1, 0)))
 
     def bounds(self, value: Floats, margin: Floats) -> tuple[Floats, Floats]:
         spread = _ratio(margin, value * (1 - value))
@@ -98,11 +125,36 @@ class CureProbability(Quantity):
 
 
 class Survival(Quantity):
-    def _linearise(self, curves: Curves, times: Floats) -> Linearised:
-        hazard = curves.susceptible_hazard(times)
-        value = np.exp(-population_hazard(curves.logit, hazard))
-        left = still_susceptible(curves.logit, hazard)
-        return Linearised(value, value * (left - expit(curves.logit)), -value * left)
+    @staticmethod
+    def _linearise(curves: Curves, times: Floats) -> tuple[Floats, Floats, Floats]:
+        """Values (n, T), with their derivatives in the logit and in the susceptible's cumulative hazard."""
+        left, share = np.exp(-curves.susceptible_hazard(times)), expit(curves.logit)
+        return curves.mixed(left), share * expit(-curves.logit) * (left - 1), -share * left
+
+    def each(self, X: Floats, curves: Curves, times: Floats) -> tuple[Floats, Floats]:
+        value, variance = np.empty((2, len(X), len(times)))
+        for rows, part in curves.in_blocks(len(times)):
+            value[rows], by_logit, by_hazard = self._linearise(part, times)
+            by_gamma, paths = by_logit[:, :, None] * X[rows, None], part.paths
+            variance[rows] = self._pointwise_variance(
+                by_gamma, by_hazard[:, :, None] * paths.Z[paths.first, None], times
+            )
+            for i in np.flatnonzero(paths.stop[paths.first] < times.max()):  # these read B at several times
+                loads = part.subjects(slice(i, i + 1)).hazards.loads(by_hazard[i : i + 1], times)
+                variance[rows.start + i] = self.variance(Gradient(by_gamma[i], loads), times)
+        return value, variance
+
+    def mean(self, X: Floats, curves: Curves, share: Floats, times: Floats) -> tuple[Floats, Gradient]:
+        value, by_gamma, by_path = np.empty((len(X), len(times))), np.zeros(()), np.zeros(())
+        weights = np.empty(value.shape if curves.paths.vary else 0)
+        for rows, part in curves.in_blocks(len(times)):
+            value[rows], by_logit, by_hazard = self._linearise(part, times)
+            by_gamma = by_gamma + by_logit.T @ (share[rows, None] * X[rows])
+            if curves.paths.vary:
+                weights[rows] = share[rows, None] * by_hazard
+            else:
+                by_path = by_path + by_hazard.T @ (share[rows, None] * part.paths.Z)
+        return value, Gradient(by_gamma, curves.hazards.loads(weights, times) if curves.paths.vary else by_path)
 
     def bounds(self, value: Floats, margin: Floats) -> tuple[Floats, Floats]:
         """Symmetric in the cumulative hazard, the scale on which the model is linear."""
@@ -111,40 +163,93 @@ class Survival(Quantity):
 
 
 class RestrictedMean(Quantity):
-    """Worked one horizon at a time. Its derivatives in the hazard and in B run over the m + 1 ends of the cells."""
+    """Worked one horizon at a time."""
+
+    what = "An interval for a restricted mean"
 
     def __init__(self, fit: Fit, times: Floats, susceptible: bool) -> None:
         super().__init__(fit, times, susceptible)
         self.ceiling = times
 
-    def time_blocks(self, n: int) -> Iterator[slice]:
-        return (slice(j, j + 1) for j in range(len(self.times)))
+    def time_blocks(self, *arms: Curves) -> list[slice]:
+        return [slice(j, j + 1) for j in range(len(self.times))]
 
-    def _linearise(self, curves: Curves, times: Floats) -> Linearised:
-        area, loads = curves.susceptible_area(times[0], with_loads=True)
-        share = expit(curves.logit)
-        lost = share * (times[0] - area)
-        return Linearised(times[0] - lost, -(1 - share) * lost, -share * loads)
+    def _linearise(self, curves: Curves, horizon: float, weight: Floats, each: bool) -> tuple[Floats, Floats, Floats]:
+        """Values (n,), their derivatives in the logit, and those of their weighted sum or its terms in the path."""
+        share = expit(curves.logit[:, 0])
+        area, loads = curves.susceptible_area(horizon, weight * share, each=each)
+        by_path = np.ascontiguousarray(-loads.transpose(1, 2, 0))
+        if np.isposinf(curves.logit).all():
+            return area, np.zeros(len(area)), by_path
+        lost = share * (horizon - area)
+        return horizon - lost, -(1 - share) * lost, by_path
 
-    def variance(self, by_gamma: Floats, by_path: Floats, times: Floats) -> Floats:
-        return self.fit.uncertainty.linear_variance(by_gamma[:, 0].T, by_path.transpose(1, 2, 0))[:, None]
+    def each(self, X: Floats, curves: Curves, times: Floats) -> tuple[Floats, Floats]:
+        value, variance = np.empty((2, len(X), 1))
+        for rows in batches(len(X), 4 * self.fit.estimate.path.size):
+            part = curves.subjects(rows)
+            value[rows, 0], by_logit, by_path = self._linearise(part, times[0], np.ones(len(part)), each=True)
+            variance[rows, 0] = self.variance(Gradient(by_logit[:, None] * X[rows], by_path), times)
+        return value, variance
+
+    def mean(self, X: Floats, curves: Curves, share: Floats, times: Floats) -> tuple[Floats, Gradient]:
+        value, by_logit, by_path = self._linearise(curves, times[0], share, each=False)
+        return value[:, None], Gradient(((share * by_logit) @ X)[None], by_path)
 
     def bounds(self, value: Floats, margin: Floats) -> tuple[Floats, Floats]:
         return np.maximum(value - margin, 0.0), np.maximum(np.minimum(value + margin, self.ceiling), value)
 
 
-_QUANTITIES = ("cure_probability", "survival", "susceptible_survival", "restricted_mean", "susceptible_restricted_mean")
+class Expectation(RestrictedMean):
+    """The mean of a curve that may fall to 0. An infinite one has no standard error."""
+
+    what = "An interval for an expectation"
+
+    def each(self, X: Floats, curves: Curves, times: Floats) -> tuple[Floats, Floats]:
+        value, variance = super().each(X, curves, times)
+        return value, np.where(np.isfinite(value), variance, np.nan)
+
+    def bounds(self, value: Floats, margin: Floats) -> tuple[Floats, Floats]:
+        """Symmetric in the log, since the mean is near the reciprocal of a hazard."""
+        factor = np.exp(np.minimum(_ratio(margin, value), 300))
+        return value / factor, value * factor
+
+
+_OF_CURVES = ("survival", "restricted_mean", "expectation", "median")
+_QUANTITIES = ("cure_probability", *(part + name for name in _OF_CURVES for part in ("", "susceptible_")))
 # The names of the predict_ methods and their `part` serve too.
 _SYNONYMS = {"survival_function": "survival", "population_survival": "survival", "cure": "cure_probability"}
 
 
-def make_quantity(fit: Fit, name: str, times: Any) -> Quantity:
+def read_quantity(name: str, times: Any) -> tuple[str, bool]:
+    """The kind of quantity, and whether it is that of the susceptible."""
     name = _SYNONYMS.get(name, name)
     require_choice("quantity", name, _QUANTITIES)
-    if name == "cure_probability":
-        if times is not None:
-            raise DataError('A cure probability has no time. Leave times out, or ask for quantity="survival".')
-        return CureProbability(fit, np.array([np.inf]), susceptible=False)
-    if name.endswith("survival"):
-        return Survival(fit, curve_times(fit.estimate, times), name.startswith("susceptible"))
-    return RestrictedMean(fit, horizons(fit.estimate, times), name.startswith("susceptible"))
+    kind = name.removeprefix("susceptible_")
+    if times is not None and kind not in ("survival", "restricted_mean"):
+        raise DataError(
+            f'The {kind.replace("_", " ")} has no time. Leave times out, or ask for quantity="survival" or '
+            '"restricted_mean".'
+        )
+    return kind, kind != name
+
+
+def make_quantity(fit: Fit, kind: str, susceptible: bool, times: Any) -> Quantity:
+    """For any kind but the median."""
+    if kind == "cure_probability":
+        return CureProbability(fit, np.array([np.inf]), susceptible)
+    if kind == "restricted_mean":
+        return RestrictedMean(fit, horizons(fit.estimate, times), susceptible)
+    if kind == "expectation":
+        if fit.estimate.cure and not susceptible:
+            raise DataError(
+                'The expectation is infinite where some are cured. Ask for quantity="susceptible_expectation", or '
+                'for "restricted_mean".'
+            )
+        return Expectation(fit, np.array([np.inf]), susceptible)
+    if fit.estimate.timeline.open_ended and times is not None and np.isinf(read_times(times)).any():
+        raise DataError(
+            "Under the constant tail, survival has an interval at finite times only. Pass those, or ask for "
+            'quantity="cure_probability".'
+        )
+    return Survival(fit, curve_times(fit.estimate, times), susceptible)

@@ -14,6 +14,7 @@ Z_95 = 1.959963984540054
     "quantity",
     ["cure_probability", "survival", "susceptible_survival", "restricted_mean", "susceptible_restricted_mean"],
 )
+@pytest.mark.filterwarnings("ignore:This prediction reaches past")
 def test_bounds_stay_in_range(trial, method, cure, quantity):
     rows = pd.DataFrame({"arm": [0, 1, 1, 0], "x": [0, 30, -90, 900], "z": [0.5, -40, 300, 0]}, index=list("abcd"))
     times = None if quantity == "cure_probability" else [0, 0.01, 1, 30]

@@ -8,6 +8,7 @@ from scipy.integrate import trapezoid
 from lincure import DataError, simulate
 from tests.helpers import COLON_TERMS, METHODS, close, fit, outcomes
 
+pytestmark = pytest.mark.filterwarnings("ignore:This p.* past the end of follow-up")
 PARTS = ["population", "susceptible"]
 VARIANTS = [
     {"method": method, **rule} for method in METHODS for rule in ({"tail": "zero"}, {"tail": "free"}, {"cure": False})
@@ -124,6 +125,8 @@ def test_each_part_asks_only_for_its_own_columns(trial):
         ("predict_survival_function", {"conditional_after": [1, 2]}, "conditional_after.*929 rows"),
         ("predict_percentile", {"p": 50}, "between 0 and 1"),
         ("predict_restricted_mean", {"times": np.inf}, "finite horizon"),
+        ("predict_interval", {"quantity": "expectation"}, "susceptible_expectation"),
+        ("predict_interval", {"quantity": "median", "times": 2}, "median has no time"),
         ("predict_interval", {"quantity": "hazard"}, "'restricted_mean'"),
         ("contrast", {"column": "rxx", "a": 1, "b": 0, "quantity": "survival"}, "Did you mean 'rx'"),
         ("contrast", {"column": "rx", "a": "5FU", "b": "Obs", "quantity": "survival"}, "'rx'.*never saw.*'5FU'"),

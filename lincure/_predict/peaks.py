@@ -1,0 +1,96 @@
+"""Exact searches along Z'B at the cells' ends, which visit a few dozen of them however many there are.
+
+The nodes are cut into stretches of 2, 4, 8, ... cells. Within one, B stays within its `spread` of the chord, so Z'B
+cannot pass the larger of its two end values by more than |Z| times that. Most stretches are ruled out whole.
+"""
+
+import numpy as np
+
+from lincure._core.jit import kernel
+from lincure._types import Floats, Ints
+
+
+def spreads(path: Floats) -> Floats:
+    """The farthest that each stretch strays from its chord, stored at the stretch's middle node."""
+    out = np.zeros(len(path))
+    fill_spreads(path, out)
+    return out
+
+
+@kernel
+def fill_spreads(path: Floats, out: Floats) -> None:
+    for middle in range(1, len(path)):
+        half = middle & -middle
+        a, b = middle - half, middle + half
+        if b >= len(path):
+            continue
+        chord = farthest = 0.0
+        for c in range(path.shape[1]):
+            chord += (path[b, c] - path[a, c]) ** 2
+        for k in range(a + 1, b):
+            along = distance = 0.0
+            for c in range(path.shape[1]):
+                along += (path[k, c] - path[a, c]) * (path[b, c] - path[a, c])
+            share = 0.0 if along <= 0 else 1.0 if along >= chord else along / chord
+            for c in range(path.shape[1]):
+                distance += (path[k, c] - path[a, c] - share * (path[b, c] - path[a, c])) ** 2
+            farthest = distance if distance > farthest else farthest
+        out[middle] = farthest**0.5
+
+
+@kernel
+def _dot(Z: Floats, i: int, path: Floats, k: int) -> float:
+    total, row, node = 0.0, np.uint64(i), np.uint64(k)  # unsigned, so that no index is checked for wrapping
+    for c in range(np.uint64(Z.shape[1])):
+        total += Z[row, c] * path[node, c]
+    return total
+
+
+@kernel
+def fill_peaks(path: Floats, spread: Floats, Z: Floats, low: Ints, high: Ints, out: Floats) -> None:
+    """out[i, t] is the largest Z_i'B over the nodes from low[i] to high[i, t]. `high` may have one row for all."""
+    for i in range(len(Z)):
+        norm, row = _dot(Z, i, Z, i) ** 0.5, i if len(high) > 1 else 0
+        best, done = -np.inf, low[i]
+        for t in range(high.shape[1]):
+            k = high[row, t]
+            if k < done - 1:  # the times went back
+                best, done = -np.inf, low[i]
+            if k >= done:
+                right = _dot(Z, i, path, k)
+                best = right if right > best else best
+                size = k & -k
+                while k > done:
+                    while k - size < done:
+                        size >>= 1
+                    left = _dot(Z, i, path, k - size)
+                    best = left if left > best else best
+                    if size == 1 or (left if left > right else right) + norm * spread[k - (size >> 1)] <= best:
+                        k, right = k - size, left
+                        size = k & -k
+                    else:
+                        size >>= 1
+                done = high[row, t] + 1
+            out[i, t] = best
+
+
+@kernel
+def fill_crossings(path: Floats, spread: Floats, Z: Floats, low: Ints, high: Ints, level: Floats, out: Ints) -> None:
+    """out[i] is the first node from low[i] to high[i] at which Z_i'B reaches level[i]; -1 if there is none."""
+    for i in range(len(Z)):
+        k, out[i] = low[i], -1
+        if k > high[i]:
+            continue
+        norm, left = _dot(Z, i, Z, i) ** 0.5, _dot(Z, i, path, k)
+        size = k & -k
+        while left < level[i] and k < high[i]:
+            while k + size > high[i]:
+                size >>= 1
+            right = _dot(Z, i, path, k + size)
+            if size == 1 or (left if left > right else right) + norm * spread[k + (size >> 1)] < level[i]:
+                k, left = k + size, right
+                size = k & -k
+            else:
+                size >>= 1
+        if left >= level[i]:
+            out[i] = k
