@@ -39,8 +39,8 @@ def test_the_piecewise_method_ends_in_the_same_window(colon):
     close(knots(knots=2), [1.848049, 4], SIX_DECIMALS)
     close(knots(knots=1), [4])
     close(knots(knots=[1, 3]), [1, 3])
-    counts = np.histogram(colon.query("event == 1")["time"], np.append(0, knots(knots=5)[:-1] + 1e-9))[0]
-    assert np.ptp(counts) <= 2
+    earlier = colon.query("event == 1 and time < 1.85")["time"]
+    close(knots(knots=5)[:-1], np.quantile(earlier, [0.25, 0.5, 0.75, 1], method="inverted_cdf"))
 
 
 def test_one_window_is_the_free_tail_that_goes_on(trial):
