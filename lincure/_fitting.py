@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from lincure._advice.remedies import advised
+from lincure._advice.trials import Request, Trials, diagnosis
+from lincure._core.failures import Fault, blamed, fault_of
 from lincure._core.follow_up import check_follow_up
 from lincure._core.risk_sets import RiskSets
 from lincure._core.solver import Control, Root
@@ -15,15 +18,25 @@ from lincure._inference.base import Uncertainty
 from lincure._inference.bootstrap import run_bootstrap
 from lincure._inference.martingale import Martingale
 from lincure._inference.sandwich import Sandwich
-from lincure._notes import risk_set_notes
+from lincure._notes import risk_set_notes, separation_notes
 from lincure._options import Options, draw_seed
 from lincure._tail import solve_with_tail
 from lincure._types import Floats
 from lincure._warn import warn
-from lincure.errors import BootstrapWarning, DataError
+from lincure.errors import BootstrapWarning, ConvergenceError, DataError, LincureError
 
 
 def fit_prepared(prepared: Prepared, options: Options, show_progress: bool) -> Fit:
+    """The fit; or an error with remedies, if the data hold too little for the model."""
+    try:
+        return _fit(prepared, options, show_progress)
+    except LincureError as error:
+        if diagnosis(error) is None:
+            raise
+        raise advised(error, Trials(Request.behind(prepared, options), _fit), prepared) from None
+
+
+def _fit(prepared: Prepared, options: Options, show_progress: bool = False) -> Fit:
     sample, seed = prepared.sample, draw_seed(options.random_state)
     if options.variance == "martingale" and sample.cluster is not None:
         raise DataError(
@@ -37,9 +50,14 @@ def fit_prepared(prepared: Prepared, options: Options, show_progress: bool) -> F
     control = Control(options.solver, options.tol, options.max_iter, _show_step if show_progress else None)
     risk_sets, root = solve_with_tail(sample, ties, options, control, follow_up)
 
-    variance, failed = closed_form_variance(options.variance, risk_sets, root), 0
-    if options.variance == "bootstrap":
-        variance, failed = run_bootstrap(risk_sets, root, control, options.n_boot, seed, options.n_jobs, show_progress)
+    try:
+        variance, failed = closed_form_variance(options.variance, risk_sets, root), 0
+        if options.variance == "bootstrap":
+            variance, failed = run_bootstrap(
+                risk_sets, root, control, options.n_boot, seed, options.n_jobs, show_progress
+            )
+    except ConvergenceError as error:
+        raise blamed(error, fault_of(error) or Fault("variance", "incidence")) from None
     if failed:
         warn(
             f"{failed} of {options.n_boot} bootstrap replicates failed (no finite estimate) and were left out, so the "
@@ -56,7 +74,7 @@ def fit_prepared(prepared: Prepared, options: Options, show_progress: bool) -> F
         n_boot_failed=failed,
         negative_hazard_share=float(np.average(risk_sets.hazard(root.path) < -1e-9, weights=sample.weight)),
         seed=seed,
-        notes=(*prepared.notes, *risk_set_notes(risk_sets, options)),
+        notes=(*prepared.notes, *risk_set_notes(risk_sets, options), *separation_notes(sample, root.gamma, variance)),
     )
     posterior = pd.Series(_posterior(prepared, estimate, root), prepared.frame.index, name="posterior_susceptible")
     given = {name: prepared.frame[name].array.copy() for name in prepared.design.covariates}

@@ -18,7 +18,7 @@ from lincure._options import Options
 from lincure._warn import warn
 from lincure.errors import ConvergenceError, DataError, FollowUpWarning
 
-_MAX_LOGIT_SE = 1.0
+MAX_LOGIT_SE = 1.0
 
 Solution = tuple[RiskSets, Root]
 
@@ -44,9 +44,11 @@ def solve_with_tail(
         # In orthogonal working columns, the intercept is the mean fitted logit.
         spread = np.sqrt(Sandwich(*solution).gamma_variance[0, 0])
         fault = (
-            "" if spread <= _MAX_LOGIT_SE else f"is hardly determined (the mean logit has standard error {spread:.2g})"
+            "" if spread <= MAX_LOGIT_SE else f"is hardly determined (the mean logit has standard error {spread:.2g})"
         )
-    except ConvergenceError:
+    except (ConvergenceError, DataError) as error:
+        if fault_of(error) is None:
+            raise
         fault = "gave no finite root"
     if not fault:
         used = (
@@ -55,10 +57,9 @@ def solve_with_tail(
     elif zero is not None:
         solution, meaning = zero, f"no event by time {sample.last_event:.4g}"
         used = f'The constant tail {fault}, so tail="zero" was used: read "cured" as "{meaning}".'
-    elif isinstance(failure, DataError):
-        raise failure
     else:
-        raise ConvergenceError(f"{failure} Follow-up is also {follow_up}, and the constant tail {fault}.")
+        assert failure is not None
+        raise failure
     warn(
         f"Follow-up looks {follow_up}. {used} See how much rests on that with compare_tails(); "
         "an explicit tail= turns this warning off.",

@@ -23,7 +23,10 @@ Error = TypeVar("Error", bound=LincureError)
 
 @dataclass(frozen=True)
 class Fault:
-    """`kind` is "unbounded", "stalled", "singular", "aliased" or "variance". `columns` of `part` are to blame."""
+    """`kind` is "unbounded", "stalled", "singular", "aliased", "uncensored" or "variance".
+
+    The `columns` of `part` are to blame, the worst first.
+    """
 
     kind: str
     part: str
