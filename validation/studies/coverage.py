@@ -1,6 +1,6 @@
 """Do intervals and bands cover, and do tests hold their level?"""
 
-from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,18 +8,21 @@ import pandas as pd
 from scipy.integrate import trapezoid
 
 from lincure import AdditiveCureFitter, ConvergenceError
+from lincure._inference.martingale import Martingale
 from lincure._parallel import seeded_map
 from validation.cases import SEED
 from validation.results import Check, Tolerance
 from validation.studies.designs import DESIGNS
+from validation.studies.tally import COVERS, finite, gamma_covers, path_covers, percent_table
 
 SIZES = (200, 500, 2000)
 _DRAWS = 399  # multiplier draws: (399 + 1) * 5% is whole, so the tests' level is not rounded
-_Z = 1.959963984540054
+_TRUE_MODEL, _WITH_NOISE = "the true model", "with a column of noise"
+_KINDS = ["interval", "band", "test", "martingale", "x in both parts", "fit", "failed fits"]
 
 # What each kind of row must meet at the largest n, in percent: its nominal value and the tolerance.
 _TARGETS = {
-    "interval": (95, Tolerance(2.5, "95% intervals must cover 92.5% to 97.5% of the time; in percentage points.")),
+    "interval": (95, COVERS),
     "band": (95, Tolerance(3.0, "95% bands must cover at least 92% of the time; in percentage points below 95.")),
     "test": (5, Tolerance(2.0, "5% tests must reject a true null 3% to 7% of the time; in percentage points.")),
 }
@@ -37,11 +40,15 @@ def _true_contrasts(name: str) -> dict[str, float]:
 
 
 def _coefficients_covered(model: AdditiveCureFitter, name: str) -> dict[str, bool]:
-    design = DESIGNS[name]
-    gamma = (model.params_ - design.gamma).abs() <= _Z * model.standard_errors_
-    error = model.cumulative_coefficients(1).iloc[0, : len(design.latency) + 1] - design.cumulative([1.0])[0]
-    path = error.abs() <= _Z * model.cumulative_standard_errors(1).iloc[0][error.index]
-    return {**gamma.add_prefix("γ "), **path.add_prefix("B(1) ")}
+    return gamma_covers(model, DESIGNS[name].gamma) | path_covers(model, DESIGNS[name].cumulative([1.0])[0])
+
+
+def _with_martingale_variance(model: AdditiveCureFitter) -> AdditiveCureFitter:
+    """The same root with the paper's variance, which saves solving for it again."""
+    fit, other = model._fit, AdditiveCureFitter(**model.get_params()).set_params(variance="martingale")
+    subjects = fit.require_subjects("The martingale variance")
+    other._result = replace(fit, variance=Martingale(subjects.risk_sets, subjects.root))
+    return other
 
 
 def _predictions_covered(model: AdditiveCureFitter, name: str, frame: pd.DataFrame) -> dict[str, bool]:
@@ -97,36 +104,37 @@ def _tests(model: AdditiveCureFitter) -> dict[str, bool]:
 
 def _with_x_in_both(model: AdditiveCureFitter, name: str) -> dict[str, bool]:
     """In the paper design only x tells cure from delay. Free to act on both, it leaves the fit weakly identified."""
-    return _nulls_rejected(model.latency_tests(), "x") | {
-        "B(1) Intercept covered": _coefficients_covered(model, name)["B(1) Intercept"],
-        "used the zero tail": model.tail_ == "zero",
-    }
+    truth = np.append(DESIGNS[name].cumulative([1.0])[0], 0.0)
+    covered = path_covers(model, truth)["B(1) Intercept"]
+    return _nulls_rejected(model.latency_tests(), "x") | {"B(1) Intercept covered": covered}
 
 
 def one_sample(rng: np.random.Generator, name: str, n: int, method: str) -> dict[tuple[str, str], bool]:
-    """For each figure of the study, whether this sample counts towards it. A failed fit counts towards none."""
+    """For each figure of the study, whether this sample counts towards it. A failed fit counts only as failed."""
     design = DESIGNS[name]
     frame = design.draw(n, rng).assign(noise=rng.normal(size=n))
-    options = {"method": method, "n_sim": _DRAWS, "random_state": rng}
-    try:
-        model = design.fit(frame, **options)  # type: ignore[arg-type]
-        coefficients = _coefficients_covered(model, name)
-        found = {
-            "interval": coefficients | _predictions_covered(model, name, frame),
-            "band": _bands_covered(model, name),
-            "test": _tests(design.fit(frame, also_in_both="noise", **options)),
-            "martingale": _coefficients_covered(
-                design.fit(frame, method=method, tail=model.tail_, variance="martingale"), name
-            ),
-            "fit": {"converged": True} | ({"used the zero tail": model.tail_ == "zero"} if design.gamma else {}),
-        }
-    except ConvergenceError:
-        return {("fit", "converged"): False}
-    if name == "paper":
-        if model.tail_ == "free":
-            found["where the tail was free"] = coefficients
-        with suppress(ConvergenceError):
-            found["x in both parts"] = _with_x_in_both(design.fit(frame, also_in_both="x", **options), name)
+    found: dict[str, dict[str, bool]] = {}
+    failed = {}
+
+    def fit(label: str, extra: str | None = None) -> AdditiveCureFitter | None:
+        try:
+            model = design.fit(frame, also_in_both=extra, method=method, n_sim=_DRAWS, random_state=rng)
+        except ConvergenceError:
+            model = None
+        failed[label] = model is None
+        return model
+
+    if model := fit(_TRUE_MODEL):
+        found["interval"] = _coefficients_covered(model, name) | _predictions_covered(model, name, frame)
+        found["band"] = _bands_covered(model, name)
+        found["martingale"] = _coefficients_covered(_with_martingale_variance(model), name)
+        if design.gamma and design.tail == "auto":
+            found["fit"] = {"used the zero tail": model.tail_ == "zero"}
+    if model := fit(_WITH_NOISE, "noise"):
+        found["test"] = _tests(model)
+    if name == "paper" and (model := fit("x in both parts", "x")):
+        found["x in both parts"] = _with_x_in_both(model, name)
+    found["failed fits"] = failed
     return {(kind, label): bool(value) for kind, rows in found.items() for label, value in rows.items()}
 
 
@@ -138,8 +146,9 @@ def study(
         for n in sizes
     }
     rate = 100 * pd.DataFrame({n: run.mean() for n, run in runs.items()})
-    error = np.sqrt(rate * (100 - rate) / pd.DataFrame({n: run.count() for n, run in runs.items()}))
-    table = (rate.map("{:.1f}".format) + " ± " + error.map("{:.1f}".format)).add_prefix("n = ")
+    rate = rate.loc[sorted(rate.index, key=lambda row: _KINDS.index(row[0]))]
+    counts = pd.DataFrame({n: run.count() for n, run in runs.items()}).loc[rate.index]
+    table = percent_table(rate, counts).add_prefix("n = ")
     table.index = pd.MultiIndex.from_tuples(table.index)
     largest = pd.Series(rate[sizes[-1]].to_numpy(), table.index)
     checks = []
@@ -147,6 +156,8 @@ def study(
         rates = largest[kind]
         miss = (nominal - rates).clip(lower=0) if kind == "band" else (nominal - rates).abs()
         note = f"From {rates.min():.1f}% ({rates.idxmin()}) to {rates.max():.1f}% ({rates.idxmax()})."
+        failed = runs[sizes[-1]]["failed fits", _WITH_NOISE if kind == "test" else _TRUE_MODEL].sum()
+        note += f" {failed:.0f} of {samples:,} fits failed."
         checks.append(
             Check(
                 f"every {kind} at n = {sizes[-1]}",
@@ -156,12 +167,10 @@ def study(
                 note=note,
             )
         )
-    note = f"Percent of {samples:,} samples, ± the Monte Carlo standard error."
+    note = f"Percent of {samples:,} samples, ± the Monte Carlo standard error. Only its own row counts a failed fit."
     if name == "paper":
-        note += (
-            " With x in both parts, cure is weakly identified and tests reject too often; those rows have no verdict."
-        )
+        note += ' The tail is "free", as in the paper. With x in both parts, cure is weakly identified: no verdict.'
     return [
         *checks,
-        Check("all figures", source="simulated", note=note, table=table, values=rate.to_numpy().ravel().tolist()),
+        Check("all figures", source="simulated", note=note, table=table, values=finite(rate)),
     ]

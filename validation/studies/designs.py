@@ -10,7 +10,14 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit
 
-from lincure import AdditiveCureFitter, FollowUpWarning, simulate
+from lincure import AdditiveCureFitter, LincureWarning, simulate
+
+
+def fit_quietly(frame: pd.DataFrame, arguments: dict[str, Any], **options: Any) -> AdditiveCureFitter:
+    """Fit `time` and `event` without lincure's warnings: the studies count what those would say."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LincureWarning)
+        return AdditiveCureFitter(**options).fit(frame, "time", "event", **arguments)
 
 
 @dataclass(frozen=True)
@@ -26,14 +33,13 @@ class Design:
     """Covariate values and weights that integrate smooth functions over the population."""
     contrast: tuple[str, float, float]
     profile: dict[str, float]
+    tail: str = "auto"
 
     def fit(self, frame: pd.DataFrame, *, also_in_both: str | None = None, **options: Any) -> AdditiveCureFitter:
         extra = [also_in_both] if also_in_both else []
         incidence, latency = (list(dict.fromkeys(part + extra)) for part in (self.incidence, self.latency))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FollowUpWarning)  # the studies count the rule that was used
-            model = AdditiveCureFitter(cure=bool(self.gamma), **options)
-            return model.fit(frame, "time", "event", incidence=incidence, latency=latency)
+        options = {"cure": bool(self.gamma), "tail": self.tail} | options
+        return fit_quietly(frame, {"incidence": incidence, "latency": latency}, **options)
 
     def cure_probability(self, rows: pd.DataFrame) -> NDArray:
         if not self.gamma:
@@ -93,6 +99,7 @@ DESIGNS = {
         _paper_quadrature,
         ("x", 0.5, -0.5),
         {"x": 0.0, "z1": 0.25, "z2": 0.0},
+        tail="free",
     ),
     "trial": _TRIAL,
     "no cure": replace(_TRIAL, draw=_trial_without_cure, gamma=()),

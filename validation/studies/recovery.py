@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from lincure import ConvergenceError
 from lincure._parallel import seeded_map
 from validation.cases import SEED
 from validation.figures import grid, png
@@ -23,18 +24,23 @@ MEAN_PATH = Tolerance(
 )
 
 
-def one_sample(rng: np.random.Generator, name: str, method: str) -> tuple[NDArray, NDArray]:
-    model = DESIGNS[name].fit(DESIGNS[name].draw(SIZES[name], rng), method=method, variance=None)
+def one_sample(rng: np.random.Generator, name: str, method: str) -> tuple[NDArray, NDArray] | None:
+    try:
+        model = DESIGNS[name].fit(DESIGNS[name].draw(SIZES[name], rng), method=method, variance=None)
+    except ConvergenceError:
+        return None
     return model.params_.to_numpy(), model.cumulative_coefficients(_TIMES[name]).to_numpy()
 
 
 def study(name: str, method: str, n_jobs: int | None, samples: int = 1000) -> list[Check]:
     design, times = DESIGNS[name], _TIMES[name]
-    results = list(seeded_map(one_sample, (name, method), samples, SEED, n_jobs, None))
+    results = [found for found in seeded_map(one_sample, (name, method), samples, SEED, n_jobs, None) if found]
+    failed, samples = samples - len(results), len(results)
     gammas, paths = np.array([gamma for gamma, _ in results]), np.array([path for _, path in results])
     mean, spread = gammas.mean(axis=0), gammas.std(axis=0, ddof=1)
     blocks = {
-        f"mean of {i + 1} to {i + _BLOCK}": gammas[i : i + _BLOCK].mean(axis=0) for i in range(0, samples, _BLOCK)
+        f"mean of {i + 1} to {min(i + _BLOCK, samples)}": gammas[i : i + _BLOCK].mean(axis=0)
+        for i in range(0, samples, _BLOCK)
     }
     rows = {
         "truth": design.gamma,
@@ -46,7 +52,8 @@ def study(name: str, method: str, n_jobs: int | None, samples: int = 1000) -> li
     misses = [np.abs(block - design.gamma).max() for block in blocks.values()]
     within = sum(miss <= MEAN_GAMMA.value for miss in misses)
     note = (
-        f"{samples:,} samples of n = {SIZES[name]:,}. {within} of {len(misses)} "
+        f"{samples + failed:,} samples of n = {SIZES[name]:,}, with tail={design.tail!r}; {failed} fits failed, and "
+        f"are left out. {within} of {len(misses)} "
         f"blocks of {_BLOCK} are within the tolerance too; the first, which is drawn, is off by {misses[0]:.3f}."
     )
     error, figure = float(np.abs(mean - design.gamma).max()), _figure(name, gammas[:_BLOCK], paths[:_BLOCK])
