@@ -19,8 +19,16 @@ def main(arguments: list[str] | None = None) -> int:
     )
     parser.add_argument("--record-smcure", action="store_true", help="run smcure live, rewrite its record, and stop")
     parser.add_argument("--jobs", type=int, default=-1, metavar="N", help="workers for the studies; default: all cores")
+    parser.add_argument(
+        "--only",
+        action="append",
+        metavar="TEXT",
+        help="run only the jobs whose name holds this text, in any case; it may be repeated",
+    )
     options = parser.parse_args(arguments)
     if options.record_smcure:
+        if options.only:
+            parser.error("the record is rewritten whole, so --record-smcure does not take --only")
         return _record()
     if options.quick:
         work, scope = jobs.comparisons(), "This quick run leaves out the Monte Carlo studies."
@@ -29,9 +37,19 @@ def main(arguments: list[str] | None = None) -> int:
             jobs.comparisons() + jobs.studies(options.jobs),
             "This is a full run, with the Monte Carlo studies.",
         )
+    if options.only:
+        for text in options.only:
+            if not any(_matches(job, text) for job in work):
+                parser.error("\n  ".join([f"no job's name holds {text!r}. The jobs of this run are:", *map(str, work)]))
+        chosen = [job for job in work if any(_matches(job, text) for text in options.only)]
+        work, scope = chosen, f"This partial run has {len(chosen)} of {len(work)} jobs, chosen by {options.only}."
     result = report.run(work, scope, require_live=options.require_live)
     print(f"\n{result}\nThe report is {result.write(options.out)}")
     return 0 if result.passed else 1
+
+
+def _matches(job: jobs.Job, text: str) -> bool:
+    return text.casefold() in str(job).casefold()
 
 
 def _record() -> int:

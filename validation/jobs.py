@@ -44,6 +44,9 @@ class Job:
     name: str
     work: Callable[[Smcure], list[Check]]
 
+    def __str__(self) -> str:
+        return f"{self.name}, {self.case}"
+
     def run(self, smcure: Smcure) -> list[Check]:
         """A job that raises has failed, and the others still run."""
         try:

@@ -5,6 +5,7 @@ import json
 import os
 import platform
 import subprocess
+import time
 from collections import Counter
 from dataclasses import dataclass, replace
 from importlib.metadata import version
@@ -86,13 +87,14 @@ def run(
         about["smcure recorded with"] = smcure.versions
     checks: list[Check] = []
     for number, job in enumerate(jobs, 1):
+        started = time.perf_counter()
         found = job.run(smcure)
         if require_live:
             found = [_refuse_recorded(check) if check.source == "recorded" else check for check in found]
         checks += found
         if progress:
             outcome = ", ".join(dict.fromkeys(f"{check.status} ({check.source})" for check in found))
-            tqdm.write(f"[{number}/{len(jobs)}] {job.name}, {job.case}: {outcome}")
+            tqdm.write(f"[{number}/{len(jobs)}] {job}: {outcome}, {time.perf_counter() - started:.1f} s")
     return Report(scope, sorted(checks, key=lambda check: check.group), about)
 
 

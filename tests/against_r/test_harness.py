@@ -99,7 +99,7 @@ def test_the_record_names_its_versions():
 def test_the_command_writes_its_report_either_way(tmp_path, monkeypatch, capsys, sound):
     first = on_trial()[:1]
     monkeypatch.setattr(jobs, "comparisons", lambda: first)
-    spoil(monkeypatch, solver, "solve_latency", lambda path: path * (1 if sound else 2))
+    spoil(monkeypatch, solver, "solve_latency", lambda solved: SimpleNamespace(path=solved.path * (2 - sound)))
     assert main(["--quick", "--out", str(tmp_path)]) == (0 if sound else 1)
     document, page = json.loads((tmp_path / "report.json").read_text()), (tmp_path / "report.html").read_text()
     assert document["passed"] is sound
