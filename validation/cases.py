@@ -1,7 +1,7 @@
 """The data on which lincure is compared with its peers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -13,11 +13,12 @@ from lincure import AdditiveCureFitter, simulate
 from validation import bridge
 
 SEED = 20201125
+CONSTANT, ENTRY = "constant effects", "late entry or several rows a subject"
 
 
 @dataclass(frozen=True)
 class Case:
-    """A frame with `time` and `event`, and perhaps `(weight)` and `(cluster)`, and the columns of each part.
+    """A frame with `time` and `event`, perhaps `(weight)`, `(cluster)`, `(entry)` and `(id)`, and each part's columns.
 
     lincure is given the frame. The peers are given matrices built here, without lincure's help.
     """
@@ -28,6 +29,8 @@ class Case:
     tail: str = "zero"
     own: bool = False
     """A user's data, which may be too ill-conditioned for an absolute tolerance at every time."""
+    constant: list[str] = field(default_factory=list)
+    """The columns of `latency` that have constant effects."""
 
     @property
     def time(self) -> NDArray:
@@ -45,6 +48,14 @@ class Case:
     def cluster(self) -> NDArray | None:
         return pd.factorize(self.frame["(cluster)"])[0] if "(cluster)" in self.frame else None
 
+    @property
+    def entry(self) -> NDArray | None:
+        return self.frame["(entry)"].to_numpy(dtype=float) if "(entry)" in self.frame else None
+
+    @property
+    def extensions(self) -> set[str]:
+        return {name for name, used in ((CONSTANT, self.constant), (ENTRY, self.entry is not None)) if used}
+
     def matrix(self, columns: list[str]) -> NDArray:
         """The design without its intercept, with factors in treatment coding."""
         parts = [pd.get_dummies(self.frame[[name]], drop_first=True).to_numpy(dtype=float) for name in columns]
@@ -52,16 +63,19 @@ class Case:
 
     def fit(self, **options: Any) -> AdditiveCureFitter:
         """Weights are sampling weights, which is how timereg reads them."""
-        options.setdefault("tail", self.tail)
+        options.setdefault("tail", self.tail if options.get("cure", True) else "free")
+        terms = [f"const(`{name}`)" if name in self.constant else f"`{name}`" for name in self.latency]
         return AdditiveCureFitter(**options).fit(
             self.frame,
             "time",
             "event",
             incidence=self.incidence,
-            latency=self.latency,
+            latency=" + ".join(terms) if set(self.constant) & set(self.latency) else self.latency,
             weights_col="(weight)" if "(weight)" in self.frame else None,
             weight_type="sampling",
             cluster_col="(cluster)" if "(cluster)" in self.frame else None,
+            entry_col="(entry)" if "(entry)" in self.frame else None,
+            id_col="(id)" if "(id)" in self.frame else None,
         )
 
     def without(self, *columns: str) -> "Case":
@@ -88,13 +102,16 @@ class Case:
         if not self.tied and self.time.min() > 0:
             return self, ""
         order = np.lexsort((~self.event, self.time))
-        gaps = np.diff(np.unique(np.append(self.time, 0.0)))
+        entry = np.zeros(1) if self.entry is None else self.entry
+        gaps = np.diff(np.unique(np.concatenate((self.time, entry, [0.0]))))
         place = pd.Series(self.time[order]).groupby(self.time[order]).cumcount().to_numpy() + 1.0
         time = self.time.copy()
         time[order] += gaps.min() / 2 * place / place.max()
-        return replace(
-            self, frame=self.frame.assign(time=time)
-        ), "Ties were pulled apart for both programs, events first."
+        frame = self.frame.assign(time=time)
+        if self.entry is not None:  # an entry stays after the exits at its time
+            last_exit = pd.Series(time).groupby(self.time).max().reindex(entry).to_numpy()
+            frame["(entry)"] = np.where(np.isnan(last_exit) | (entry == 0), entry, last_exit)
+        return replace(self, frame=frame), "Ties were pulled apart for both programs, events first."
 
     def well_conditioned_until(self, weight: NDArray) -> tuple[float, str]:
         """For a user's data, the last event time before a risk set's condition number passes 10,000, and a note."""
@@ -157,6 +174,27 @@ def _tied() -> Case:
     return replace(case, frame=case.frame.assign(time=np.ceil(case.frame["time"] * 4) / 4))
 
 
+def _late_entry(*constant: str) -> Case:
+    frame = rounded(simulate.late_entry_design(400, SEED)).rename(columns={"entry": "(entry)"})
+    return Case(frame, ["arm", "x"], ["arm", "z"], constant=list(constant))
+
+
+def _switch(*constant: str) -> Case:
+    frame = rounded(simulate.switch_design(300, SEED)).rename(columns={"entry": "(entry)", "id": "(id)"})
+    return Case(frame, ["arm", "x"], ["arm", "z", "on"], constant=list(constant))
+
+
+def _switch_in_clusters() -> Case:
+    case = _switch("on")
+    return replace(case, frame=case.frame.assign(**{"(cluster)": case.frame["(id)"] // 4}))
+
+
+def _heart(*constant: str) -> Case:
+    heart = bridge.read_data("survival", "heart").rename(columns={"start": "(entry)", "stop": "time", "id": "(id)"})
+    frame = heart.assign(transplant=heart["transplant"].astype(int), age=heart["age"] / 10)
+    return Case(frame, [], ["age", "surgery", "transplant"], constant=list(constant))
+
+
 def _colon() -> Case:
     colon = bridge.read_data("survival", "colon").query("etype == 1")
     rx = pd.Categorical(colon["rx"], ["Obs", "Lev", "Lev+5FU"])
@@ -202,6 +240,18 @@ BUILDERS: dict[str, Callable[[], Case]] = {
     "nwtco": _nwtco,
     "melanoma": _melanoma,
     "e1684": _e1684,
+    "visits": lambda: Case(rounded(simulate.visits_design(400, 1 / 4, SEED)), ["arm", "x"], ["arm", "z"]),
+    "const()": lambda: replace(_trial(), constant=["z"]),
+    "every effect constant": lambda: replace(_trial(), constant=["arm", "z"]),
+    "const() of a factor": lambda: replace(_trial_with("site"), constant=["site"]),
+    "melanoma with const()": lambda: replace(_melanoma(), latency=["sex", "ulc", "thick"], constant=["sex", "thick"]),
+    "late entry": _late_entry,
+    "start-stop rows": _switch,
+    "heart": _heart,
+    "late entry with const()": lambda: _late_entry("z"),
+    "start-stop rows with const()": lambda: _switch("on"),
+    "start-stop rows with const() and clusters": _switch_in_clusters,
+    "heart with const()": lambda: _heart("surgery", "transplant"),
 }
 
 

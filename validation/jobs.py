@@ -8,7 +8,7 @@ from validation import bridge, cases
 from validation.checks import aalen, incidence, python_peers, root
 from validation.results import Check, failure, not_run
 from validation.smcure_source import Smcure
-from validation.studies import coverage, recovery, residual_test, smcure_gap
+from validation.studies import coverage, recovery, residual_test, smcure_gap, visits
 
 AALEN = "1. With π ≡ 1, the estimator is Aalen's"
 SMCURE = "2. The incidence part is smcure's"
@@ -23,7 +23,8 @@ _METHODS = ("nonparametric", "piecewise")
 # Each comparison, and the built-in cases on which it runs.
 _COMPARISONS: list[tuple[str, Callable[..., list[Check]], tuple[str, ...]]] = [
     (AALEN, aalen.against_timereg, ("trial design", "paper design", *_WEIGHTED, "singular risk set", *_REAL)),
-    (AALEN, aalen.against_aareg, ("heavy ties with weights", "colon", "nwtco", "e1684")),
+    (AALEN, aalen.against_aareg, ("visits", "heavy ties with weights", "colon", "nwtco", "e1684")),
+    (AALEN, aalen.against_survfit, ("visits", "colon", "nwtco", "e1684")),
     (AALEN, aalen.as_a_limit, ("trial design", "colon")),
     (SMCURE, incidence.where_models_coincide, ("trial design", *_REAL)),
     (SMCURE, incidence.where_models_differ, ("trial design", *_REAL)),
@@ -104,4 +105,5 @@ def studies(n_jobs: int | None, samples: int | None = None) -> list[Job]:
             for design, method in [*cells, ("no cure", "nonparametric")]
         ),
         job("cumulative residuals", "level and power", residual_test.study),
+        job("visits design", "tied times", visits.study),
     ]

@@ -1,5 +1,6 @@
 """With π ≡ 1, the estimator is Aalen's."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,21 @@ def against_aareg(case: Case) -> list[Check]:
     model = case.fit(cure=False, ties="breslow", min_events=0, variance=None)
     ours = model.cumulative_coefficients(theirs["time"][rows])
     return [agreement(name, ours, theirs["cum"][rows], ESTIMATE, relative=case.own, note=note)]
+
+
+def against_survfit(case: Case) -> list[Check]:
+    """Without covariates. survfit counts rows, not weights, in its correction for ties, so weights are left out."""
+    case = replace(case, incidence=[], latency=[]).without("(cluster)", "(weight)")
+    # Surv() wants a row to start before it stops, and an entry of 0 includes time 0.
+    entry = None if case.entry is None else np.where(case.entry > 0, case.entry, -1.0)
+    theirs = bridge.call("timereg", "fit_survfit", time=case.time, status=case.event, entry=entry)
+    model = case.fit(cure=False, variance="martingale" if entry is None else None)
+    ours = model.cumulative_coefficients(theirs["time"])["Intercept"]
+    checks = [agreement("without covariates, Efron's B(t) is survfit(ctype = 2)", ours, theirs["cum"], ESTIMATE)]
+    if entry is None:
+        variance = model.cumulative_standard_errors(theirs["time"])["Intercept"] ** 2
+        checks.append(agreement("its martingale variance is survfit's", variance, theirs["se"] ** 2, VARIANCE))
+    return checks
 
 
 def as_a_limit(case: Case) -> list[Check]:
