@@ -8,7 +8,7 @@ from validation import bridge, cases
 from validation.checks import aalen, incidence, python_peers, root
 from validation.results import Check, failure, not_run
 from validation.smcure_source import Smcure
-from validation.studies import coverage, recovery, residual_test, smcure_gap, visits
+from validation.studies import coverage, follow_up, recovery, residual_test, smcure_gap, visits
 
 AALEN = "1. With π ≡ 1, the estimator is Aalen's"
 SMCURE = "2. The incidence part is smcure's"
@@ -92,6 +92,7 @@ def comparisons_on(case: cases.Case) -> list[Job]:
 def studies(n_jobs: int | None, samples: int | None = None) -> list[Job]:
     """`samples` shortens the seeded studies, to show that they repeat; their tolerances then mean nothing."""
     size = {} if samples is None else {"samples": samples}
+    grid_size = {key: max(value // 5, 1) for key, value in size.items()}  # its cells are a fifth as large
 
     def job(case: str, name: str, study: Callable[..., list[Check]], *arguments: str) -> Job:
         return Job(STUDIES, case, name, lambda _: study(*arguments, n_jobs, **size))
@@ -106,4 +107,7 @@ def studies(n_jobs: int | None, samples: int | None = None) -> list[Job]:
         ),
         job("cumulative residuals", "level and power", residual_test.study),
         job("visits design", "tied times", visits.study),
+        Job(STUDIES, "follow-up grid", "tail rules", lambda _: follow_up.grid_study(n_jobs, **grid_size)),
+        job("constant hazard", "constant tail", follow_up.constant_hazard_study),
+        job("trial design, cured fraction", "its interval", follow_up.cured_fraction_study),
     ]
