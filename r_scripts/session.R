@@ -1,7 +1,7 @@
 # What this R has: its packages and their data sets.
 # Run by itself (Rscript r_scripts/session.R), it prints the versions.
 
-package_versions <- function(packages = c("survival", "timereg", "smcure", "reticulate")) {
+package_versions <- function(packages = c("survival", "timereg", "smcure", "reticulate", "KMsurv")) {
   found <- Filter(function(name) nzchar(system.file(package = name)), packages)
   c(list(R = as.character(getRversion())), sapply(found, function(name) as.character(packageVersion(name)), simplify = FALSE))
 }
@@ -11,7 +11,7 @@ read_data <- function(package, name) {
   holder <- new.env()
   # survival keeps its data sets in shared files, which data() cannot find by name.
   table <- if (package == "survival") getExportedValue(package, name) else get(data(list = name, package = package, envir = holder), holder)
-  lapply(table, function(column) if (is.factor(column)) as.character(column) else as.numeric(column))
+  lapply(table, function(column) if (is.factor(column) || is.character(column)) as.character(column) else as.numeric(column))
 }
 
 if (sys.nframe() == 0L) str(package_versions())

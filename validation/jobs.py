@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from validation import bridge, cases
-from validation.checks import aalen, incidence, python_peers, root
+from validation.checks import aalen, incidence, public_fits, python_peers, root
 from validation.results import Check, failure, not_run
 from validation.smcure_source import Smcure
 from validation.studies import coverage, follow_up, recovery, residual_test, smcure_gap, visits
@@ -15,6 +15,7 @@ SMCURE = "2. The incidence part is smcure's"
 ROOT = "3. R confirms the whole root"
 LIFELINES = "4. Special cases that lifelines fits"
 STUDIES = "5. Simulation studies"
+PUBLIC = "6. Public data give a fit, or advice that does"
 
 _REAL = ("colon", "nwtco", "melanoma", "e1684")
 _WEIGHTED = ("weights", "clusters", "weights, clusters and a factor")
@@ -110,4 +111,5 @@ def studies(n_jobs: int | None, samples: int | None = None) -> list[Job]:
         Job(STUDIES, "follow-up grid", "tail rules", lambda _: follow_up.grid_study(n_jobs, **grid_size)),
         job("constant hazard", "constant tail", follow_up.constant_hazard_study),
         job("trial design, cured fraction", "its interval", follow_up.cured_fraction_study),
+        Job(PUBLIC, "public data sets", "a fit or a remedy", lambda _: public_fits.check()),
     ]

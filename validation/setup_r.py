@@ -5,9 +5,9 @@ import shutil
 import subprocess
 import sys
 
-_R_PACKAGES = ("survival", "timereg", "reticulate")
+_R_PACKAGES = ("survival", "timereg", "reticulate", "KMsurv")
 # rpy2 compiles against R, and links to the libraries that r-base-dev brings.
-_APT_PACKAGES = ("r-base-dev", "libffi-dev", "libtirpc-dev", *(f"r-cran-{name}" for name in _R_PACKAGES))
+_APT_PACKAGES = ("r-base-dev", "libffi-dev", "libtirpc-dev", *(f"r-cran-{name.lower()}" for name in _R_PACKAGES))
 _ADVICE = f"""\
 Install R (https://www.r-project.org) with its development headers, and then in R:
     install.packages(c({", ".join(f'"{name}"' for name in _R_PACKAGES)}))

@@ -1,0 +1,103 @@
+"""The gates of the studies can fail, and count failed fits openly. The studies themselves run before a release."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+from lincure import ConvergenceError, simulate
+from validation import jobs
+from validation.__main__ import main
+from validation.checks import public_fits
+from validation.public_data import DATA_SETS
+from validation.studies import follow_up, recovery, tally
+from validation.studies.designs import Design
+
+
+def cell(covered, failed=0, samples=1000):
+    number = np.arange(samples)
+    gone = number >= samples - failed
+    return pd.DataFrame({"a": np.where(gone, np.nan, number < covered), tally.FAILED: gone}, dtype=float)
+
+
+@pytest.mark.parametrize(
+    ("covered", "at_least", "status"),
+    [(924, False, "fail"), (925, False, "pass"), (975, False, "pass"), (976, False, "fail"), (999, True, "pass")],
+)
+def test_the_limits_of_coverage(covered, at_least, status):
+    assert tally.coverage_checks("", {"": cell(covered)}, at_least=at_least)[0].status == status
+
+
+@pytest.mark.parametrize("run", [cell(855, failed=100), pd.DataFrame({tally.FAILED: [1.0] * 100})])
+def test_failed_fits_cover_nothing(run):
+    gate = tally.coverage_checks("", {"": run})[0]
+    assert gate.status == "fail"
+    assert "100 of" in gate.note
+
+
+def test_the_recovery_study_asks_for_the_free_tail_and_counts_failures(monkeypatch):
+    sound, tails = Design.fit, []
+
+    def fail_the_first(*arguments, **options):
+        model = sound(*arguments, **options)
+        tails.append(model.tail_)
+        if len(tails) == 1:
+            raise ConvergenceError("no root")
+        return model
+
+    monkeypatch.setattr(Design, "fit", fail_the_first)
+    assert "1 fits failed" in recovery.study("paper", "piecewise", None, samples=3)[0].note
+    assert tails == ["free"] * 3
+
+
+def test_the_true_cured_fractions():
+    x, arm = np.random.default_rng(0).normal(size=10**6), np.arange(10**6) % 2
+    assert follow_up.true_cured_fraction("trial") == pytest.approx(expit(-0.5 + 0.7 * arm - 0.5 * x).mean(), abs=5e-4)
+    assert follow_up.true_cured_fraction("paper") == pytest.approx(expit(-0.54 - 2.6 * x).mean(), abs=1.5e-3)
+
+
+def test_the_grid_reads_what_compare_tails_gives():
+    found = follow_up.grid_sample(np.random.default_rng(0), "rising", 2.0, 1000)
+    frame = simulate.follow_up_design(1000, "rising", 2.0, np.random.default_rng(0))
+    row = follow_up.DESIGNS["trial"].fit(frame).compare_tails().loc["Intercept"]
+    expected = [row["zero"] - 0.5, row["constant"] - 0.5, row["upper"] - row["lower"]]
+    assert [found["zero"], found["constant"], found["width"]] == pytest.approx(expected)
+    assert len(follow_up.HAZARDS) * len(follow_up.SIZES) == 39
+
+
+@pytest.mark.parametrize(
+    ("remedies", "status"), [([{"cure": False}], "pass"), ([], "fail"), ([{"cure": False}, {"tail": "zero"}], "fail")]
+)
+def test_every_remedy_must_give_a_fit(monkeypatch, remedies, status):
+    sound = public_fits._fit
+
+    def only_without_cure(frame, settings):
+        if settings.get("cure", True):
+            error = ConvergenceError("no plateau")
+            error.remedies = remedies
+            raise error
+        return sound(frame, settings)
+
+    monkeypatch.setattr(public_fits, "_fit", only_without_cure)
+    waltons = [data for data in DATA_SETS if data.name == "waltons"]
+    assert [check.status for check in public_fits.check(waltons)] == [status, status, "shown"]
+
+
+def test_a_wrong_column_in_the_table_is_no_pass():
+    assert public_fits.check([replace(DATA_SETS[-1], time="no such column")])[0].status == "fail"
+
+
+@pytest.mark.r
+def test_only_runs_the_chosen_jobs(tmp_path, capsys):
+    assert main(["--only", "SURVFIT, visits", "--only", "aareg, visits", "--out", str(tmp_path)]) == 0
+    assert "[2/2]" in capsys.readouterr().out
+    assert "partial run" in (tmp_path / "report.html").read_text()
+
+
+def test_only_refuses_a_text_that_matches_nothing(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["--only", "visits", "--only", "no such job"])
+    printed = capsys.readouterr().err
+    assert all(str(job) in printed for job in jobs.studies(None))
