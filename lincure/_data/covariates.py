@@ -1,13 +1,14 @@
 """What kind of covariate a column is, learnt at the fit and enforced in prediction."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
-from lincure._data import values
+from lincure._data import causes, values
 from lincure._data.frame import first_offender, list_values, plain
 from lincure._warn import warn
 from lincure.errors import DataError, DataWarning
@@ -40,6 +41,11 @@ class Covariate:
         codes, labels = values.read_labels(column)
         if not (categorical or declared_factor):
             values.refuse_numbers_as_text(column, codes, labels)
+        if len(labels) > MAX_COLUMNS and causes.are_dates(labels):
+            raise DataError(
+                f"Column {name!r} holds dates as text ({list_values(labels, 3)}), which have no unit as a covariate. "
+                "Convert it with pandas.to_datetime and then to numbers (years, say), or leave it out of the formula."
+            )
         if len(labels) > MAX_COLUMNS:
             raise DataError(
                 f"Column {name!r} has {len(labels):,} levels ({list_values(labels, 3)}), and a part of the model may "
@@ -52,6 +58,14 @@ class Covariate:
         else:
             labels.sort(key=str)
         _warn_of_twins(name, labels)
+        words = [label for label in labels if isinstance(label, str)]
+        if words and not declared_factor and sum(isinstance(label, Real) for label in labels) >= 10:
+            warn(
+                f"Column {name!r} mixes numbers with the labels {list_values(words, 3)}, and is fitted as a factor of "
+                f"{len(labels)} levels. If the labels are codes for missing values, as from Stata, make them NaN and "
+                f"convert it with pandas.to_numeric. If it is a factor, write C({name}).",
+                DataWarning,
+            )
         return cls(name, "factor", tuple(map(plain, labels)))
 
     def conform(self, column: pd.Series) -> Any:

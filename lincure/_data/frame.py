@@ -1,22 +1,24 @@
 """A read-only view of the caller's table."""
 
-from collections.abc import Hashable
-from difflib import get_close_matches
+import re
+from collections.abc import Hashable, Iterator
+from difflib import SequenceMatcher
 from typing import Any
 
-import narwhals.stable.v1 as nw
 import numpy as np
 import pandas as pd
 
-from lincure._types import Bools
+from lincure._data.foreign import Deferred, to_pandas
+from lincure._types import Bools, Ints
 from lincure.errors import DataError
 
 
 class Frame:
     """Columns by name, with errors that say which name is wrong."""
 
-    def __init__(self, table: pd.DataFrame, n_empty: int = 0) -> None:
-        self._table, self.n_empty = table, n_empty
+    def __init__(self, table: pd.DataFrame, n_empty: int = 0, deferred: dict[str, Deferred] | None = None) -> None:
+        self._table, self.n_empty, self._deferred = table, n_empty, deferred or {}
+        self._origin: tuple[Frame, Bools | Ints] | None = None
         self.names = [str(name) for name in table.columns]
         self.index = table.index
         self._columns: dict[str, pd.Series] = {}
@@ -24,7 +26,7 @@ class Frame:
     @classmethod
     def read(cls, data: Any) -> "Frame":
         """Take a pandas or polars frame, or one row as a Series, and leave out its wholly empty rows."""
-        table = _to_pandas(data)
+        table, deferred = to_pandas(data)
         if not len(table):
             raise DataError("The data have no rows. Check the filter that produced them.")
         empty = np.arange(len(table))
@@ -34,8 +36,8 @@ class Frame:
                 break
         # With one column, or nothing else left, an empty row is just a missing value.
         if table.shape[1] < 2 or len(empty) in (0, len(table)):
-            return cls(table)
-        return cls(table.iloc[np.setdiff1d(np.arange(len(table)), empty)], len(empty))
+            return cls(table, 0, deferred)
+        return cls(table.iloc[np.setdiff1d(np.arange(len(table)), empty)], len(empty), deferred)
 
     def __len__(self) -> int:
         return len(self.index)
@@ -47,28 +49,65 @@ class Frame:
                 f"The name {name!r} is repeated: {self.names.count(name)} columns have it. Rename or drop one."
             )
         if name not in self.names:
-            raise DataError(f"The data have no column {name!r}. {suggest(name, self.names)}")
+            raise DataError(
+                f"The data have no column {name!r}. {_unsplit(name, self.names) or suggest(name, self.names)}"
+            )
         if name not in self._columns:
-            self._columns[name] = self._table[self._table.columns[self.names.index(name)]]
+            column = self._table[self._table.columns[self.names.index(name)]]
+            self._columns[name] = self._deferred[name].read(column) if name in self._deferred else column
         return self._columns[name]
 
-    def rows(self, keep: Bools) -> "Frame":
-        return Frame(self._table.iloc[keep], self.n_empty)
+    def rows(self, keep: Bools | Ints) -> "Frame":
+        """Some of the rows, by a mask or by position."""
+        taken = Frame(self._table.iloc[keep], self.n_empty, self._deferred)
+        taken._origin = self, keep
+        return taken
+
+    def origins(self) -> Iterator[tuple["Frame", Ints]]:
+        """This frame and those that it was taken from, each with the positions of these rows in it."""
+        frame, rows = self, np.arange(len(self))
+        yield frame, rows
+        while frame._origin:
+            frame, keep = frame._origin
+            rows = np.arange(len(frame))[keep][rows]
+            yield frame, rows
 
     def with_value(self, name: str, value: Any) -> "Frame":
         """A frame in which column `name` is `value` in every row."""
         table = self._table.copy(deep=False)
         table.columns = self.names
         table[name] = value
-        return Frame(table)
+        return Frame(table, 0, {other: column for other, column in self._deferred.items() if other != name})
 
 
 def suggest(name: str, known: list[str]) -> str:
-    """A sentence that offers the nearest of the known names."""
-    folded = {other.strip().casefold(): other for other in known}
-    if near := get_close_matches(name.strip().casefold(), folded, n=1, cutoff=0.5):
-        return f"Did you mean {folded[near[0]]!r}?"
+    """A sentence that offers the nearest of the known names if one is near, and otherwise lists them."""
+    likeness = {other: _likeness(name, other) for other in known}
+    if known and likeness[best := max(known, key=likeness.__getitem__)] >= 0.8:
+        return f"Did you mean {best!r}?"
     return f"Choose from {list_values(known)}."
+
+
+def _likeness(one: str, other: str) -> float:
+    """From 0 to 1, whatever the case and punctuation. One wrong letter, or two swapped, is near in a short name too."""
+    a, b = (re.sub(r"[\W_]", "", name.casefold()) or name for name in (one, other))
+    wrong = [j for j in range(len(a)) if a[j] != b[j]] if len(a) == len(b) >= 3 else []
+    swapped = len(wrong) == 2 and wrong[1] == wrong[0] + 1 and sorted(a) == sorted(b)
+    return max(SequenceMatcher(None, a, b).ratio(), 0.8 * (len(wrong) == 1 or swapped))
+
+
+def _unsplit(name: str, names: list[str]) -> str | None:
+    """The advice for a file that was read with the wrong separator, so that its header is one name."""
+    for other in names:
+        for mark in ";\t,| ":
+            fields = [field.strip("\"' \ufeff") for field in other.split(mark)]
+            alone = len(names) == 1 and mark in ";\t"
+            if len(fields) > 1 and (alone or (name in fields and (len(names) == 1 or mark in ";\t"))):
+                return (
+                    f"One column is named {other[:80]!r}, so the file seems to have been read with the wrong "
+                    f"separator. Read it again with sep={mark!r} (in polars, separator=), and check decimal= too."
+                )
+    return None
 
 
 def list_values(values: Any, most: int = 8) -> str:
@@ -78,7 +117,9 @@ def list_values(values: Any, most: int = 8) -> str:
 
 def plain(value: Any) -> Any:
     """A Python scalar in place of numpy's."""
-    return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
+    if isinstance(value, np.timedelta64):  # numpy counts it among the integers
+        return value if np.datetime_data(value.dtype)[0] in ("Y", "M", "generic") else pd.Timedelta(value)
+    return value.item() if isinstance(value, np.number | np.bool_ | np.str_ | np.bytes_) else value
 
 
 def first_offender(column: pd.Series, bad: Bools) -> str:
@@ -89,36 +130,13 @@ def first_offender(column: pd.Series, bad: Bools) -> str:
 
 
 def is_missing(column: pd.Series) -> Bools:
-    """Which cells are null, NaN or blank text."""
+    """Which cells are null, NaN or blank text. SAS files give their text as bytes."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
         return np.isnan(column.to_numpy())
     if pd.api.types.is_float_dtype(column.dtype):
         return np.isnan(column.to_numpy(dtype=float, na_value=np.nan))  # Arrow keeps NaN apart from null
     missing = column.isna().to_numpy(dtype=bool)
-    if column.dtype.kind in "OU":
+    if column.dtype.kind in "OUS":
         values = column.to_numpy(dtype=object)
-        return missing | np.array([isinstance(value, str) and not value.strip() for value in values], dtype=bool)
+        return missing | np.array([isinstance(v, (str, bytes)) and not v.strip() for v in values], dtype=bool)
     return missing
-
-
-def _to_pandas(data: Any) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, pd.Series):
-        return data.to_frame().T
-    table = nw.from_native(data, eager_only=True, pass_through=True)
-    if not isinstance(table, nw.DataFrame):
-        raise DataError(
-            f"The data must be a pandas or polars DataFrame; got {type(data).__name__}. "
-            "Wrap it in pandas.DataFrame(...), or collect() a lazy frame."
-        )
-    return pd.DataFrame({column.name: _column_values(column) for column in table.iter_columns()})
-
-
-def _column_values(column: Any) -> Any:
-    """Convert column by column, since polars' own conversion needs pyarrow."""
-    if column.dtype == nw.Enum:
-        return pd.Categorical(column.to_list(), categories=column.cat.get_categories().to_list())
-    if column.dtype.is_numeric() or column.dtype == nw.Duration:
-        return column.to_numpy()
-    return pd.Series(column.to_list(), dtype=object)

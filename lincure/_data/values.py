@@ -4,16 +4,19 @@ import re
 from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lincure._data import causes
 from lincure._data.frame import first_offender, list_values, plain
 from lincure._types import Floats, Ints
 from lincure.errors import DataError
 
 _MISSING_MARKS = {"na", "n/a", "#n/a", "nan", "null", "none", "<na>", ".", "-", "?"}
+_MISSING_MARKS |= {f".{letter}" for letter in ascii_lowercase}  # Stata's and SAS's
 _NUMBER_LIKE = re.compile(r"[<>≤≥$€£]?\s*[-+\u2212]?(?=.*\d)[\d.,'\s]+(e[-+]?\d+)?\s*%?|[-+]?inf")
 _EVENT_WORDS = {"yes": 1.0, "true": 1.0, "1": 1.0, "1.0": 1.0, "no": 0.0, "false": 0.0, "0": 0.0, "0.0": 0.0}
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
@@ -21,6 +24,11 @@ _NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", 
 
 def fold(value: Any) -> Any:
     """Text without its case or padding; anything else as it is."""
+    if isinstance(value, bytes):
+        try:
+            value = value.decode()
+        except UnicodeDecodeError:
+            value = value.decode("latin-1")
     return value.strip().casefold() if isinstance(value, str) else value
 
 
@@ -48,7 +56,7 @@ def _as_floats(column: pd.Series) -> Floats:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real | Decimal | np.bool_)
+    return isinstance(value, Real | Decimal | np.bool_) and not isinstance(value, np.timedelta64)
 
 
 def read_labels(column: pd.Series) -> tuple[Ints, list[Any]]:
@@ -56,16 +64,28 @@ def read_labels(column: pd.Series) -> tuple[Ints, list[Any]]:
     try:
         codes, distinct = pd.factorize(column)
     except (TypeError, NotImplementedError):
+        causes.refuse_stata_objects(column)
         raise DataError(
             f"Column {column.name!r} holds containers such as {column.iloc[0]!r}. Put one value in each cell."
         ) from None
     labels = np.asarray(distinct, dtype=object).tolist()
-    if blank := [j for j, label in enumerate(labels) if isinstance(label, str) and (not label or label.isspace())]:
+    if blank := [j for j, label in enumerate(labels) if isinstance(label, (str, bytes)) and not label.strip()]:
         kept = np.setdiff1d(np.arange(len(labels)), blank)
         renumber = np.full(len(labels) + 1, -1)
         renumber[kept] = np.arange(len(kept))
         return renumber[codes], [labels[j] for j in kept]
     return codes, labels
+
+
+def read_groups(column: pd.Series) -> tuple[Ints, list[Any]]:
+    """Codes and distinct values, in the order of the values so that row order does not matter. None is missing."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        distinct, numbers = np.unique(column.to_numpy(), return_inverse=True)
+        return numbers, distinct.tolist()
+    codes, labels = read_labels(column)
+    keys = labels if all(isinstance(x, Real) for x in labels) else [(str(x), type(x).__name__) for x in labels]
+    order = sorted(range(len(labels)), key=keys.__getitem__)
+    return np.argsort(order)[codes], [labels[j] for j in order]
 
 
 def read_numbers(column: pd.Series) -> Floats:
@@ -77,7 +97,9 @@ def read_numbers(column: pd.Series) -> Floats:
         if not all(map(_is_number, labels)):
             raise _not_numbers(column, codes, labels)
         numbers = np.array([*labels, np.nan], dtype=float)[codes]
-    if (huge := np.abs(numbers) > 1e100).any():
+    if (huge := np.abs(numbers) > 1e38).any():
+        causes.refuse_stata_numbers(column, numbers)
+    if huge.any() and (huge := np.abs(numbers) > 1e100).any():
         raise DataError(
             f"Column {column.name!r} has an infinite or impossibly large value: {first_offender(column, huge)}. "
             "Correct it, or remove the row."
@@ -91,10 +113,8 @@ def _not_numbers(column: pd.Series, codes: Ints, labels: list[Any], otherwise: s
     unclean = np.array([not re.fullmatch(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?", str(label)) for label in labels])
     worst = is_text & unclean if (is_text & unclean).any() else is_text
     offender = first_offender(column, np.append(worst, False)[codes])
-    return DataError(
-        f"Column {column.name!r} should hold numbers but holds {offender}. "
-        f"Clean it and convert it with pandas.to_numeric, or read the file with decimal= and na_values=.{otherwise}"
-    )
+    remedy = causes.remedy_for_text(column, [label for label, bad in zip(labels, worst, strict=True) if bad])
+    return DataError(f"Column {column.name!r} should hold numbers but holds {offender}. {remedy}{otherwise}")
 
 
 def refuse_numbers_as_text(column: pd.Series, codes: Ints, labels: list[Any]) -> None:
@@ -121,14 +141,17 @@ def as_days(column: pd.Series) -> pd.Series:
     """Timedeltas as days; anything else as it is."""
     if not inferred_type(column).startswith("timedelta"):
         return column
-    return pd.to_timedelta(column.astype(object) if column.dtype.kind != "m" else column) / timedelta(days=1)
+    try:
+        return pd.to_timedelta(column.astype(object) if column.dtype.kind != "m" else column) / timedelta(days=1)
+    except (ValueError, OverflowError) as error:
+        raise DataError(f"{column.name!r} has timedeltas that cannot be read as days: {error} Use numbers.") from None
 
 
 def read_durations(column: pd.Series) -> Floats:
     if inferred_type(column).startswith("date"):
         raise DataError(
             f"Column {column.name!r} holds dates such as {column.iloc[0]}, not durations. "
-            "Subtract each subject's date of entry."
+            "Subtract the date at which each subject's time starts."
         )
     return read_non_negative(as_days(column), "time")
 
@@ -145,22 +168,36 @@ def read_events(column: pd.Series, event_value: Any) -> Floats:
         meanings = [float(label == fold(event_value)) for label in folded]
     else:
         meanings = [float(x) if _is_number(x) and x in (0, 1) else _EVENT_WORDS.get(x, -1.0) for x in folded]
-    is_mark = [x != x or (x in _MISSING_MARKS and x != fold(event_value)) for x in folded]
+    marks = _event_marks(folded, meanings, fold(event_value))
+    is_mark = [x != x or x in marks for x in folded]
     events = np.append(np.where(is_mark, np.nan, meanings), np.nan)[codes]
     if (unknown := events < 0).any():
         raise DataError(
             f"Column {column.name!r} is not coded 0/1, yes/no or true/false: it holds {list_values(labels)}, with "
             f"{first_offender(column, unknown)}. Say which value is the event with event_value=; the others then "
-            "count as censored."
+            f"count as censored.{causes.about_labels(column)}"
         )
     return events
+
+
+def _event_marks(labels: list[Any], meanings: list[float], event: Any) -> set[str]:
+    """The labels that mean "not known". Some of them can mean "no event" too, and the other labels tell which."""
+    marks = _MISSING_MARKS - {event}
+    if all(meaning == 1 or label in marks for label, meaning in zip(labels, meanings, strict=True)):
+        return marks - {"none", "null", "-"}  # nothing else could stand for censoring
+    is_word = isinstance(event, str) and event not in _EVENT_WORDS and not _NUMBER_LIKE.fullmatch(event)
+    return marks - {"none"} if is_word else marks
 
 
 def read_times(times: Any, name: str = "times") -> Floats:
     """An argument that holds one time or several, as a flat array."""
     if np.ndim(times) > 1 or np.size(times) == 0:
         raise DataError(f"{name} must be one time or a flat list of at least one; got shape {np.shape(times)}.")
-    column = as_days(pd.Series([plain(times)] if np.ndim(times) == 0 else times))
+    cells = np.ravel(times) if isinstance(times, np.ndarray) else [times] if np.ndim(times) == 0 else times
+    units = [cells.dtype] if isinstance(cells, np.ndarray) else [getattr(cell, "dtype", None) for cell in cells]
+    if any(isinstance(u, np.dtype) and u.kind == "m" and np.datetime_data(u)[0] in ("Y", "M") for u in units):
+        raise DataError(f"{name} is in months or years, which have no fixed length. Give it in days.")
+    column = as_days(pd.Series(list(map(plain, cells)) if isinstance(cells, list | tuple) else cells, name=name))
     values = _as_floats(column) if holds_numbers(column) else np.full(len(column), np.nan)
     if (bad := ~(values >= 0)).any():
         raise DataError(f"{name} must hold numbers that are not negative; got {plain(column.iloc[np.argmax(bad)])!r}.")
