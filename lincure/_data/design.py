@@ -1,23 +1,28 @@
-"""From a frame to the sample that is fitted, and from new rows to working columns."""
+"""From a frame to the sample that is fitted."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from lincure._core.basis import Basis, fit_basis
-from lincure._core.sample import Sample, subject_counts
-from lincure._data import values
+from lincure._core.basis import Basis
+from lincure._core.sample import Sample, Spells, subject_counts
+from lincure._data import remarks
 from lincure._data.covariates import Covariate
 from lincure._data.encoder import Encoder
-from lincure._data.formula import ParsedFormula, parse
-from lincure._data.frame import Frame, first_offender, is_missing, list_values, suggest
+from lincure._data.frame import Frame, suggest
+from lincure._data.histories import Histories, differs, histories_of
+from lincure._data.missing import complete_rows
 from lincure._data.outcome import Roles
+from lincure._data.parts import PartFitter, read_formula, working_columns
+from lincure._data.start_stop import warn_of_start_stop
 from lincure._types import Bools, Floats, Ints
-from lincure._warn import warn
-from lincure.errors import DataError, DataWarning
+from lincure.errors import DataError
+
+__all__ = ["Design", "Prepared", "complete_rows", "prepare", "working_columns"]
+
+_NO_BASIS = Basis((), np.zeros(0), np.zeros(0), np.zeros((0, 0)))
 
 
 @dataclass(frozen=True)
@@ -50,163 +55,112 @@ class Design:
 
 @dataclass(frozen=True)
 class Prepared:
-    """A checked sample. `rows` places its subjects in `frame`, and `notes` says what was done to the data."""
+    """A checked sample. `notes` says what was done to the data."""
 
     design: Design
     sample: Sample
     frame: Frame
     rows: Ints
+    """For each of the sample's subjects, the position in `frame` of its last row before follow-up is cut."""
     n_dropped: int
     notes: list[str]
-
-
-def working_columns(encoder: Encoder | None, basis: Basis, frame: Frame) -> Floats:
-    """One part's working columns for new rows."""
-    if encoder is None:
-        return np.zeros((len(frame), 0))
-    complete_rows(frame, [covariate.name for covariate in encoder.covariates.values()])
-    return basis.apply(encoder.encode(frame))
-
-
-def complete_rows(frame: Frame, columns: Iterable[str], roles: Roles | None = None, missing: str = "raise") -> Frame:
-    """The rows with no missing cell in `columns`. Without `roles` they are new rows, and none may be dropped."""
-    keep = np.ones(len(frame), dtype=bool)
-    for name in dict.fromkeys(columns):
-        column = frame[name]
-        is_event = roles is not None and name == roles.event_col
-        gaps = np.isnan(values.read_events(column, roles.event_value)) if roles and is_event else is_missing(column)
-        if gaps.all() or (gaps.any() and missing == "raise"):
-            option = ', or fit with missing="drop"' if roles and not gaps.all() else ""
-            raise DataError(
-                f"Column {name!r} has missing values: {first_offender(column, gaps)}. "
-                f"Fill them in, remove those rows or that column{option}."
-            )
-        keep &= ~gaps
-    if not keep.any():
-        raise DataError(f"Every row has a missing value in one of {list_values(list(columns))}. Use fewer columns.")
-    if keep.all():
-        return frame
-    warn(f"Dropped {np.count_nonzero(~keep)} of {len(keep)} rows, which have missing values.", DataWarning)
-    return frame.rows(keep)
+    owner: Ints | None = None
+    """With `id_col`, that position for each row of `frame`."""
 
 
 def prepare(
-    data: Any, roles: Roles, incidence: Any, latency: Any, missing: str, cure: bool, last_knot: float | None
+    data: Any,
+    roles: Roles,
+    incidence: Any,
+    latency: Any,
+    missing: str,
+    cure: bool,
+    last_knot: float | None,
+    with_variance: bool = True,
 ) -> Prepared:
-    """Check and encode the data. Follow-up is cut at `last_knot` if events lie beyond it."""
+    """Check and encode the data. Follow-up is cut at `last_knot` if events lie beyond it.
+
+    Without `with_variance` there is no warning of what would spoil the standard errors only.
+    """
     given = Frame.read(data)
+    given[roles.duration_col]  # a table that was read badly lacks this first, and its error says why
     sources = {"incidence": incidence, "latency": latency} if cure else {"latency": latency}
-    formulas = {part: _formula(source, part, given, roles) for part, source in sources.items()}
-    used = [name for formula in formulas.values() for name in formula.variables(given.names).values()]
-    frame = complete_rows(given, [*roles.columns, *used], roles, missing)
+    formulas = {part: read_formula(source, part, given, roles) for part, source in sources.items()}
+    used = {part: list(formula.variables(given.names).values()) for part, formula in formulas.items()}
+    fixed = used.get("incidence", [])
+    frame = complete_rows(given, [*roles.columns, *fixed, *used["latency"]], roles, missing)
 
     weight = roles.weights(frame)
     positive = weight > 0
-    fitted = frame if positive.all() else frame.rows(positive)
-    weight = weight[positive]
-    notes = _notes(given, frame, fitted, roles)
+    histories = histories_of(frame, roles, fixed)
+    if roles.id_col is None:
+        recorded = histories if roles.max_time is None else histories_of(frame, replace(roles, max_time=None), fixed)
+        warn_of_start_stop(frame, roles, [*fixed, *used["latency"]], recorded.stop, recorded.event)
+    notes = remarks.notes_on_reading(given, frame, roles, weight)
+    notes += remarks.check_counts(frame, roles, weight, with_variance)
     if not cure and incidence is not None:
         notes.append("The incidence formula is not used, because cure=False.")
-    time, event = roles.outcome(fitted)
-    if last_knot is not None and (late := np.count_nonzero(event & (time > last_knot))):
+    if last_knot is not None and (late := np.count_nonzero(positive & histories.event & (histories.stop > last_knot))):
         notes.append(f"{late} events after the last knot count as censored there.")
         roles = replace(roles, max_time=last_knot)
-        time, event = roles.outcome(fitted)
-    _refuse_uninformative(fitted, roles, event, cure)
+        histories = histories_of(frame, roles, fixed)
+    fitted = positive & histories.kept
+    rows, last = histories.order[fitted[histories.order]], histories.last[fitted[histories.last]]
+    if roles.entry_col is not None:
+        notes += remarks.notes_on_histories(histories, roles, positive, rows)
+    remarks.refuse_uninformative(frame, roles, histories.event[last], cure)
 
-    order = np.argsort(time)
-    (x_encoder, x_basis, X), (z_encoder, z_basis, Z) = _encode(formulas, fitted, weight, order)
-    weight = weight[order]
-    count = subject_counts(weight, roles.sampling)
-    sample = Sample(
-        time[order],
-        event[order],
-        weight,
-        count,
-        X,
-        Z,
-        x_basis,
-        z_basis,
-        _clusters(fitted, roles, order),
-        roles.sampling,
-    )
-    rows = order if fitted is frame else np.flatnonzero(positive)[order]
-    return Prepared(Design(roles, x_encoder, z_encoder, missing), sample, frame, rows, len(given) - len(frame), notes)
+    # Incidence learns from a row a subject, and latency from joined rows, so that cutting a row changes nothing.
+    opening, closing = _join(frame, histories, rows, used["latency"]) if len(last) < len(rows) else (rows, rows)
+    as_given = roles.id_col is None and len(rows) == len(frame)
+    parts, order = PartFitter(frame, weight, roles), np.argsort(histories.stop[last])
+    X: Floats = np.zeros((len(last), 0))
+    x_encoder, x_basis = None, _NO_BASIS
+    if cure:
+        x_encoder, x_basis, X = parts.fit("incidence", formulas["incidence"], None if as_given else last)
+    z_encoder, z_basis, Z = parts.fit("latency", formulas["latency"], None if as_given else closing)
+    is_last = np.diff(histories.subject[closing], append=-1) != 0
 
-
-def _formula(source: Any, part: str, frame: Frame, roles: Roles) -> ParsedFormula:
-    if source is None or (isinstance(source, str) and source.strip("~ ") == "."):
-        source = [name for name in dict.fromkeys(frame.names) if name not in roles.columns]
-    elif isinstance(source, str) and source in frame.names and not source.isidentifier() and source != "1":
-        source = [source]
-    formula = parse(source, part)
-    for name in formula.variables(frame.names).values():
-        if name in (roles.duration_col, roles.event_col):
-            raise DataError(f"The {part} formula uses {name!r}, which is the outcome. Remove it from the formula.")
-    return formula
-
-
-def _encode(
-    formulas: dict[str, ParsedFormula], frame: Frame, weight: Floats, order: Ints
-) -> tuple[tuple[Encoder | None, Basis, Floats], tuple[Encoder, Basis, Floats]]:
-    """Each part's encoder, basis and working columns, with the rows in `order`."""
-    learnt: dict[tuple[str, bool], Covariate] = {}
-    encoded: dict[Any, tuple[Encoder, Floats]] = {}
-
-    def encode(part: str) -> tuple[Encoder, Basis, Floats]:
-        formula, covariates = formulas[part], {}
-        for key, name in formula.variables(frame.names).items():
-            use = (name, key in formula.declared_factors())
-            covariates[key] = learnt[use] = learnt.get(use) or Covariate.learn(frame[name], use[1])
-        if formula.source not in encoded:
-            encoded[formula.source] = Encoder.fit(part, formula, covariates, frame)
-        encoder, matrix = encoded[formula.source]
-        basis = fit_basis(matrix, encoder.names, weight, part, rotate=part == "incidence")
-        return replace(encoder, part=part), basis, basis.apply(matrix).take(order, axis=0)
-
-    if "incidence" in formulas:
-        return encode("incidence"), encode("latency")
-    return (None, Basis((), np.zeros(0), np.zeros(0), np.zeros((0, 0))), np.zeros((len(order), 0))), encode("latency")
-
-
-def _clusters(frame: Frame, roles: Roles, order: Ints) -> Ints | None:
+    last = last[order]
     cluster = roles.clusters(frame)
-    if cluster is not None and not cluster.any():
-        raise DataError(
-            f"Column {roles.cluster_col!r} has one cluster, and a variance needs many. Leave cluster_col out."
-        )
-    return None if cluster is None else cluster[order]
+    if cluster is not None:
+        cluster = np.unique(cluster[last], return_inverse=True)[1]
+        remarks.check_clusters(cluster, roles, with_variance)
+    sample = Sample(
+        time=histories.stop[last],
+        event=histories.event[last],
+        weight=weight[last],
+        count=subject_counts(weight[last], roles.sampling),
+        X=X.take(order, axis=0),
+        Z=Z.take(np.flatnonzero(is_last)[order], axis=0),
+        x_basis=x_basis,
+        z_basis=z_basis,
+        cluster=cluster,
+        sampling=roles.sampling,
+        n_constant=z_encoder.n_constant,
+        spells=_spells(histories.start[opening], histories.stop[closing], Z, is_last, order),
+    )
+    owner = None if roles.id_col is None else histories.last[histories.subject]
+    design = Design(roles, x_encoder, z_encoder, missing)
+    return Prepared(design, sample, frame, last, len(given) - len(frame), notes, owner)
 
 
-def _refuse_uninformative(frame: Frame, roles: Roles, event: Bools, cure: bool) -> None:
-    if not event.any():
-        held = list_values(pd.unique(frame[roles.event_col])) if roles.event_col else "nothing"
-        until = "" if roles.max_time is None else f" up to time {roles.max_time:g} (max_time, or the last knot)"
-        raise DataError(
-            f"Column {roles.event_col!r} shows no events{until}; it holds {held}. "
-            "Check its coding, and name the event with event_value= if it is not 1."
-        )
-    if cure and event.all():
-        source = f"Column {roles.event_col!r} shows" if roles.event_col else "Without event_col there is"
-        raise DataError(
-            f"{source} no censoring, so nobody can be cured. Check the event column, or fit with cure=False."
-        )
+def _spells(start: Floats, stop: Floats, Z: Floats, is_last: Bools, order: Ints) -> Spells | None:
+    """The rows, which come by subject and start, with the subjects put in `order`. `None` if they add nothing."""
+    if len(start) == len(order) and not start.any():
+        return None
+    subject = np.argsort(order)[np.cumsum(is_last) - is_last]
+    rows = np.argsort(subject, kind="stable")
+    spells = Spells(subject[rows], start[rows], stop[rows], Z[rows]).joined()
+    return spells if len(spells.start) > len(order) or spells.start.any() else None
 
 
-def _notes(given: Frame, complete: Frame, fitted: Frame, roles: Roles) -> list[str]:
-    notes = []
-    if given.n_empty:
-        notes.append(f"{given.n_empty} wholly empty rows were left out.")
-    if len(complete) < len(given):
-        notes.append(f"{len(given) - len(complete)} rows with missing values were dropped.")
-    if len(fitted) < len(complete):
-        notes.append(f"{len(complete) - len(fitted)} rows have weight 0 and play no part.")
-    if values.inferred_type(fitted[roles.duration_col]).startswith("timedelta"):
-        notes.append("The durations are timedeltas, read as days.")
-    if roles.event_value is not None:
-        notes.append(f"{roles.event_col} = {roles.event_value!r} is the event; every other value is censoring.")
-    if roles.max_time is not None:
-        notes.append(f"Follow-up is censored at max_time = {roles.max_time:g}.")
-    if not roles.sampling and roles.weights_col and (roles.weights(fitted) % 1 != 0).any():
-        notes.append('Some frequency weights are not whole. For probability weights pass weight_type="sampling".')
-    return notes
+def _join(frame: Frame, histories: Histories, rows: Ints, columns: Iterable[str]) -> tuple[Ints, Ints]:
+    """The first and the last of each run of a subject's `rows` that adjoin and are equal in `columns`."""
+    earlier, later = rows[:-1], rows[1:]
+    apart = (histories.subject[earlier] != histories.subject[later]) | (
+        histories.stop[earlier] < histories.start[later]
+    )
+    for name in columns:
+        apart |= differs(frame[name], earlier, later)
+    return rows[np.append(True, apart)], rows[np.append(apart, True)]

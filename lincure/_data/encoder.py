@@ -3,9 +3,8 @@
 import copy
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from math import prod
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,15 +12,25 @@ import pandas as pd
 from formulaic import ModelSpec
 from formulaic.errors import DataMismatchWarning
 from formulaic.parser.types import Factor
-from formulaic.transforms import TRANSFORMS
-from formulaic.utils.stateful_transforms import stateful_eval
 
-from lincure._data.covariates import MAX_COLUMNS, Covariate, unseen_level
+from lincure._data import other_rows
+from lincure._data.covariates import Covariate, unseen_level
+from lincure._data.expressions import Evaluator, Memory, Piece, Table, UnknownRowsError, pieces, unwrapped
+from lincure._data.factors import as_factor, is_factor, refuse_too_wide, term_widths
 from lincure._data.formula import ParsedFormula
 from lincure._data.frame import Frame, first_offender
-from lincure._memory import require_memory
-from lincure._types import Floats
-from lincure.errors import DataError
+from lincure._types import Floats, Ints
+from lincure._warn import warn
+from lincure.errors import DataError, DataWarning
+
+
+@dataclass(frozen=True)
+class FittedRows:
+    """The working `columns` that a file holds for its subjects, who were these `rows` of a frame of `n_rows`."""
+
+    n_rows: int
+    rows: Ints
+    columns: Floats
 
 
 @dataclass(frozen=True)
@@ -37,56 +46,108 @@ class Encoder:
     names: tuple[str, ...]
     groups: dict[str, list[int]]
     """The columns of each term of the formula."""
+    n_constant: int = 0
+    """How many of the columns, at the end, are those of `const()`."""
+    statistics: dict[str, Any] | None = None
+    """See `Memory`. `None` in a file from before terms were tried for depending on other rows."""
+    by_row: dict[str, Any] = field(default_factory=dict)
+    digests: dict[str, str] = field(default_factory=dict)
+    """A hash of the inputs in `by_row`, which stays when a file leaves them out."""
+    fitted_rows: FittedRows | None = None
+    """By which a loaded model knows the fitted frame, where that is the only one that its formula is right for."""
 
     @classmethod
     def fit(
-        cls, part: str, formula: ParsedFormula, covariates: dict[str, Covariate], frame: Frame
+        cls,
+        part: str,
+        formula: ParsedFormula,
+        covariates: dict[str, Covariate],
+        frame: Frame,
+        counts: Floats | None = None,
+        whole: Frame | None = None,
     ) -> tuple["Encoder", Floats]:
-        blank = cls(part, formula, covariates, {}, {}, (), {})
+        """Learn from the rows of `frame`, which stand for `counts` subjects each and were taken from `whole`."""
+        blank = cls(part, formula, covariates, {}, {}, (), {}, statistics={})
         if (plain := blank._plain_columns) is not None:
-            blank._refuse_too_wide(dict.fromkeys(["1", *plain], 1), len(frame))
+            refuse_too_wide(part, formula, dict.fromkeys(["1", *plain], 1), len(frame))
             matrix, columns = blank._stack(frame), ["Intercept", *plain]
-            learnt: dict[str, Any] = {"groups": {formula.label(key): [j] for j, key in enumerate(["1", *plain])}}
+            groups = {key: [j] for j, key in enumerate(["1", *plain])}
         else:
             table = blank._table(frame)
-            blank._refuse_too_wide(blank._term_widths(table), len(frame))
-            matrix, spec = blank._materialise(table)
-            columns = spec.column_names
-            learnt = {
-                "transform_state": spec.transform_state,
-                "categories": {key: state["categories"] for key, (_, state) in spec.encoder_state.items() if state},
-                "groups": {formula.label(str(term)): list(indices) for term, indices in spec.term_indices.items()},
-            }
+            blank, values = blank._learn(table, frame, counts, whole)
+            refuse_too_wide(part, formula, term_widths(part, formula, table | values), len(frame))
+            matrix, columns, groups, spec = blank._materialise(table | values, len(frame))
+            levels = {key: state["categories"] for key, (_, state) in spec.encoder_state.items() if state}
+            blank = replace(blank, categories=levels)
         names = tuple(map(formula.label, columns))
         if repeated := [name for name in names if names.count(name) > 1]:
             raise DataError(f"The {part} part has two terms named {repeated[0]!r}. Rename that column, or use it once.")
-        encoder = replace(blank, names=names, **learnt)
+        encoder = replace(
+            blank,
+            names=names,
+            groups={formula.label(term): indices for term, indices in groups.items()},
+            n_constant=sum(len(groups[term]) for term in formula.constant),
+        )
         encoder._refuse_non_finite(matrix, frame)
         return encoder, matrix
 
     def encode(self, frame: Frame) -> Floats:
-        """The design matrix (rows, columns) of new data that have no missing cells."""
+        """The design matrix (rows, columns) of new data that have no missing cells.
+
+        A term that `unremembered` names is computed from these rows alone.
+        """
         if self._plain_columns is not None:
             return self._stack(frame)
         table = self._table(frame)
-        for expression in self.formula.code.keys() & self.categories.keys():
+        values = self._recall(table, frame)
+        for expression in values.keys() & self.categories.keys():
             column = pd.Series(
-                np.asarray(self._evaluate(expression, table)), frame.index, name=self.formula.label(expression)
+                np.asarray(unwrapped(values[expression])), frame.index, name=self.formula.label(expression)
             )
             if (unseen := ~column.isin(self.categories[expression]).to_numpy()).any():
                 raise unseen_level(column, unseen, self.categories[expression])
-        matrix, spec = self._materialise(table)
-        if tuple(map(self.formula.label, spec.column_names)) != self.names:
+        matrix, columns, _, _ = self._materialise(table | values, len(frame))
+        if tuple(map(self.formula.label, columns)) != self.names:
             raise DataError(f"The {self.part} formula gives other columns here than it did in the fit. Refit.")
         self._refuse_non_finite(matrix, frame)
         return matrix
+
+    def unremembered(self, frame: Frame) -> str | None:
+        """A piece of the formula that depends on other rows, and whose values in the fit are not at hand."""
+        if self.statistics is None and self.formula.code:
+            table, memory = self._table(frame), self._memory()
+            with self._explaining_failure():
+                return next((p.text for p in self._roots if other_rows.depends_on_others(p, table, memory)), None)
+        return next((text for text, kept in self.by_row.items() if not kept), None)
+
+    def may_be_fitted(self, frame: Frame) -> bool:
+        """Whether the pieces that depend on other rows find in `frame` what they found in the fit."""
+        with suppress(DataError):
+            return other_rows.are_fitted(self.digests, self._roots, self._table(frame))
+        return False
+
+    def needs_fitted_rows(self, text: str) -> DataError:
+        return DataError(
+            f"In the {self.part} formula, {self.formula.label(text)!r} depends on the other rows of the data, so the "
+            "model has no value of it for these rows. Compute it as a column of the data and refit, or write it with "
+            "center(), scale() or a fixed number."
+        )
 
     @property
     def _plain_columns(self) -> list[str] | None:
         """The terms, if each is just a numeric column. formulaic would only copy those, at a cost that shows."""
         keys = [term.factors[0].expr for term in self.formula.terms if len(term.factors) == 1]
         plain = [key for key in keys if key in self.covariates and self.covariates[key].kind != "factor"]
-        return plain if len(plain) == len(self.formula.terms) - 1 and not self.formula.code else None
+        if len(plain) < len(self.formula.terms) - 1 or self.formula.code:
+            return None
+        return sorted(plain, key=self.formula.constant.__contains__)
+
+    @property
+    def _roots(self) -> list[Piece]:
+        return list(map(pieces, self.formula.code))
+
+    def _memory(self) -> Memory:
+        return Memory(copy.deepcopy(self.transform_state), self.statistics or {}, self.by_row)
 
     def _stack(self, frame: Frame) -> Floats:
         covariates = [self.covariates[key] for key in self._plain_columns or ()]
@@ -94,28 +155,74 @@ class Encoder:
             [np.ones(len(frame)), *(covariate.conform(frame[covariate.name]) for covariate in covariates)]
         ).T
 
-    def _table(self, frame: Frame) -> pd.DataFrame:
-        columns = {key: covariate.conform(frame[covariate.name]) for key, covariate in self.covariates.items()}
-        return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)), copy=bool(self.formula.code))
+    def _table(self, frame: Frame) -> Table:
+        return {
+            key: pd.Series(covariate.conform(frame[covariate.name]), name=key, copy=bool(self.formula.code))
+            for key, covariate in self.covariates.items()
+        }
 
-    def _materialise(self, table: pd.DataFrame) -> tuple[Floats, Any]:
+    def _learn(
+        self, table: Table, frame: Frame, counts: Floats | None, whole: Frame | None
+    ) -> tuple["Encoder", dict[str, Any]]:
+        """The encoder with what its Python expressions learn, and their values."""
+        with self._explaining_failure():
+            memory, values, learnt_from = other_rows.learn(self._roots, table, counts)
+        if learnt_from is None:
+            warn(
+                f"In the {self.part} formula, {self.formula.label(next(iter(memory.statistics | memory.by_row)))!r} "
+                "takes each row once, whatever its weight. To allow for the counts, use center(), scale() or a fixed "
+                "number.",
+                DataWarning,
+            )
+        for origin, rows in frame.origins() if memory.by_row else ():
+            if origin is whole:
+                with suppress(DataError), self._explaining_failure():  # such rows are refused when they are needed
+                    learnt_from = np.arange(len(frame)) if learnt_from is None else learnt_from
+                    memory = other_rows.cover(memory, self._roots, self._table(origin), rows, learnt_from)
+        learnt = replace(self, transform_state=memory.transforms, statistics=memory.statistics, by_row=memory.by_row)
+        digests = {text: other_rows.digest(kept["inputs"]) for text, kept in memory.by_row.items() if kept}
+        return replace(learnt, digests=digests), self._factors(values, frame)
+
+    def _recall(self, table: Table, frame: Frame) -> dict[str, Any]:
+        """The values of the Python expressions. Rows that were taken from the fitted frame are known by their place."""
+        origins = frame.origins() if self.by_row else ()
+        positions = next((rows for origin, rows in origins if self.may_be_fitted(origin)), None)
+        with self._explaining_failure():
+            evaluator = Evaluator(table, self._memory(), None, positions)
+            values = [evaluator.value(root) for root in self._roots]
+        return self._factors(values, frame)
+
+    def _factors(self, values: list[Any], frame: Frame) -> dict[str, Any]:
+        factors = dict(zip(self.formula.code, map(as_factor, values), strict=True))
+        for expression, value in factors.items():
+            cells = unwrapped(value)
+            if is_factor(value) and np.shape(cells) == (len(frame),) and (gaps := np.asarray(pd.isna(cells))).any():
+                raise DataError(
+                    f"The {self.part} term {self.formula.label(expression)!r} has no level for some rows: "
+                    f"{first_offender(pd.Series(np.asarray(cells), frame.index), gaps)}. Give every row a level."
+                )
+        return factors
+
+    def _materialise(self, factors: dict[str, Any], n_rows: int) -> tuple[Floats, list[str], dict[str, Any], Any]:
+        """The matrix, its names and each term's columns, with those of `const()` last; and formulaic's spec."""
         spec = ModelSpec(
             formula=self.formula.terms,
             na_action="ignore",  # type: ignore[arg-type]
             output="numpy",
-            transform_state=copy.deepcopy(self.transform_state),
             encoder_state={key: (Factor.Kind.CATEGORICAL, {"categories": c}) for key, c in self.categories.items()},
         )
         with self._explaining_failure():
-            matrix = spec.get_model_matrix(table, context={})
-            return np.asarray(matrix, dtype=float), matrix.model_spec
-
-    def _evaluate(self, expression: str, table: pd.DataFrame) -> Any:
-        with self._explaining_failure():
-            names = {**TRANSFORMS, **dict(table.items())}
-            return stateful_eval(
-                expression, names, {}, copy.deepcopy(self.transform_state), ModelSpec(self.formula.terms)
-            )
+            built = spec.get_model_matrix(pd.DataFrame(index=pd.RangeIndex(n_rows)), context=factors)
+            matrix, spec = np.asarray(built, dtype=float), built.model_spec
+        groups = {str(term): list(indices) for term, indices in spec.term_indices.items()}
+        order = [j for term in sorted(groups, key=self.formula.constant.__contains__) for j in groups[term]]
+        groups = {term: [order.index(j) for j in indices] for term, indices in groups.items()}
+        return (
+            matrix[:, order] if self.formula.constant else matrix,
+            [spec.column_names[j] for j in order],
+            groups,
+            spec,
+        )
 
     @contextmanager
     def _explaining_failure(self) -> Iterator[None]:
@@ -124,43 +231,14 @@ class Encoder:
             warnings.simplefilter("error", DataMismatchWarning)
             try:
                 yield
+            except UnknownRowsError as error:
+                raise self.needs_fitted_rows(error.args[0]) from None
             except Exception as error:
                 raise DataError(
                     f"The {self.part} formula {self.formula.source!r} cannot be evaluated on these rows: "
                     f"{self.formula.label(str(error))} Correct the term or the data. A spline needs values within "
                     "its fitted range, unless it is given extrapolation='extend'."
                 ) from error
-
-    def _term_widths(self, table: pd.DataFrame) -> dict[str, int]:
-        """Count the columns from the factors' levels, before any dummy is built."""
-        widths, categorical = {}, set()
-        for expression in dict.fromkeys(f.expr for term in self.formula.terms for f in term.factors):
-            value = self._evaluate(expression, table) if expression in self.formula.code else table.get(expression)
-            widths[expression] = _width(value)
-            if _is_factor(value):
-                categorical.add(expression)
-            if widths[expression] == 0:
-                raise DataError(
-                    f"The {self.part} term {self.formula.label(expression)!r} is constant: every row has the level "
-                    f"{np.asarray(value).tolist()[0]!r}. Remove it from the formula."
-                )
-        present = {frozenset(f.expr for f in term.factors) - {"1"} for term in self.formula.terms}
-        sizes = {}
-        for term in self.formula.terms:
-            factors = frozenset(f.expr for f in term.factors)
-            # A factor keeps its reference level where the term without it is absent.
-            sizes[str(term)] = prod(widths[f] + (f in categorical and factors - {f} not in present) for f in factors)
-        return sizes
-
-    def _refuse_too_wide(self, sizes: dict[str, int], n_rows: int) -> None:
-        total, widest = sum(sizes.values()), max(sizes, key=sizes.__getitem__)
-        if total > min(MAX_COLUMNS, n_rows):
-            raise DataError(
-                f"The {self.part} part would have {total:,} columns for {n_rows:,} rows; it may have at most "
-                f"{MAX_COLUMNS}, and no more than there are rows. The term {self.formula.label(widest)!r} brings "
-                f"{sizes[widest]:,}. If that is an identifier leave it out; otherwise merge levels or use fewer terms."
-            )
-        require_memory(4 * total * n_rows, f"The {self.part} design", "Use fewer terms or fewer rows.")
 
     def _refuse_non_finite(self, matrix: Floats, frame: Frame) -> None:
         for name, column in zip(self.names, matrix.T, strict=True):
@@ -170,18 +248,3 @@ class Encoder:
                     f"The {self.part} term {name!r} is not finite: {offender}. "
                     "Correct the data there, or use a transform that is defined for them."
                 )
-
-
-def _is_factor(value: Any) -> bool:
-    declared = getattr(getattr(value, "__formulaic_metadata__", None), "kind", None)
-    return declared is Factor.Kind.CATEGORICAL or getattr(getattr(value, "dtype", None), "kind", "") in ("O", "U")
-
-
-def _width(value: Any) -> int:
-    """How many columns an evaluated factor brings beside an intercept."""
-    plain = getattr(value, "__wrapped__", value)
-    if _is_factor(value):
-        return int(pd.Series(plain).nunique(dropna=False)) - 1
-    if isinstance(plain, dict):
-        return len(plain)
-    return np.shape(plain)[1] if np.ndim(plain) == 2 else 1

@@ -1,4 +1,4 @@
-"""The columns that are not covariates: duration, event, weight and cluster."""
+"""The columns that are not covariates: duration, event, weight, cluster, entry and id."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -22,16 +22,23 @@ class Roles:
     sampling: bool
     cluster_col: str | None
     max_time: float | None
+    entry_col: str | None = None
+    id_col: str | None = None
 
     def __post_init__(self) -> None:
         if self.duration_col == self.event_col:
             raise DataError(f"Column {self.event_col!r} is both the duration and the event. Name two columns.")
+        for role, name in (("entry", self.entry_col), ("id", self.id_col)):
+            if name is not None and name in (self.duration_col, self.event_col):
+                raise DataError(f"Column {name!r} is both the {role} and the outcome. Give {role}_col its own column.")
+        if self.entry_col is not None and self.entry_col == self.id_col:
+            raise DataError(f"Column {self.id_col!r} is both the entry and the id. Name two columns.")
         if self.event_value is not None and (self.event_col is None or np.ndim(self.event_value)):
             raise DataError(f"event_value={self.event_value!r} must be one value of the column named by event_col.")
 
     @property
     def columns(self) -> list[str]:
-        named = (self.duration_col, self.event_col, self.weights_col, self.cluster_col)
+        named = (self.duration_col, self.event_col, self.weights_col, self.cluster_col, self.entry_col, self.id_col)
         return [name for name in named if name is not None]
 
     def outcome(self, frame: Frame) -> tuple[Floats, Bools]:
@@ -63,6 +70,4 @@ class Roles:
         """Each row's cluster, numbered in the order of the labels so that row order does not matter."""
         if self.cluster_col not in frame.names:
             return None
-        codes, labels = values.read_labels(frame[self.cluster_col])
-        keys = np.array(labels)
-        return np.argsort(np.argsort(keys.astype(str) if keys.dtype == object else keys))[codes]
+        return values.read_groups(frame[self.cluster_col])[0]

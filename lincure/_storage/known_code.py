@@ -6,8 +6,9 @@ import numpy as np
 
 from lincure._data.formula import ParsedFormula
 
+_NUMERIC_TRANSFORMS = {"bs", "cc", "cr", "cs", "poly", "center", "scale", "standardize"}
 _FUNCTIONS = {
-    *("C", "I", "bs", "cc", "cr", "cs", "poly", "center", "scale", "standardize"),
+    *("C", "I", *_NUMERIC_TRANSFORMS),
     *("log", "log2", "log10", "exp", "exp2", "abs"),
     *("Treatment", "Sum", "Helmert", "Diff", "Poly"),
 }
@@ -36,11 +37,12 @@ def _is_known(node: ast.AST, variables: set[str]) -> bool:
             return name in variables or name in _FUNCTIONS
         case ast.Attribute(value=ast.Name(id=module), attr=attribute):
             return module not in variables and attribute in _ATTRIBUTES.get(module, ())
-        case ast.Constant(value=str(text)):
-            # formulaic pastes a stateful call's text into more code, so a quote inside a string could break out.
-            return text.isprintable() and not set(text) & set("\"'`\\")
         case ast.Constant(value=value):
-            return value is None or isinstance(value, int | float)
+            return value is None or isinstance(value, int | float | str | bytes)
+        case ast.Call(func=ast.Name(id=name)) if name in _NUMERIC_TRANSFORMS:
+            # The only text that these take is an option, such as "extend".
+            given = [*node.args, *(keyword.value for keyword in node.keywords)]
+            known = all(a.value.isalpha() for a in given if isinstance(a, ast.Constant) and isinstance(a.value, str))
         case ast.Call(func=function):
             known = isinstance(function, ast.Attribute) or getattr(function, "id", None) in _FUNCTIONS
         case ast.keyword(arg=keyword):
