@@ -4,9 +4,9 @@ import datetime as dt
 import io
 import json
 import os
+import re
 import uuid
 import zipfile
-import zlib
 from collections.abc import Callable
 from dataclasses import fields
 from decimal import Decimal
@@ -19,7 +19,7 @@ import pandas as pd
 from lincure._data.frame import plain
 from lincure.errors import ModelFileError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DOCUMENT = "model.json"
 
 # Values that JSON lacks, as they occur in row labels and factor levels: tag -> (type, to JSON, from JSON).
@@ -30,7 +30,7 @@ _TAGS: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "timestamp": (
         dt.datetime,
         lambda value: [value.isoformat(), getattr(value.tzinfo, "key", getattr(value.tzinfo, "zone", None))],
-        lambda parts: pd.Timestamp(parts[0]).tz_convert(parts[1]) if parts[1] else pd.Timestamp(parts[0]),
+        lambda parts: pd.Timestamp(parts[0]).tz_convert(_zone(parts[1])) if parts[1] else pd.Timestamp(parts[0]),
     ),
     "date": (dt.date, dt.date.isoformat, dt.date.fromisoformat),
     "timedelta": (dt.timedelta, lambda value: pd.Timedelta(value).value, pd.Timedelta),
@@ -87,16 +87,7 @@ def read(path: str | os.PathLike[str]) -> Any:
                 return _unpack(document["content"], archive)
         except ModelFileError:
             raise
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            EOFError,
-            OSError,
-            RuntimeError,
-            LookupError,
-            TypeError,
-            ValueError,
-        ) as error:
+        except Exception as error:  # zipfile, json, numpy and pandas each fail in their own ways
             raise damaged(path, error) from error
 
 
@@ -104,6 +95,13 @@ def damaged(path: str | os.PathLike[str], cause: Exception) -> ModelFileError:
     return ModelFileError(
         f"{os.fspath(path)!r} is truncated, damaged or not a lincure model file ({cause}). Copy or save it again."
     )
+
+
+def _zone(name: str) -> str:
+    """pandas would take "dateutil/" and a path as a file to open."""
+    if not re.fullmatch(r"(?!dateutil)[\w+-]+(/[\w+-]+)*", name):
+        raise ValueError(f"the time zone {name!r}")
+    return name
 
 
 def _pack(value: Any, arrays: list[np.ndarray]) -> Any:
@@ -134,5 +132,8 @@ def _unpack(value: Any, archive: zipfile.ZipFile) -> Any:
     if "$" not in value:
         return {key: _unpack(item, archive) for key, item in value.items()}
     if value["$"] == "array":
-        return np.load(io.BytesIO(archive.read(f"{value['value']}.npy")), allow_pickle=False)
+        array = np.lib.format.read_array(io.BytesIO(archive.read(f"{value['value']}.npy")), allow_pickle=False)
+        if array.dtype.kind not in "biufmMSU":
+            raise ValueError(f"an array of type {array.dtype}")
+        return array
     return _TAGS[value["$"]][2](_unpack(value["value"], archive))
