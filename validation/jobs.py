@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from validation import bridge, cases
-from validation.checks import aalen, incidence, public_fits, python_peers, root
+from validation.checks import aalen, extended, incidence, public_fits, python_peers, root
 from validation.results import Check, failure, not_run
 from validation.smcure_source import Smcure
 from validation.studies import coverage, follow_up, recovery, residual_test, smcure_gap, visits
@@ -19,13 +19,20 @@ PUBLIC = "6. Public data give a fit, or advice that does"
 
 _REAL = ("colon", "nwtco", "melanoma", "e1684")
 _WEIGHTED = ("weights", "clusters", "weights, clusters and a factor")
+_EXTENDED = (
+    *("const()", "every effect constant", "const() of a factor", "melanoma with const()"),
+    *("late entry", "start-stop rows", "heart"),
+    *("late entry with const()", "start-stop rows with const()", "start-stop rows with const() and clusters"),
+    "heart with const()",
+)
 _METHODS = ("nonparametric", "piecewise")
 
 # Each comparison, and the built-in cases on which it runs.
 _COMPARISONS: list[tuple[str, Callable[..., list[Check]], tuple[str, ...]]] = [
     (AALEN, aalen.against_timereg, ("trial design", "paper design", *_WEIGHTED, "singular risk set", *_REAL)),
+    (AALEN, extended.against_timereg_with_const_or_entry, _EXTENDED),
     (AALEN, aalen.against_aareg, ("visits", "heavy ties with weights", "colon", "nwtco", "e1684")),
-    (AALEN, aalen.against_survfit, ("visits", "colon", "nwtco", "e1684")),
+    (AALEN, aalen.against_survfit, ("visits", "colon", "nwtco", "e1684", "heart")),
     (AALEN, aalen.as_a_limit, ("trial design", "colon")),
     (SMCURE, incidence.where_models_coincide, ("trial design", *_REAL)),
     (SMCURE, incidence.where_models_differ, ("trial design", *_REAL)),
@@ -35,6 +42,20 @@ _COMPARISONS: list[tuple[str, Callable[..., list[Check]], tuple[str, ...]]] = [
     (LIFELINES, python_peers.exponential_mixture, ("trial design", *_REAL)),
     (LIFELINES, python_peers.aalen_fitter, ("paper design", "colon")),
 ]
+# The comparisons that allow for an extension of the model. On a user's data that have it, no other is run.
+_ALLOW_FOR: dict[str, set[object]] = {
+    cases.ENTRY: {extended.against_timereg_with_const_or_entry, aalen.against_survfit},
+    cases.CONSTANT: {
+        extended.against_timereg_with_const_or_entry,
+        aalen.against_survfit,
+        incidence.where_models_coincide,
+        incidence.where_models_differ,
+        root.against_glm_and_timereg,
+        python_peers.nelson_aalen,
+        python_peers.plateau,
+        python_peers.exponential_mixture,
+    },
+}
 
 
 @dataclass(frozen=True)
@@ -71,6 +92,8 @@ def _comparison(
     def work(smcure: Smcure) -> list[Check]:
         if (case := load()) is None:
             return [not_run(label, "These data come with smcure, which is not installed.")]
+        if unmet := sorted(extension for extension in case.extensions if function not in _ALLOW_FOR[extension]):
+            return [not_run(label, f"This comparison does not allow for {', nor for '.join(unmet)}.")]
         return function(case, smcure, name) if group == SMCURE else function(case)
 
     return Job(group, name, label, work)
@@ -86,8 +109,13 @@ def comparisons() -> list[Job]:
 
 
 def comparisons_on(case: cases.Case) -> list[Job]:
-    """The same comparisons, on a user's data."""
-    return [_comparison(group, function, "your data", lambda: case) for group, function, _ in _COMPARISONS]
+    """The same comparisons, on a user's data, with the one of the two with timereg that suits them."""
+    other = aalen.against_timereg if case.extensions else extended.against_timereg_with_const_or_entry
+    return [
+        _comparison(group, function, "your data", lambda: case)
+        for group, function, _ in _COMPARISONS
+        if function is not other
+    ]
 
 
 def studies(n_jobs: int | None, samples: int | None = None) -> list[Job]:

@@ -39,7 +39,7 @@ def compare(
         tail: The tail rule of the root that R confirms.
         require_live: Raise unless smcure is installed. Otherwise its comparisons are listed as not run.
         progress: Print a line for each comparison.
-        **fit_arguments: `incidence`, `latency`, `weights_col`, `cluster_col` and the rest of `fit`'s arguments.
+        **fit_arguments: `incidence`, `latency`, `weights_col`, `entry_col` and the rest of `fit`'s arguments.
             Weights are compared as sampling weights, which is how timereg reads them.
 
     Returns:
@@ -59,15 +59,22 @@ def _as_case(model: AdditiveCureFitter) -> Case:
     """The fitted sample with standardised columns: timereg takes an ill-scaled risk set for singular."""
     fit = model._fit
     sample = fit.require_subjects("A comparison").risk_sets.sample
-    columns: dict[str, Any] = {"time": sample.time, "event": sample.event.astype(int)}
+    spells = sample.all_spells
+    subject = spells.subject
+    columns: dict[str, Any] = {"time": spells.stop, "event": (sample.event[subject] & spells.is_last).astype(int)}
     parts = []
-    for part, working, basis in (("incidence", sample.X, sample.x_basis), ("latency", sample.Z, sample.z_basis)):
-        names = [f"{name} ({part})" for name in basis.names[1:]]
+    for part, working, basis in (
+        ("incidence", sample.X[subject], sample.x_basis),
+        ("latency", spells.Z, sample.z_basis),
+    ):
+        names = [f"{name} ({part})".replace("`", "'") for name in basis.names[1:]]
         columns |= dict(zip(names, (working @ np.linalg.inv(basis.rotation))[:, 1:].T, strict=True))
         parts.append(names)
+    if sample.spells is not None:
+        columns |= {"(entry)": spells.start, "(id)": subject}
     if fit.design.roles.weights_col:
-        columns["(weight)"] = sample.weight
+        columns["(weight)"] = sample.weight[subject]
     if sample.cluster is not None:
-        columns["(cluster)"] = sample.cluster
-    tail = "zero" if model.tail_ == "zero" else "free"  # no peer has the constant tail
-    return Case(pd.DataFrame(columns), parts[0], parts[1], tail, own=True)
+        columns["(cluster)"] = sample.cluster[subject]
+    constant = parts[1][sample.n_varying - 1 :]
+    return Case(pd.DataFrame(columns), parts[0], parts[1], model.tail_, own=True, constant=constant)

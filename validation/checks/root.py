@@ -8,12 +8,14 @@ from validation import bridge
 from validation.cases import Case
 from validation.checks.aalen import ESTIMATE, timereg
 from validation.figures import overlay
-from validation.results import Check, Tolerance, agreement
+from validation.results import Check, Tolerance, agreement, not_run
 
 ROOT = Tolerance(1e-8, "The solver stops at a residual of 1e-10 in scaled columns; the columns' own units enlarge it.")
 
 
 def against_glm_and_timereg(case: Case) -> list[Check]:
+    if case.constant or case.tail == "constant":
+        return _incidence_only(case)
     case, note = case.untied()
     try:
         model = case.fit(min_events=0, variance=None)
@@ -50,4 +52,19 @@ def against_glm_and_timereg(case: Case) -> list[Check]:
             figure=figure,
         ),
         agreement("R's γ and B(t) return u", u[rows], expected[rows], ROOT),
+    ]
+
+
+def _incidence_only(case: Case) -> list[Check]:
+    """R has nothing that solves the latency equations of this model, but γ's is still a logistic regression."""
+    model = case.fit(variance=None)
+    u, x = model.posterior_susceptible_.to_numpy(), case.matrix(case.incidence)
+    gamma = bridge.call("glm", "fit_glm", u=u, x=x, weights=case.weight)["gamma"]
+    why = (
+        "timereg has no constant tail." if case.tail == "constant" else "With cure, it does not cover constant effects."
+    )
+    return [
+        agreement("given u, glm returns γ", model.params_, gamma, ROOT, note=f"Tail rule: {case.tail}."),
+        not_run("given u, weighted timereg returns B(t)", why),
+        not_run("R's γ and B(t) return u", why),
     ]

@@ -1,0 +1,71 @@
+"""`validation.compare` compares what a user's model allows, and lists the rest as not run."""
+
+import numpy as np
+import pytest
+
+import validation
+from lincure import simulate
+from lincure._report import tables
+from validation import jobs
+
+pytestmark = [pytest.mark.r, pytest.mark.filterwarnings("ignore::lincure.LincureWarning")]
+
+B, ROBUST = "B(t) is timereg's cum", "sandwich variance is robvar.cum"
+THETA = {"θ is timereg's gamma", "its sandwich variance is robvar.gamma"}
+EFRON = "without covariates, Efron's B(t) is survfit(ctype = 2)"
+GLM, WEIGHTED = "given u, glm returns γ", "given u, weighted timereg returns B(t)"
+
+
+def compare(frame, latency, **arguments):
+    arguments = {"incidence": "arm + x", "latency": latency, "tail": "zero"} | arguments
+    return validation.compare(frame, **arguments, out=None, progress=False)
+
+
+def named(result, status):
+    return {check.name for check in result.checks if check.status == status}
+
+
+def with_weights_and_sites(frame):
+    subject = frame.get("id", frame.index)
+    return frame.assign(w=1 + subject % 3 / 2, site=subject // 5)
+
+
+@pytest.mark.parametrize("extra", [{}, {"weights_col": "w"}, {"cluster_col": "site"}], ids=str)
+@pytest.mark.parametrize("latency", ["arm + z + on", "const(arm) + z + const(on)"])
+def test_start_stop_rows_are_compared_only_where_the_peer_takes_them(latency, extra):
+    frame = with_weights_and_sites(simulate.switch_design(200, 1)).sample(frac=1, random_state=0)
+    result = compare(frame, latency, entry_col="entry", id_col="id", **extra)
+    assert result.passed, result
+    assert named(result, "pass") == {B, ROBUST, EFRON} | (THETA if "const" in latency else set())
+    assert {check.status for check in result.checks if check.group != jobs.AALEN} == {"not run"}
+
+
+@pytest.mark.parametrize("latency", ["arm + z", "arm + const(z)"])
+def test_tied_entries_and_nobody_at_risk_early_on(latency):
+    frame = simulate.late_entry_design(300, 2).query("entry > 0")
+    frame = frame.assign(entry=np.floor(frame["entry"] * 8) / 8 + 1, time=np.ceil(frame["time"] * 8) / 8 + 1)
+    result = compare(frame, latency, entry_col="entry")
+    assert result.passed, result
+    assert {B, ROBUST, EFRON} <= named(result, "pass")
+
+
+@pytest.mark.parametrize("extra", [{}, {"weights_col": "w", "cluster_col": "site"}], ids=str)
+def test_constant_effects(extra):
+    result = compare(with_weights_and_sites(simulate.visits_design(300, 0.25, 3)), "const(z) + arm", **extra)
+    assert result.passed, result
+    assert {B, ROBUST, EFRON, GLM} | THETA <= named(result, "pass")
+    assert {WEIGHTED, "against aareg", "as a limit", "aalen fitter"} <= named(result, "not run")
+
+
+def test_the_constant_tail_is_not_passed_off_as_another():
+    result = compare(simulate.follow_up_design(300, "constant", 2, 4), "arm + z", tail="constant")
+    assert result.passed, result
+    assert "Tail rule: constant" in next(check.note for check in result.checks if check.name == GLM)
+    assert {B, ROBUST, GLM} <= named(result, "pass")
+    assert WEIGHTED in named(result, "not run")
+
+
+def test_a_constant_effect_off_by_a_millionth_fails(monkeypatch):
+    sound = tables.constant_effects
+    monkeypatch.setattr(tables, "constant_effects", lambda fit: sound(fit).eval("coef = coef + 1e-6"))
+    assert named(compare(simulate.trial_design(200, 5), "arm + const(z)"), "fail") == {"θ is timereg's gamma"}
