@@ -1,6 +1,8 @@
 """The point estimate, free of the subjects it came from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
@@ -12,7 +14,24 @@ from lincure._core.risk_sets import RiskSets, Rules
 from lincure._core.solver import Root
 from lincure._core.ties import Ties
 from lincure._core.timeline import Timeline, event_quantiles
+from lincure._inference.period import trusted_period
 from lincure._types import Bools, Floats
+
+
+class _Deferred:
+    """A field that defaults to `None`. Given a function, it calls that when it is first read, as by saving."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: object, value: Floats | Callable[[], Floats] | None) -> None:
+        vars(instance)[self._name] = value
+
+    def __get__(self, instance: object, owner: type) -> Floats | None:
+        value = None if instance is None else vars(instance).get(self._name)
+        if callable(value):
+            value = vars(instance)[self._name] = value()
+        return value
 
 
 @dataclass(frozen=True)
@@ -36,6 +55,8 @@ class Estimate:
     """For how long constant effects act: the last row of `path` holds θ times this."""
     relief: Floats
     """What Efron's rule spares the events of each jump, (m + 1, q); no rows where it spares nothing."""
+    trusted: _Deferred = _Deferred()
+    """The result of `trusted_period`. Format 1 has none."""
 
     @classmethod
     def from_root(cls, risk_sets: RiskSets, root: Root) -> "Estimate":
@@ -59,6 +80,7 @@ class Estimate:
             float(settling_time),
             float(risk_sets.steps.clock.sum()),
             relief,
+            None if rules.format_1 else partial(trusted_period, risk_sets, root.u),
         )
 
     @property
@@ -87,6 +109,19 @@ class Estimate:
         """
         end = np.minimum(self.frozen_after, self.timeline.ends[-1])
         return float(end[1:].max(initial=0.0) or end[0])
+
+    def tested_period(self) -> tuple[Floats, Floats, Floats]:
+        """For each term: when its standard error has settled, the least it is then taken to be, and where tests end.
+
+        A term that settles later than the rest rests on few events. If they are fewer than expected, its standard
+        error is too small just when its estimate is far off, so it is not taken below what equal hazards would give.
+        """
+        end = np.minimum(self.frozen_after, self.effects_end)
+        if self.trusted is None:
+            return np.full(len(end), self.settling_time), np.zeros(len(end)), end
+        settling, pooled, thin = self.trusted
+        end, slow = np.minimum(end, thin), settling >= np.minimum(self.settling_time, thin)
+        return np.minimum(np.maximum(settling, self.settling_time), end), pooled * slow, end
 
     def logit(self, X: Floats) -> Floats:
         """The log odds of being susceptible: infinite without a cure fraction."""

@@ -1,17 +1,20 @@
 """What every kind of variance offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from tqdm import tqdm
 
 from lincure._core.sample import Sample
 from lincure._core.timeline import Timeline
-from lincure._types import Floats
+from lincure._types import Floats, Ints
 from lincure.errors import DataError
+
+_PATIENCE = 5.0  # seconds
 
 
 def stops(timeline: Timeline) -> Floats:
@@ -30,6 +33,38 @@ def batches(total: int, numbers_each: int, widest: int = 64) -> Iterator[slice]:
     """Cut `total` right-hand sides into batches that are wide enough to vectorise and small enough to hold."""
     size = int(np.clip(20_000_000 // numbers_each, 1, widest))
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
+
+
+def with_progress(parts: Iterable[slice], what: str) -> Iterator[slice]:
+    """Yield batches. Once they have taken some seconds, a bar shows how far they are and how long they will take."""
+    parts = list(parts)
+    with tqdm(total=parts[-1].stop if parts else 0, desc=f"lincure: {what}", delay=_PATIENCE, leave=False) as bar:
+        for part in parts:
+            yield part
+            bar.update(part.stop - part.start)
+
+
+def symmetric_root(covariance: Floats) -> Floats:
+    """Factors F, with FF' = `covariance` (..., k, k), that change little when it does, even if it is singular."""
+    scale = np.sqrt(np.maximum(np.einsum("...aa->...a", covariance), 0.0))[..., None]
+    divisor = np.where(scale > 0, scale, 1.0)
+    values, vectors = np.linalg.eigh(covariance / divisor / divisor.swapaxes(-1, -2))
+    return scale * (vectors * np.sqrt(values * (values > 1e-11))[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def cells_around(timeline: Timeline, times: Floats) -> tuple[Ints, Callable[[Floats], Floats]]:
+    """The cells on whose ends B(`times`) depends, and the map from values (those cells, q, R) to (times, q, R)."""
+    cell, fraction = timeline.locate(times)
+    inside = np.flatnonzero(fraction != 1)
+    cells = np.union1d(cell, cell[inside] - 1)
+    index = np.searchsorted(cells, cell)
+
+    def read(values: Floats) -> Floats:
+        out = values[index]
+        out[inside] -= (1 - fraction[inside, None, None]) * (out[inside] - values[index[inside] - 1])
+        return out
+
+    return cells, read
 
 
 def unit_matrix(sample: Sample) -> sparse.csr_array:
@@ -63,7 +98,7 @@ class Uncertainty(ABC):
 
     @property
     def table_is_cheap(self) -> bool:
-        """Whether the variance at every time costs less than a thousand draws."""
+        """Whether the variance at every time costs little, or no more than a thousand draws."""
         return True
 
     @property
@@ -89,6 +124,10 @@ class Uncertainty(ABC):
     @abstractmethod
     def draws(self, n_draws: int, seed: int) -> Iterator[Floats]:
         """Batches (m + 1, q, R) of paths distributed as the error in B."""
+
+    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
+        """Such batches at rising `times` alone. Unless `corrected` for small risk sets, their variance is `table`'s."""
+        return (self.timeline.at(paths, times) for paths in self.draws(n_draws, seed))
 
 
 class Tabulated(Uncertainty):

@@ -16,7 +16,8 @@ from lincure._core.equations import solve_latency
 from lincure._core.risk_sets import RiskSets
 from lincure._core.solver import Root
 from lincure._core.timeline import quantile_timeline
-from lincure._inference.base import CovarianceTable, Uncertainty, batches, stops
+from lincure._inference.base import CovarianceTable, Uncertainty, batches, cells_around, stops, symmetric_root
+from lincure._inference.grid import GRID
 from lincure._types import Floats, Ints
 from lincure.errors import ConvergenceError
 
@@ -65,7 +66,7 @@ class Martingale(Uncertainty):
 
     @property
     def draw_cost(self) -> float:
-        return 30.0 * len(self._events) * self._root.path.shape[1]
+        return 30.0 * (len(self._events) if self._risk_sets.rules.format_1 else GRID) * self._root.path.shape[1]
 
     @cached_property
     def _terms(self) -> tuple[Floats, Floats, Ints]:
@@ -112,3 +113,18 @@ class Martingale(Uncertainty):
         for part in batches(n_draws, terms.size):
             normal = rng.standard_normal((part.stop - part.start, len(rank))).T[rank]
             yield np.cumsum(self._by_cell(terms[:, :, None] * normal[:, None, :], cell), axis=0)
+
+    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
+        """The increments between the times are independent, so each takes one draw."""
+        if self._risk_sets.rules.format_1:
+            yield from super().draws_at(times, n_draws, seed)
+            return
+        rng, (terms, _, cell), (cells, read) = (
+            np.random.default_rng(seed),
+            self._terms,
+            cells_around(self.timeline, times),
+        )
+        gains = self._by_cell(terms[:, :, None] * terms[:, None, :], np.searchsorted(cells, cell))
+        roots = symmetric_root(gains[: len(cells)])
+        for part in batches(n_draws, roots.size, widest=1000):
+            yield read(np.cumsum(roots @ rng.standard_normal((*roots.shape[:2], part.stop - part.start)), axis=0))

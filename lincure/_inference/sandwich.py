@@ -7,14 +7,27 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lincure._core.feedback import Krylov, sweep_applies
+from lincure._core.feedback import Krylov
 from lincure._core.risk_sets import RiskSets
 from lincure._core.solver import Root
-from lincure._inference.base import CovarianceTable, Uncertainty, at_stops, batches, stops, unit_matrix
+from lincure._inference.base import (
+    CovarianceTable,
+    Uncertainty,
+    at_stops,
+    batches,
+    cells_around,
+    stops,
+    unit_matrix,
+    with_progress,
+)
+from lincure._inference.blocks import Blocks, block_cost
 from lincure._inference.influence import Influence
+from lincure._inference.recursion import recursion_cost, table_by_recursion
 from lincure._types import Floats, Ints
 
 _MAX_LEVERAGE = 0.5  # a risk set of q subjects is fitted exactly, and 1 - leverage is then 0
+_LEVERAGE_POWER = 0.25  # by simulation: at 0, tests of 5% reject up to 7%, and at ½ as few as 3%
+_NO_WAIT = 2e8  # multiplications that nobody notices
 _MAX_LOSS = 1e8  # cancellation beyond this leaves a variance fewer than eight digits
 _MAX_REPAIRS = 100
 _DRAW_RTOL = 1e-5  # far below the Monte Carlo error of any number of draws
@@ -40,22 +53,30 @@ class Sandwich(Uncertainty):
         return Influence(self.risk_sets, self.root)
 
     @property
-    def draw_cost(self) -> float:
+    def _pass_cost(self) -> float:
+        """That of one exact response."""
         steps, q = self.risk_sets.steps, self.root.path.shape[1]
         return self.influence.feedback.passes * (len(steps.marks.cell) + 3 * len(steps.cell)) * (q * q / 2 + 10)
 
     @property
-    def _recursion_cost(self) -> float:
-        """That of the variance at all times by `variance_kernels`; infinite where they do not apply."""
-        (rows, q), sample = self.root.path.shape, self.risk_sets.sample
-        if sample.cluster is not None or not sweep_applies(self.risk_sets):
-            return np.inf
-        packed = q * (q + 1) / 2
-        return (rows * q * (3 if sample.cure else 1) + len(sample.time)) * (2 * packed**2 + 50)
+    def draw_cost(self) -> float:
+        return min(self._pass_cost, np.inf if self.risk_sets.rules.format_1 else block_cost(self.risk_sets))
+
+    @property
+    def _n_units(self) -> int:
+        sample = self.risk_sets.sample
+        return len(sample.time) if sample.cluster is None else self._units.shape[1]
+
+    @property
+    def _table_cost(self) -> float:
+        return min(recursion_cost(self.risk_sets), self._n_units * self._pass_cost)
 
     @property
     def table_is_cheap(self) -> bool:
-        return self._recursion_cost < 1000 * self.draw_cost
+        if self.risk_sets.rules.format_1:  # its suprema took their standard errors from the table just in this case
+            rows, q = self.root.path.shape
+            return self.risk_sets.sample.cluster is None and 4 * (rows - 1) * q * q * (q + 1) <= 2**30
+        return self._table_cost < max(1000 * self.draw_cost, 100 * self._pass_cost, _NO_WAIT)
 
     @property
     def _numbers_each(self) -> int:
@@ -86,17 +107,31 @@ class Sandwich(Uncertainty):
     def multipliers(self, n_draws: int, seed: int) -> Iterator[Floats]:
         """Batches (n, R) of Gaussian changes in the weights. The draws do not depend on the batch size."""
         rng = np.random.default_rng(seed)
-        for part in batches(n_draws, self._numbers_each):
+        for part in with_progress(batches(n_draws, self._numbers_each), "draws"):
             yield self._units @ rng.standard_normal((part.stop - part.start, self._units.shape[1])).T
 
     def draws(self, n_draws: int, seed: int) -> Iterator[Floats]:
-        """Each multiplier is divided by 1 - leverage, as in the HC3 wild bootstrap.
+        """Each multiplier is divided by a power of 1 - leverage, as in the HC2 and HC3 wild bootstraps.
 
         In a small risk set the fit follows each subject closely, so its influence understates its error, and a
         supremum is often reached just there.
         """
-        inflation = 1 / (1 - np.minimum(self._leverage(), _MAX_LEVERAGE))[:, None]
+        inflation = self._inflation()[:, None]
         return (self.respond(inflation * eps)[1] for eps in self.multipliers(n_draws, seed))
+
+    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
+        if self.draw_cost < self._pass_cost:
+            cells, read = cells_around(self.timeline, times)
+            units = self._units.copy()
+            units.data *= self._inflation() if corrected else 1.0
+            return map(read, Blocks(self.risk_sets, self.root, self.influence, cells).draws(units, n_draws, seed))
+        if corrected:
+            return super().draws_at(times, n_draws, seed)
+        return (self.timeline.at(self.respond(eps)[1], times) for eps in self.multipliers(n_draws, seed))
+
+    def _inflation(self) -> Floats:
+        power = 1.0 if self.risk_sets.rules.format_1 else _LEVERAGE_POWER
+        return (1 - np.minimum(self._leverage(), _MAX_LEVERAGE)) ** -power
 
     def _leverage(self) -> Floats:
         """Each subject's leverage in the least squares of the cell in which it leaves, while effects are estimated."""
@@ -110,9 +145,7 @@ class Sandwich(Uncertainty):
 
     def covariance(self, times: Floats) -> tuple[Floats, Floats]:
         """The route depends on the request alone, so that an answer does not depend on what was asked before."""
-        sample = self.risk_sets.sample
-        n_units = len(sample.time) if sample.cluster is None else self._units.shape[1]
-        if len(times) * sample.Z.shape[1] >= min(self._recursion_cost / self.draw_cost, n_units):
+        if len(times) * self.root.path.shape[1] * self._pass_cost >= self._table_cost:
             return super().covariance(times)
         return self._covariance_by_influence(*self.timeline.locate(times))
 
@@ -121,7 +154,9 @@ class Sandwich(Uncertainty):
         (rows, q), p = self.root.path.shape, len(self.root.gamma)
         variance, cross = np.empty((len(cells), q, q)), np.empty((len(cells), q, p))
         gamma = self._unit_totals(self.influence.of_gamma)
-        for part in batches(len(cells), q * self._numbers_each, widest=max(1, 64 // q)):
+        for part in with_progress(
+            batches(len(cells), q * self._numbers_each, max(1, 64 // q)), "variance of B, by time"
+        ):
             count, share = part.stop - part.start, fractions[part, None, None]
             load = np.zeros((rows, q, count, q))
             load[cells[part], :, np.arange(count)] = share * np.eye(q)
@@ -132,56 +167,37 @@ class Sandwich(Uncertainty):
         return variance, cross
 
     def _tabulate(self) -> CovarianceTable:
-        sample, q = self.risk_sets.sample, self.root.path.shape[1]
-        n_units = len(sample.time) if sample.cluster is None else self._units.shape[1]
-        n_loads = len(stops(self.timeline)) * self.root.path.size
-        if self._recursion_cost <= min(n_units, n_loads) * self.draw_cost:
+        n_loads, table = len(stops(self.timeline)) * self.root.path.size, None
+        if recursion_cost(self.risk_sets) <= min(self._n_units, n_loads) * self._pass_cost:
             table = self._tabulate_by_recursion()
-        elif n_units <= n_loads:
-            table = self._tabulate_unit_by_unit()
-        else:
-            cells, fractions = np.meshgrid(np.arange(len(self.root.path)), stops(self.timeline))
-            variance, cross = self._covariance_by_influence(cells.ravel(), np.where(cells, fractions, 1.0).ravel())
-            table = CovarianceTable(variance.reshape(*cells.shape, q, q), cross[-cells.shape[1] :])
+        if table is None:
+            table = self._tabulate_unit_by_unit() if self._n_units <= n_loads else self._tabulate_time_by_time()
         _hold_still(table.variance, self.risk_sets.steps.layout.moves)
         return table
 
-    def _tabulate_by_recursion(self) -> CovarianceTable:
-        """dB = b + slope · dη, where b is the response while η stays fixed. η is γ, or without cure θ."""
-        sample, influence, at = self.risk_sets.sample, self.influence, stops(self.timeline)
-        variance, loss = influence.sweep().variance(sample.variance_weight * self.root.u**2, at)
-        cross: Floats = np.zeros((*self.root.path.shape, 0))
-        if sample.cure or sample.n_constant:
-            slope, of_parameters = (
-                (influence.path_by_gamma(), influence.of_gamma) if sample.cure else self._constant_effect_terms()
-            )
-            own_variance, cross = influence.respond(of_parameters * sample.variance_weight[:, None])
-            if not sample.cure:
-                own_variance = (of_parameters.T * sample.variance_weight) @ of_parameters
-            half = at_stops(self.timeline, cross - np.tensordot(slope, own_variance / 2, axes=1))
-            half = half @ at_stops(self.timeline, slope).swapaxes(2, 3)
-            variance += half
-            variance += half.swapaxes(2, 3)
+    def _tabulate_by_recursion(self) -> CovarianceTable | None:
+        found = table_by_recursion(self.risk_sets, self.root.u, self.influence, self._units)
+        if found is None:
+            return None
+        table, loss = found
         # Where a risk set is nearly singular, the recursion takes a small difference of huge numbers.
         doubtful = np.flatnonzero((loss > _MAX_LOSS) & self.risk_sets.steps.layout.moves[:, 0])
         doubtful = doubtful[np.argsort(-loss[doubtful])[:_MAX_REPAIRS]]
-        for j, stop in enumerate(at if len(doubtful) else ()):
-            variance[j, doubtful] = self._covariance_by_influence(doubtful, np.full(len(doubtful), stop))[0]
-        return CovarianceTable(variance, cross[:, :, : len(self.root.gamma)])
+        for j, stop in enumerate(stops(self.timeline) if len(doubtful) else ()):
+            table.variance[j, doubtful] = self._covariance_by_influence(doubtful, np.full(len(doubtful), stop))[0]
+        return table
 
-    def _constant_effect_terms(self) -> tuple[Floats, Floats]:
-        """dB/dθ, and dθ/dc_i."""
-        slope, varying = self.influence.latency.constant_slope(), self.risk_sets.sample.n_varying
-        load = np.zeros(slope.shape)
-        load[-1, varying:] = np.eye(slope.shape[2]) / self.risk_sets.steps.clock.sum()
-        return slope, self.influence.of(np.zeros((0, slope.shape[2])), load)
+    def _tabulate_time_by_time(self) -> CovarianceTable:
+        cells, fractions = np.meshgrid(np.arange(len(self.root.path)), stops(self.timeline))
+        variance, cross = self._covariance_by_influence(cells.ravel(), np.where(cells, fractions, 1.0).ravel())
+        return CovarianceTable(variance.reshape(*cells.shape, *variance.shape[1:]), cross[-cells.shape[1] :])
 
     def _tabulate_unit_by_unit(self) -> CovarianceTable:
-        """One pass for each unit: the way when a unit is seen on both sides of a time."""
+        """One pass for each unit. It serves every model."""
         rows, q = self.root.path.shape
         variance, cross = np.zeros((len(stops(self.timeline)), rows, q, q)), np.zeros((rows, q, len(self.root.gamma)))
         units = self._units.tocsc()
-        for part in batches(units.shape[1], self._numbers_each):
+        for part in with_progress(batches(units.shape[1], self._numbers_each), "variance of B at all times"):
             gamma, path = self.influence.respond(units[:, part].toarray())
             values = at_stops(self.timeline, path)
             variance += values @ values.swapaxes(2, 3)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from lincure import simulate
+from lincure import load, simulate
 from tests.helpers import METHODS, close, fit
 
 
@@ -44,6 +44,62 @@ def test_one_window_has_a_constant_effect(trial):
 def test_the_period_ends_where_effects_freeze(colon, colon_model):
     thirtieth_last = colon.query("event == 1")["time"].nlargest(30).min()
     assert (colon_model.latency_tests()["until"] == thirtieth_last).all()
+
+
+def nulls(n, seed=0):
+    rng = np.random.default_rng(seed)
+    return pd.DataFrame({"time": rng.exponential(size=n), "event": 1, "arm": np.arange(n) % 2, "z": rng.random(n)})
+
+
+@pytest.mark.parametrize("variance", ["sandwich", "martingale", "bootstrap"])
+def test_the_period_ends_with_thirty_at_risk(variance, tmp_path):
+    frame = nulls(200)
+    model = fit(frame, None, cure=False, variance=variance, n_boot=30)
+    model.save(tmp_path / "model", include_data=True)
+    assert (model.latency_tests()["until"] == frame["time"].nlargest(30).min()).all()
+    close(load(tmp_path / "model").latency_tests(), model.latency_tests())
+
+
+def test_the_period_counts_frequencies_but_not_sampling_weights():
+    frame = nulls(200).assign(w=3)
+    for kind, rows in (("frequency", 10), ("sampling", 30)):
+        tests = fit(frame, None, "1", cure=False, weights_col="w", weight_type=kind).latency_tests()
+        assert tests.loc["Intercept", "until"] == frame["time"].nlargest(rows).min()
+
+
+@pytest.mark.parametrize("reference", [False, True])
+def test_a_rare_level_ends_its_own_period(reference):
+    frame = nulls(1000).assign(rare=lambda d: 1 * ((d.index < 20) != reference))
+    frame.loc[:19, "time"] /= 10
+    until = fit(frame, None, "rare + z", cure=False).latency_tests()["until"]
+    last_five = frame["time"].head(20).nlargest(6)
+    assert last_five.iloc[5] <= until["rare"] <= last_five.iloc[3]
+    assert until["z"] == frame["time"].nlargest(30).min()
+    assert until["Intercept"] <= last_five.iloc[3] if reference else until["Intercept"] == until["z"]
+
+
+def test_a_rare_level_without_early_events_is_not_significant():
+    """Eight subjects outlive a cumulative hazard of 0.25 in 14% of samples."""
+    frame = nulls(2000).assign(rare=lambda d: d.index < 8)
+    frame.loc[:7, "time"] += 0.25
+    assert fit(frame, None, "rare", cure=False).latency_tests()["no_effect_p"].iloc[1] > 0.05
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "piecewise"}, {"tail": "constant"}, {"variance": "martingale"}])
+@pytest.mark.parametrize(("n", "visits"), [(8, None), (25, None), (200, 1.5)])
+def test_tiny_samples_and_few_times_keep_a_period(n, visits, options):
+    frame = nulls(n)
+    if visits:
+        frame["time"] = np.ceil(frame["time"] / visits)
+    tests = fit(frame, None, "z", cure=False, **options).latency_tests()
+    assert np.isfinite(tests).all(axis=None)
+    assert (tests["until"] > 0).all()
+    assert tests.loc["z", "no_effect_p"] > 0.01
+
+
+def test_thin_last_risk_sets_do_not_make_noise_significant():
+    p = [fit(nulls(120, seed), None, cure=False, n_sim=99).latency_tests()["no_effect_p"][1:] for seed in range(100)]
+    assert 0.01 <= np.mean(np.array(p) <= 0.05) <= 0.1
 
 
 def test_the_band_holds_the_interval_and_agrees_with_the_test(colon_model):

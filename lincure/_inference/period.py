@@ -1,0 +1,94 @@
+"""The period in which enough subjects inform a latency term for its error to be nearly normal."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from lincure._core.risk_sets import RiskSets
+from lincure._types import Floats, Ints
+
+_AT_RISK = 30
+_AT_RISK_EACH = 5  # for each column, where that is more
+_INFORMING = 5
+_SETTLING_EVENTS = 20
+_STRIDE = 0.7  # the share of the subjects who are left from one look at the risk set to the next
+
+
+def trusted_period(risk_sets: RiskSets, u: Floats) -> Floats:
+    """Three rows, with an entry for each varying column.
+
+    They are the time by which the term's error has lost most of its skew, its standard error then if everyone had the
+    same hazard, and the last time before its risk sets become too thin.
+
+    Only those who may be susceptible count, and a window is judged by its start. A limit is never more than half of
+    what the fullest risk set holds, so that a small sample or a rare level keeps a period.
+    """
+    sample, timeline, marks = risk_sets.sample, risk_sets.timeline, risk_sets.steps.marks
+    count = sample.count * (sample.event | ~risk_sets.rules.cured_by(sample.time, sample.last_event))
+    at_risk, susceptible = (marks.at_risk(values, len(timeline)) for values in (count, count * u))
+    at_risk[0], susceptible = 0.0, np.maximum(susceptible, 1.0)
+    least = min(max(_AT_RISK, _AT_RISK_EACH * sample.n_varying), at_risk.max() / 2)
+    first, last = np.flatnonzero(at_risk >= least)[[0, -1]]
+
+    looks = np.unique(np.clip(np.append(_looks(risk_sets, count), last), first, last))
+    look = cache(_Looker(risk_sets, u))
+    informing, unskewed, spread = np.array([look(cell) for cell in looks]).transpose(1, 2, 0)
+    latest = np.maximum(np.searchsorted(looks, np.arange(last + 1), side="right") - 1, 0)
+    hazard = (np.bincount(marks.cell, marks.spread(count) * marks.event, len(at_risk)) / susceptible)[: last + 1]
+    shrunk = susceptible[: last + 1] / susceptible[looks[latest]]
+
+    ends, period = np.append(0.0, timeline.ends), np.empty((3, sample.n_varying))
+    for j, size in enumerate(informing):
+        needed = min(_INFORMING, size.max() / 2) - 1e-6
+        thin = np.flatnonzero((size < needed) & (looks > looks[np.argmax(size >= size.max() - 1e-6)]))
+        good, bad = looks[[thin[0] - 1, thin[0]]] if len(thin) else (last, last)
+        while bad - good > 1:
+            middle = (good + bad) // 2
+            good, bad = (middle, bad) if look(middle).informing[j] >= needed else (good, middle)
+        settled = min(np.searchsorted(np.cumsum(hazard * shrunk * unskewed[j, latest]), _SETTLING_EVENTS - 1e-6), good)
+        variance = (hazard / shrunk * spread[j, latest])[: settled + 1].sum()
+        period[:, j] = ends[settled], np.sqrt(variance), ends[good]
+    return period
+
+
+def _looks(risk_sets: RiskSets, count: Floats) -> Ints:
+    """Cells that lie ever closer as the subjects run out."""
+    to_come = np.cumsum(count[::-1])[::-1]
+    left = to_come[0] * _STRIDE ** np.arange(1 - np.log(to_come[0]) / np.log(_STRIDE))
+    return risk_sets.timeline.locate(risk_sets.sample.time[np.searchsorted(-to_come, -left, side="right") - 1])[0]
+
+
+class _Look(NamedTuple):
+    """For each term, sums over one risk set, where a subject's event would move the term by a."""
+
+    informing: Floats
+    """(Σ a²)² / Σ a⁴: about the size of a rare level, and a third of the risk set for a normal covariate."""
+    unskewed: Floats
+    """(Σ a²)³ / (Σ a³)², but at most the risk set: the size of a group whose hazard would be as skewed."""
+    spread: Floats
+    """Σ a²"""
+
+
+class _Looker:
+    def __init__(self, risk_sets: RiskSets, u: Floats) -> None:
+        sample, marks = risk_sets.sample, risk_sets.steps.marks
+        rows, varying = np.flatnonzero(marks.of(u)), sample.n_varying
+        self._cell, self._columns = marks.cell[rows], np.ascontiguousarray(marks.Z[rows, :varying].T)
+        self._count, self._each = marks.spread(sample.count * u)[rows], marks.of(sample.weight / sample.count)[rows]
+        self._spread = marks.spread(sample.variance_weight * u)[rows] / self._each**2
+        self._back = sample.z_basis.back[:varying, :varying]
+
+    def __call__(self, cell: int) -> _Look:
+        rows = slice(np.searchsorted(self._cell, cell), None)
+        columns, count = self._columns[:, rows], self._count[rows]
+        weighted = columns * self._each[rows]
+        gram = (weighted * count) @ columns.T
+        rows_of_inverse = self._back @ np.linalg.pinv(gram, 1e-10, hermitian=True)
+        estimable = np.abs(rows_of_inverse @ gram - self._back).sum(axis=1) < 1e-4 * np.abs(self._back).sum(axis=1)
+        moves = (rows_of_inverse * estimable[:, None]) @ weighted
+        squares = moves * moves
+        second, third, fourth = squares @ count, (squares * moves) @ count, (squares * squares) @ count
+        informing = np.divide(second**2, fourth, out=np.zeros(len(second)), where=fourth > 0)
+        unskewed = np.divide(second**3, third**2, out=np.where(estimable, np.inf, 0.0), where=third**2 > 0)
+        return _Look(informing, np.minimum(unskewed, count.sum()), np.maximum(squares @ self._spread[rows], 0.0))

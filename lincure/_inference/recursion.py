@@ -1,0 +1,118 @@
+"""The sandwich variance of B at all times, in time linear in n."""
+
+import numpy as np
+from scipy import sparse
+
+from lincure._core import feedback, sweep_kernels
+from lincure._core.risk_sets import RiskSets
+from lincure._core.sweep_kernels import Factors
+from lincure._inference import unit_kernels
+from lincure._inference.base import CovarianceTable, at_stops, stops
+from lincure._inference.influence import Influence
+from lincure._inference.terms import offsets, own_terms, packed_squares, theta_load
+from lincure._types import Floats
+
+_RESTART_WORK = 200  # restarts may visit this many units for each mark
+
+
+def _by_subject(risk_sets: RiskSets) -> bool:
+    return risk_sets.sample.cluster is None and feedback.sweep_applies(risk_sets)
+
+
+def recursion_cost(risk_sets: RiskSets) -> float:
+    """In multiplications. It is infinite where a subject's u reads B at several times, or memory is short."""
+    sample, steps = risk_sets.sample, risk_sets.steps
+    q = sample.Z.shape[1]
+    if (sample.spells and len(risk_sets.unknown)) or 4 * len(steps.cell) * q * q * (q + 1) > feedback.DIRECT_BYTES:
+        return np.inf
+    cost = (len(steps.clock) * q * (3 if sample.cure else 1) + len(steps.marks.cell)) * (q * q * (q + 1) ** 2 / 2 + 50)
+    return cost if _by_subject(risk_sets) else 3 * cost
+
+
+def table_by_recursion(
+    risk_sets: RiskSets, u: Floats, influence: Influence, units: sparse.csr_array
+) -> tuple[CovarianceTable, Floats] | None:
+    """The table, and the factor by which cancellation has enlarged each cell's error. `None` if the sweep broke down.
+
+    dB = b + slope · dη, where b is the response while η = (γ, θ) stays fixed.
+    """
+    sample, timeline, sweep = risk_sets.sample, risk_sets.timeline, influence.sweep()
+    if _by_subject(risk_sets):
+        variance, loss = sweep.variance(sample.variance_weight * u**2, stops(timeline))
+    elif (found := _variance_by_unit(risk_sets, u, influence, sweep._factors, units)) is None:
+        return None
+    else:
+        variance, loss = found, np.zeros(len(timeline) + 1)
+    cross: Floats = np.zeros((*variance.shape[1:3], 0))
+    if sample.cure or sample.n_constant:
+        slope, of_parameters = influence.path_by_gamma() if sample.cure else cross, influence.of_gamma
+        if sample.n_constant:
+            by_theta, load = _path_by_theta(influence, sweep._factors), theta_load(influence)
+            slope = np.concatenate((slope - by_theta @ (load[-1].T @ slope[-1]), by_theta), axis=2)
+            of_theta = influence.of(np.zeros((sample.X.shape[1], sample.n_constant)), load)
+            of_parameters = np.hstack((of_parameters, of_theta))
+        totals = units.T @ of_parameters
+        cross = influence.respond(units @ totals)[1]
+        half = at_stops(timeline, cross - np.tensordot(slope, totals.T @ totals / 2, axes=1))
+        half = half @ at_stops(timeline, slope).swapaxes(2, 3)
+        variance += half
+        variance += half.swapaxes(2, 3)
+    return CovarianceTable(variance, cross[:, :, : sample.X.shape[1]]), loss
+
+
+def _path_by_theta(influence: Influence, factors: Factors) -> Floats:
+    """dB/dθ at fixed γ, with u following B."""
+    direct = influence.latency.constant_slope()
+    if not len(factors.gain):
+        return direct
+    out = np.zeros(direct.shape)
+    sweep_kernels.close_loop(factors, np.diff(direct, axis=0, prepend=0.0), out)
+    return out
+
+
+def _variance_by_unit(
+    risk_sets: RiskSets, u: Floats, influence: Influence, factors: Factors, units: sparse.csr_array
+) -> Floats | None:
+    """Var b, of shape (stops, m + 1, q, q), by `unit_kernels`."""
+    (rows, q, packed), Z = factors.slope.shape, risk_sets.steps.marks.Z
+    marks = _unit_marks(risk_sets, u, influence, factors, units)
+    # In whitened columns, correlated covariates cost no digits.
+    root = np.linalg.cholesky(Z.T @ Z / len(Z) + 1e-12 * np.eye(q))
+    start = np.stack((_on_squares(np.linalg.inv(root)), _on_squares(root)))
+    try:
+        undo = np.linalg.inv(np.eye(q) - factors.decay)
+    except np.linalg.LinAlgError:
+        return None
+    states, out = np.zeros((units.shape[1], q + packed)), np.zeros((len(stops(risk_sets.timeline)), rows, q, q))
+    unit_kernels.first_states(marks, factors, start[0], states)
+    restarts = _RESTART_WORK * len(Z) // len(states)
+    if not unit_kernels.sweep_units(marks, factors, undo, start, states, restarts, out):
+        return None
+    if len(out) > 1:
+        out[0, 1:] = (out[0, 1:] + out[0, 1:].swapaxes(1, 2) + out[1, 1:] + out[1, :-1]) / 4
+    return out
+
+
+def _unit_marks(
+    risk_sets: RiskSets, u: Floats, influence: Influence, factors: Factors, units: sparse.csr_array
+) -> unit_kernels.UnitMarks:
+    marks = risk_sets.steps.marks
+    own, spared, early = own_terms(influence.latency, influence.latency.inverses(), factors.gain)
+    source = np.append(np.arange(len(own)), spared)
+    cell, push = np.append(marks.cell, marks.cell[spared] - 1), marks.spread(u * units.data)[source]
+    kept = np.flatnonzero((push != 0) & (cell > 0))
+    kept = kept[np.argsort(cell[kept], kind="stable")]
+    source, cell, push = source[kept], cell[kept], push[kept, None]
+    carried = packed_squares(marks.Z.take(source, axis=0)) * (push * (kept < len(own))[:, None])
+    own = np.vstack((own, early)).take(kept, axis=0) * push
+    if len(factors.pull):
+        for a, column in enumerate(own.T):
+            carried += factors.pull[cell, :, a] * column[:, None]
+    unit = marks.of(units.indices)[source].astype(np.int64)
+    return unit_kernels.UnitMarks(offsets(cell, len(factors.slope)), unit, own, np.ascontiguousarray(carried))
+
+
+def _on_squares(matrix: Floats) -> Floats:
+    """The map of packed ZZ' when Z is multiplied by `matrix`."""
+    a, b = np.triu_indices(len(matrix))
+    return np.ascontiguousarray(matrix[a][:, a] * matrix[b][:, b] + (a != b) * matrix[a][:, b] * matrix[b][:, a])

@@ -1,0 +1,50 @@
+"""The pieces of a subject's influence on B, from which the sweeps and the block draws are built."""
+
+import numpy as np
+
+from lincure._core import variance_kernels
+from lincure._core.least_squares import LeastSquares
+from lincure._inference.influence import Influence
+from lincure._types import Floats, Ints
+
+
+def packed_squares(Z: Floats) -> Floats:
+    """φ: each row's ZZ', packed."""
+    a, b = np.triu_indices(Z.shape[1])
+    return Z[:, a] * Z[:, b]
+
+
+def own_terms(latency: LeastSquares, inverses: Floats, gain: Floats) -> tuple[Floats, Ints, Floats]:
+    """What a unit of each mark's weight adds to the increment of its own cell, (marks, q). `gain` may have no rows.
+
+    Efron's rule also spares a tied event part of the drift before it: those marks, and what they add there, follow.
+    """
+    steps, layout = latency.steps, latency.steps.layout
+    own = np.zeros(layout.Z.shape)
+    variance_kernels.own_terms(layout, steps.share, inverses, latency.solutions, gain, own)
+    spared = np.flatnonzero(layout.event & layout.joins_next[steps.marks.cell - 1])
+    early = np.zeros((len(spared), layout.Z.shape[1]))
+    if len(spared):
+        in_drifts = layout._replace(
+            Z=layout.Z[spared],
+            event=np.zeros(len(spared), dtype=bool),
+            spare=layout.spare[spared],
+            first_mark=offsets(steps.marks.cell[spared] - 1, len(steps.clock)).astype(layout.first_mark.dtype),
+            whole=np.zeros(len(layout.whole)),
+        )
+        variance_kernels.own_terms(in_drifts, steps.share, inverses, latency.solutions, gain, early)
+    return own, spared, early
+
+
+def offsets(cell: Ints, rows: int) -> Ints:
+    """(rows + 1,): where each cell starts among rising `cell`."""
+    return np.append(0, np.cumsum(np.bincount(cell, minlength=rows)))
+
+
+def theta_load(influence: Influence) -> Floats:
+    """(m + 1, q, constant columns): the loads that read θ off a path."""
+    steps = influence.latency.steps
+    q, varying = steps.layout.Z.shape[1], steps.layout.moves.shape[1]
+    load = np.zeros((len(steps.clock), q, q - varying))
+    load[-1, varying:] = np.eye(q - varying) / steps.clock.sum()
+    return load

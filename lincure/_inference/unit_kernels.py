@@ -1,0 +1,232 @@
+"""Compiled sweeps for the variance of b at every time, where a unit may have many marks.
+
+In the notation of `variance_kernels`, a unit's response obeys, with T = I - S_k and A = I - Q_k Λ,
+
+    b_k = T b_{k-1} - Λ r_k + Σ x_i          r_{k-1} = A r_k + Σ ρ_i
+
+where the sums are over its own marks in cell k. Between its marks it moves like every other unit. So write b_k = H_k z,
+with a state z = (y, Π_k r_k) that changes only at the unit's marks, and matrices that all units share:
+
+    Π_k = Π_{k-1} A          H_k = T H_{k-1} - (0, Λ Π_k⁻¹)          Var b_k = H_k (Σ zz') H_k'
+
+Each mark changes Σ zz' by a matrix of rank two. Where the variance has become a small difference of large terms, the
+sweep restarts: every y is set to its b, H to (I, 0) and Π to Π_0, and the variance is a plain sum of squares again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lincure._core.jit import kernel
+from lincure._core.sweep_kernels import Factors
+from lincure._types import Floats, Ints
+
+_MAX_LOSS = 1e4
+_MAX_MISS = 1e-8
+
+
+class UnitMarks(NamedTuple):
+    """Marks in the order of their cells: cell k has those from `first[k]` up to `first[k + 1]`."""
+
+    first: Ints
+    unit: Ints
+    own: Floats
+    """(marks, q): x_i ε_i, for its unit's change of weights ε."""
+    carried: Floats
+    """(marks, packed): ρ_i ε_i"""
+
+
+@kernel
+def _add_product(out: Floats, sign: float, left: Floats, right: Floats) -> None:
+    for a in range(left.shape[0]):
+        for c in range(left.shape[1]):
+            value = sign * left[a, c]
+            for b in range(right.shape[1]):
+                out[a, b] += value * right[c, b]
+
+
+@kernel
+def _copy(out: Floats, source: Floats) -> None:
+    for a in range(out.shape[0]):
+        for b in range(out.shape[1]):
+            out[a, b] = source[a, b]
+
+
+@kernel
+def _advance(carry: Floats, pull: Floats, slope: Floats, work: Floats) -> None:
+    """From Π_{k-1} to Π_k."""
+    work.fill(0.0)
+    _add_product(work, 1.0, carry, pull)
+    _add_product(carry, -1.0, work, slope)
+
+
+@kernel
+def _add_outer(out: Floats, left: Floats, right: Floats) -> None:
+    """Add left · right', where `out` is (q, q)."""
+    for a in range(out.shape[0]):
+        for b in range(out.shape[1]):
+            total = 0.0
+            for j in range(left.shape[1]):
+                total += left[a, j] * right[b, j]
+            out[a, b] += total
+
+
+@kernel
+def first_states(marks: UnitMarks, factors: Factors, start: Floats, states: Floats) -> None:
+    """Fill `states` (units, q + packed), which arrives as zeros, with z before the first cell. `start` is Π_0."""
+    first, unit, _, carried = marks
+    slope, _, pull, _ = factors
+    q, packed = slope.shape[1], slope.shape[2]
+    carry, work = start.copy(), np.zeros((packed, q))
+    for k in range(1, slope.shape[0]):
+        for i in range(first[k], first[k + 1]):
+            for j in range(packed):
+                total = 0.0
+                for e in range(packed):
+                    total += carry[j, e] * carried[i, e]
+                states[unit[i], q + j] += total
+        if pull.shape[0] > 0:
+            _advance(carry, pull[k], slope[k], work)
+
+
+@kernel
+def sweep_units(
+    marks: UnitMarks, factors: Factors, undo: Floats, start: Floats, states: Floats, restarts: int, out: Floats
+) -> bool:
+    """Add Var b_k to `out[-1]`, and Cov(b_{k-1}, b_k) to `out[0]` if that is another. `out` is (1 or 2, m + 1, q, q).
+
+    `undo` holds each cell's T⁻¹, and `start` is Π_0 and its inverse. Returns whether the result is accurate: it is not
+    if more than `restarts` were needed, or if a unit's last mark did not use up its r.
+    """
+    first, unit, own, carried = marks
+    slope, _, pull, decay = factors
+    q, packed, size, lagged = slope.shape[1], slope.shape[2], states.shape[1], out.shape[0] > 1
+    carry, uncarry, work = start[0].copy(), start[1].copy(), np.zeros((packed, q))
+    H, before, moved, HS = np.zeros((q, size)), np.zeros((q, size)), np.zeros((q, size)), np.zeros((q, size))
+    back, square, drop, wide = np.zeros((q, q)), np.zeros((q, q)), np.zeros((q, packed)), np.zeros((q, packed))
+    sums, peak, z, b = np.zeros((size, size)), np.zeros(size), np.zeros(size), np.zeros(q)
+    left, most = np.zeros(states.shape[0], np.int64), 0
+    for k in range(1, slope.shape[0]):
+        most = max(most, first[k + 1] - first[k])
+        for i in range(first[k], first[k + 1]):
+            left[unit[i]] += 1
+    change = np.zeros((most, size))
+    for a in range(q):
+        H[a, a] = 1.0
+
+    for k in range(slope.shape[0]):
+        if k > 0:
+            _copy(before, H)
+            wide.fill(0.0)
+            _add_product(wide, 1.0, slope[k], uncarry)
+            if pull.shape[0] > 0:
+                _add_product(H, -1.0, decay[k], before)
+                drop.fill(0.0)
+                _add_product(drop, 1.0, undo[k], wide)
+                _copy(square, back)
+                back.fill(0.0)
+                _add_product(back, 1.0, square, undo[k])  # the inverse of H's first q columns
+            else:
+                _copy(drop, wide)
+            _copy(moved, H)
+            for a in range(q):
+                for j in range(packed):
+                    H[a, q + j] -= drop[a, j]
+            if lagged:
+                _add_outer(out[0, k], HS, H)
+
+            for i in range(first[k], first[k + 1]):
+                row = i - first[k]
+                for j in range(packed):
+                    total = 0.0
+                    for e in range(packed):
+                        total -= carry[j, e] * carried[i, e]
+                    change[row, q + j] = total
+                for a in range(q):
+                    total = own[i, a]
+                    for j in range(q, size):
+                        total -= moved[a, j] * change[row, j]
+                    b[a] = total
+                for a in range(q):
+                    total = 0.0
+                    for c in range(q):
+                        total += back[a, c] * b[c]
+                    change[row, a] = total
+                for a in range(q * lagged):
+                    earlier, total = 0.0, 0.0
+                    for j in range(size):
+                        earlier += before[a, j] * states[unit[i], j]
+                        total += H[a, j] * change[row, j]
+                    z[a], b[a] = earlier, total
+                for a in range(q * lagged):
+                    for c in range(q):
+                        out[0, k, a, c] += z[a] * b[c]
+            for i in range(first[k], first[k + 1]):
+                row, u = i - first[k], unit[i]
+                left[u] -= 1
+                if left[u] == 0:
+                    miss, whole = 0.0, 0.0
+                    for j in range(q, size):
+                        miss += (states[u, j] + change[row, j]) ** 2
+                        whole += peak[j] + change[row, j] ** 2
+                        change[row, j] = -states[u, j]
+                    if not miss <= _MAX_MISS**2 * whole:
+                        return False
+                for j in range(size):
+                    z[j] = states[u, j] + change[row, j] / 2
+                    states[u, j] += change[row, j]
+                for j in range(size):
+                    one, other = z[j], change[row, j]
+                    for e in range(size):
+                        sums[j, e] += one * change[row, e] + other * z[e]
+                    peak[j] = max(peak[j], sums[j, j])
+            if pull.shape[0] > 0:
+                _advance(carry, pull[k], slope[k], work)
+                _add_product(uncarry, 1.0, pull[k], drop)
+
+        for attempt in range(k > 0, 3):  # as it stands, and if need be after a restart
+            if attempt != 1:
+                restarts -= 1
+                _restart(states, H, carry, uncarry, start, sums)
+                for j in range(size):
+                    peak[j] = sums[j, j]
+                _copy(back, H)
+            HS.fill(0.0)
+            _add_product(HS, 1.0, H, sums)
+            square.fill(0.0)
+            _add_outer(square, HS, H)
+            sound = True
+            for a in range(q):
+                total = 0.0
+                for j in range(size):
+                    total += H[a, j] ** 2 * peak[j]
+                sound &= total <= _MAX_LOSS * square[a, a]
+            if sound:
+                break
+        if restarts < 0:
+            return False
+        _copy(out[-1, k], square)
+    return True
+
+
+@kernel
+def _restart(states: Floats, H: Floats, carry: Floats, uncarry: Floats, start: Floats, sums: Floats) -> None:
+    q, size = H.shape
+    anew, z = np.zeros((size - q, size - q)), np.zeros(size)
+    _add_product(anew, 1.0, start[0], uncarry)
+    sums.fill(0.0)
+    for u in range(states.shape[0]):
+        for a in range(size):
+            total = 0.0
+            for j in range(0 if a < q else q, size):
+                total += (H[a, j] if a < q else anew[a - q, j - q]) * states[u, j]
+            z[a] = total
+        for a in range(size):
+            states[u, a] = z[a]
+            for j in range(size):
+                sums[a, j] += z[a] * z[j]
+    H.fill(0.0)
+    for a in range(q):
+        H[a, a] = 1.0
+    _copy(carry, start[0])
+    _copy(uncarry, start[1])
