@@ -8,7 +8,7 @@ from validation import bridge, cases
 from validation.checks import aalen, extended, incidence, public_fits, python_peers, root
 from validation.results import Check, failure, not_run
 from validation.smcure_source import Smcure
-from validation.studies import coverage, extensions, follow_up, recovery, residual_test, smcure_gap, visits
+from validation.studies import coverage, extensions, follow_up, null_tests, recovery, residual_test, smcure_gap, visits
 
 AALEN = "1. With π ≡ 1, the estimator is Aalen's"
 SMCURE = "2. The incidence part is smcure's"
@@ -136,6 +136,7 @@ def studies(n_jobs: int | None, samples: int | None = None) -> list[Job]:
         ),
         job("cumulative residuals", "level and power", residual_test.study),
         job("visits design", "tied times", visits.study),
+        job("true nulls without cure", "thin risk sets", null_tests.study),
         Job(STUDIES, "follow-up grid", "tail rules", lambda _: follow_up.grid_study(n_jobs, **grid_size)),
         job("constant hazard", "constant tail", follow_up.constant_hazard_study),
         job("trial design, cured fraction", "its interval", follow_up.cured_fraction_study),
