@@ -62,6 +62,10 @@ class Facts:
     negative_hazard_share: float
     seed: int
     notes: tuple[str, ...]
+    n_rows: int = 0
+    """With `id_col`, the rows of the fitted subjects."""
+    n_late: int = 0
+    """The subjects who enter after time 0."""
 
 
 @dataclass(frozen=True)

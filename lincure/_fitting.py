@@ -11,9 +11,11 @@ from lincure._core.follow_up import check_follow_up
 from lincure._core.risk_sets import RiskSets
 from lincure._core.solver import Control, Root
 from lincure._core.ties import Ties
-from lincure._data.design import Prepared, working_columns
+from lincure._data.design import Prepared
+from lincure._data.histories import read_histories
 from lincure._estimate import Estimate
 from lincure._fit import Columns, Facts, Fit, Subjects
+from lincure._followed import Followed
 from lincure._inference.base import Uncertainty
 from lincure._inference.bootstrap import run_bootstrap
 from lincure._inference.martingale import Martingale
@@ -75,10 +77,12 @@ def _fit(prepared: Prepared, options: Options, show_progress: bool = False) -> F
         negative_hazard_share=float(np.average(risk_sets.hazard(root.path) < -1e-9, weights=sample.weight)),
         seed=seed,
         notes=(*prepared.notes, *risk_set_notes(risk_sets, options), *separation_notes(sample, root.gamma, variance)),
+        n_rows=0 if prepared.owner is None else int(np.isin(prepared.owner, prepared.rows).sum()),
+        n_late=0 if sample.spells is None else int(sample.count @ (sample.entry > 0)),
     )
     posterior = pd.Series(_posterior(prepared, estimate, root), prepared.frame.index, name="posterior_susceptible")
     given = {name: prepared.frame[name].array.copy() for name in prepared.design.covariates}
-    columns = Columns(given, prepared.rows, getattr(prepared, "owner", None))
+    columns = Columns(given, prepared.rows, prepared.owner)
     return Fit(
         options,
         prepared.design,
@@ -102,19 +106,19 @@ def _show_step(residual: float) -> None:
 
 
 def _posterior(prepared: Prepared, estimate: Estimate, root: Root) -> Floats:
-    """u in the frame's order. Rows of weight 0 are outside the sample, so theirs is a prediction."""
+    """Each row has its subject's u. Subjects of weight 0 are outside the sample, so theirs is a prediction."""
     u = np.full(len(prepared.frame), np.nan)
     u[prepared.rows] = root.u
-    if (owner := getattr(prepared, "owner", None)) is not None:
-        u = u[owner]
+    if prepared.owner is not None:
+        u = u[prepared.owner]
     if (outside := np.isnan(u)).any():
-        design = prepared.design
         frame = prepared.frame.rows(outside)
-        time, event = design.roles.outcome(frame)
+        histories = read_histories(prepared.design, frame)
         try:
-            logit = estimate.logit(working_columns(design.incidence, estimate.x_basis, frame))
-            Z = working_columns(design.latency, estimate.z_basis, frame)
+            u[outside] = Followed.of(prepared.design, estimate, frame, histories).posterior()[histories.subject]
         except DataError as error:
-            raise DataError(f"A row of weight 0 lies outside what the other rows cover; remove it. {error}") from None
-        u[outside] = estimate.posterior(logit, Z, time, event)[1]
+            raise DataError(
+                "A row that plays no part in the fit (its weight is 0, or it starts after follow-up ends) lies outside "
+                f"what the other rows cover; remove it. {error}"
+            ) from None
     return u

@@ -123,7 +123,7 @@ def _first(found: list[str]) -> list[str]:
 def _levels(prepared: Prepared, encoder: Encoder, term: Any) -> Iterator[tuple[str, Bools]]:
     """Each combination of the discrete columns in a term, with its subjects."""
     frame, kinds = prepared.frame, {covariate.name: covariate.kind for covariate in encoder.covariates.values()}
-    given = Columns({name: frame[name].array for name in kinds}, prepared.rows, getattr(prepared, "owner", None))
+    given = Columns({name: frame[name].array for name in kinds}, prepared.rows, prepared.owner)
     columns = {
         name: column
         for name in terms.variables(encoder.formula, term, frame.names)

@@ -54,7 +54,7 @@ def _source(formula: ParsedFormula, terms: list[Any]) -> Formula:
 def _text(formula: ParsedFormula, terms: list[Any], held: Collection[Any]) -> str:
     def write(term: Any) -> str:
         text = ":".join(_factor_text(formula, factor.expr) for factor in term.factors)
-        return f"const({text})" if term in held or str(term) in getattr(formula, "constant", ()) else text
+        return f"const({text})" if term in held or str(term) in formula.constant else text
 
     return " + ".join(map(write, terms)) or "1"
 

@@ -39,9 +39,8 @@ class Request:
 
     @classmethod
     def behind(cls, prepared: Prepared, options: Options) -> "Request":
-        design, frame = prepared.design, prepared.frame
-        if hasattr(frame, "origins"):  # with fewer terms, rows that were dropped as incomplete come back
-            frame = list(frame.origins())[-1][0]
+        # With fewer terms, rows that were dropped as incomplete come back.
+        design, frame = prepared.design, list(prepared.frame.origins())[-1][0]
         data = pd.DataFrame({name: frame[name].array for name in (*design.roles.columns, *design.covariates)})
         formulas = {part: encoder.formula for part in PARTS if (encoder := getattr(design, part))}
         return cls(data, design.roles, formulas, design.missing, options)

@@ -48,7 +48,7 @@ class Results(Fitted):
 
     @property
     def posterior_susceptible_(self) -> pd.Series:
-        """u, each fitted row's probability of being susceptible given its outcome."""
+        """u, the probability of being susceptible given the outcome. Every row of a subject has the subject's."""
         return self._fit.require_subjects("posterior_susceptible_").posterior.copy()
 
     @property
@@ -166,7 +166,9 @@ class Results(Fitted):
     def latency_tests(self) -> pd.DataFrame:
         """For each term, supremum tests of no effect (B = 0) and of a constant effect (B is a straight line).
 
-        They cover the times from 0 to `until`, and their p-values come from seeded resampling.
+        They cover the times from 0 to `until`, and their p-values come from seeded resampling. `try_const` is 1
+        where the effect looks constant: no column of its term has `constant_effect_p` at or below 0.1. Writing that
+        term inside `const()` then gives one number for it. In a small sample this is weak evidence.
         """
         return tables.latency_tests(self._fit)
 

@@ -19,6 +19,7 @@ from lincure._diagnostics.groups import group_rows
 from lincure._fit import Fit
 from lincure._inference.base import Uncertainty, batches, unit_matrix
 from lincure._inference.sandwich import Sandwich
+from lincure._predict.curves import population_hazard
 from lincure._predict.intervals import critical_value
 from lincure._types import Floats, Ints
 from lincure.errors import DataError
@@ -40,16 +41,20 @@ class Cohort:
     reading: sparse.csr_array
     gone: Ints
 
+    def entry_hazard(self, path: Floats) -> Floats:
+        hazard = np.zeros(len(self.X))
+        hazard[self.late] = self.reading @ path.ravel()
+        hazard[self.gone] = np.inf
+        return hazard
+
     def linearise(self, gamma: Floats, path: Floats, members: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The fractions (R,) of the groups that `members` (n, R) marks, and their derivatives.
 
         Those are in γ, (p, R); in the path, (m + 1, q, R); and in each weight at fixed γ and path, (n, R).
         """
-        log_odds, hazard = self.X @ gamma, np.zeros(len(self.X))
-        hazard[self.late] = self.reading @ path.ravel()
-        hazard[self.gone] = np.inf
+        log_odds, hazard = self.X @ gamma, self.entry_hazard(path)
         susceptible, cured, at_entry = expit(log_odds), expit(-log_odds), expit(log_odds - hazard)
-        stands_for = members * np.exp(np.logaddexp(0, log_odds) - np.logaddexp(0, log_odds - hazard))[:, None]
+        stands_for = members * np.exp(population_hazard(log_odds, hazard))[:, None]
         stands_for /= self.weight @ stands_for
         fraction = (self.weight * cured) @ stands_for
         by_weight = stands_for * (cured[:, None] - fraction)
@@ -135,25 +140,43 @@ def cured_fraction(fit: Fit, data: Any, by: Any) -> pd.DataFrame:
     return pd.DataFrame({"estimate": fraction, "se": se, "lower": lower, "upper": upper}, index)
 
 
-def _of_rows(fit: Fit, frame: Frame, by: Any) -> tuple[Floats, pd.Index]:
-    """The covariates of these rows are taken as given. Each subject is read from its first row."""
-    estimate, roles = fit.estimate, fit.design.roles
-    entry_col, id_col = (getattr(roles, name, None) for name in ("entry_col", "id_col"))
-    complete_rows(frame, [name for name in (roles.weights_col, entry_col, id_col) if name in frame.names])
-    entry = values.read_durations(frame[entry_col]) if entry_col in frame.names else np.zeros(len(frame))
-    counted = roles.weights(frame) > 0
-    if id_col in frame.names:
+def first_rows(fit: Fit, frame: Frame) -> tuple[Frame, Floats]:
+    """The first row of each subject who would count in a fit, and its entry. `frame` need not have the outcome."""
+    roles = fit.design.roles
+    complete_rows(frame, [name for name in (roles.weights_col, roles.entry_col, roles.id_col) if name in frame.names])
+    entry = values.read_durations(frame[roles.entry_col]) if roles.entry_col in frame.names else np.zeros(len(frame))
+    counted = (roles.weights(frame) > 0) & ((entry < (roles.max_time or np.inf)) | (entry == 0))
+    if roles.id_col in frame.names:
         order = np.argsort(entry, kind="stable")
-        counted[order] &= ~pd.Series(values.read_labels(frame[id_col])[0][order]).duplicated().to_numpy()
-    frame, entry = frame.rows(counted), entry[counted]
-    group, index = (None, pd.Index(["all"])) if by is None else _groups(complete_rows(frame, [by])[by])
-    late = np.flatnonzero(entry)
-    Z = fit.latency_columns(frame.rows(entry > 0)) if len(late) else estimate.path[:0]
+        counted[order] &= ~pd.Series(values.read_labels(frame[roles.id_col])[0][order]).duplicated().to_numpy()
+    if not counted.any():
+        raise DataError(f"Every subject enters ({roles.entry_col!r}) after follow-up ends, at time {roles.max_time:g}.")
+    return (frame, entry) if counted.all() else (frame.rows(counted), entry[counted])
+
+
+def weights_at_origin(fit: Fit, frame: Frame, entry: Floats) -> Floats:
+    """How many subjects at time 0 each of `first_rows` stands for."""
+    weight, estimate = fit.design.roles.weights(frame), fit.estimate
+    if not entry.any():
+        return weight
+    cohort = _cohort(fit, frame, entry)
+    return weight * np.exp(population_hazard(estimate.logit(cohort.X), cohort.entry_hazard(estimate.path)))
+
+
+def _cohort(fit: Fit, frame: Frame, entry: Floats) -> Cohort:
+    estimate, late = fit.estimate, np.flatnonzero(entry)
+    Z = fit.latency_columns(frame)[late] if len(late) else estimate.path[:0]
     gone = late[estimate.rules.cured_by(entry[late], estimate.last_event)]
-    cohort = Cohort(
-        fit.incidence_columns(frame), roles.weights(frame), late, estimate.timeline.reading(entry[late], Z), gone
-    )
-    if len(late) and fit.variance is not None:
+    reading = estimate.timeline.reading(entry[late], Z)
+    return Cohort(fit.incidence_columns(frame), fit.design.roles.weights(frame), late, reading, gone)
+
+
+def _of_rows(fit: Fit, frame: Frame, by: Any) -> tuple[Floats, pd.Index]:
+    """The covariates of these rows are taken as given."""
+    estimate, (frame, entry) = fit.estimate, first_rows(fit, frame)
+    group, index = (None, pd.Index(["all"])) if by is None else _groups(complete_rows(frame, [by])[by])
+    cohort = _cohort(fit, frame, entry)
+    if entry.any() and fit.variance is not None:
         fit.require_subjects("The cured fraction of rows that enter late")
     rows = []
     for members in _memberships(group, len(frame), estimate.path.size):

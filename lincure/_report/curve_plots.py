@@ -5,81 +5,108 @@ from typing import Any
 import numpy as np
 
 from lincure._core.kaplan_meier import kaplan_meier
+from lincure._cure.fraction import first_rows, weights_at_origin
 from lincure._data.design import complete_rows
 from lincure._data.frame import Frame
+from lincure._data.histories import read_histories
 from lincure._data.values import read_numbers
 from lincure._diagnostics.groups import group_rows
 from lincure._diagnostics.residuals import CumulativeResiduals
 from lincure._fit import Fit
+from lincure._followed import Followed
 from lincure._predict.points import Predictor
 from lincure._report.axes import literal, one_panel, panels, shared_legend
-from lincure._report.coefficient_plots import plot_times, time_label
+from lincure._report.coefficient_plots import draw_curve, mark_past_follow_up, plot_end, plot_times, time_label
 from lincure._types import Floats
 
-
-def _draw_mean_curve(fit: Fit, frame: Frame, weight: Floats, ax: Any, part: str, **style: Any) -> None:
-    """The mean of the rows' predicted curves, and their mean cure probability as a dotted line."""
-    estimate = fit.estimate
-    times = plot_times(fit, estimate.last_time, 200)
-    times = np.union1d(times, min(np.nextafter(estimate.susceptible_end, np.inf), estimate.last_time))
-    predictor, share = Predictor(fit, frame, part=part), weight / weight.sum()
-    survival = np.concatenate(
-        [predictor.survival(run).to_numpy() @ share for run in np.array_split(times, len(times) // 50 + 1)]
-    )
-    ax.plot(times, survival, drawstyle="default" if estimate.timeline.sloped else "steps-post", **style)
-    if estimate.cure and part == "population":
-        ax.axhline(predictor.cure_probability().to_numpy() @ share, color=style["color"], ls=":", lw=1.2)
+_LEVELS = 1000  # the most steps that are drawn of a Kaplan-Meier curve
 
 
-def _finish(fit: Fit, ax: Any, part: str) -> None:
+def _curve_times(fit: Fit, end: float) -> Floats:
+    """With the drop to the cure level that the zero tail makes just after the last event."""
+    last = fit.estimate.susceptible_end
+    return np.union1d(plot_times(fit, end, 120), np.minimum([last, np.nextafter(last, np.inf)], end))
+
+
+def _draw_cure_level(predictor: Predictor, weight: Floats, ax: Any, colour: str) -> float:
+    level = float(np.average(predictor.cure_probability(), weights=weight))
+    ax.axhline(level, color=colour, ls=":", lw=1.2)
+    return level
+
+
+def _finish(fit: Fit, ax: Any, part: str, end: float) -> None:
     if fit.estimate.cure and part == "population":
         ax.plot([], [], color="0.3", ls=":", label="cured fraction")
+    mark_past_follow_up(fit, ax, end)
     label = "survival of the susceptible" if part == "susceptible" else "survival"
-    ax.set(xlabel=time_label(fit), ylabel=label, ylim=(0, 1.02), xlim=(0, fit.estimate.last_time or 1))
+    ax.set(xlabel=time_label(fit), ylabel=label, ylim=(0, 1.02), xlim=(0, end or 1))
     ax.legend(fontsize="small", frameon=False, ncols=2)
 
 
-def plot_predictions(fit: Fit, data: Any, column: Any, values: Any, part: str, ax: Any) -> Any:
-    frame, covariate = Frame.read(data), fit.design.covariate(column)
+def plot_predictions(fit: Fit, data: Any, column: Any, values: Any, part: str, max_time: Any, ax: Any) -> Any:
+    whole, covariate = Frame.read(data), fit.design.covariate(column)
     if values is None and covariate.levels:
         values = covariate.levels
     elif values is None:
-        seen = read_numbers(complete_rows(frame, [covariate.name])[covariate.name])
-        values = np.unique(
-            seen if covariate.kind != "number" else np.quantile(seen, [0.1, 0.5, 0.9], method="inverted_cdf")
-        )
-    ax, weight = one_panel(ax), fit.design.roles.weights(frame)
+        seen = read_numbers(complete_rows(whole, [covariate.name])[covariate.name])
+        deciles = np.quantile(seen, [0.1, 0.5, 0.9], method="inverted_cdf")
+        values = np.unique(seen if covariate.kind != "number" or len(np.unique(seen)) == 2 else deciles)
+    frame, entry = first_rows(fit, whole)
+    weight, end = weights_at_origin(fit, frame, entry), plot_end(max_time, fit.estimate.last_time)
+    ax, times = one_panel(ax), _curve_times(fit, end)
     for j, value in enumerate([values] if np.ndim(values) == 0 else values):
         label = literal(f"{column} = {value:.4g}" if isinstance(value, float) else f"{column} = {value}")
-        _draw_mean_curve(fit, frame.with_value(covariate.name, value), weight, ax, part, color=f"C{j}", label=label)
-    _finish(fit, ax, part)
+        predictor = Predictor(fit, frame.with_value(covariate.name, value), part=part)
+        draw_curve(fit, ax, times, predictor.mean_survival(times, weight), color=f"C{j}", label=label)
+        if fit.estimate.cure and part == "population":
+            _draw_cure_level(predictor, weight[predictor.cohort.first], ax, f"C{j}")
+    _finish(fit, ax, part, end)
     ax.set_title("Predicted curves, averaged over the other covariates", fontsize="medium")
     return ax
 
 
-def plot_kaplan_meier(fit: Fit, data: Any, by: Any, n_groups: int, ax: Any) -> Any:
-    frame = fit.design.with_outcome(data)
-    (time, event), weight = fit.design.roles.outcome(frame), fit.design.roles.weights(frame)
-    group, labels = group_rows(frame, by, n_groups)
-    ax = one_panel(ax)
-    for j in np.unique(group[weight > 0]):
-        rows = group == j
-        steps, survival = kaplan_meier(time[rows], event[rows], weight[rows])
-        ax.step(np.append(0, steps), np.append(1, survival), where="post", color=f"C{j}", lw=3.5, alpha=0.3)
-        _draw_mean_curve(
-            fit, frame.rows(rows), weight[rows], ax, "population", color=f"C{j}", lw=1.2, label=literal(labels[j])
-        )
+def plot_kaplan_meier(fit: Fit, data: Any, by: Any, n_groups: int, max_time: Any, ax: Any) -> Any:
+    estimate, frame = fit.estimate, fit.design.with_outcome(data)
+    histories, weight = read_histories(fit.design, frame), fit.design.roles.weights(frame)
+    group, labels = group_rows(frame.rows(histories.first), by, n_groups)
+    group = np.where((weight > 0) & histories.kept, group[histories.subject], -1)
+    followed = Followed.of(fit.design, estimate, frame, histories) if len(histories.first) < len(frame) else None
+    end = plot_end(max_time, estimate.last_time)
+    ax, times, levels, sizes = one_panel(ax), _curve_times(fit, end), [], []
+    for j in np.unique(group[group >= 0]):
+        rows, colour = group == j, f"C{j}"
+        steps = kaplan_meier(histories.stop[rows], histories.event[rows], weight[rows], entry=histories.start[rows])
+        ax.step(*_thinned(*steps), where="post", color=colour, lw=3.5, alpha=0.3)
+        first = histories.first[rows[histories.first]]
+        subjects = frame.rows(first)
+        predictor, share = Predictor(fit, subjects), weights_at_origin(fit, subjects, histories.start[first])
+        if followed is not None and followed.changes:
+            survival = followed.expected_kaplan_meier(np.flatnonzero(rows), weight, times)
+        else:
+            survival = predictor.mean_survival(times, share)
+        draw_curve(fit, ax, times, survival, color=colour, lw=1.2, label=literal(labels[j]))
+        if estimate.cure:
+            levels.append(_draw_cure_level(predictor, share[predictor.cohort.first], ax, colour))
+            sizes.append(share.sum())
     ax.plot([], [], color="0.3", lw=3.5, alpha=0.3, label="Kaplan-Meier")
-    if fit.estimate.last_event < fit.estimate.last_time:
-        ax.axvspan(fit.estimate.last_event, fit.estimate.last_time, color="0.92", zorder=0, label="plateau: no events")
-    _finish(fit, ax, "population")
+    if estimate.last_event < estimate.last_time:
+        ax.axvspan(estimate.last_event, estimate.last_time, color="0.92", zorder=0, label="plateau: no events")
+    _finish(fit, ax, "population", end)
     title = "Fitted curves over Kaplan-Meier"
-    if fit.estimate.cure:
-        title += f"\nFit: {np.average(Predictor(fit, frame).cure_probability(), weights=weight):.1%} cured"
+    if levels:
+        title += f"\nFit: {np.average(levels, weights=sizes):.1%} cured"
         if fit.follow_up:
             title += f". Follow-up {'sufficient' if fit.follow_up.sufficient else 'insufficient'}"
     ax.set_title(title, fontsize="small")
     return ax
+
+
+def _thinned(times: Floats, survival: Floats) -> tuple[Floats, Floats]:
+    """From the origin, the steps at which the curve passes another of `_LEVELS` levels, and its end."""
+    times, survival = np.append(0, times), np.append(1, survival)
+    shown = np.diff(np.floor(survival * _LEVELS), prepend=np.inf) < 0
+    shown[-1] = True
+    return times[shown], survival[shown]
 
 
 def plot_cumulative_residuals(fit: Fit, result: CumulativeResiduals, ax: Any) -> Any:

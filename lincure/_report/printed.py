@@ -38,7 +38,15 @@ def as_html(fit: Fit, decimals: int) -> str:
 
 def _facts(fit: Fit) -> dict[str, str]:
     options, facts, estimate, roles = fit.options, fit.facts, fit.estimate, fit.design.roles
-    method = options.method + (f", {len(estimate.timeline)} windows" if options.method == "piecewise" else "")
+    method, windows = options.method, len(estimate.timeline)
+    if options.method == "piecewise":
+        method += f", {windows} window{'s' * (windows > 1)}"
+    method += f"; {options.ties.title()}'s rule for ties"
+    subjects = f"n = {facts.n_subjects}, with {facts.n_events} events"
+    if facts.n_rows:
+        subjects += f", in {facts.n_rows} rows by {roles.id_col!r}"
+    if roles.entry_col:
+        subjects += f"; {facts.n_late or 'none'} enter late ({roles.entry_col!r})"
     variance = options.variance or "none"
     if options.variance == "bootstrap":
         variance += f", {options.n_boot} replicates of which {facts.n_boot_failed} failed"
@@ -47,12 +55,13 @@ def _facts(fit: Fit) -> dict[str, str]:
     if roles.weights_col:
         variance += f", {'sampling' if roles.sampling else 'frequency'} weights {roles.weights_col!r}"
     lines = cure_lines(fit) | {
-        "subjects": f"n = {facts.n_subjects}, with {facts.n_events} events",
+        "subjects": subjects,
         "method": method,
         "variance": variance,
     }
     if estimate.cure:
         lines["method"] += f"; converged in {facts.n_iter} iterations"
+        lines["penalty"] = "Firth's, on the incidence" if options.penalty else "none"
         when = "after" if estimate.rules.format_1 else "at or after"
         lines["tail rule"] = {
             "zero": f"zero: those censored {when} the last event (time {estimate.last_event:.4g}) are cured",
@@ -82,6 +91,9 @@ def _sections(fit: Fit) -> list[Section]:
         if fit.variance is not None and len(joint := tables.wald_tests(fit).query("df > 1")):
             sections.append(("Joint Wald tests for incidence terms with several columns:", joint))
     sections += _latency(fit)
+    if len(constant := tables.constant_effects(fit)):
+        title = f"Constant effects: coef is the excess hazard{' of the susceptible' * fit.estimate.cure}, at all times."
+        sections.append((title, constant[[name for name in constant if not name.startswith(("cmp", "-log2"))]]))
     notes = list(fit.facts.notes)
     if fit.facts.negative_hazard_share > MATERIAL_NEGATIVE_SHARE:
         notes.append(
@@ -108,8 +120,16 @@ def _latency(fit: Fit) -> list[Section]:
         return [(title, table), ("The latency tests are slow for a model this large: call latency_tests().", None)]
     tests = tables.latency_tests(fit)
     table["se"] = tables.cumulative_standard_errors(fit, time).iloc[0]
-    table["p no effect"], table["p constant effect"] = tests["no_effect_p"], tests["constant_effect_p"]
-    return [(f"{title} The latency tests cover the whole period in which effects are estimated.", table)]
+    table["p no effect"] = tests["no_effect_p"]
+    sections: list[Section] = [(f"{title} The latency tests cover the period in which effects are estimated.", table)]
+    if len(fit.estimate.timeline) == fit.estimate.timeline.n_windows == 1:  # B is a straight line by construction
+        return sections
+    table["p constant effect"] = tests["constant_effect_p"]
+    if "try_const" in tests and (looks := tests["try_const"].to_numpy()).any():
+        groups = fit.design.latency.groups.items()
+        terms = " + ".join(f"const({term})" for term, js in groups if js and js[0] < len(looks) and looks[js[0]])
+        sections.append((f"Where an effect looks constant, one number can stand for its curve: try {terms}.", None))
+    return sections
 
 
 def _formatted(table: pd.DataFrame, decimals: int) -> pd.DataFrame:

@@ -9,7 +9,9 @@ from scipy.special import chdtrc, log_ndtr
 from lincure._fit import Fit
 from lincure._predict.intervals import critical_value, z_statistic
 from lincure._predict.points import curve_times
-from lincure._types import Floats
+from lincure._types import Bools, Floats
+
+_CONSTANT_ABOVE = 0.1
 
 
 def _terms(names: tuple[str, ...]) -> pd.Index:
@@ -131,7 +133,18 @@ def latency_tests(fit: Fit) -> pd.DataFrame:
         "constant_effect_p": p[1],
         "until": suprema.end,
     }
+    if not fit.estimate.rules.format_1:
+        columns["try_const"] = _looks_constant(fit, p[1], suprema.observed[1] > 0).astype(float)
     return pd.DataFrame(columns, _terms(fit.estimate.varying_names))
+
+
+def _looks_constant(fit: Fit, p: Floats, tested: Bools) -> Bools:
+    """The columns of the terms in which no test speaks against a constant effect. `const()` takes whole terms."""
+    looks = np.zeros(len(p), dtype=bool)
+    for columns in fit.design.latency.groups.values():
+        if columns and min(columns) > 0 and max(columns) < len(p):
+            looks[columns] = (tested & (p > _CONSTANT_ABOVE))[columns].all()
+    return looks
 
 
 def frozen_after(fit: Fit) -> pd.Series:

@@ -102,6 +102,22 @@ def test_a_latency_level_that_is_never_at_risk(trial, level):
     assert error.remedies == [{"latency": "z"}]
 
 
+def test_a_latency_level_that_runs_out():
+    frame = simulate.trial_design(50, 48)
+    frame["site"] = np.random.default_rng(48).choice(list("abcd"), 50, p=[0.1, 0.1, 0.4, 0.4])
+    error = failure(frame, incidence="1", latency="x + z + site", method="piecewise", knots=8)
+    last = frame.query("site == 'b' and event == 1")["time"].max()
+    assert f"site = 'b' runs out: its last event is at time {last:.5g}" in str(error)
+    assert error.remedies == [{"latency": "x + z"}, {"latency": "x + z + const(site)"}, {"knots": 2}]
+
+
+def test_a_failure_with_several_rows_a_subject():
+    frame = simulate.switch_design(300, 0)
+    frame["odd"] = frame.groupby("id")["event"].transform("any") & (frame["z"] < 0.2)
+    error = failure(frame, incidence="x + odd", latency="const(on)", entry_col="entry", id_col="id")
+    assert f"every one of its {frame.query('odd')['id'].nunique()} subjects" in str(error)
+
+
 def test_too_few_iterations(trial):
     assert failure(trial, max_iter=2).remedies == [{"max_iter": None}]
     trial["odd"] = (trial["event"] == 1) & (trial["z"] < 0.2)
@@ -167,6 +183,7 @@ def test_public_data(name, time, event, columns, finding):
         ("bs(a, df=3) + ab", "bs(a, df=3)[1]", "ab"),
         (["my col", "a`b"], "my col", ["a`b"]),
         (["a"], "a", "1"),
+        ("a + const(b + c)", "c", "a + const(b)"),
     ],
 )
 def test_a_formula_is_written_again_without_a_term(source, column, rest):
