@@ -36,6 +36,10 @@ def main() -> None:
     folder = parser.parse_args().figures
     colon, model = analyse()
     model.print_summary()
+    print("\nThe cured fraction of each arm:")
+    print(model.cured_fraction(by="rx").round(3).to_string())
+    print("\nHow much rests on the tail rule:")
+    print(model.compare_tails().round(3).to_string())
     print("\nDoes Lev+5FU cure, or only delay? Differences from observation, averaged over all patients:")
     effects = {
         "probability of cure": model.contrast(colon, "rx", "Lev+5FU", "Obs", "cure_probability"),
