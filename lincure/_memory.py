@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-import psutil
-
 from lincure.errors import DataError
 
 # By the type of the mount: a control group's limit, its use, and the prefix of the totals in memory.stat.
@@ -19,6 +17,8 @@ def require_memory(numbers: int, what: str, remedy: str) -> None:
     needed = 8 * int(numbers)
     if needed <= 2**27:
         return
+    import psutil  # most programs never get here, and need not wait for this import
+
     free, where = psutil.virtual_memory().available, ""
     if (room := container_room()) is not None and room < free:
         free, where = room, " under the container's or job's limit"

@@ -4,9 +4,6 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
-from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 Result = TypeVar("Result")
 _TASKS_PER_BATCH = 20
@@ -16,6 +13,9 @@ def seeded_map(
     task: Callable[..., Result], shared: tuple[Any, ...], count: int, seed: int, n_jobs: int | None, label: str | None
 ) -> Iterator[Result]:
     """Yield `task(rng, *shared)` for `count` independent generators, in order. A `label` turns the progress bar on."""
+    from joblib import Parallel, delayed  # most programs never get here, and need not wait for these imports
+    from tqdm import tqdm
+
     seeds = np.random.SeedSequence(seed).spawn(count)
     calls = [delayed(_run)(task, shared, seeds[i : i + _TASKS_PER_BATCH]) for i in range(0, count, _TASKS_PER_BATCH)]
     # Memory-mapped arguments are read-only, and numba would compile every kernel again for them.
@@ -30,5 +30,7 @@ def seeded_map(
 
 
 def _run(task: Callable[..., Result], shared: tuple[Any, ...], seeds: list[np.random.SeedSequence]) -> list[Result]:
+    from threadpoolctl import threadpool_limits
+
     with threadpool_limits(1):  # BLAS sums in an order that depends on its number of threads
         return [task(np.random.default_rng(seed), *shared) for seed in seeds]

@@ -60,7 +60,7 @@ def test_no_limit(tmp_path):
 
 
 def test_the_guard_takes_the_smaller_of_machine_and_container(monkeypatch):
-    monkeypatch.setattr(_memory.psutil, "virtual_memory", lambda: SimpleNamespace(available=4e9))
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=4e9))
     for left, message in ((10**9, r"1\.0 GB is free under the container's"), (10**10, r"4\.0 GB is free\. Use")):
         monkeypatch.setattr(_memory, "container_room", lambda left=left: left)
         _memory.require_memory(10**8, "This", "Use less.")

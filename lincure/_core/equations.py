@@ -45,7 +45,7 @@ def solve_latency(risk_sets: RiskSets, u: Floats) -> LeastSquares:
 def evaluate(risk_sets: RiskSets, gamma: Floats, hazard: Floats) -> Point:
     """One pass of the equations."""
     sample, rows = risk_sets.sample, risk_sets.unknown
-    logit = sample.X @ gamma
+    logit = sample.X_by_column @ gamma
     u = sample.event.astype(float)
     u[rows] = logistic(logit[rows] - hazard[: len(rows)])
     incidence, latency = Incidence(risk_sets, logit, hazard[len(rows) :], u), solve_latency(risk_sets, u)

@@ -7,6 +7,7 @@ import numpy as np
 
 from lincure._core import sweep_kernels, variance_kernels
 from lincure._core.jacobian import follow_unknown, for_unknown
+from lincure._core.kernels import accumulate
 from lincure._core.krylov import gmres
 from lincure._core.least_squares import LeastSquares
 from lincure._core.risk_sets import RiskSets
@@ -29,18 +30,11 @@ class Feedback:
 
     def respond(self, change: Floats, rtol: float = 1e-11) -> Floats:
         """The change in B, (m + 1, q, R), when c u is pushed by `change` (n, R). Only `Krylov` heeds `rtol`."""
-        increments = self._latency.respond(change, self._active)
-        return np.cumsum(increments, axis=0, out=increments)
+        return accumulate(self._latency.respond(change, self._active))
 
     def respond_transposed(self, load: Floats) -> Floats:
         """The derivative of Σ load · B in each push, of shape (n, R), for `load` of shape (m + 1, q, R)."""
-        return self._latency.respond_transposed(_on_increments(load), self._active)
-
-
-def _on_increments(load: Floats) -> Floats:
-    out = np.empty(load.shape)
-    np.cumsum(load[::-1], axis=0, out=out[::-1])
-    return out
+        return self._latency.respond_transposed(accumulate(load.copy(), backward=True), self._active)
 
 
 class Sweep(Feedback):
@@ -61,18 +55,18 @@ class Sweep(Feedback):
         factors = sweep_kernels.Factors(slope, *(np.zeros((rows, size, q)) for size in (q, len(a), q)))
         if rows:
             s = for_unknown(self._risk_sets, self._s[:, None])[:, 0]
-            sweep_kernels.factor(steps.layout.Z, steps.marks.fraction, steps.layout.first_mark, s, factors)
+            steps.sized(sweep_kernels.factor)(steps.layout.Z, steps.marks.fraction, steps.layout.first_mark, s, factors)
         return factors
 
     def respond(self, change: Floats, rtol: float = 1e-11) -> Floats:
         increments = self._latency.respond(change, self._active)
         out = np.zeros(increments.shape)
-        sweep_kernels.close_loop(self._factors, increments, out)
+        self._latency.steps.sized(sweep_kernels.close_loop, out.shape[2])(self._factors, increments, out)
         return out
 
     def respond_transposed(self, load: Floats) -> Floats:
         out = np.zeros(load.shape)
-        sweep_kernels.close_loop_transposed(self._factors, load.copy(), out)
+        self._latency.steps.sized(sweep_kernels.close_loop_transposed, out.shape[2])(self._factors, load.copy(), out)
         return self._latency.respond_transposed(out, self._active)
 
     def variance(self, spread: Floats, stops: Floats) -> tuple[Floats, Floats]:
@@ -83,10 +77,14 @@ class Sweep(Feedback):
         latency, steps, factors = self._latency, self._risk_sets.steps, self._factors
         layout, (rows, q, packed) = steps.layout, factors.slope.shape
         own = np.zeros(layout.Z.shape)
-        variance_kernels.own_terms(layout, steps.share, latency.inverses(), latency.solutions, factors.gain, own)
+        steps.sized(variance_kernels.own_terms)(
+            layout, steps.share, latency.inverses(), latency.solutions, factors.gain, own
+        )
         W, out, loss = np.zeros((len(stops), rows, q, packed)), np.zeros((len(stops), rows, q, q)), np.zeros(rows)
-        variance_kernels.earlier_variance(layout.Z, layout.first_mark, factors, own, spread, stops, W, out)
-        variance_kernels.add_later_variance(layout.Z, layout.first_mark, factors, own, spread, W, out, loss)
+        steps.sized(variance_kernels.earlier_variance)(layout.Z, layout.first_mark, factors, own, spread, stops, W, out)
+        steps.sized(variance_kernels.add_later_variance)(
+            layout.Z, layout.first_mark, factors, own, spread, W, out, loss
+        )
         return out, loss
 
 
@@ -112,10 +110,10 @@ class Krylov(Feedback):
             return risk_sets.read_transposed(np.vstack((self._s[:, None] * derivative, late)))
 
         def for_them(path_load: Floats) -> Floats:
-            derivative = self._latency.respond_transposed(_on_increments(path_load), risk_sets.unknown_marks)
+            derivative = self._latency.respond_transposed(accumulate(path_load, backward=True), risk_sets.unknown_marks)
             return derivative.take(risk_sets.unknown, axis=0)
 
-        derivative = _solve(lambda values: for_them(on_path(values)), for_them(load), 1e-11)
+        derivative = _solve(lambda values: for_them(on_path(values)), for_them(load.copy()), 1e-11)
         return super().respond_transposed(load - on_path(derivative))
 
 

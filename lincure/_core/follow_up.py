@@ -1,15 +1,12 @@
 """Is follow-up long enough to take the plateau for the cured fraction?"""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
-from lincure._core.jit import kernel
 from lincure._core.sample import Sample
 from lincure._core.ties import Ties
-from lincure._types import Floats
+from lincure._types import Bools, Floats
 
 MAX_STILL_SUSCEPTIBLE = 0.05
 MIN_CURED = 0.025
@@ -49,19 +46,10 @@ def check_follow_up(sample: Sample, ties: Ties) -> FollowUp:
     centre = (weight * event) @ log_time / event_share
     centred = log_time - centre
 
-    def loss(theta: Floats) -> tuple[float, Floats]:
-        gradient = np.zeros(3)
-        return _loss(theta, centred, weight, event, gradient), gradient
-
-    result = minimize(
-        loss,
-        x0=np.array([(1 + 3 * event_share) / 4, 0.0, 0.0]),
-        jac=True,
-        method="SLSQP",
-        bounds=[(event_share / 2, 1 - 1e-9), (-30, 30), (-4, 4)],
-        options={"ftol": 1e-13, "maxiter": 300},
-    )
-    susceptible, level, log_shape = result.x
+    likelihood = _Likelihood(centred, weight, event == 1)
+    start = np.array([(1 + 3 * event_share) / 4, 0.0, 0.0])
+    bounds = np.array([event_share / 2, -30, -4]), np.array([1 - 1e-9, 30, 4])
+    susceptible, level, log_shape = _maximise(likelihood, start, *bounds)
     survival = np.exp(-np.exp(min(level - np.exp(log_shape) * centre, 50)))
     ratio = survival / (1 - susceptible + susceptible * survival)
     return FollowUp(float(1 - susceptible), float(ratio), float(sample.time[-1]))
@@ -92,23 +80,64 @@ def _binned_log_times(sample: Sample, ties: Ties) -> tuple[Floats, Floats, Float
     return mean, total[used] / sample.total_weight, (used % 3 == 1).astype(float)
 
 
-@kernel
-def _loss(theta: Floats, log_time: Floats, weight: Floats, event: Floats, gradient: Floats) -> float:
-    """Minus the log likelihood, where log H(t) = level + shape · log t. Its gradient is added to `gradient`."""
-    susceptible, level, log_shape = theta[0], theta[1], theta[2]
-    shape, constant, value = math.exp(log_shape), math.log(susceptible) + log_shape + level, 0.0
-    for i in range(len(log_time)):
-        scaled = shape * log_time[i]
-        hazard = math.exp(level + scaled if level + scaled < 50.0 else 50.0)
-        if event[i]:
-            term, by_susceptible, slope = constant + scaled - hazard, 1 / susceptible, 1 - hazard
+class _Likelihood:
+    """The log likelihood in (π, level, log shape), where log H(t) = level + shape · log t."""
+
+    def __init__(self, log_time: Floats, weight: Floats, event: Bools) -> None:
+        order = np.argsort(event, kind="stable")
+        self._log_time, self._weight, self._censored = log_time[order], weight[order], slice(np.count_nonzero(~event))
+        self._events, self._event_time = weight[event].sum(), weight[event] @ log_time[event]
+
+    def __call__(self, theta: Floats) -> tuple[float, Floats, Floats]:
+        """Its value, gradient and Hessian."""
+        (susceptible, level, log_shape), censored = theta, self._censored
+        shape, events, weight = np.exp(log_shape), self._events, self._weight[censored]
+        scaled = shape * self._log_time
+        hazard = np.exp(np.minimum(level + scaled, 50.0))
+        survival = np.exp(-hazard[censored])
+        population = 1 - susceptible + susceptible * survival
+        u, by_share = susceptible * survival / population, (survival - 1) / population
+        # A bin's first and second derivatives in log H. Those of an event are -H, beside the terms that are linear.
+        first = -self._weight * hazard
+        value = first[censored.stop :].sum() + weight @ np.log(population)
+        first[censored] *= u
+        second = first.copy()
+        second[censored] *= 1 - (1 - u) * hazard[censored]
+        mixed = first[censored] / (susceptible * population)
+        linear, by_shape = shape * self._event_time, first @ scaled
+        value += events * (np.log(susceptible) + log_shape + level) + linear
+        gradient = [events / susceptible + weight @ by_share, events + first.sum(), events + linear + by_shape]
+        across = [mixed.sum(), mixed @ scaled[censored], second @ scaled]
+        hessian = [
+            [-events / susceptible**2 - weight @ by_share**2, across[0], across[1]],
+            [across[0], second.sum(), across[2]],
+            [across[1], across[2], linear + by_shape + (second * scaled) @ scaled],
+        ]
+        return value, np.array(gradient), np.array(hessian)
+
+
+def _maximise(likelihood: _Likelihood, theta: Floats, low: Floats, high: Floats) -> Floats:
+    """Newton's method within bounds. Importing scipy.optimize would take longer than most whole fits."""
+    value, gradient, hessian = likelihood(theta)
+    for _ in range(200):
+        free = ~(((theta <= low) & (gradient < 0)) | ((theta >= high) & (gradient > 0)))
+        while True:  # a parameter that the step would take out of its bounds is held at them
+            values, vectors = np.linalg.eigh(hessian * np.outer(free, free))
+            step = vectors @ (gradient * free @ vectors / (np.abs(values) + 1e-12)) * free
+            blocked = ((theta <= low) & (step < 0)) | ((theta >= high) & (step > 0))
+            if not blocked.any():
+                break
+            free &= ~blocked
+        if not gradient @ step > 1e-14:
+            break
+        step /= max(1.0, np.abs(step).max() / 2)
+        for _ in range(40):
+            trial = np.clip(theta + step, low, high)
+            found = likelihood(trial)
+            if found[0] > value:
+                break
+            step /= 2
         else:
-            survival = math.exp(-hazard)
-            population = 1 - susceptible + susceptible * survival
-            term, by_susceptible = math.log(population), (survival - 1) / population
-            slope = -susceptible * survival * hazard / population
-        value -= weight[i] * term
-        gradient[0] -= weight[i] * by_susceptible
-        gradient[1] -= weight[i] * slope
-        gradient[2] -= weight[i] * (slope * scaled + event[i])
-    return value
+            break
+        theta, (value, gradient, hessian) = trial, found
+    return theta

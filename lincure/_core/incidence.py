@@ -14,7 +14,10 @@ from lincure._types import Floats
 
 def logistic(logit: Floats) -> Floats:
     """scipy's expit, at a third of its cost."""
-    return 1 / (1 + np.exp(np.minimum(-logit, 700)))
+    out = np.maximum(logit, -700.0)
+    np.exp(np.negative(out, out=out), out=out)
+    out += 1
+    return np.reciprocal(out, out=out)
 
 
 class Incidence:
@@ -23,7 +26,7 @@ class Incidence:
     def __init__(self, risk_sets: RiskSets, logit: Floats, entry_hazard: Floats, u: Floats) -> None:
         sample = self._sample = risk_sets.sample
         self._firth, self._late, self._u = risk_sets.rules.firth, risk_sets.late, u
-        X, weight = sample.X, sample.weight
+        X, weight = sample.X_by_column, sample.weight
         self.w = logistic(logit)
         if sample.spells:
             self.w[self._late] = logistic(logit[self._late] - entry_hazard)

@@ -56,7 +56,7 @@ def _allowed_share(risk_sets: RiskSets, gamma: Floats, step: Floats) -> float:
     """The share of a step in γ that moves no logit too far. Logits that are already extreme may move further."""
     if np.abs(step).sum() < 0.01:
         return 1.0
-    X = risk_sets.sample.X
+    X = risk_sets.sample.X_by_column
     return float(1 / max(1.0, (np.abs(X @ step) / (1.5 + 0.5 * np.abs(X @ gamma))).max()))
 
 

@@ -4,11 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from lincure._core import kernels
-from lincure._core.kernels import Layout, lanes_of
+from lincure._core.jit import Function, sized
+from lincure._core.kernels import Layout
 from lincure._core.marks import Marks
 from lincure._types import Bools, Floats, Ints
+
+_BLAS_FROM = 12  # with this many columns and right-hand sides, a product with G⁻¹ is quicker than substitution
 
 
 @dataclass(frozen=True)
@@ -31,18 +35,31 @@ class Steps:
         """From `values` (steps, ...) to their means in the cells."""
         if self.single:
             return values
-        share = self.share.reshape(-1, *[1] * (values.ndim - 1))
-        return np.add.reduceat(values * share, self.layout.first_step[:-1].astype(np.intp), axis=0)
+        return (self._averaging @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+    @cached_property
+    def _averaging(self) -> sparse.csr_array:
+        return sparse.csr_array((self.share, np.arange(len(self.share)), self.layout.first_step.astype(np.intp)))
 
     def mean_transposed(self, load: Floats) -> Floats:
         return load if self.single else load.take(self.cell, axis=0) * self.share[:, None, None]
 
     def factor(self, weight: Floats, floor: float = 5e-16, least: float = 0.0) -> tuple[Floats, Floats, int]:
-        """`kernels.factor_steps` for the subjects' weights: the factors, N, and a column that vanished or -1."""
+        """`kernels.factor_steps` for the subjects' weights: the factors, G⁻¹N, and a column that vanished or -1."""
         q = self.layout.Z.shape[1]
-        factors, totals = np.zeros((len(self.cell), q * (q + 1) // 2)), np.zeros((len(self.cell), q))
-        vanished = kernels.factor_steps(self.layout, self.marks.spread(weight), floor, least, factors, totals)
-        return factors, totals, vanished
+        factors, solutions = np.zeros((len(self.cell), q * (q + 1) // 2)), np.zeros((len(self.cell), q))
+        sums, kernel = np.zeros((2, factors.shape[1])), self.sized(kernels.factor_steps)
+        return (
+            factors,
+            solutions,
+            kernel(self.layout, self.marks.spread(weight), floor, least, sums, factors, solutions),
+        )
+
+    def sized(self, kernel: Function, lanes: int = 0) -> Function:
+        return sized(kernel, len(self.layout.Z), self.layout.Z.shape[1], lanes)
+
+    def substitute(self, factors: Floats, x: Floats, forward: bool, backward: bool) -> None:
+        self.sized(kernels.substitute, x.shape[2])(factors, self.layout.moves.shape[1], x, forward, backward)
 
     def moved(self, factors: Floats) -> Bools:
         """Which columns had a pivot in each step."""
@@ -53,9 +70,9 @@ class Steps:
         """G⁻¹x on the columns that move, and 0 in the others. `x` (steps, q, R) is overwritten."""
         varying = self.layout.moves.shape[1]
         if varying < x.shape[1]:
-            kernels.substitute(factors, varying, x, True, False, lanes_of(x))
+            self.substitute(factors, x, True, False)
             x[:, varying:] = 0.0
-        kernels.substitute(factors, varying, x, varying == x.shape[1], True, lanes_of(x))
+        self.substitute(factors, x, varying == x.shape[1], True)
         return x
 
     def constant_information(self, factors: Floats) -> Floats:
@@ -72,10 +89,15 @@ class LeastSquares:
 
     def __init__(self, steps: Steps, weight: Floats) -> None:
         self.steps, self._varying = steps, steps.layout.moves.shape[1]
-        self.factors, totals, self.vanished = steps.factor(weight)
-        self.solutions = self._solve(totals[:, :, None])[:, :, 0]
-        """(steps, q)"""
-        self.path = np.cumsum(steps.mean(self.solutions), axis=0)
+        self.factors, self.solutions, self.vanished = steps.factor(weight)
+        if self._varying < self.solutions.shape[1]:
+            theta = self._theta(self.solutions[:, :, None], transposed=False)[:, 0]
+            self.solutions[:, self._varying :] = 0.0
+            self.solutions += self._constant_responses(theta[:, None], self._constant_terms[2])[:, :, 0]
+
+    @cached_property
+    def path(self) -> Floats:
+        return kernels.accumulate(self.steps.mean(self.solutions).copy())
 
     @cached_property
     def _constant_terms(self) -> tuple[Floats, Floats, Floats]:
@@ -84,23 +106,39 @@ class LeastSquares:
         live = steps.layout.moves[steps.cell, 0]
         return np.linalg.inv(steps.constant_information(self.factors)), steps.share * live, steps.clock[steps.cell]
 
+    def _theta(self, unexplained: Floats, transposed: bool) -> Floats:
+        """θ, (constant columns, R), from what the varying columns leave of each step's right-hand sides."""
+        inverse, share, clock = self._constant_terms
+        return inverse @ np.einsum("s,sar->ar", clock if transposed else share, unexplained[:, self._varying :])
+
+    def _constant_responses(self, theta: Floats, clock: Floats) -> Floats:
+        """Each step's solutions (steps, q, R) when θ acts in it for `clock`, and nothing else does."""
+        x = np.zeros((*self.solutions.shape, theta.shape[1]))
+        x[:, self._varying :] = np.multiply.outer(clock, theta)
+        self.steps.substitute(self.factors, x, False, True)
+        return x
+
+    @cached_property
+    def _kept_inverses(self) -> Floats:
+        return self.inverses()
+
     def _solve(self, x: Floats, *, transposed: bool = False) -> Floats:
-        """From each step's right-hand sides (steps, q, R) to its solutions, in place. θ ties the steps together."""
-        varying, alone = self._varying, self._varying == x.shape[1]
-        kernels.substitute(self.factors, varying, x, True, alone, lanes_of(x))
+        """From each step's right-hand sides (steps, q, R) to its solutions. `x` may be overwritten."""
+        alone = self._varying == x.shape[1]
+        if alone and min(x.shape[1:]) >= _BLAS_FROM:
+            return self._kept_inverses @ x
+        self.steps.substitute(self.factors, x, True, alone)
         if not alone:
-            inverse, summed, scattered = self._constant_terms
-            if transposed:
-                summed, scattered = scattered, summed
-            x[:, varying:] = np.multiply.outer(scattered, inverse @ np.einsum("s,sar->ar", summed, x[:, varying:]))
-            kernels.substitute(self.factors, varying, x, False, True, lanes_of(x))
+            _, share, clock = self._constant_terms
+            x[:, self._varying :] = np.multiply.outer(share if transposed else clock, self._theta(x, transposed))
+            self.steps.substitute(self.factors, x, False, True)
         return x
 
     def step_changes(self, change: Floats, active: Bools) -> Floats:
         """The change in `solutions`, (steps, q, R), when the weights of the `active` marks move by `change` (n, R)."""
         out = np.zeros((*self.solutions.shape, change.shape[1]))
         by_mark = np.ascontiguousarray(self.steps.marks.spread(change))
-        kernels.step_residuals(self.steps.layout, self.solutions, active, by_mark, out, lanes_of(out))
+        self.steps.sized(kernels.step_residuals, out.shape[2])(self.steps.layout, self.solutions, active, by_mark, out)
         return self._solve(out)
 
     def respond(self, change: Floats, active: Bools) -> Floats:
@@ -110,8 +148,9 @@ class LeastSquares:
     def respond_transposed(self, load: Floats, active: Bools) -> Floats:
         """The derivative (n, R) of Σ load · increments in the weights. `load` (m + 1, q, R) is overwritten."""
         load = self._solve(np.ascontiguousarray(self.steps.mean_transposed(load)), transposed=True)
-        out = np.zeros((len(active), load.shape[2]))
-        kernels.step_residuals_transposed(self.steps.layout, self.solutions, active, load, out, lanes_of(out))
+        out, room = np.zeros((len(active), load.shape[2])), np.zeros((3, self.factors.shape[1], load.shape[2]))
+        kernel = self.steps.sized(kernels.step_residuals_transposed, load.shape[2])
+        kernel(self.steps.layout, self.solutions, active, load, room, out)
         return self.steps.marks.gather(out)
 
     def inverses(self) -> Floats:
@@ -133,8 +172,5 @@ class LeastSquares:
 
     def constant_slope(self) -> Floats:
         """The derivative of B in θ, of shape (m + 1, q, constant columns)."""
-        n_steps, q = self.solutions.shape
-        x = np.zeros((n_steps, q, q - self._varying))
-        x[:, self._varying :] = np.multiply.outer(self._constant_terms[2], np.eye(x.shape[2]))
-        kernels.substitute(self.factors, self._varying, x, False, True, lanes_of(x))
-        return np.cumsum(self.steps.mean(x), axis=0)
+        each = np.eye(self.solutions.shape[1] - self._varying)
+        return np.cumsum(self.steps.mean(self._constant_responses(each, self._constant_terms[2])), axis=0)

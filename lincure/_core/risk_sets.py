@@ -60,6 +60,10 @@ class RiskSets:
         return sparse.vstack((reading, hazard_reading(self.sample, self.timeline, self.late, at_entry=True)), "csr")
 
     @cached_property
+    def _reading_transposed(self) -> sparse.csc_array:
+        return self._reading.T
+
+    @cached_property
     def unknown_X(self) -> Floats:
         return self.sample.X.take(self.unknown, axis=0)
 
@@ -75,23 +79,27 @@ class RiskSets:
 
     def read_transposed(self, loads: Floats) -> Floats:
         """From loads (reads, R) on the read hazards to loads (m + 1, q, R) on the path."""
-        return (self._reading.T @ loads).reshape(len(self.timeline) + 1, -1, loads.shape[1])
+        return (self._reading_transposed @ loads).reshape(len(self.timeline) + 1, -1, loads.shape[1])
 
     def hazard(self, path: Floats) -> Floats:
         """Every subject's cumulative hazard at its last time, (n, ...), for a path (m + 1, q, ...)."""
+        if self.sample.spells is None and path.ndim == 2 and not self.timeline.sloped:
+            return np.einsum("ia,ia->i", self.sample.Z, path.take(self.steps.marks.cell, axis=0))
         everyone = np.arange(len(self.sample.time))
         return hazard_reading(self.sample, self.timeline, everyone) @ path.reshape(-1, *path.shape[2:])
 
     def frozen_after(self) -> Floats:
         """For each varying column, the time after which it no longer moves; infinite if it moves to the end."""
         moves, ends = self.steps.layout.moves, np.concatenate(([0.0], self.timeline.ends[:-1], [np.inf]))
-        return np.array([ends[np.flatnonzero(column).max(initial=0)] for column in moves.T])
+        from_end = np.array([np.argmax(column[::-1]) for column in moves.T])
+        return np.where(moves[-1 - from_end, np.arange(len(from_end))], ends[-1 - from_end], 0.0)
 
     def unused_events(self) -> int:
         """The events at which nothing moves."""
-        marks = self.steps.marks
-        unused = marks.event & ~self.steps.layout.moves[:, 0][marks.cell]
-        return int(marks.spread(self.sample.count)[unused].sum())
+        marks, still = self.steps.marks, ~self.steps.layout.moves[:, 0]
+        first = int(self.steps.layout.first_mark[1 + np.argmax(still[1:])])
+        unused = marks.event[first:] & still[marks.cell[first:]]
+        return int(marks.spread(self.sample.count)[first:][unused].sum())
 
 
 def build_risk_sets(sample: Sample, timeline: Timeline, rules: Rules) -> RiskSets:

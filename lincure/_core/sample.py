@@ -67,6 +67,11 @@ class Sample:
         return self.Z.shape[1] - self.n_constant
 
     @cached_property
+    def X_by_column(self) -> Floats:
+        """`X` in the order of memory that makes sums over the subjects quick."""
+        return np.asfortranarray(self.X)
+
+    @cached_property
     def entry(self) -> Floats:
         """When each subject came under observation."""
         return np.zeros(len(self.time)) if self.spells is None else self.spells.start[self.spells.is_first]

@@ -21,6 +21,8 @@ import numpy as np
 from lincure._core.jit import kernel
 from lincure._types import Floats, Ints
 
+COLUMNS = LANES = 0  # see jit.sized
+
 
 class Factors(NamedTuple):
     """The sweep's matrices for each cell. Where u is fixed, only `slope` has rows."""
@@ -39,7 +41,8 @@ class Factors(NamedTuple):
 def factor(Z: Floats, fraction: Floats, first_mark: Ints, s: Floats, factors: Factors) -> None:
     """Fill the factors, which arrive as zeros but for Λ in `slope`."""
     slope, gain, pull, decay = factors
-    q, packed = slope.shape[1], slope.shape[2]
+    q = COLUMNS or slope.shape[1]
+    packed = q * (q + 1) // 2
     later, own, work = np.zeros((packed, q)), np.zeros((packed, q)), np.zeros((q, packed))
     for k in range(slope.shape[0] - 1, 0, -1):
         for j in range(packed):
@@ -64,7 +67,7 @@ def factor(Z: Floats, fraction: Floats, first_mark: Ints, s: Floats, factors: Fa
                 for j in range(packed):
                     total += slope[k, a, j] * own[j, c]
                 gain[k, a, c] = total
-        _invert(gain, k)
+        _invert(gain, k, q)
         for a in range(q):
             for j in range(packed):
                 total = 0.0
@@ -87,9 +90,8 @@ def factor(Z: Floats, fraction: Floats, first_mark: Ints, s: Floats, factors: Fa
 
 
 @kernel
-def _invert(matrices: Floats, k: int) -> None:
+def _invert(matrices: Floats, k: int, q: int) -> None:
     """Gauss-Jordan in place. The matrix is near the identity, so it needs no pivoting."""
-    q = matrices.shape[1]
     for a in range(q):
         inverse = 1.0 / matrices[k, a, a]
         matrices[k, a, a] = 1.0
@@ -107,7 +109,8 @@ def _invert(matrices: Floats, k: int) -> None:
 def close_loop(factors: Factors, increments: Floats, out: Floats) -> None:
     """Fill `out`, which arrives as zeros, with b for the e in `increments`. Both are (m + 1, q, R)."""
     slope, gain, pull, decay = factors
-    q, packed, R = slope.shape[1], slope.shape[2], out.shape[2]
+    q, R = COLUMNS or slope.shape[1], LANES or out.shape[2]
+    packed = q * (q + 1) // 2
     later = np.zeros((packed, R))
     for k in range(slope.shape[0] - 1, 0, -1):
         for a in range(q):
@@ -136,7 +139,8 @@ def close_loop(factors: Factors, increments: Floats, out: Floats) -> None:
 def close_loop_transposed(factors: Factors, load: Floats, out: Floats) -> None:
     """Fill `out`, which arrives as zeros, with the derivative of Σ_k load_k'b_k in e. `load` is overwritten."""
     slope, gain, pull, decay = factors
-    q, packed, R = slope.shape[1], slope.shape[2], out.shape[2]
+    q, R = COLUMNS or slope.shape[1], LANES or out.shape[2]
+    packed = q * (q + 1) // 2
     for k in range(slope.shape[0] - 1, 1, -1):
         for a in range(q):
             for c in range(q):

@@ -17,12 +17,14 @@ from lincure._core.kernels import Layout
 from lincure._core.sweep_kernels import Factors
 from lincure._types import Floats, Ints
 
+COLUMNS = 0  # see jit.sized
+
 
 @kernel
 def own_terms(layout: Layout, share: Floats, inverses: Floats, solutions: Floats, gain: Floats, out: Floats) -> None:
     """Fill `out` (n, q) with x_i: M times the mean over the cell's steps of G⁻¹Z_i times the subject's residual."""
     Z, event, spare, first_mark, first_step, whole, gone, _, moves = layout
-    q = Z.shape[1]
+    q = COLUMNS or Z.shape[1]
     x = np.zeros(q)
     for k in range(1, moves.shape[0]):
         for i in range(first_mark[k], first_mark[k + 1]):
@@ -47,9 +49,9 @@ def own_terms(layout: Layout, share: Floats, inverses: Floats, solutions: Floats
 
 
 @kernel
-def _carried(Z: Floats, own: Floats, pull: Floats, i: int, k: int, rho: Floats) -> None:
+def _carried(Z: Floats, own: Floats, pull: Floats, i: int, k: int, q: int, rho: Floats) -> None:
     """Set `rho` to ρ_i."""
-    q, j = Z.shape[1], 0
+    j = 0
     for a in range(q):
         for b in range(a, q):
             total = Z[i, a] * Z[i, b]
@@ -66,7 +68,8 @@ def earlier_variance(
 ) -> None:
     """Going forward, fill `out` (stops, m + 1, q, q) with Var y and `W` (stops, m + 1, q, packed) with W."""
     slope, _, pull, decay = factors
-    q, packed, last, coupled = slope.shape[1], slope.shape[2], len(stops) - 1, pull.shape[0] > 0
+    q, last, coupled = COLUMNS or slope.shape[1], len(stops) - 1, pull.shape[0] > 0
+    packed = q * (q + 1) // 2
     TW, TV, y, rho = np.zeros((q, packed)), np.zeros((q, q)), np.zeros(q), np.zeros(packed)
     for k in range(1, slope.shape[0]):
         for h in range(len(stops)):
@@ -74,30 +77,34 @@ def earlier_variance(
             for a in range(q):
                 for j in range(packed):
                     total = W[last, k - 1, a, j]
-                    for c in range(q * coupled):
-                        total -= g * decay[k, a, c] * W[last, k - 1, c, j]
+                    if coupled:
+                        for c in range(q):
+                            total -= g * decay[k, a, c] * W[last, k - 1, c, j]
                     TW[a, j] = total
                     W[h, k, a, j] = total - g * slope[k, a, j]
                 for b in range(q):
                     total = out[last, k - 1, a, b]
-                    for c in range(q * coupled):
-                        total -= g * decay[k, a, c] * out[last, k - 1, c, b]
+                    if coupled:
+                        for c in range(q):
+                            total -= g * decay[k, a, c] * out[last, k - 1, c, b]
                     TV[a, b] = total
                 for b in range(q):
                     total = TV[a, b]
-                    for c in range(q * coupled):
-                        total -= g * TV[a, c] * decay[k, b, c]
+                    if coupled:
+                        for c in range(q):
+                            total -= g * TV[a, c] * decay[k, b, c]
                     out[h, k, a, b] = total
-                for c in range(q * coupled):
-                    total = 0.0
-                    for j in range(packed):
-                        total += TW[a, j] * pull[k, j, c]
-                    for j in range(packed):
-                        W[h, k, a, j] -= total * slope[k, c, j]
+                if coupled:
+                    for c in range(q):
+                        total = 0.0
+                        for j in range(packed):
+                            total += TW[a, j] * pull[k, j, c]
+                        for j in range(packed):
+                            W[h, k, a, j] -= total * slope[k, c, j]
             for i in range(first_mark[k], first_mark[k + 1]):
                 if spread[i] == 0.0:
                     continue
-                _carried(Z, own, pull, i, k, rho)
+                _carried(Z, own, pull, i, k, q, rho)
                 for a in range(q):
                     total = g * own[i, a]
                     for j in range(packed):
@@ -114,7 +121,8 @@ def add_later_variance(
 ) -> None:
     """Going backward, add W Var(r) W' to `out`. `loss` (m + 1,) gets the factor by which its terms exceed its sum."""
     slope, _, pull, _ = factors
-    q, packed = slope.shape[1], slope.shape[2]
+    q = COLUMNS or slope.shape[1]
+    packed = q * (q + 1) // 2
     V, WV, LVL, rho = np.zeros((packed, packed)), np.zeros((q, packed)), np.zeros(q), np.zeros(packed)
     for k in range(slope.shape[0] - 1, 0, -1):
         for h in range(W.shape[0]):
@@ -160,7 +168,7 @@ def add_later_variance(
         for i in range(first_mark[k], first_mark[k + 1]):
             if spread[i] == 0.0:
                 continue
-            _carried(Z, own, pull, i, k, rho)
+            _carried(Z, own, pull, i, k, q, rho)
             for j in range(packed):
                 weighted = spread[i] * rho[j]
                 for e in range(packed):

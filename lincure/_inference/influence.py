@@ -6,12 +6,14 @@ import numpy as np
 
 from lincure._core.equations import solve_latency
 from lincure._core.failures import singular_root
-from lincure._core.feedback import Feedback, Sweep, cheapest_feedback
+from lincure._core.feedback import Feedback, Krylov, Sweep, cheapest_feedback
 from lincure._core.incidence import Incidence
 from lincure._core.jacobian import Jacobian, for_unknown
 from lincure._core.risk_sets import RiskSets
 from lincure._core.solver import Root
 from lincure._types import Floats
+
+_SMALL = 2000
 
 
 class Influence:
@@ -30,7 +32,10 @@ class Influence:
         incidence = Incidence(risk_sets, sample.X @ root.gamma, entry_hazard, root.u)
         jacobian = Jacobian(risk_sets, root.u, incidence, self.latency)
         self._s, self._weight_by_gamma = jacobian.s, jacobian.weight_by_gamma
-        by_push = self.feedback.respond_transposed(risk_sets.read_transposed(jacobian.score_by_hazard))
+        # On a small sample the Krylov method is quick too, and a plain fit then need not compile the sweep.
+        small = len(sample.time) < _SMALL and self._s.any()
+        feedback = Krylov(risk_sets, self.latency, self._s, self._active) if small else self.feedback
+        by_push = feedback.respond_transposed(risk_sets.read_transposed(jacobian.score_by_hazard))
         information = -jacobian.score_by_gamma - self._through_gamma(by_push).T
         score = incidence.by_weight() + self._u * by_push
         if not (np.isfinite(score).all() and np.linalg.cond(information) < 1e13):

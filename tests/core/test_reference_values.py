@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lincure import simulate
-from lincure._core import feedback, solver
+from lincure._core import feedback, jit, solver
 from tests.helpers import COLON_TERMS, METHODS, close, fit, same_fit
 from validation.bench.plain_em import plain_em
 
@@ -89,3 +89,15 @@ def test_the_thinned_start_of_large_fits_changes_no_result(method, monkeypatch):
     monkeypatch.setattr(solver, "_THIN_ABOVE", 10_000)
     assert solver._thinned_root(cold._fit.subjects.risk_sets) is not None
     same_fit(fit(frame, method=method), cold, 1e-7)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_kernels_compiled_for_their_sizes_give_the_same_numbers(trial, method, monkeypatch):
+    frame = trial.round({"time": 1})
+    monkeypatch.setattr(jit, "_LARGE", np.inf)
+    general = fit(frame, method=method)
+    errors = general.cumulative_standard_errors()
+    monkeypatch.setattr(jit, "_LARGE", 0)
+    sized = fit(frame, method=method)
+    close(sized.summary, general.summary, 0)
+    close(sized.cumulative_standard_errors(), errors, 0)
