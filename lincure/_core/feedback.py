@@ -60,12 +60,12 @@ class Sweep(Feedback):
 
     def respond(self, change: Floats, rtol: float = 1e-11) -> Floats:
         increments = self._latency.respond(change, self._active)
-        out = np.zeros(increments.shape)
+        out: Floats = np.zeros(increments.shape)
         self._latency.steps.sized(sweep_kernels.close_loop, out.shape[2])(self._factors, increments, out)
         return out
 
     def respond_transposed(self, load: Floats) -> Floats:
-        out = np.zeros(load.shape)
+        out: Floats = np.zeros(load.shape)
         self._latency.steps.sized(sweep_kernels.close_loop_transposed, out.shape[2])(self._factors, load.copy(), out)
         return self._latency.respond_transposed(out, self._active)
 

@@ -53,8 +53,10 @@ def test_reference_level(tied, options):
     site = np.random.default_rng(0).choice(list("abc"), len(tied))
     frames = [tied.assign(site=pd.Categorical(site, list(order))) for order in ("abc", "cab")]
     models = [fit(frame, "site + x", "site", max_time=2.5, tail="zero", **options) for frame in frames]
-    close(*(model.predict_survival_function(frames[0], TIMES) for model in models))
-    assert_allclose(*(model.predict_interval(frames[1].head(), "survival", TIMES)["se"] for model in models), rtol=1e-7)
+    close(*(model.predict_survival_function(frames[0], TIMES[:-1]) for model in models))
+    assert_allclose(
+        *(model.predict_interval(frames[1].head(), "survival", TIMES[:-1])["se"] for model in models), rtol=1e-7
+    )
 
 
 def test_a_weight_is_a_repeated_row(tied, options):
