@@ -104,8 +104,9 @@ def prepare(
         notes.append(f"{late} events after the last knot count as censored there.")
         roles = replace(roles, max_time=last_knot)
         histories = histories_of(frame, roles, fixed)
-    fitted = positive & histories.kept
-    rows, last = histories.order[fitted[histories.order]], histories.last[fitted[histories.last]]
+    rows, last = histories.order, histories.last
+    if not (fitted := positive & histories.kept).all():
+        rows, last = rows[fitted[rows]], last[fitted[last]]
     if roles.entry_col is not None:
         notes += remarks.notes_on_histories(histories, roles, positive, rows)
     remarks.refuse_uninformative(frame, roles, histories.event[last], cure)
@@ -118,10 +119,16 @@ def prepare(
     x_encoder, x_basis = None, _NO_BASIS
     if cure:
         x_encoder, x_basis, X = parts.fit("incidence", formulas["incidence"], None if as_given else last)
+        X = X.take(order, axis=0)
     z_encoder, z_basis, Z = parts.fit("latency", formulas["latency"], None if as_given else closing)
-    is_last = np.diff(histories.subject[closing], append=-1) != 0
+    spells, final = None, order
+    if roles.entry_col is not None:
+        is_last = np.diff(histories.subject[closing], append=-1) != 0
+        spells = _spells(histories.start[opening], histories.stop[closing], Z, is_last, order)
+        final = np.flatnonzero(is_last)[order]
 
-    last = last[order]
+    last = order if as_given else last[order]
+    weight = weight[last]
     cluster = roles.clusters(frame)
     if cluster is not None:
         cluster = np.unique(cluster[last], return_inverse=True)[1]
@@ -129,16 +136,16 @@ def prepare(
     sample = Sample(
         time=histories.stop[last],
         event=histories.event[last],
-        weight=weight[last],
-        count=subject_counts(weight[last], roles.sampling),
-        X=X.take(order, axis=0),
-        Z=Z.take(np.flatnonzero(is_last)[order], axis=0),
+        weight=weight,
+        count=subject_counts(weight, roles.sampling),
+        X=X,
+        Z=Z.take(final, axis=0),
         x_basis=x_basis,
         z_basis=z_basis,
         cluster=cluster,
         sampling=roles.sampling,
         n_constant=z_encoder.n_constant,
-        spells=_spells(histories.start[opening], histories.stop[closing], Z, is_last, order),
+        spells=spells,
     )
     owner = None if roles.id_col is None else histories.last[histories.subject]
     design = Design(roles, x_encoder, z_encoder, missing)
