@@ -147,7 +147,8 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
             sampling=weight_type == "sampling",
             cluster_col=_name(cluster_col),
             max_time=None if max_time is None else float(read_times([max_time], "max_time")[0]),
-            **{key: _name(name) for key, name in (("entry_col", entry_col), ("id_col", id_col)) if name is not None},
+            entry_col=_name(entry_col),
+            id_col=_name(id_col),
         )
         ends = options.window_ends()
         prepared = prepare(

@@ -14,8 +14,10 @@ class Checks(Fitted):
     def compute_residuals(self, df: Any, kind: str = "martingale") -> pd.Series:
         """One residual for each row of `df`, which holds the outcome too.
 
-        `"martingale"` is δ - u Z'B(T), the events observed less those expected. `"incidence"` is u - π.
-        Over the fitted rows, the weighted sum of each is 0.
+        `"martingale"` is δ - u H, the events observed less those expected while the row was at risk. `"incidence"` is
+        u less the probability of being susceptible at entry; with several rows a subject it stands on the last, and
+        the others have 0. They come in the order of `df`. Over the fitted rows, the weighted sum of each is 0, but
+        for Firth's term.
         """
         return residuals.compute_residuals(self._fit, df, kind)
 

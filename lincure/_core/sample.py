@@ -26,10 +26,16 @@ class Spells:
     def is_last(self) -> Bools:
         return np.diff(self.subject, append=-1) != 0
 
-    def joined(self) -> "Spells":
-        """Adjoining spells with equal covariates as one, so that it does not matter where rows were cut."""
+    @cached_property
+    def opens(self) -> Bools:
+        """Which spells do not just carry on the one before."""
         opens = self.is_first.copy()
         opens[1:] |= (self.start[1:] != self.stop[:-1]) | (self.Z[1:] != self.Z[:-1]).any(axis=1)
+        return opens
+
+    def joined(self) -> "Spells":
+        """Adjoining spells with equal covariates as one, so that it does not matter where rows were cut."""
+        opens = self.opens
         return Spells(self.subject[opens], self.start[opens], self.stop[np.append(opens[1:], True)], self.Z[opens])
 
     def of(self, kept: Bools) -> "Spells":

@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from lincure._core.sample import Spells
 from lincure._core.timeline import event_quantiles
-from lincure._data.frame import Frame
+from lincure._data.frame import Frame, plain
+from lincure._data.histories import Histories, differs, read_histories
 from lincure._diagnostics.group_sums import GroupSums
 from lincure._diagnostics.groups import group_rows
 from lincure._fit import Fit
 from lincure._inference.sandwich import Sandwich
 from lincure._options import require_choice
-from lincure._types import Floats
+from lincure._types import Floats, Ints
 from lincure.errors import DataError
 
 _N_TIMES = 100
@@ -22,18 +24,34 @@ _N_SHOWN = 50
 
 
 def posterior(fit: Fit, frame: Frame) -> tuple[Floats, Floats, Floats]:
-    """For rows with their outcome: π, u, and the raw cumulative hazard at each one's own time."""
-    time, event = fit.design.roles.outcome(frame)
-    logit = fit.estimate.logit(fit.incidence_columns(frame))
-    hazard, u = fit.estimate.posterior(logit, fit.latency_columns(frame), time, event)
-    return expit(logit), u, hazard
+    """For rows with their outcome: their subject's w and u, and the raw hazard to which each row is exposed."""
+    estimate, rows = fit.estimate, read_histories(fit.design, frame)
+    logit, Z = estimate.logit(fit.incidence_columns(frame))[rows.first], fit.latency_columns(frame)
+    at_start = np.einsum("ia,ia->i", Z, estimate.timeline.at(estimate.path, rows.start)) * (rows.start > 0)
+    exposed = estimate.exposed_hazard(Z, _joined_starts(rows, Z), rows.stop, rows.event) - at_start
+    at_entry, entry = at_start[rows.first], rows.start[rows.first]
+    total = at_entry + np.bincount(rows.subject, exposed)
+    u = estimate.susceptible_given(logit, total, rows.stop[rows.last], rows.event[rows.last])
+    w = expit(logit - at_entry) * ~(estimate.rules.cured_by(entry, estimate.last_event) & (entry > 0))
+    return w[rows.subject], u[rows.subject], exposed
+
+
+def _joined_starts(rows: Histories, Z: Floats) -> Floats:
+    """Where each row would start, were adjoining rows with equal covariates joined as they are in the fit."""
+    order, starts = rows.order, np.empty(len(Z))
+    joined = Spells(rows.subject[order], rows.start[order], rows.stop[order], Z[order])
+    starts[order] = joined.start[joined.opens][np.cumsum(joined.opens) - 1]
+    return starts
 
 
 def compute_residuals(fit: Fit, data: Any, kind: str) -> pd.Series:
     require_choice("kind", kind, ("martingale", "incidence"))
     frame = fit.design.with_outcome(data)
-    probability, u, hazard = posterior(fit, frame)
-    residual = fit.design.roles.outcome(frame)[1] - u * hazard if kind == "martingale" else u - probability
+    rows, (w, u, exposed) = read_histories(fit.design, frame), posterior(fit, frame)
+    if kind == "martingale":
+        return pd.Series(rows.event - u * exposed, frame.index, name=kind)
+    residual = np.zeros(len(frame))
+    residual[rows.last] = (u - w)[rows.last] * rows.kept[rows.last]
     return pd.Series(residual, frame.index, name=kind)
 
 
@@ -57,13 +75,13 @@ class CumulativeResiduals:
 def cumulative_residuals(fit: Fit, data: Any, by: Any, n_groups: int) -> CumulativeResiduals:
     subjects, frame = fit.require_subjects("A residual test"), fit.design.with_outcome(data)
     sample = subjects.risk_sets.sample
-    time = fit.design.roles.outcome(frame)[0]
-    if len(frame) != len(subjects.posterior) or not np.array_equal(time[subjects.rows], sample.time):
+    rows = read_histories(fit.design, frame)
+    if len(frame) != len(subjects.posterior) or not np.array_equal(rows.stop[subjects.rows], sample.time):
         raise DataError(
             f"Column {fit.design.roles.duration_col!r} is not as it was in the fit. The test allows for the fit having "
             "used these subjects, so pass the fitted rows in their order; extra columns are welcome."
         )
-    group, labels = group_rows(frame, by, n_groups)
+    group, labels = _group_subjects(frame, rows, by, n_groups)
     times = np.unique(
         np.minimum(event_quantiles(sample, np.arange(1, _N_TIMES + 1) / _N_TIMES), fit.estimate.effects_end)
     )
@@ -85,6 +103,22 @@ def cumulative_residuals(fit: Fit, data: Any, by: Any, n_groups: int) -> Cumulat
         latency[:, :, :_N_SHOWN].copy(),
         pd.DataFrame(tests, pd.Index([*labels, "overall"], name="group")),
     )
+
+
+def _group_subjects(frame: Frame, rows: Histories, by: Any, n_groups: int) -> tuple[Ints, list[str]]:
+    """Each row's group. A subject counts once, and stays in one group."""
+    if len(rows.first) == len(frame):
+        return group_rows(frame, by, n_groups)
+    is_first = np.zeros(len(frame), dtype=bool)
+    is_first[rows.first] = True
+    group, labels = group_rows(frame.rows(is_first), by, n_groups)
+    first = rows.first[rows.subject]
+    if by is not None and (changed := differs(frame[by], first, np.arange(len(frame)))).any():
+        raise DataError(
+            f"Column {by!r} changes within the subject {plain(rows.labels[rows.subject[np.argmax(changed)]])!r}, and "
+            "the test compares fixed groups. Group by its value at entry."
+        )
+    return group[np.cumsum(is_first)[first] - 1], labels
 
 
 def _supremum_test(observed: Floats, simulated: Floats, noise: float) -> tuple[Floats, Floats]:

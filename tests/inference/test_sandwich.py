@@ -68,6 +68,7 @@ def test_with_the_guard_and_a_level_that_runs_out(trial):
     assert_allclose(ours, np.linalg.norm(influence, axis=0), rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:This prediction reaches past")
 @pytest.mark.parametrize("method", METHODS)
 def test_prediction_and_contrast_errors(method):
     # Without latency covariates the hazard never falls, so the monotone curve is smooth in the weights.
