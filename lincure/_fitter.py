@@ -151,9 +151,8 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
             id_col=_name(id_col),
         )
         ends = options.window_ends()
-        prepared = prepare(
-            df, roles, incidence, latency, missing, options.cure, None if ends is None else float(ends[-1])
-        )
+        last_knot, robust = None if ends is None else float(ends[-1]), options.variance in ("sandwich", "bootstrap")
+        prepared = prepare(df, roles, incidence, latency, missing, options.cure, last_knot, with_variance=robust)
         self._result = fit_prepared(prepared, options, show_progress)
         return self
 

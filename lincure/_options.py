@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lincure._data.values import read_times
 from lincure._types import Floats
 from lincure.errors import DataError
 
@@ -96,7 +97,8 @@ class Options:
             return None
         refusal = DataError(f"knots must be the windows' right ends: finite, above 0 and rising. Got {self.knots!r}.")
         try:
-            ends = np.array(self.knots, dtype=float)
+            in_days = np.asarray(self.knots).dtype.kind in "mO"
+            ends = read_times(self.knots, "knots") if in_days else np.array(self.knots, dtype=float)
         except (TypeError, ValueError):
             raise refusal from None
         if ends.ndim != 1 or not ends.size or not np.isfinite(ends).all() or (np.diff(ends, prepend=0) <= 0).any():

@@ -120,3 +120,8 @@ def test_free_tail_with_one_window():
     model = fit(outcomes([1, 2, 10, 10], [1, 1, 0, 0]), "1", "1", tail="free", method="piecewise", knots=1)
     close(model.params_, [logit((1 + u) / 2)])
     close(model.cumulative_coefficients(1), [[2 / (3 + 20 * u)]])
+
+
+def test_knots_that_are_timedeltas_are_days():
+    model = aalen(SIX, method="piecewise", knots=np.array([144, 240], dtype="timedelta64[h]"))
+    close(model.knots_, [6, 10])
