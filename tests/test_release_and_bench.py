@@ -32,12 +32,12 @@ def test_the_benchmark_tells_met_from_missed_from_absent():
         "lincure, n = 5,000": {"seconds": [0.01, 0.02, 9.0]},
         "greenwood, n = 5,000": {"seconds": [0.7]},
         "smcure, n = 5,000": {"absent": "smcure"},
-        "lincure, all times, n = 1,000,000": {"seconds": [4.0], "megabytes": 900},
+        "lincure, all times, n = 1,000,000": {"seconds": [4.0], "megabytes": 700},
     }
     assert [row.split(" | ", 1)[1] for row in target_rows(results)] == [
-        "35 | ≥ 40 | MISSED |",
-        "| ≥ 400 | peer absent |",
-        "900 | ≤ 1,500 | met |",
+        "35 | ≥ 400 | MISSED |",
+        "| ≥ 600 | peer absent |",
+        "700 | ≤ 800 | met |",
     ]
 
 

@@ -11,7 +11,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from validation.bench.workloads import WORKLOADS
+from validation.bench import analysis
+from validation.bench.workloads import ROUND, WORKLOADS
 from validation.bridge import ROOT
 
 _FIT = (
@@ -21,15 +22,16 @@ _FIT = (
 _FIRST_FIT, _LATER_FIT, _IMPORTS = (
     "first import and fit",
     "later import and fit",
-    "import pandas, scipy.stats, formulaic",
+    "import pandas, formulaic",
 )
 _MILLION, _WIDE = "lincure, all times, n = 1,000,000", "lincure, 50 columns a part, n = 10,000"
-_SMALL = "lincure, n = 5,000"
+_SMALL, _ROWS = "lincure, n = 5,000", "lincure, 100,000 subjects in 300,000 rows"
+_COLUMNS, _ANALYSIS = "lincure, {} latency columns, errors at one time", "analysis after the fit"
 
 # Each label's workload; the workload whose time divides it, or else which of its own figures counts; and the target.
-_TARGETS = {
-    "Times faster than greenwood (Cox latency), n = 5,000": ("greenwood, n = 5,000", _SMALL, "≥", 40),
-    "Times faster than smcure (Cox latency), n = 5,000": ("smcure, n = 5,000", _SMALL, "≥", 400),
+_TARGETS: dict[str, tuple[str, str, str, float]] = {
+    "Times faster than greenwood (Cox latency), n = 5,000": ("greenwood, n = 5,000", _SMALL, "≥", 400),
+    "Times faster than smcure (Cox latency), n = 5,000": ("smcure, n = 5,000", _SMALL, "≥", 600),
     "Times faster than smcure's bootstrap (Cox latency), colon": (
         "smcure with bootstrap, colon",
         "lincure, colon",
@@ -56,12 +58,32 @@ _TARGETS = {
     ),
     "Time at n = 10⁶ over time at 10⁵": (_MILLION, "lincure, all times, n = 100,000", "≤", 13),
     "Times faster than a plain numpy EM, n = 10⁶": ("plain numpy EM, n = 1,000,000", _MILLION, "≥", 10),
-    "Peak MB, n = 10⁶": (_MILLION, "megabytes", "≤", 1500),
+    "Peak MB, n = 10⁶": (_MILLION, "megabytes", "≤", 800),
     "Peak MB, 50 columns a part": (_WIDE, "megabytes", "≤", 2000),
     "Piecewise time over nonparametric, n = 10⁶": ("lincure piecewise, n = 1,000,000", _MILLION, "≤", 2),
-    "Seconds for the first import and fit, which compiles": (_FIRST_FIT, "median", "≤", 15),
-    "A later import and fit, over importing the libraries alone": (_LATER_FIT, _IMPORTS, "≤", 3),
+    "Seconds for the first import and fit, which compiles": (_FIRST_FIT, "median", "≤", 6.8),
+    "A later import and fit, over importing the libraries alone": (_LATER_FIT, _IMPORTS, "≤", 2),
+    "Time at n = 10⁶ over a stable argsort": (_MILLION, "stable argsort, n = 1,000,000", "≤", 10),
+    "Seconds for 50 columns a part": (_WIDE, "median", "≤", 5),
+    "Time for 15 latency columns over 8": (_COLUMNS.format(15), _COLUMNS.format(8), "≤", 6),
+    "Time for 30 latency columns over 15": (_COLUMNS.format(30), _COLUMNS.format(15), "≤", 6),
+    "Time for counts of 10⁶ over counts of 2": ("lincure, counts of 1,000,000", "lincure, counts of 2", "≤", 1),
+    "Time for 300,000 start-stop rows over 30,000": (_ROWS, "lincure, 10,000 subjects in 30,000 rows", "≤", 15),
+    "Peak MB, 300,000 start-stop rows": (_ROWS, "megabytes", "≤", 1500),
+    "Times faster than timereg, const(), robust variance, n = 5,000": (
+        "timereg, const(), robust, n = 5,000",
+        "lincure cure=False, const(), robust, n = 5,000",
+        "≥",
+        50,
+    ),
 }
+for _name, _call in analysis.CALLS.items():
+    _small, _middle, _large = (analysis.label(_name, n) for n in analysis.SIZES)
+    _TARGETS |= {
+        f"Fits for {_middle}": (_middle, analysis.label(analysis.FIT, analysis.SIZES[1]), "≤", _call.fits),
+        f"Growth of {_name} to n = 50,000": (_middle, _small, "≤", 15),
+        f"Growth of {_name} to n = 500,000": (_large, _middle, "≤", 15),
+    }
 
 Results = dict[str, dict[str, Any]]
 
@@ -128,11 +150,16 @@ def main() -> None:
     chosen = {name: workload.rounds for name, workload in WORKLOADS.items() if options.only in name}
     for turn in range(max(chosen.values(), default=0)):
         for name in (name for name, rounds in chosen.items() if turn < rounds):
-            result = json.loads(_python("-m", "validation.bench.workloads", name)[1].stdout.splitlines()[-1])
+            printed = _python("-m", "validation.bench.workloads", name, **{ROUND: str(turn)})[1].stdout
+            result = json.loads(printed.splitlines()[-1])
             result["seconds"] = results.get(name, {}).get("seconds", []) + result.get("seconds", [])
             results[name] = result
             if turn == chosen[name] - 1:
                 print(_timing_row(name, result), flush=True)
+    for n in analysis.SIZES if options.only in _ANALYSIS else ():
+        found = json.loads(_python("-m", "validation.bench.analysis", str(n))[1].stdout)
+        results |= found
+        print(*(_timing_row(name, result) for name, result in found.items()), sep="\n", flush=True)
     if options.only in _FIRST_FIT:
         results |= _start_up()
         for name in (_FIRST_FIT, _LATER_FIT, _IMPORTS):

@@ -1,13 +1,15 @@
 """What is timed. `python -m validation.bench.workloads NAME` times one workload, and prints the result as JSON."""
 
 import json
+import os
 import resource
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib.util import find_spec
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from validation.cases import SEED, Case
 
 Work = Callable[[], object]
 _WARM_UP_ROWS = 300
+ROUND = "LINCURE_BENCH_ROUND"
 
 
 def _trial(n: int) -> Case:
@@ -57,6 +60,68 @@ def _lincure(case: Case, all_times: bool = False, **options: Any) -> Work:
         return model.summary if model.cure else model.cumulative_coefficients()
 
     return work
+
+
+def _on_new_samples(program: Callable[[Case], Work], count: int) -> Callable[[Case], Work]:
+    """Each repeat meets another sample of the same size, and so does each round."""
+
+    def prepare(case: Case) -> Work:
+        rng = np.random.default_rng([SEED, int(os.environ.get(ROUND, 0))])
+        frames = (simulate.trial_design(len(case.frame), rng) for _ in range(count))
+        works = cycle([program(replace(case, frame=frame)) for frame in frames])
+        return lambda: next(works)()
+
+    return prepare
+
+
+def _at_one_time(case: Case) -> Work:
+    def work() -> object:
+        model = AdditiveCureFitter().fit(case.frame, "time", "event", incidence="v0 + v1", latency=case.latency)
+        return model.cumulative_standard_errors(1.0)
+
+    return work
+
+
+def _counted(case: Case, count: int) -> Work:
+    frame = case.frame.assign(count=count)
+    roles = {"incidence": case.incidence, "latency": case.latency, "weights_col": "count"}
+    return lambda: AdditiveCureFitter().fit(frame, "time", "event", **roles).summary  # type: ignore[arg-type]
+
+
+def _three_rows_each(case: Case) -> Work:
+    """Late entry, and a covariate without effect that takes a new value at two random times in each follow-up."""
+    rng, n = np.random.default_rng(SEED), len(case.frame)
+    subjects = simulate.late_entry_design(n, rng).assign(id=np.arange(n))
+    shares = np.column_stack((np.zeros(n), np.sort(rng.random((n, 2)), axis=1), np.ones(n)))
+    edges = (1 - shares) * subjects[["entry"]].to_numpy() + shares * subjects[["time"]].to_numpy()
+    rows = subjects.iloc[np.arange(n).repeat(3)]
+    rows = rows.assign(entry=edges[:, :3].ravel(), time=edges[:, 1:].ravel(), dose=rng.random(3 * n))
+    rows["event"] *= np.tile([0, 0, 1], n)
+
+    def work() -> object:
+        model = AdditiveCureFitter().fit(
+            rows, "time", "event", incidence="arm + x", latency="arm + const(z) + dose", entry_col="entry", id_col="id"
+        )
+        return model.summary, model.constant_effects_
+
+    return work
+
+
+def _with_a_constant(case: Case) -> Work:
+    def work() -> object:
+        model = AdditiveCureFitter(cure=False).fit(case.frame, "time", "event", latency="arm + const(z)")
+        return model.constant_effects_, model.cumulative_standard_errors()
+
+    return work
+
+
+def _timereg_with_a_constant(case: Case) -> Work:
+    columns = {"z": case.matrix(["arm"]), "w": case.matrix(["z"])}
+    return partial(bridge.call, "timereg", "fit_extended", time=case.time, status=case.event, **columns)
+
+
+def _argsort(case: Case) -> Work:
+    return partial(np.argsort, case.time, kind="stable")
 
 
 def _smcure(case: Case, variance: bool = False) -> Work:
@@ -110,9 +175,9 @@ def _on_trial(n: int, program: Callable[[Case], Work], repeats: int, needs: str 
 
 
 WORKLOADS = {
-    "lincure, n = 5,000": _on_trial(5000, _lincure, 101),
-    "greenwood, n = 5,000": _on_trial(5000, _greenwood, 1, "greenwood"),
-    "smcure, n = 5,000": _on_trial(5000, _smcure, 1, "smcure"),
+    "lincure, n = 5,000": _on_trial(5000, _on_new_samples(_lincure, 102), 101),
+    "greenwood, n = 5,000": _on_trial(5000, _on_new_samples(_greenwood, 1), 1, "greenwood"),
+    "smcure, n = 5,000": _on_trial(5000, _on_new_samples(_smcure, 1), 1, "smcure"),
     "lincure, colon": Workload(partial(_real, "colon"), partial(_lincure, all_times=True), 301, "timereg"),
     "smcure with bootstrap, colon": Workload(
         partial(_real, "colon"), partial(_smcure, variance=True), 3, "smcure", _smcure
@@ -129,9 +194,18 @@ WORKLOADS = {
     "lincure, all times, n = 1,000,000": _on_trial(10**6, partial(_lincure, all_times=True), 5),
     "plain numpy EM, n = 1,000,000": _on_trial(10**6, _plain_em, 3),
     "lincure piecewise, n = 1,000,000": _on_trial(10**6, partial(_lincure, all_times=True, method="piecewise"), 5),
-    "lincure, 50 columns a part, n = 10,000": Workload(
-        _wide, _lincure, 3, warm_up=lambda _: _lincure(_trial(_WARM_UP_ROWS))
-    ),
+    "stable argsort, n = 1,000,000": _on_trial(10**6, _argsort, 9),
+    "lincure, 50 columns a part, n = 10,000": Workload(_wide, _lincure, 3),
+    **{
+        f"lincure, {q} latency columns, errors at one time": Workload(partial(_wide, columns=q), _at_one_time, 3)
+        for q in (8, 15, 30)
+    },
+    "lincure, counts of 2": Workload(partial(_trial, 5000), partial(_counted, count=2), 51),
+    "lincure, counts of 1,000,000": Workload(partial(_trial, 5000), partial(_counted, count=10**6), 51),
+    "lincure, 10,000 subjects in 30,000 rows": _on_trial(10**4, _three_rows_each, 5),
+    "lincure, 100,000 subjects in 300,000 rows": _on_trial(10**5, _three_rows_each, 3),
+    "lincure cure=False, const(), robust, n = 5,000": _on_trial(5000, _with_a_constant, 51),
+    "timereg, const(), robust, n = 5,000": _on_trial(5000, _timereg_with_a_constant, 1, "timereg"),
 }
 
 
