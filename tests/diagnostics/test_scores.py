@@ -72,3 +72,78 @@ def test_scikit_learn_clones_the_settings_alone(trial):
     assert not hasattr(twin, "params_")
     with pytest.raises(DataError, match="Did you mean 'knots'"):
         twin.set_params(knot=3)
+
+
+@pytest.fixture(scope="module")
+def histories():
+    """A model, and new subjects with late entry, switches, gaps and tied times."""
+    model = fit(simulate.switch_design(800, 0), latency="arm + on", entry_col="entry", id_col="id", tail="zero")
+    rows = simulate.switch_design(120, 1)
+    rows[["entry", "time"]] = np.ceil(rows[["entry", "time"]] * 4) / 4
+    rows["entry"] += 0.25 * (rows["id"] % 3)
+    return model, rows.query("time > entry").sample(frac=1, random_state=0)
+
+
+def test_concordance_compares_rows_at_risk_together(histories):
+    model, rows = histories
+    horizon = model.cumulative_coefficients().index[-1]
+    rows = rows.assign(mean=model.predict_restricted_mean(rows.drop(columns="id"), horizon).round(10))
+    pairs = [
+        (np.sign(other.mean - case.mean) + 1) / 2
+        for case in rows.query("event == 1").itertuples()
+        for other in rows.itertuples()
+        if other.entry < case.time <= other.time and not (other.event and other.time == case.time)
+    ]
+    close(model.score(rows, "concordance_index"), np.mean(pairs))
+
+
+def test_the_likelihood_is_conditional_on_entry(histories):
+    model, rows = histories
+    edges, terms = [0, *model._fit.estimate.event_deciles, np.inf], []
+    for _, own in rows.groupby("id"):
+        entry, time, event = own["entry"].min(), own["time"].max(), own["event"].any()
+        k = np.searchsorted(edges, time)
+        times = [entry, max(edges[k - 1], entry), edges[k], time]
+        entered, opens, closes, leaves = model.predict_survival_function(own, times).iloc[:, 0]
+        terms.append(np.log(max((opens - closes if event else leaves) / entered, 1e-6)))
+    close(model.score(rows), np.mean(terms))
+
+
+def test_the_brier_score_weighs_for_entry(histories):
+    model, rows = histories
+    first = rows.sort_values("entry").groupby("id").first()
+    forecast = model.predict_survival_function(first, 1.5).iloc[0]
+    free, total = 1.0, 0.0
+    for time in np.arange(1, 7) / 4:
+        at_risk = rows.query("entry < @time <= time")
+        cases = at_risk.query("event == 1 and time == @time")["id"]
+        total += free / len(at_risk) * (forecast[cases] ** 2).sum()
+        free *= 1 - len(cases) / len(at_risk)
+    total += free * ((1 - forecast[rows.query("entry <= 1.5 < time")["id"]]) ** 2).mean()
+    close(model.score(rows, "integrated_brier_score", [1.5]), -total)
+    with pytest.raises(DataError, match=r"Nobody .* at risk just after time 0\.1"):
+        model.score(rows.query("entry > 0"), "integrated_brier_score", [0.1, 1])
+
+
+def test_the_cure_auc_counts_each_subject_once(histories):
+    model, rows = histories
+    last_event, chances = model.cumulative_coefficients().index[-1], []
+    for _, own in rows.groupby("id"):
+        times = np.array([own["entry"].min(), own["time"].max()])
+        survival = model.predict_survival_function(own, times, monotone=False).iloc[:, 0].to_numpy()
+        at_entry, u = (1 - model.predict_cure_probability(own).iloc[0] / survival) * (times < last_event)
+        chances.append((round(at_entry, 10), max(u, own["event"].max())))
+    at_entry, u = np.transpose(chances)
+    expected = roc_auc_score(np.repeat([1, 0], len(u)), np.tile(at_entry, 2), sample_weight=np.append(u, 1 - u))
+    close(model.score(rows, "cure_auc"), expected)
+
+
+@pytest.mark.parametrize("name", SCORES)
+def test_follow_up_is_cut_as_in_the_fit(name):
+    rows = simulate.switch_design(300, 0)
+    model = fit(rows, latency="on", entry_col="entry", id_col="id", max_time=4, tail="zero")
+    cut = rows.query("entry < 4").assign(
+        event=lambda d: d["event"] * (d["time"] <= 4), time=lambda d: d["time"].clip(0, 4)
+    )
+    assert len(cut) < len(rows)
+    close(model.score(rows, name), model.score(cut, name))

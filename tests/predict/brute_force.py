@@ -13,9 +13,9 @@ TIMELINES = {
     "jumps, window": {"tail": "constant"},
     "jumps, window, no cure": {"tail": "constant", "cure": False},
     "windows": {"tail": "constant", "method": "piecewise"},
-    # C"drifts": {"tail": "zero", "latency": "arm + const(z)"},
-    # C"drifts, free": {"tail": "free", "latency": "arm + const(z)"},
-    # C"drifts, window": {"tail": "constant", "latency": "arm + const(z)"},
+    "drifts": {"tail": "zero", "latency": "arm + const(z)"},
+    "drifts, free": {"tail": "free", "latency": "arm + const(z)"},
+    "drifts, window": {"tail": "constant", "latency": "arm + const(z)"},
 }
 # The last three lie far outside the data, where the raw hazard falls, wanders or soars.
 ROWS = pd.DataFrame({"arm": [0, 1, 1, 0, 4], "x": [1.5, 0, 2, 1, 3], "z": [0.5, 0.1, -9, 9, 1]}, index=list("abcde"))

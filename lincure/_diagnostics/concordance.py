@@ -1,0 +1,46 @@
+"""Harrell's C, over the pairs of rows that are at risk together."""
+
+import numpy as np
+
+from lincure._core.jit import kernel
+from lincure._types import Bools, Floats, Ints
+from lincure.errors import DataError
+
+
+def concordance(start: Floats, stop: Floats, event: Bools, weight: Floats, prediction: Floats) -> float:
+    """For predicted times. Tied events are not compared, and tied predictions count a half."""
+    scale = np.abs(prediction).max() or 1.0
+    rank = np.unique(np.round(prediction / scale, 12), return_inverse=True)[1]  # equal rows can differ by rounding
+    # Going back in time, a late entry takes its row out again. It does so before the events at that very time.
+    late = np.flatnonzero(start > 0)
+    time, event = np.append(stop, start[late]), np.append(event, np.zeros(len(late), dtype=bool))
+    signed, rank = np.append(weight, -weight[late]), np.append(rank, rank[late])
+    order = np.lexsort((~event, time))[::-1]
+    agree, pairs = count_pairs(time[order], event[order], signed[order], rank[order], np.zeros(rank.max() + 2))
+    if pairs <= 1e-9 * weight[weight > 0].min() ** 2:
+        raise DataError("No event in these rows comes while another subject is at risk. Score a larger set.")
+    return float(agree / pairs)
+
+
+@kernel
+def count_pairs(time: Floats, event: Bools, weight: Floats, rank: Ints, tree: Floats) -> tuple[float, float]:
+    """Walk from the longest time down, keeping the weight of those who outlast each event in a Fenwick tree."""
+    agree = pairs = total = 0.0
+    added = 0
+    for i in range(len(time)):
+        if not event[i]:
+            continue
+        while time[added] > time[i] or not event[added]:
+            total += weight[added]
+            node = rank[added] + 1
+            while node < len(tree):
+                tree[node] += weight[added]
+                node += node & -node
+            added += 1
+        pairs += weight[i] * total
+        agree += weight[i] * total
+        for node in (rank[i], rank[i] + 1):  # half the weight below this rank, and half of that up to it
+            while node > 0:
+                agree -= weight[i] * tree[node] / 2
+                node -= node & -node
+    return agree, pairs
