@@ -18,6 +18,7 @@ from lincure._predict.paths import Paths
 from lincure._types import Floats, Ints
 
 _TOLERANCE = 3e-6  # for an estimate of the error before its correction, as a share of the period
+_TOLERANCE_IN_A_MEAN = 8e-6  # there it is the typical subject's error that counts, and not the largest
 _CHECKS = 64
 _BLOCK, _GROUP = 0.004, 0.05  # how far B travels in one of the longest blocks, and in a group
 _LANES = 256
@@ -93,20 +94,23 @@ class ManyAreas:
         return area[kind], loads.reshape(1, *self._track.path.shape)
 
     def _refine(self, Z: Floats, passed: Floats, weight: Floats, by_group: Floats) -> Floats:
-        area, rows, period = np.empty(len(Z)), np.arange(len(Z)), self._stop - self._start
+        area, error, period = np.empty(len(Z)), np.zeros(len(Z)), self._stop - self._start
+        tolerance, open_ = period * (_TOLERANCE_IN_A_MEAN if len(by_group) else _TOLERANCE), np.ones(len(Z), dtype=bool)
         if len(self._outlines) > 1:
             raw, peak = Z @ self._track.at(self._checks).T, Hazards(self._track, Paths.fixed(Z)).at(self._checks)
             mass = np.exp(passed[:, None] - peak) * (period / _CHECKS)
         for outline in self._outlines:
-            found, error, held = _run(outline, Z[rows], passed[rows], weight[rows], by_group)
+            error /= 2  # about what shorter blocks gain; a subject who needs more passes them over
+            rows = np.flatnonzero(open_ & ((error <= tolerance) | (outline is self._outlines[-1])))
+            area[rows], error[rows], held = _run(outline, Z[rows], passed[rows], weight[rows], by_group)
             if len(outline.checked):
                 within = raw[rows] - Z[rows] @ outline.nodes[outline.checked].T
                 missed = peak[rows] - held - within
-                found -= np.einsum("it,it->i", mass[rows], missed)
-                error += np.einsum("it,it->i", mass[rows], np.abs(missed) + within**2 / 2)
-            area[rows], rows, by_group = found, rows[~(error <= _TOLERANCE * period)], by_group[:0]
-            if not len(rows):
-                return area
+                area[rows] -= np.einsum("it,it->i", mass[rows], missed)
+                error[rows] += np.einsum("it,it->i", mass[rows], np.abs(missed) + within**2 / 2)
+            open_[rows], by_group = ~(error[rows] <= tolerance), by_group[:0]
+        if not len(rows := np.flatnonzero(open_)):
+            return area
         ones = np.ones(len(rows))
         spans = Spans(Z[rows], -passed[rows], 0 * ones, self._start * ones, self._stop * ones)
         area[rows] = exact_areas(self._track, spans, True)[0]

@@ -115,7 +115,7 @@ def test_the_brier_score_weighs_for_entry(histories):
     forecast = model.predict_survival_function(first, 1.5).iloc[0]
     free, total = 1.0, 0.0
     for time in np.arange(1, 7) / 4:
-        at_risk = rows.query("entry < @time <= time")
+        at_risk = rows[(rows["entry"] < time) & (time <= rows["time"])]
         cases = at_risk.query("event == 1 and time == @time")["id"]
         total += free / len(at_risk) * (forecast[cases] ** 2).sum()
         free *= 1 - len(cases) / len(at_risk)

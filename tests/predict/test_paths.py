@@ -129,7 +129,7 @@ def test_conditioning_is_by_id():
     with pytest.raises(DataError, match="each of 4 subjects"):
         model.predict_cure_probability(PATHS, PATHS["time"].to_numpy())
     numbered = simulate.switch_design(12, 1)
-    with pytest.raises(DataError, match="one time for each subject|other subject labels"):
+    with pytest.raises(DataError, match=r"one time for each subject|other subject labels"):
         model.predict_cure_probability(numbered, numbered["time"])
-    with pytest.raises(DataError, match="'b'.*overlap"):
+    with pytest.raises(DataError, match=r"'b'.*overlap"):
         model.predict_median(PATHS.assign(entry=PATHS["entry"].replace(1.0, 0.5)))

@@ -79,6 +79,8 @@ def test_errors_against_finite_differences(timeline):
     """It is the raw hazard that is differentiated, so this subject's is made to rise: it drifts upwards, if at all."""
     frame = short_trial(70, 5).assign(w=1.0)
     options = {"incidence": "arm", **TIMELINES[timeline], "latency": "const(z)" if "drifts" in timeline else "1"}
+    if options["tail"] == "free":  # so few subjects give it no root with a cure fraction
+        options["cure"] = False
     model = fit(frame, **options)
     row = frame.head(1).assign(z=0.5 + 0.6 * np.sign(model.constant_effects_["coef"].sum()))
     times, has_mean = [0.7, 2.5, 4.5], options["tail"] != "free"
