@@ -44,12 +44,11 @@ def with_progress(parts: Iterable[slice], what: str) -> Iterator[slice]:
             bar.update(part.stop - part.start)
 
 
-def symmetric_root(covariance: Floats) -> Floats:
-    """Factors F, with FF' = `covariance` (..., k, k), that change little when it does, even if it is singular."""
-    scale = np.sqrt(np.maximum(np.einsum("...aa->...a", covariance), 0.0))[..., None]
+def covariance_root(covariance: Floats) -> Floats:
+    """Factors F, with FF' = `covariance` (..., k, k), that change little when it does, even where it is singular."""
+    scale = np.sqrt(np.einsum("...aa->...a", covariance))[..., None]
     divisor = np.where(scale > 0, scale, 1.0)
-    values, vectors = np.linalg.eigh(covariance / divisor / divisor.swapaxes(-1, -2))
-    return scale * (vectors * np.sqrt(values * (values > 1e-11))[..., None, :]) @ vectors.swapaxes(-1, -2)
+    return scale * np.linalg.cholesky(covariance / divisor / divisor.swapaxes(-1, -2) + 1e-9 * np.eye(scale.shape[-2]))
 
 
 def cells_around(timeline: Timeline, times: Floats) -> tuple[Ints, Callable[[Floats], Floats]]:

@@ -6,6 +6,7 @@ interpolation between some dozens of knots, which leaves one dense linear system
 """
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -14,7 +15,7 @@ from lincure._core.jit import kernel
 from lincure._core.marks import hazard_reading
 from lincure._core.risk_sets import RiskSets
 from lincure._core.solver import Root
-from lincure._inference.base import batches, symmetric_root, with_progress
+from lincure._inference.base import batches, covariance_root, with_progress
 from lincure._inference.grid import GRID, spaced
 from lincure._inference.influence import Influence
 from lincure._inference.terms import offsets, own_terms, packed_squares, theta_load
@@ -72,8 +73,9 @@ class Blocks:
             s = (sample.weight * root.u * (1 - root.u))[unknown]
             push = sparse.csr_array((s, (unknown, np.arange(len(s)))), shape=(len(root.u), len(s)))
             spread = sparse.kron(_interpolation(root.path, knots), sparse.eye_array(q), format="csr")
-            self._by_gamma = self._direct(push @ risk_sets.unknown_X)
-            self._by_knots = self._direct(-(push @ hazard_reading(sample, risk_sets.timeline, unknown) @ spread))
+            reading = hazard_reading(sample, risk_sets.timeline, unknown) @ spread
+            both = self._direct(push @ sparse.hstack((sparse.csr_array(risk_sets.unknown_X), -reading), format="csr"))
+            self._by_gamma, self._by_knots = map(np.ascontiguousarray, np.split(both, [len(root.gamma)], axis=2))
             loop = self._by_knots[self._knots].reshape(len(knots) * q, -1)
             self._loop = linalg.lu_factor(np.eye(len(loop)) - loop)
 
@@ -95,34 +97,58 @@ class Blocks:
             later += found[q:]
         return np.cumsum(out, axis=0, out=out)
 
-    def _direct(self, push: Floats | sparse.csr_array) -> Floats:
+    def _direct(self, push: sparse.csr_array) -> Floats:
         """The response at fixed u and γ to changes `push` (n, R) in c u."""
-        by_mark = self._risk_sets.steps.marks.spread(push)
-        out = self._walk(lambda block: (by_mark[self._marks(block)].T @ self._terms(block)).T, push.shape[1])
+        by_mark: Any = self._risk_sets.steps.marks.spread(push)
+        starts, columns = by_mark.indptr.astype(np.int64), by_mark.indices.astype(np.int64)
+
+        def sums(block: int) -> Floats:
+            terms = self._terms(block)
+            out = np.zeros((push.shape[1], terms.shape[1]))
+            scatter(starts[self._bounds[block] :], columns, by_mark.data, np.ascontiguousarray(terms), out)
+            return out.T
+
+        out = self._walk(sums, push.shape[1])
         if self._by_theta.size:
             out += self._by_theta @ (push.T @ self._theta_by_push).T
         return out
 
-    def _close(self, direct: Floats, gamma: Floats) -> Floats:
-        """Let γ move, and u follow it and B."""
+    def _close(self, direct: Floats, parameters: Floats) -> Floats:
+        """Let γ and θ move by `parameters`, and u follow γ and B."""
+        gamma, theta = np.split(parameters, [self._of_gamma.shape[1]])
+        if len(theta):
+            direct += self._by_theta @ theta
         if self._by_knots is None:
             return direct[self._wanted]
         direct += np.tensordot(self._by_gamma, gamma, axes=1)
         at_knots = linalg.lu_solve(self._loop, direct[self._knots].reshape(-1, direct.shape[2]))
         return (direct + np.tensordot(self._by_knots, at_knots, axes=1))[self._wanted]
 
-    def respond(self, eps: Floats) -> Floats:
-        """The change in B, (wanted, q, R), for changes `eps` (n, R) in the weights."""
-        return self._close(self._direct(self._u[:, None] * eps), self._of_gamma.T @ eps)
+    @property
+    def _parameters(self) -> Floats:
+        """(n, p + constant columns): each weight's influence on γ, and at fixed u on θ."""
+        return np.hstack((self._of_gamma, self._u[:, None] * self._theta_by_push))
+
+    def respond(self, units: sparse.csr_array, values: Floats) -> Floats:
+        """The change in B, (wanted, q, R), when the weights move by `units` · `values`. `units` has one entry a row."""
+        marks = self._risk_sets.steps.marks
+        push, unit = marks.spread(self._u * units.data), marks.of(units.indices)
+
+        def sums(block: int) -> Floats:
+            rows = self._marks(block)
+            return (self._terms(block).T * push[rows]) @ values.take(unit[rows], axis=0)
+
+        return self._close(self._walk(sums, values.shape[1]), (units.T @ self._parameters).T @ values)
 
     def draws(self, units: sparse.csr_array, n_draws: int, seed: int) -> Iterator[Floats]:
-        """Batches of responses to the multipliers `units` · N(0, I). The matrix has one entry a row."""
+        """Batches of responses to independent standard normal values."""
         rng, (blocks, q, _) = np.random.default_rng(seed), self._slopes.shape
         if not _separate(self._risk_sets):
-            for part in with_progress(batches(n_draws, len(self._own) + blocks * q, widest=1000), "draws"):
-                yield self.respond(units @ rng.standard_normal((part.stop - part.start, units.shape[1])).T)
+            each = units.shape[1] + np.diff(self._bounds).max() + blocks * q
+            for part in with_progress(batches(n_draws, each, widest=1000), "draws"):
+                yield self.respond(units, rng.standard_normal((units.shape[1], part.stop - part.start)))
             return
-        parameters = np.hstack((self._of_gamma, self._u[:, None] * self._theta_by_push))
+        parameters = self._parameters
         roots = [self._root(block, parameters, units) for block in range(blocks)]
         for part in batches(n_draws, blocks * q, widest=1000):
             yield self._draw(roots, rng, part.stop - part.start)
@@ -133,10 +159,10 @@ class Blocks:
         terms = np.hstack((self._terms(block) * self._u[rows, None], parameters[rows])) * units.data[rows, None]
         if len(terms) <= terms.shape[1]:
             return terms[np.argsort(units.indices[rows])].T
-        return symmetric_root(terms.T @ terms)
+        return covariance_root(terms.T @ terms)
 
     def _draw(self, roots: list[Floats], rng: np.random.Generator, width: int) -> Floats:
-        size, p = sum(self._slopes.shape[1:]), self._of_gamma.shape[1]
+        size = sum(self._slopes.shape[1:])
         parameters = np.zeros((len(roots[0]) - size, width))
 
         def sums(block: int) -> Floats:
@@ -144,10 +170,7 @@ class Blocks:
             parameters[:] += drawn[size:]
             return drawn[:size]
 
-        direct = self._walk(sums, width)
-        if self._by_theta.size:
-            direct += self._by_theta @ parameters[p:]
-        return self._close(direct, parameters[:p])
+        return self._close(self._walk(sums, width), parameters)
 
 
 def _knots(risk_sets: RiskSets, path: Floats, wanted: Ints) -> Ints:
@@ -192,3 +215,13 @@ def sum_slopes(
                     for c in range(b, q):
                         out[g, a, j] += inverses[s, a, b] * y[s, c] + (b != c) * inverses[s, a, c] * y[s, b]
                         j += 1
+
+
+@kernel
+def scatter(starts: Ints, columns: Ints, values: Floats, terms: Floats, out: Floats) -> None:
+    """Add A'·`terms` to `out`, for the first rows A of a sparse matrix. scipy takes longer to slice them off."""
+    for i in range(terms.shape[0]):
+        for entry in range(starts[i], starts[i + 1]):
+            column, value = columns[entry], values[entry]
+            for j in range(terms.shape[1]):
+                out[column, j] += value * terms[i, j]

@@ -16,7 +16,7 @@ from lincure._core.equations import solve_latency
 from lincure._core.risk_sets import RiskSets
 from lincure._core.solver import Root
 from lincure._core.timeline import quantile_timeline
-from lincure._inference.base import CovarianceTable, Uncertainty, batches, cells_around, stops, symmetric_root
+from lincure._inference.base import CovarianceTable, Uncertainty, batches, cells_around, covariance_root, stops
 from lincure._inference.grid import GRID
 from lincure._types import Floats, Ints
 from lincure.errors import ConvergenceError
@@ -125,6 +125,6 @@ class Martingale(Uncertainty):
             cells_around(self.timeline, times),
         )
         gains = self._by_cell(terms[:, :, None] * terms[:, None, :], np.searchsorted(cells, cell))
-        roots = symmetric_root(gains[: len(cells)])
+        roots = covariance_root(gains[: len(cells)])
         for part in batches(n_draws, roots.size, widest=1000):
             yield read(np.cumsum(roots @ rng.standard_normal((*roots.shape[:2], part.stop - part.start)), axis=0))

@@ -1,5 +1,7 @@
 """The pieces of a subject's influence on B, from which the sweeps and the block draws are built."""
 
+from functools import cache
+
 import numpy as np
 
 from lincure._core import variance_kernels
@@ -7,11 +9,13 @@ from lincure._core.least_squares import LeastSquares
 from lincure._inference.influence import Influence
 from lincure._types import Floats, Ints
 
+_pairs = cache(np.triu_indices)
+
 
 def packed_squares(Z: Floats) -> Floats:
     """φ: each row's ZZ', packed."""
-    a, b = np.triu_indices(Z.shape[1])
-    return Z[:, a] * Z[:, b]
+    a, b = _pairs(Z.shape[1])
+    return Z.take(a, axis=1) * Z.take(b, axis=1)
 
 
 def own_terms(latency: LeastSquares, inverses: Floats, gain: Floats) -> tuple[Floats, Ints, Floats]:

@@ -87,8 +87,8 @@ def test_blocks_respond_as_a_full_pass_does(options):
     cells = np.unique(variance.timeline.locate(np.linspace(0.1, 1.5, 12))[0])
     cells += variance.risk_sets.steps.layout.joins_next[cells]
     eps = np.random.default_rng(1).normal(size=(300, 40))
-    exact = variance.influence.respond(eps)[1][cells]
-    error = Blocks(variance.risk_sets, variance.root, variance.influence, cells).respond(eps) - exact
+    exact = variance.influence.respond(variance._units @ eps)[1][cells]
+    error = Blocks(variance.risk_sets, variance.root, variance.influence, cells).respond(variance._units, eps) - exact
     assert (error.std(axis=2) <= (1e-10 if "cure" in options else 0.03) * exact.std(axis=2)).all()
 
 
