@@ -141,6 +141,6 @@ def test_wild_last_jumps_keep_their_digits(clustered):
     moves = variance.risk_sets.steps.layout.moves[:, 0]
     assert_allclose(np.einsum("kaa->ka", variance._tabulate_by_recursion().variance[0])[moves], exact[moves], rtol=1e-6)
     path, errors = model.cumulative_coefficients(), model.cumulative_standard_errors()
-    still = (path.diff() == 0).all(axis=1)
+    still = (path.diff().abs() < 1e-13).all(axis=1)
     assert still.sum() >= 10
     assert_allclose(errors[still], errors.shift()[still], rtol=1e-13)
