@@ -52,9 +52,7 @@ def diagnosis(error: LincureError) -> Fault | None:
         return fault
     if "no censoring, so nobody can be cured" in str(error):
         return Fault("uncensored", "incidence")
-    if found := re.match(
-        r"The (\w+) (?:part would have .* The )?term (['\"])(.*?)\2 (?:is constant|brings)", str(error)
-    ):
+    if found := re.match(r"The (\w+) term (['\"])(.*?)\2 is constant", str(error)):
         return Fault("aliased", found[1], (found[3],))
     return None
 
