@@ -4,15 +4,17 @@ import sys
 
 import pytest
 
+from lincure import _r_front
+from lincure.datasets import load_colon
 from validation.bridge import ROOT
 
 pytestmark = pytest.mark.r
 
 
-def rscript(name, cwd):
+def rscript(name, cwd, *arguments):
     environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
     done = subprocess.run(
-        ["Rscript", ROOT / "r_scripts" / name], cwd=cwd, env=environment, capture_output=True, text=True
+        ["Rscript", ROOT / "r_scripts" / name, *arguments], cwd=cwd, env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
@@ -21,7 +23,6 @@ def rscript(name, cwd):
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("test_lincure.R", "All tests of lincure.R pass"),
         ("lincure.R", "log odds of being susceptible"),
         ("timereg.R", "(Intercept)"),
         ("glm.R", "12.04"),
@@ -32,5 +33,21 @@ def test_scripts_run_by_themselves(name, expected, tmp_path):
     assert expected in rscript(name, tmp_path)
 
 
+@pytest.mark.parametrize("topic", sorted(path.stem for path in ROOT.glob("r_scripts/tests/*.R")))
+def test_the_r_front(topic, tmp_path):
+    assert "All tests of lincure.R pass" in rscript("test_lincure.R", tmp_path, topic)
+
+
 def test_the_export_gives_the_shipped_file(tmp_path):
     assert rscript("export_colon.R", tmp_path) == (ROOT / "lincure" / "datasets" / "colon.csv").read_text()
+
+
+def test_copies_of_the_first_script_get_what_they_expect():
+    """They send no row names, and read the subjects of an interval as positions among the values."""
+    columns = load_colon()[["time", "event", "node4"]].to_dict("list")
+    model = _r_front.fit(columns, {}, {"duration_col": "time", "event_col": "event"})["model"]
+    answer = _r_front.ask(model, "predict_interval", {"df": {"node4": [0.0, 1.0]}, "quantity": "cure"})
+    assert answer["columns"][0] == "subject"
+    assert answer["values"][:2] == [0, 1]
+    assert _r_front.ask(model, "params_", [])["rows"] == ["Intercept", "node4"]
+    assert "log odds of being susceptible" in _r_front.summary_text(model, 3)

@@ -1,0 +1,116 @@
+# Design matrices. R builds them, so its own rules for formulas, factors and contrasts hold.
+
+# Whether some rows get other values by themselves than among all. Tried on single rows, the extremes among them,
+# and on the low and the high half of each input. A row is doubled, since some functions read one value as an option.
+depends_on_rows <- function(term, data, env) {
+  if (!is.call(term)) return(FALSE)
+  plain <- function(value) if (is.factor(value)) as.matrix(as.character(value)) else as.matrix(unclass(value))
+  data <- data[intersect(all.vars(term), names(data))]
+  whole <- plain(suppressWarnings(eval(term, data, env)))
+  n <- nrow(data)
+  orders <- lapply(Filter(function(x) is.atomic(x) && length(x) == n, c(data, list(whole[, 1], seq_len(n)))), order)
+  singles <- unique(unlist(lapply(orders, function(rows) rows[round(seq(1, n, length.out = 7))])))
+  halves <- c(lapply(orders, head, n %/% 2), lapply(lapply(orders, rev), head, n %/% 2))
+  for (rows in c(lapply(singles, rep, 2), halves)) {
+    part <- quietly(term, data[rows, , drop = FALSE], env)
+    if (is.null(part)) next
+    part <- c(plain(part))
+    right <- c(whole[rows, ])
+    if (length(part) != length(right) || any(is.na(part) != is.na(right))) return(TRUE)
+    differs <- if (is.numeric(part) && is.numeric(right)) abs(part - right) > 1e-10 * max(abs(right), 0, na.rm = TRUE) else part != right
+    if (any(differs, na.rm = TRUE)) return(TRUE)
+  }
+  FALSE
+}
+
+# One part of the model: its terms, with what is needed to build the same columns for new data.
+learn_part <- function(model, data, name, counts) {
+  terms <- terms(model.frame(model$formula, data, na.action = na.pass))
+  if (!attr(terms, "intercept")) refuse(name, " has no intercept, and both parts need one.")
+  env <- environment(terms)
+  variables <- attr(terms, "variables")
+  dependent <- character()
+  for (k in seq_along(variables)[-1]) {
+    if (!is.null(counts)) attr(terms, "predvars")[[k]] <- count_rows(variables[[k]], attr(terms, "predvars")[[k]], data, env, counts)
+    if (depends_on_rows(attr(terms, "predvars")[[k]], data, env)) dependent <- c(dependent, deparse1(variables[[k]]))
+  }
+  if (length(dependent) && !is.null(counts)) {
+    warn(dependent[1], " in ", name, " depends on other rows, and takes each once, whatever its weight. ",
+         "To count the weights, compute it as a column of data.")
+  }
+  frame <- model.frame(terms, data, na.action = na.pass, drop.unused.levels = TRUE)
+  matrix <- model.matrix(terms, frame)
+  constant <- attr(matrix, "assign") %in% which(vapply(term_variables(terms), term_key, "") %in% model$constant)
+  list(terms = terms, levels = .getXlevels(terms, frame), contrasts = attr(matrix, "contrasts"),
+       names = colnames(matrix)[-1], dependent = dependent,
+       constant = setNames(colnames(matrix)[constant], if (any(constant)) timereg_names(terms, frame)[constant]))
+}
+
+# The columns' names with const() round each variable. model.matrix() takes them from the rows of "factors".
+timereg_names <- function(terms, frame) {
+  rownames(attr(terms, "factors")) <- sprintf("const(%s)", rownames(attr(terms, "factors")))
+  colnames(model.matrix(terms, frame))
+}
+
+part_matrix <- function(part, data) {
+  frame <- model.frame(part$terms, data, na.action = na.pass, xlev = part$levels)
+  if (nrow(frame) != nrow(data)) refuse("newdata needs its own columns for ", toString(names(frame)), ".")
+  .checkMFClasses(attr(part$terms, "dataClasses"), frame)
+  model.matrix(part$terms, frame, contrasts.arg = part$contrasts)
+}
+
+# Python's name for each column, named by R's. They are the same, but that a Python formula cannot quote a backtick.
+column_aliases <- function(parts) {
+  names <- unique(c("(Intercept)", unlist(lapply(parts, `[[`, "names"))))
+  aliases <- c("Intercept", if (length(parts$latency$constant)) gsub("`", "", names[-1]) else names[-1])
+  setNames(make.unique(aliases), names)
+}
+
+# A part as Python takes it: a list of columns, or a formula if some are constant.
+python_terms <- function(part, aliases) {
+  columns <- unname(aliases[part$names])
+  if (!length(part$constant)) return(as.list(columns))
+  paste(c("1", sprintf(ifelse(part$names %in% part$constant, "const(`%s`)", "`%s`"), columns)), collapse = " + ")
+}
+
+design_columns <- function(parts, data, aliases) {
+  columns <- list()
+  for (part in parts) {
+    matrix <- part_matrix(part, data)
+    for (k in seq_along(part$names)) {
+      alias <- aliases[[part$names[k]]]
+      values <- unname(matrix[, k + 1])
+      if (!identical(colnames(matrix)[k + 1], part$names[k])) refuse("newdata does not give the column ", part$names[k], ".")
+      if (!is.null(columns[[alias]]) && !identical(columns[[alias]], values)) {
+        refuse("The formulas give different columns named ", part$names[k], ". Rename a variable.")
+      }
+      columns[[alias]] <- values
+    }
+  }
+  columns
+}
+
+refuse_dependent_terms <- function(object, parts, newdata) {
+  for (part in parts) for (term in part$dependent) {
+    inputs <- intersect(all.vars(str2lang(term)), names(object$data))
+    if (!length(inputs) || !identical(as.list(newdata)[inputs], as.list(object$data)[inputs])) {
+      refuse(term, " depends on the other rows, so a subject's prediction would depend on who else is in newdata. ",
+             "Compute it as a column of data, or write its statistic as a number, and fit again.")
+    }
+  }
+}
+
+# `newdata` as a data frame, or NULL if it is the fitted rows.
+read_newdata <- function(object, newdata) {
+  if (is.null(newdata) || identical(newdata, object$data)) return(NULL)
+  newdata <- as.data.frame(newdata)
+  if (!nrow(newdata)) refuse("newdata has no rows.")
+  newdata
+}
+
+# The frame that Python gets for `data`: the design's columns, the `roles`' values and the rows' names.
+python_frame <- function(object, data, roles = list(), parts = object$parts) {
+  if (is.null(data)) data <- object$data else refuse_dependent_terms(object, parts, data)
+  columns <- c(list(`(label)` = attr(data, "row.names")), role_columns(roles), design_columns(parts, data, object$aliases))
+  lapply(columns, as_list)
+}

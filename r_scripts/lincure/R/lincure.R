@@ -1,0 +1,100 @@
+# Fitting.
+
+# `cure` has to be named here, or R would take it for an abbreviation of `cureform`.
+lincure <- function(formula, cureform = ~1, data, na.action = na.omit, Var = TRUE, emmax = NULL, eps = NULL,
+                    nboot = NULL, weights = NULL, weight_type = "frequency", cluster = NULL, link = "logit",
+                    cure = TRUE, ..., id = NULL, subset = NULL) {
+  if (!identical(link, "logit")) refuse("lincure has the logit link only.")
+  dots <- substitute(list(...))
+  if (any(c("model", "offset") %in% names(dots))) {
+    refuse("lincure has no `model` or `offset`: its latency is always Aalen's additive hazard.")
+  }
+  check_options(dots, c(names(formals()), "max_time", unlist(python()$option_names())), "lincure")
+  if (missing(data)) refuse("lincure needs `data`, a data frame. By position it comes third, after cureform.")
+  if (!isTRUE(as.logical(cure)) && !isFALSE(as.logical(cure))) refuse("cure must be TRUE or FALSE.")
+  data <- as.data.frame(data)
+  roles <- compact(list(
+    weights = read_role(substitute(weights), "weights", data, parent.frame()),
+    cluster = read_role(substitute(cluster), "cluster", data, parent.frame()),
+    id = read_role(substitute(id), "id", data, parent.frame())
+  ))
+  models <- read_formulas(formula, cureform, data, roles)
+  roles <- c(read_outcome(formula[[2]], data, environment(formula)), roles)
+
+  rows <- subset_rows(eval(substitute(subset), data, parent.frame()), data, roles$id$values)
+  complete <- complete_rows(rows, models, data, roles, na.action)
+  data <- with_outside_variables(data, models)[complete$rows, , drop = FALSE]
+  for (name in names(roles)) roles[[name]]$values <- roles[[name]]$values[complete$rows]
+  if (!is.null(roles$id)) roles$id$values <- as_labels(roles$id$values)
+
+  counts <- row_counts(roles$weights$values, weight_type)
+  parts <- list(
+    latency = learn_part(models$formula, data, "formula", counts),
+    incidence = learn_part(models$cureform, data, "cureform", counts)
+  )
+  design <- list(
+    parts = parts, data = data, formula = models$formula$written, cureform = models$cureform$written, roles = roles,
+    aliases = column_aliases(parts), na.action = complete$na.action, excluded_ids = complete$excluded_ids
+  )
+  model <- fit_model(design, python_options(list(cure = cure, ...), Var, emmax, eps, nboot), weight_type)
+  new_fit(match.call(), model, design)
+}
+
+# smcure's arguments under Python's names.
+python_options <- function(options, Var, emmax, eps, nboot) {
+  options <- modifyList(options, compact(list(max_iter = emmax, tol = eps, n_boot = nboot)))
+  if (!is.null(nboot) && is.null(options$variance)) options$variance <- "bootstrap"
+  if (!Var) options["variance"] <- list(NULL)
+  # R's numbers are doubles. A single whole `knots` is a number of windows, as in Python.
+  for (name in intersect(names(options), c("knots", "min_events", "max_iter", "n_boot", "n_sim", "n_jobs", "random_state"))) {
+    value <- options[[name]]
+    if (is.numeric(value) && length(value) == 1 && isTRUE(value == round(value))) options[[name]] <- as.integer(value)
+  }
+  options
+}
+
+fit_model <- function(design, options, weight_type) {
+  columns <- python_frame(design, NULL, role_values(design, NULL, names(design$roles)))
+  if (is.null(design$roles$id)) {
+    used <- c(names(columns), unlist(lapply(design$roles, `[[`, "label")))
+    columns <- c(columns, lapply(telltale_columns(design$data, used), as_list))
+  }
+  column <- function(role) if (role %in% names(design$roles)) sprintf("(%s)", role)
+  arguments <- compact(list(
+    duration_col = "(time)", event_col = "(status)", entry_col = column("entry"), id_col = column("id"),
+    weights_col = column("weights"), weight_type = weight_type, cluster_col = column("cluster"), max_time = options$max_time,
+    latency = python_terms(design$parts$latency, design$aliases),
+    incidence = if (as.logical(options$cure)) python_terms(design$parts$incidence, design$aliases)
+  ))
+  options$max_time <- NULL
+  checked(python()$fit(columns, reticulate::dict(options), arguments), design)$model
+}
+
+new_fit <- function(call, model, design) {
+  facts <- python()$describe(model)
+  fit <- c(
+    list(call = call, model = model), design[c("parts", "data")],
+    list(n = model$n_subjects_, events = model$n_events_, tail = model$tail_, alpha = model$alpha)
+  )
+  rest <- c(compact(design[setdiff(names(design), names(fit))]), list(method = model$method, store = new_store(model)))
+  so_far <- c(fit, rest)
+  first_column <- function(table) setNames(table[, 1], rownames(table))
+  fit$b <- first_column(ask(so_far, "params_"))
+  fit$cum <- by_time(ask(so_far, "cumulative_coefficients"))
+  fit$frozen <- first_column(ask(so_far, "frozen_after_"))
+  if (!is.null(model$variance)) {
+    fit$b_vcov <- ask(so_far, "variance_matrix_")
+    fit$b_sd <- sqrt(diag(fit$b_vcov))
+    # Where this costs a pass over the data for each subject, as with late entry, it waits until `$` asks for it.
+    now <- facts$variance_is_cheap || (is.null(design$roles$entry) && nrow(design$data) <= 1000)
+    fit["robvar.cum"] <- list(if (now) variance_at_all_times(so_far))
+  }
+  if (length(design$parts$latency$constant)) {
+    names <- names(design$parts$latency$constant)
+    theta <- ask(so_far, "constant_effects_")
+    stopifnot(identical(rownames(theta), unname(design$parts$latency$constant)))
+    fit$gamma <- matrix(theta[, "coef"], dimnames = list(names, "estimate"))
+    if (!is.null(model$variance)) fit$robvar.gamma <- matrix(facts$constant_variance, length(names), dimnames = list(names, names))
+  }
+  structure(c(fit, rest), class = "lincure")
+}

@@ -1,0 +1,83 @@
+# Which rows are fitted: `subset`, then `na.action`.
+
+# The positions that `subset` picks, by a condition, by numbers or by row names.
+subset_rows <- function(subset, data, ids) {
+  rows <- seq_len(nrow(data))
+  if (is.null(subset)) return(rows)
+  if (is.logical(subset)) {
+    if (!length(subset) %in% c(1, nrow(data))) refuse("subset has ", length(subset), " values, and data has ", nrow(data), " rows.")
+    if (anyNA(subset)) message(sum(is.na(subset)), " rows for which subset is NA were left out.")
+    rows <- rows[subset & !is.na(subset)]
+  } else {
+    rows <- if (is.character(subset)) match(subset, rownames(data)) else if (is.numeric(subset)) rows[subset] else NA
+    if (anyNA(rows)) refuse("subset must be a condition, or the numbers or names of rows that data has.")
+  }
+  if (!length(rows)) refuse("subset leaves no rows.")
+  split <- setdiff(intersect(ids[rows], ids[-rows]), NA)
+  if (length(split)) {
+    warn("subset keeps only some of the rows of ", length(split), " subjects (the first is ", as_labels(split[1]), "), which ",
+         "can lose an event or leave a gap. Choose whole subjects; to end follow-up early, use max_time.")
+  }
+  rows
+}
+
+# Those of `rows` that `na.action` keeps, and R's record of the others. A subject loses all its rows or none.
+complete_rows <- function(rows, models, data, roles, na.action) {
+  values <- role_columns(lapply(roles, `[[`, "values"))
+  frames <- lapply(unname(models), function(model) model.frame(model$formula, data, na.action = na.pass))
+  for (frame in frames) if (nrow(frame) != nrow(data)) {
+    refuse(toString(names(frame)), " has ", nrow(frame), " values, and data has ", nrow(data), " rows.")
+  }
+  everything <- do.call(cbind, c(frames, values))[rows, , drop = FALSE]
+  everything[["(row)"]] <- seq_along(rows)
+  left <- if (is.null(na.action)) everything else match.fun(na.action)(everything)
+  kept <- left[["(row)"]]
+  ids <- roles$id$values[rows]
+  if (anyNA(ids)) {
+    refuse(roles$id$label, " is missing or blank in ", sum(is.na(ids)), " rows, so some subject may lack a row. ",
+           "Fill in the ids, or remove those rows from data.")
+  }
+  incomplete <- setdiff(seq_along(rows), kept)
+  if (!is.null(ids)) kept <- kept[!ids[kept] %in% ids[incomplete]]
+  dropped <- setdiff(seq_along(rows), kept)
+  if (!length(kept)) refuse("No complete rows are left. Values are missing in ", toString(with_gaps(everything, roles)), ".")
+  if (length(dropped) > length(incomplete)) {
+    message(length(unique(ids[dropped])), " subjects with missing values were left out, with all their ", length(dropped), " rows.")
+  } else if (length(dropped)) {
+    message(length(dropped), " rows with missing values were left out.")
+  }
+  for (role in roles) if (anyNA(role$values[rows[kept]])) {
+    refuse(role$argument, " is missing or blank in ", sum(is.na(role$values[rows[kept]])),
+           " rows. Fill them in, or leave them out with na.action = na.omit.")
+  }
+  kind <- if (inherits(attr(left, "na.action"), "exclude")) "exclude" else "omit"
+  list(
+    rows = rows[kept],
+    na.action = if (length(dropped)) structure(dropped, names = rownames(everything)[dropped], class = kind),
+    excluded_ids = if (kind == "exclude" && !is.null(ids)) as.character(as_labels(unique(ids)))
+  )
+}
+
+with_gaps <- function(frame, roles) {
+  names <- unique(names(frame)[vapply(frame, anyNA, NA)])
+  labels <- unlist(role_columns(lapply(roles, `[[`, "label")))
+  ifelse(names %in% names(labels), labels[names], names)
+}
+
+# Variables from outside `data` must follow its rows.
+with_outside_variables <- function(data, models) {
+  for (model in models) for (name in setdiff(all.vars(model$written), names(data))) {
+    value <- get0(name, environment(model$written))
+    if (!is.function(value) && NROW(value) == nrow(data)) data[[name]] <- value
+  }
+  data
+}
+
+# Under na.exclude, gives the rows (or with `by_id` the subjects) that were left out their place among `values`.
+pad <- function(object, values, by_id) {
+  if (!inherits(object$na.action, "exclude")) return(values)
+  labels <- if (is.matrix(values)) colnames(values) else names(values)
+  all <- if (by_id) object$excluded_ids else names(naresid(object$na.action, setNames(nm = labels)))
+  if (!is.matrix(values)) return(setNames(values[match(all, labels)], all))
+  structure(values[, match(all, labels), drop = FALSE], dimnames = list(rownames(values), all), times = attr(values, "times"))
+}

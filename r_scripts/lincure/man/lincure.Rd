@@ -1,0 +1,95 @@
+\name{lincure}
+\alias{lincure}
+\alias{const}
+\title{Fit a Mixture Cure Model with Additive Hazards}
+\description{
+A subject is susceptible with probability \eqn{\pi = expit(X'\gamma)}{p = expit(X'gamma)}, and otherwise cured. The
+susceptible follow Aalen's additive model, with cumulative hazard \eqn{Z'B(t)}.
+}
+\usage{
+lincure(formula, cureform = ~1, data, na.action = na.omit, Var = TRUE,
+        emmax = NULL, eps = NULL, nboot = NULL, weights = NULL,
+        weight_type = "frequency", cluster = NULL, link = "logit",
+        cure = TRUE, ..., id = NULL, subset = NULL)
+
+const(x)
+}
+\arguments{
+\item{formula}{The latency part, with \code{Surv(time, status)} or \code{Surv(entry, time, status)} on its left.}
+\item{cureform}{The incidence part, a one-sided formula.}
+\item{data}{A data frame.}
+\item{na.action}{Applied to the variables in use. A message counts the rows that it drops. With \code{id}, a subject
+  loses all its rows or none, and a missing id is an error.}
+\item{Var}{\code{FALSE} skips the variance.}
+\item{emmax, eps}{The most iterations, and the tolerance. Reaching \code{emmax} is an error.}
+\item{nboot}{Asks for the bootstrap, with this many replicates, in place of the sandwich variance.}
+\item{weights, cluster}{A column of \code{data}, bare or in quotes, or one value for each row. A blank cluster is missing.}
+\item{weight_type}{\code{"frequency"} if a row stands for that many subjects, \code{"sampling"} for probability weights.}
+\item{link}{Only \code{"logit"}.}
+\item{cure}{\code{FALSE} makes everybody susceptible, which is Aalen's model.}
+\item{...}{Options, by their full names. See below.}
+\item{id}{Joins the rows of one subject, whose latency covariates may change from row to row. Given as \code{cluster} is.}
+\item{subset}{A condition, or row numbers or names. Splines and factor levels are learnt from the rows that remain.}
+\item{x}{Terms whose effect on the hazard is the same at all times.}
+}
+\section{Options}{
+\describe{
+\item{\code{tail}}{What becomes of the susceptible after the last event. \code{"zero"}: none is left. \code{"constant"}:
+  their hazard goes on as it was over the last fifth of the events. \code{"free"}: nothing is assumed. The default,
+  \code{"auto"}, is the zero tail where follow-up is sufficient; otherwise it warns, and is the constant tail if the
+  data determine that. See \code{\link{compare_tails}}.}
+\item{\code{ties}}{\code{"efron"} (the default) or \code{"breslow"}.}
+\item{\code{penalty}}{\code{"firth"} keeps the incidence finite where a level has no cured members.}
+\item{\code{method}, \code{knots}}{\code{method = "piecewise"} has hazards that are constant on windows. \code{knots} is
+  their number, or their right ends.}
+\item{\code{max_time}}{Censors follow-up at this time.}
+\item{\code{min_events}}{Effects freeze when fewer events than this remain. With \code{cure = FALSE}, 0 is timereg's rule.}
+\item{\code{alpha}}{Intervals have level \code{1 - alpha}.}
+\item{\code{variance}, \code{solver}, \code{n_sim}, \code{n_jobs}, \code{random_state}}{As in Python's
+  \code{AdditiveCureFitter}. Resampling is seeded by \code{random_state}, not by \code{set.seed}.}
+}
+}
+\section{Formulas}{
+R builds the design matrices, so its rules for factors, contrasts, interactions and splines hold.
+
+\code{const()} holds whole terms, in \code{formula} only. \code{const(a * b)} is \code{const(a) + const(b) + const(a:b)};
+for arithmetic write \code{const(I(a * b))}.
+
+A dot leaves out the outcome and the columns of weights, clusters and ids. A column from which they are only computed
+stays in, with a message.
+
+Offsets, strata, random effects and penalised terms are refused, also inside other terms.
+
+\code{ns}, \code{bs}, \code{poly} and \code{scale} remember their statistics for prediction, and take a frequency weight
+of 5 as five rows. Sampling weights and fractional weights leave them unweighted. Any other term that depends on other
+rows, such as \code{I(age - mean(age))}, can be fitted, but predicts for the fitted data only, and ignores counts with a
+warning. Such terms are found by evaluating them on single rows and on halves of the data.
+}
+\value{
+A list of class \code{"lincure"}. It carries the model's file, and so the subjects' data, and is whole after
+\code{saveRDS} and \code{readRDS}.
+\item{b, b_sd, b_vcov}{The log odds of being susceptible, with their standard errors and covariance matrix.}
+\item{cum, robvar.cum}{\eqn{B(t)} and its variance, as timereg lays them out: time first, and the origin in row 1. Where
+  the variance is slow to compute, as with late entry, that happens when it is first asked for.}
+\item{gamma, robvar.gamma}{With \code{const()}, the constant effects and their covariance matrix, under timereg's names.}
+\item{n, events, tail}{The numbers of subjects and events, and the tail rule that was used.}
+\item{frozen}{For each latency column, the time after which it no longer moves.}
+\item{model}{The Python model.}
+
+Warnings and errors from Python have its classes too, such as \code{FollowUpWarning} and \code{ConvergenceError}.
+}
+\references{Stoltenberg (2020), arXiv:2011.12858.}
+\seealso{\code{\link{predict.lincure}}, \code{\link{cured_fraction}}, \code{\link{contrast}}, \code{\link{latency_tests}},
+\code{\link{summary.lincure}}, \code{\link{tidy}}, \code{\link{lincure_python}}.}
+\examples{
+d <- transform(subset(colon, etype == 1), years = time / 365.25)
+fit <- lincure(Surv(years, status) ~ rx + const(node4), ~ rx + node4, data = d)
+summary(fit)
+exp(confint(fit))
+fit$gamma
+
+# Start-stop rows: a heart transplant changes the hazard from its day on.
+stanford <- lincure(Surv(start, stop, event) ~ const(transplant) + const(age),
+                    data = heart, id = id, cure = FALSE)
+constant_effects(stanford)
+}

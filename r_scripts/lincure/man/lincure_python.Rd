@@ -1,0 +1,24 @@
+\name{lincure_python}
+\alias{lincure_python}
+\title{The Python That lincure Uses}
+\description{Starts Python, if R has not yet, and checks that it has the library lincure.}
+\usage{lincure_python()}
+\details{
+R can start only one Python in a session. If none has started, lincure takes the first of these:
+\enumerate{
+\item the environment variable \env{RETICULATE_PYTHON};
+\item \code{options(lincure.python = )}, an interpreter or the folder of an environment;
+\item the \file{.venv} of the checkout that this package was installed from;
+\item the active virtual or conda environment;
+\item a Python on the \env{PATH};
+\item reticulate's own choice, as after \code{use_python()}.
+}
+It is an error if one of the first two lacks the library. The others are passed over if they do.
+
+To get such a Python, run \command{make setup} in a checkout of lincure, or \command{pip install .} there with Python
+3.11 or later.
+}
+\value{The path of the interpreter.}
+\examples{
+lincure_python()
+}

@@ -1,0 +1,46 @@
+\name{summary.lincure}
+\alias{summary.lincure}
+\alias{print.lincure}
+\alias{coef.lincure}
+\alias{vcov.lincure}
+\alias{nobs.lincure}
+\alias{formula.lincure}
+\alias{terms.lincure}
+\alias{model.frame.lincure}
+\alias{model.matrix.lincure}
+\alias{update.lincure}
+\title{The Usual Methods}
+\description{
+\code{coef}, \code{vcov} and \code{confint} are for the log odds of being susceptible, so below 0 means more cure.
+\code{nobs} is the number of subjects, counting frequency weights.
+}
+\usage{
+\method{summary}{lincure}(object, digits = 3, ...)
+\method{print}{lincure}(x, digits = 4, ...)
+\method{coef}{lincure}(object, ...)
+\method{vcov}{lincure}(object, ...)
+\method{nobs}{lincure}(object, ...)
+\method{formula}{lincure}(x, part = c("latency", "incidence"), ...)
+\method{terms}{lincure}(x, part = c("latency", "incidence"), ...)
+\method{model.frame}{lincure}(formula, ...)
+\method{model.matrix}{lincure}(object, part = c("latency", "incidence"), ...)
+\method{update}{lincure}(object, formula., cureform, ..., cure, evaluate = TRUE)
+}
+\arguments{
+\item{object, x, formula}{A fit made by \code{\link{lincure}}.}
+\item{digits}{How many digits to show.}
+\item{part}{\code{"latency"} is the fit's \code{formula}, and \code{"incidence"} its \code{cureform}.}
+\item{formula., cureform}{New formulas, in which a dot stands for what was there.}
+\item{..., cure}{For \code{update}, other arguments of \code{lincure} to change.}
+\item{evaluate}{\code{FALSE} gives the call in place of the fit.}
+}
+\value{\code{summary} gives a list of the tables \code{coefficients} and, with \code{const()}, \code{constant_effects},
+and the \code{text} that it prints.}
+\examples{
+d <- transform(subset(colon, etype == 1), years = time / 365.25)
+fit <- lincure(Surv(years, status) ~ rx + node4, ~ rx + node4, data = d)
+wider <- update(fit, cureform = ~ . + age)
+formula(wider, "incidence")
+summary(wider)$coefficients[, 1:3]
+nobs(update(fit, subset = sex == 1))
+}

@@ -1,0 +1,34 @@
+\name{tidy}
+\alias{tidy}
+\alias{tidy.lincure}
+\alias{glance}
+\alias{glance.lincure}
+\title{A Fit as Data Frames}
+\description{The coefficients, and the fit in one row. These work with broom, and without it.}
+\usage{
+tidy(x, ...)
+
+\method{tidy}{lincure}(x, conf.int = FALSE, conf.level = 1 - x$alpha,
+     exponentiate = FALSE, ...)
+
+glance(x, ...)
+
+\method{glance}{lincure}(x, ...)
+}
+\arguments{
+\item{x}{A fit made by \code{\link{lincure}}. Anything else goes to the function of this name in another attached package.}
+\item{conf.int, conf.level}{Whether to add Wald intervals, and their level.}
+\item{exponentiate}{Whether to give the incidence as odds ratios. Constant effects stay differences of hazards.}
+\item{...}{Not used.}
+}
+\value{
+\code{tidy} has a row for each incidence term and each constant effect, told apart by \code{component}. Effects that vary
+with time are in \code{\link{cumulative_coefficients}}. \code{glance} has the numbers of subjects and events, the rules
+used, the cured fraction and the verdict on follow-up.
+}
+\examples{
+d <- transform(subset(colon, etype == 1), years = time / 365.25)
+fit <- lincure(Surv(years, status) ~ rx + node4, ~ rx + node4, data = d)
+tidy(fit, conf.int = TRUE, exponentiate = TRUE)
+glance(fit)
+}
