@@ -47,6 +47,7 @@ def compare(
     """
     if require_live and "smcure" not in bridge.versions():
         raise RuntimeError("require_live=True, and smcure is not installed. In R: install.packages('smcure').")
+    fit_arguments.setdefault("weight_type", "sampling")
     model = AdditiveCureFitter(tail=tail, variance=None).fit(df, duration_col, event_col, **fit_arguments)
     result = report.run(jobs.comparisons_on(_as_case(model)), _SCOPE, progress=progress)
     result = replace(result, about=result.about | {"data": f"{model.n_subjects_} subjects, {model.n_events_} events"})
