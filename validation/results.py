@@ -31,6 +31,8 @@ class Check:
     not_run: bool = False
     values: list[float] = field(default_factory=list)
     table: pd.DataFrame | None = None
+    wordy: bool = False
+    """Whether the table holds phrases, which may wrap, and not figures."""
     figure: bytes | None = None
     group: str = ""
     case: str = ""

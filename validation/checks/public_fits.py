@@ -73,4 +73,4 @@ def check(data_sets: Sequence[DataSet] = DATA_SETS) -> list[Check]:
         note = f"Of {len(found)} analyses, {fitted} give a fit at once, and {len(found) - fitted - len(faults)} "
         note = " ".join([note + "by each remedy that their error offers.", *faults])
         checks.append(Check(f"no dead end, {method}", float(len(faults)), NO_DEAD_END, note=note))
-    return [*checks, Check("every data set", table=table)]
+    return [*checks, Check("every data set", table=table, wordy=True)]
