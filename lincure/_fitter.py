@@ -13,7 +13,7 @@ from lincure._data.design import prepare
 from lincure._data.frame import suggest
 from lincure._data.outcome import Roles
 from lincure._data.values import read_times
-from lincure._fitting import fit_prepared
+from lincure._fitting import advising, fit_prepared
 from lincure._options import Options, Seed, require_choice
 from lincure._storage.schema import load_fit, save_fit
 from lincure._types import Floats
@@ -152,7 +152,8 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         )
         ends = options.window_ends()
         last_knot, robust = None if ends is None else float(ends[-1]), options.variance in ("sandwich", "bootstrap")
-        prepared = prepare(df, roles, incidence, latency, missing, options.cure, last_knot, with_variance=robust)
+        with advising(df, roles, incidence, latency, missing, options):
+            prepared = prepare(df, roles, incidence, latency, missing, options.cure, last_knot, with_variance=robust)
         self._result = fit_prepared(prepared, options, show_progress)
         return self
 

@@ -1,5 +1,9 @@
 """From checked data to a `Fit`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
@@ -12,7 +16,10 @@ from lincure._core.risk_sets import RiskSets
 from lincure._core.solver import Control, Root
 from lincure._core.ties import Ties
 from lincure._data.design import Prepared
+from lincure._data.frame import Frame
 from lincure._data.histories import read_histories
+from lincure._data.outcome import Roles
+from lincure._data.parts import read_formula
 from lincure._estimate import Estimate
 from lincure._fit import Columns, Facts, Fit, Subjects
 from lincure._followed import Followed
@@ -26,6 +33,19 @@ from lincure._tail import solve_with_tail
 from lincure._types import Floats
 from lincure._warn import warn
 from lincure.errors import BootstrapWarning, ConvergenceError, DataError, LincureError
+
+
+@contextmanager
+def advising(data: Any, roles: Roles, incidence: Any, latency: Any, missing: str, options: Options) -> Iterator[None]:
+    """Add remedies to a refusal of data that hold too little for the model."""
+    try:
+        yield
+    except DataError as error:
+        if diagnosis(error) is None:
+            raise
+        sources = {"incidence": incidence, "latency": latency} if options.cure else {"latency": latency}
+        formulas = {part: read_formula(source, part, Frame.read(data), roles) for part, source in sources.items()}
+        raise advised(error, Trials(Request(data, roles, formulas, missing, options), _fit), None) from None
 
 
 def fit_prepared(prepared: Prepared, options: Options, show_progress: bool) -> Fit:

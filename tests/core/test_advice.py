@@ -213,3 +213,16 @@ def test_separation_that_the_sandwich_hides_warns(nobody_cured, variance):
     """Windows leave room for a root in which less than one subject is cured, and x then has p = 0.003."""
     with pytest.warns(SeparationWarning, match="'x'"):
         fit(nobody_cured, "x", "x", method="piecewise", tail="zero", variance=variance)
+
+
+@pytest.mark.parametrize(
+    ("change", "remedy"),
+    [
+        ({"event": 1}, {"cure": False}),
+        ({"event": 1, "z": 2.0}, {"cure": False, "latency": "arm"}),
+        ({"x": 3.3, "z": "a"}, {"incidence": "arm", "latency": "arm"}),
+        ({"z": lambda d: 1 - 2 * d["arm"]}, {"latency": "arm"}),
+    ],
+)
+def test_data_that_are_refused_before_the_fit(trial, change, remedy):
+    assert failure(trial.assign(**change), DataError).remedies == [remedy]
