@@ -9,7 +9,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from lincure._advice.remedies import advised
-from lincure._advice.trials import Request, Trials, diagnosis
+from lincure._advice.trials import Request, Trials
 from lincure._core.failures import Fault, blamed, fault_of
 from lincure._core.follow_up import check_follow_up
 from lincure._core.risk_sets import RiskSets
@@ -41,7 +41,7 @@ def advising(data: Any, roles: Roles, incidence: Any, latency: Any, missing: str
     try:
         yield
     except DataError as error:
-        if diagnosis(error) is None:
+        if fault_of(error) is None:
             raise
         sources = {"incidence": incidence, "latency": latency} if options.cure else {"latency": latency}
         formulas = {part: read_formula(source, part, Frame.read(data), roles) for part, source in sources.items()}
@@ -53,7 +53,7 @@ def fit_prepared(prepared: Prepared, options: Options, show_progress: bool) -> F
     try:
         return _fit(prepared, options, show_progress)
     except LincureError as error:
-        if diagnosis(error) is None:
+        if fault_of(error) is None:
             raise
         raise advised(error, Trials(Request.behind(prepared, options), _fit), prepared) from None
 

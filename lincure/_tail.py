@@ -5,7 +5,7 @@ from numbers import Integral
 
 import numpy as np
 
-from lincure._core.failures import Fault, blamed, fault_of
+from lincure._core.failures import fault_of
 from lincure._core.follow_up import FollowUp
 from lincure._core.risk_sets import RiskSets, Rules, build_risk_sets
 from lincure._core.sample import Sample
@@ -82,11 +82,7 @@ def solve_under(
         'Use fewer terms, or method="piecewise".',
     )
     rules = Rules(tail, ties, guard * (options.method == "nonparametric"), firth=options.penalty == "firth")
-    try:
-        risk_sets = build_risk_sets(sample, timeline, rules)
-    except DataError as error:  # it refuses nothing but a column that is aliased among those at risk
-        named = tuple(name for name in sample.z_basis.names if f" {name!r} is " in str(error))
-        raise blamed(error, fault_of(error) or Fault("aliased", "latency", named)) from None
+    risk_sets = build_risk_sets(sample, timeline, rules)
     # timereg's rule skips a singular risk set. That is harmless for the last few events, but not once a level runs out.
     automatic = options.min_events == "auto" and options.method == "nonparametric" and not sample.cure
     if automatic and risk_sets.unused_events() > sample.n_varying:

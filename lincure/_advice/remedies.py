@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import expit
 
 from lincure._advice import findings, terms
-from lincure._advice.trials import PARTS, Changes, Trials, diagnosis
-from lincure._core.failures import Fault
+from lincure._advice.trials import PARTS, Changes, Trials
+from lincure._core.failures import Fault, fault_of
 from lincure._core.follow_up import MIN_CURED
 from lincure._data.design import Prepared
 from lincure._data.frame import list_values
@@ -28,7 +28,7 @@ _BARE: Changes = {
 
 
 def advised(error: LincureError, trials: Trials, prepared: Prepared | None) -> LincureError:
-    """`error`, which has a `diagnosis`, worded afresh. `prepared` is `None` if the data were refused before that."""
+    """`error`, which has a fault, worded afresh. `prepared` is `None` if the data were refused before that."""
     advice = _Advice(error, trials, prepared)
     listed = [f"\n  {_arguments(remedy)}{advice.meaning(remedy)}" for remedy in advice.remedies]
     opening = "This was tried, and gives a fit:" if len(listed) == 1 else "Each of these was tried, and gives a fit:"
@@ -43,7 +43,7 @@ class _Advice:
         self._trials, self._prepared, self._options = trials, prepared, trials.request.options
         self._base: Changes = {}
         self.sentences, self.remedies = [str(error)], list[Changes]()
-        for remedy in self._search(diagnosis(error) or Fault("", "")):
+        for remedy in self._search(fault_of(error) or Fault("", "")):
             if remedy is not None and remedy not in self.remedies:
                 self.remedies.append(remedy)
         if not self.remedies:
@@ -66,7 +66,7 @@ class _Advice:
             self._base = {"max_iter": None} if options.max_iter else {}
             self._base |= {"solver": "newton"} if options.solver == "em" else {}
             result = trials.result(self._base)
-            if isinstance(result, Fit) or (deeper := diagnosis(result)) is None:
+            if isinstance(result, Fit) or (deeper := fault_of(result)) is None:
                 yield self._try()
                 return
             fault, self.sentences = deeper, [str(result)]

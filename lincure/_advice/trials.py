@@ -1,6 +1,5 @@
 """Fit again with some arguments changed, a limited number of times."""
 
-import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -44,17 +43,6 @@ class Request:
         data = pd.DataFrame({name: frame[name].array for name in (*design.roles.columns, *design.covariates)})
         formulas = {part: encoder.formula for part in PARTS if (encoder := getattr(design, part))}
         return cls(data, design.roles, formulas, design.missing, options)
-
-
-def diagnosis(error: LincureError) -> Fault | None:
-    """The error's fault, also where the data were refused before they reached the estimator."""
-    if (fault := fault_of(error)) is not None:
-        return fault
-    if "no censoring, so nobody can be cured" in str(error):
-        return Fault("uncensored", "incidence")
-    if found := re.match(r"The (\w+) term (['\"])(.*?)\2 is constant", str(error)):
-        return Fault("aliased", found[1], (found[3],))
-    return None
 
 
 class Trials:
@@ -102,7 +90,7 @@ class Trials:
         result = self.result(changes, last_resort=last_resort)
         if isinstance(result, Fit):
             return changes | {"variance": "sandwich"} if result.facts.n_boot_failed > _REPLICATES / 10 else changes
-        fault = diagnosis(result)
+        fault = fault_of(result)
         if fault and fault.kind == "variance" and "variance" not in changes:
             return self.working(changes | {"variance": "sandwich"}, last_resort=last_resort)
         if fault and fault.kind == "stalled" and self.request.options.max_iter and "max_iter" not in changes:
@@ -116,7 +104,7 @@ class Trials:
                 if (found := self.working(changes)) is not None:
                     return found
                 result = self.result(changes)
-                fault = diagnosis(result) if isinstance(result, LincureError) else None
+                fault = fault_of(result) if isinstance(result, LincureError) else None
             if fault is None or fault.kind in ("uncensored", "variance"):
                 return None
             formula = self.formula(fault.part, changes)

@@ -90,6 +90,24 @@ def constant_column(part: str, name: str, value: float) -> DataError:
     return blamed(DataError(message), Fault("aliased", part, (name,)))
 
 
+def one_level(part: str, name: str, level: object) -> DataError:
+    message = f"The {part} term {name!r} is constant: every row has the level {level!r}. Remove it from the formula."
+    return blamed(DataError(message), Fault("aliased", part, (name,)))
+
+
+def uncensored(source: str) -> DataError:
+    message = f"{source} no censoring, so nobody can be cured. Check the event column, or fit with cure=False."
+    return blamed(DataError(message), Fault("uncensored", "incidence"))
+
+
+def aliased_at_risk(kind: str, name: str) -> DataError:
+    message = (
+        f"The {kind} {name!r} is constant or aliased among the subjects who are at risk while events occur. "
+        "Remove it from the latency formula, or merge its rare levels."
+    )
+    return blamed(DataError(message), Fault("aliased", "latency", (name,)))
+
+
 def aliased_column(part: str, name: str, causes: tuple[str, ...]) -> DataError:
     message = (
         f"The {part} term {name!r} is aliased: it is a linear combination of {quoted(causes)}. "

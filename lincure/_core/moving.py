@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from lincure._core.failures import aliased_at_risk
 from lincure._core.least_squares import Steps
 from lincure._core.sample import Sample
 from lincure._core.timeline import Timeline
 from lincure._types import Bools, Floats, Ints
-from lincure.errors import DataError
 
 _NEW_DIRECTION = 1e-6  # in standard deviations of a column
 _ALIASED = 1e-9  # the share of a constant column's sum of squares that the other columns leave unexplained
@@ -31,7 +31,7 @@ def unaliased(sample: Sample, steps: Steps, possible: Bools) -> Bools:
         moves = steps.moved(steps.factor(possible.astype(float), rounding, rounding)[0])
         found = moves.sum(axis=0) > 0
     if not found.all():
-        raise _aliased("latency term", sample.z_basis.names[np.argmin(found)])
+        raise aliased_at_risk("latency term", sample.z_basis.names[np.argmin(found)])
     return moves
 
 
@@ -56,15 +56,8 @@ def refuse_aliased_constants(sample: Sample, steps: Steps, possible: Bools) -> N
     exposure = weight[spells.subject] @ (spells.stop - spells.start)
     for j, name in enumerate(sample.z_basis.names[sample.n_varying :]):
         if not information[j, j] > _ALIASED * exposure:
-            raise _aliased("constant effect", name)
+            raise aliased_at_risk("constant effect", name)
         information -= np.outer(information[j], information[j] / information[j, j])
-
-
-def _aliased(kind: str, name: str) -> DataError:
-    return DataError(
-        f"The {kind} {name!r} is constant or aliased among the subjects who are at risk while events occur. "
-        "Remove it from the latency formula, or merge its rare levels."
-    )
 
 
 def _last_independent_rows(Z: Floats, rows: Ints) -> Ints:

@@ -8,6 +8,7 @@ import pandas as pd
 from formulaic.materializers.types import FactorValues
 from formulaic.parser.types import Factor
 
+from lincure._core.failures import one_level
 from lincure._data.covariates import MAX_COLUMNS
 from lincure._data.expressions import unwrapped
 from lincure._data.formula import ParsedFormula
@@ -41,10 +42,7 @@ def term_widths(part: str, formula: ParsedFormula, factors: dict[str, Any]) -> d
         if is_factor(value):
             categorical.add(expression)
         if widths[expression] == 0:
-            raise DataError(
-                f"The {part} term {formula.label(expression)!r} is constant: every row has the level "
-                f"{np.ravel(unwrapped(value)).tolist()[0]!r}. Remove it from the formula."
-            )
+            raise one_level(part, formula.label(expression), np.ravel(unwrapped(value)).tolist()[0])
     present = {frozenset(f.expr for f in term.factors) - {"1"} for term in formula.terms}
     sizes = {}
     for term in formula.terms:

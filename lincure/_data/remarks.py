@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from lincure._core.failures import uncensored
 from lincure._data import causes, values
 from lincure._data.frame import Frame, first_offender, list_values
 from lincure._data.histories import Histories
@@ -27,9 +28,7 @@ def refuse_uninformative(frame: Frame, roles: Roles, event: Bools, cure: bool) -
         raise DataError(f"Column {roles.event_col!r} shows no events{until}; it holds {held}. {remedy}")
     if cure and event.all():
         source = f"Column {roles.event_col!r} shows" if roles.event_col else "Without event_col there is"
-        raise DataError(
-            f"{source} no censoring, so nobody can be cured. Check the event column, or fit with cure=False."
-        )
+        raise uncensored(source)
 
 
 def check_clusters(cluster: Ints, roles: Roles, with_variance: bool) -> None:
