@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from lincure._advice.remedies import advised
 from lincure._advice.trials import Request, Trials
@@ -122,7 +121,7 @@ def closed_form_variance(kind: str | None, risk_sets: RiskSets, root: Root) -> U
 
 
 def _show_step(residual: float) -> None:
-    tqdm.write(f"lincure: residual {residual:.2e}")
+    print(f"lincure: residual {residual:.2e}")
 
 
 def _posterior(prepared: Prepared, estimate: Estimate, root: Root) -> Floats:

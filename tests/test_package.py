@@ -30,6 +30,14 @@ def test_the_core_imports_no_optional_package():
     assert not {"rpy2", "lifelines", "validation", "matplotlib", "polars", "dask"} & set(loaded)
 
 
+def test_a_plain_fit_imports_only_what_it_needs():
+    fit = (
+        "lincure.AdditiveCureFitter().fit(lincure.datasets.load_colon(), 'time', 'event', incidence='rx', latency='rx')"
+    )
+    loaded = python("-c", f"import sys, lincure; {fit}.summary; print(*sys.modules)").stdout.split()
+    assert not {"scipy.optimize", "scipy.stats", "scipy.integrate", "joblib", "tqdm"} & set(loaded)
+
+
 def test_compiling_is_announced_and_happens_once(tmp_path):
     first, second = (python("-c", TINY_FIT, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert first.stderr.count("compiling") == 1

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.integrate import trapezoid
 from scipy.special import expit
 
 from lincure._core.kaplan_meier import kaplan_meier
@@ -134,4 +133,4 @@ def _integrated_brier(scored: _Scored, times: Any) -> float:
                 )
             survivors = at_risk @ (1 - forecast[rows.subject]) ** 2 / (at_risk.sum() or 1.0)
             brier.append((case_weight * (time <= t)) @ forecast**2 + share * survivors)
-    return float(trapezoid(brier, at) / (at[-1] - at[0]) if len(at) > 1 else brier[0])
+    return float(np.trapezoid(brier, at) / (at[-1] - at[0]) if len(at) > 1 else brier[0])

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from tqdm import tqdm
 
 from lincure._core.sample import Sample
 from lincure._core.timeline import Timeline
@@ -37,6 +36,8 @@ def batches(total: int, numbers_each: int, widest: int = 64) -> Iterator[slice]:
 
 def with_progress(parts: Iterable[slice], what: str) -> Iterator[slice]:
     """Yield batches. Once they have taken some seconds, a bar shows how far they are and how long they will take."""
+    from tqdm import tqdm  # a plain fit need not wait for this import
+
     parts = list(parts)
     with tqdm(total=parts[-1].stop if parts else 0, desc=f"lincure: {what}", delay=_PATIENCE, leave=False) as bar:
         for part in parts:

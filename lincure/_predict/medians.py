@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from lincure._estimate import Estimate
@@ -119,6 +118,8 @@ def _median_of_mean(curves: Curves, share: Floats, times: Floats, value: Floats)
         return float(low)
     if high <= low or excess(high) > 0:  # a jump
         return float(nodes[1])
+    from scipy.optimize import brentq  # importing it takes longer than most fits
+
     return float(brentq(excess, low, high, xtol=1e-13 * high)) if excess(low) > 0 else float(low)
 
 
