@@ -77,7 +77,9 @@ class _Looker:
         self._cell, self._columns = marks.cell[rows], np.ascontiguousarray(marks.Z[rows, :varying].T)
         self._count, self._each = marks.spread(sample.count * u)[rows], marks.of(sample.weight / sample.count)[rows]
         self._spread = marks.spread(sample.variance_weight * u)[rows] / self._each**2
-        self._back = sample.z_basis.back[:varying, :varying]
+        back = sample.z_basis.back[:varying, :varying]
+        self._unit = np.abs(back).max(axis=1)  # a term's own unit may be too large for its fourth power
+        self._back = back / self._unit[:, None]
 
     def __call__(self, cell: int) -> _Look:
         rows = slice(np.searchsorted(self._cell, cell), None)
@@ -91,4 +93,5 @@ class _Looker:
         second, third, fourth = squares @ count, (squares * moves) @ count, (squares * squares) @ count
         informing = np.divide(second**2, fourth, out=np.zeros(len(second)), where=fourth > 0)
         unskewed = np.divide(second**3, third**2, out=np.where(estimable, np.inf, 0.0), where=third**2 > 0)
-        return _Look(informing, np.minimum(unskewed, count.sum()), np.maximum(squares @ self._spread[rows], 0.0))
+        spread = np.maximum(squares @ self._spread[rows], 0.0) * self._unit**2
+        return _Look(informing, np.minimum(unskewed, count.sum()), spread)

@@ -51,7 +51,7 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], include_data: bool) -> None
     )
     content = {
         "options": fields_of(options),
-        **design_content(fit.design),
+        **design_content(fit.design, include_data),
         "estimate": fields_of(estimate)
         | {key: fields_of(getattr(estimate, key)) for key in ("timeline", "x_basis", "z_basis")}
         | {"rules": fields_of(estimate.rules) | {"ties": fields_of(estimate.rules.ties)}},

@@ -44,6 +44,7 @@ def check_estimate(estimate: Estimate, design: Design) -> None:
         _has((m,), timeline.starts, timeline.ends),
         _has((len(ties.times),), ties.times, ties.counts, ties.gaps),
         _has((estimate.n_varying,), estimate.frozen_after),
+        estimate.trusted is None or _has((3, estimate.n_varying), estimate.trusted),
         m > 0 and 0 <= timeline.n_windows <= m and 0 < estimate.n_varying <= q,
         _rising(np.column_stack((timeline.starts, timeline.ends)).ravel()),
         estimate.rules.tail in ("zero", "constant", "free"),
