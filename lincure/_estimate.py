@@ -147,8 +147,3 @@ class Estimate:
     def susceptible_given(self, logit: Floats, hazard: Floats, time: Floats, event: Bools) -> Floats:
         """The u of the estimating equations, for any subjects with these cumulative hazards at their last time."""
         return np.where(event, 1.0, expit(logit - hazard) * ~self.rules.cured_by(time, self.last_event))
-
-    def posterior(self, logit: Floats, Z: Floats, time: Floats, event: Bools) -> tuple[Floats, Floats]:
-        """`exposed_hazard` and u, for subjects whose covariates are fixed."""
-        hazard = self.exposed_hazard(Z, 0.0, time, event)
-        return hazard, self.susceptible_given(logit, hazard, time, event)

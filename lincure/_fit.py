@@ -9,9 +9,10 @@ import pandas as pd
 from lincure._core.follow_up import FollowUp
 from lincure._core.risk_sets import RiskSets
 from lincure._core.solver import Root
-from lincure._data.design import Design, working_columns
+from lincure._data.design import Design, Rows, working_columns
 from lincure._data.frame import Frame
 from lincure._estimate import Estimate
+from lincure._followed import Followed
 from lincure._inference.base import Uncertainty, needs_subjects
 from lincure._inference.resampled import Suprema, simulate_suprema
 from lincure._options import Options
@@ -109,6 +110,11 @@ class Fit:
     def resampling_is_quick(self) -> bool:
         """Whether `suprema` takes seconds at most, so that a summary or a plot may ask for it unbidden."""
         return self.known_suprema is not None or self.uncertainty.draw_cost * self.options.n_sim < 2e10
+
+    def follow(self, frame: Frame) -> Followed:
+        """The fit along rows that have their outcome."""
+        estimate = self.estimate
+        return Followed.of(estimate, Rows.read(self.design, estimate.x_basis, estimate.z_basis, frame))
 
     def incidence_columns(self, frame: Frame) -> Floats:
         return working_columns(self.design.incidence, self.estimate.x_basis, frame)

@@ -11,21 +11,17 @@ from lincure._advice.remedies import advised
 from lincure._advice.trials import Request, Trials
 from lincure._core.failures import Fault, blamed, fault_of
 from lincure._core.follow_up import check_follow_up
-from lincure._core.risk_sets import RiskSets
 from lincure._core.solver import Control, Root
 from lincure._core.ties import Ties
 from lincure._data.design import Prepared
 from lincure._data.frame import Frame
-from lincure._data.histories import read_histories
 from lincure._data.outcome import Roles
 from lincure._data.parts import read_formula
 from lincure._estimate import Estimate
 from lincure._fit import Columns, Facts, Fit, Subjects
 from lincure._followed import Followed
-from lincure._inference.base import Uncertainty
 from lincure._inference.bootstrap import run_bootstrap
-from lincure._inference.martingale import Martingale
-from lincure._inference.sandwich import Sandwich
+from lincure._inference.closed_form import closed_form_variance
 from lincure._notes import risk_set_notes, separation_notes
 from lincure._options import Options, draw_seed
 from lincure._tail import solve_with_tail
@@ -113,13 +109,6 @@ def _fit(prepared: Prepared, options: Options, show_progress: bool = False) -> F
     )
 
 
-def closed_form_variance(kind: str | None, risk_sets: RiskSets, root: Root) -> Uncertainty | None:
-    """The kinds of variance that follow from the subjects and the root alone."""
-    if kind == "sandwich":
-        return Sandwich(risk_sets, root)
-    return Martingale(risk_sets, root) if kind == "martingale" else None
-
-
 def _show_step(residual: float) -> None:
     print(f"lincure: residual {residual:.2e}")
 
@@ -130,14 +119,6 @@ def _posterior(prepared: Prepared, estimate: Estimate, root: Root) -> Floats:
     u[prepared.rows] = root.u
     if prepared.owner is not None:
         u = u[prepared.owner]
-    if (outside := np.isnan(u)).any():
-        frame = prepared.frame.rows(outside)
-        histories = read_histories(prepared.design, frame)
-        try:
-            u[outside] = Followed.of(prepared.design, estimate, frame, histories).posterior()[histories.subject]
-        except DataError as error:
-            raise DataError(
-                "A row that plays no part in the fit (its weight is 0, or it starts after follow-up ends) lies outside "
-                f"what the other rows cover; remove it. {error}"
-            ) from None
+    if prepared.outside is not None:
+        u[np.isnan(u)] = Followed.of(estimate, prepared.outside).posterior()[prepared.outside.histories.subject]
     return u

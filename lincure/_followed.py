@@ -1,11 +1,11 @@
-"""The fitted hazard along subjects' observed rows, for rows that the fit's own sample does not hold."""
+"""The fitted hazard along subjects' observed rows."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from lincure._data.design import Design, working_columns
-from lincure._data.frame import Frame
+from lincure._core.sample import Spells
+from lincure._data.design import Rows
 from lincure._data.histories import Histories
 from lincure._estimate import Estimate
 from lincure._types import Floats, Ints
@@ -22,10 +22,9 @@ class Followed:
     offset: Floats
 
     @classmethod
-    def of(cls, design: Design, estimate: Estimate, frame: Frame, histories: Histories) -> "Followed":
+    def of(cls, estimate: Estimate, rows: Rows) -> "Followed":
         """The first row's covariates hold before entry, and a gap between rows adds nothing."""
-        logit = estimate.logit(working_columns(design.incidence, estimate.x_basis, frame))
-        Z, order = working_columns(design.latency, estimate.z_basis, frame), histories.order
+        histories, logit, Z, order = rows.histories, estimate.logit(rows.X), rows.Z, rows.histories.order
         at_start, at_stop = (
             np.einsum("ia,ia->i", Z, estimate.timeline.at(estimate.path, times))[order]
             for times in (histories.start, histories.stop)
@@ -41,8 +40,28 @@ class Followed:
         """Whether anyone's hazard is not that of fixed covariates."""
         return bool(np.abs(self.offset).max() > 1e-10)
 
+    def _at_start(self) -> Floats:
+        """Z'B where each row starts. A row from time 0 is at risk for a jump there."""
+        start = self.histories.start
+        return np.einsum("ia,ia->i", self.Z, self.estimate.timeline.at(self.estimate.path, start)) * (start > 0)
+
+    def exposed(self) -> Floats:
+        """The hazard to which each row is exposed. A tied event's ends early, as far back as its joined row starts."""
+        rows, order, joined_start = self.histories, self.histories.order, np.empty(len(self.Z))
+        spells = Spells(rows.subject[order], rows.start[order], rows.stop[order], self.Z[order])
+        joined_start[order] = spells.start[spells.opens][np.cumsum(spells.opens) - 1]
+        return self.estimate.exposed_hazard(self.Z, joined_start, rows.stop, rows.event) - self._at_start()
+
+    def at_entry(self) -> Floats:
+        """w, each subject's probability of being susceptible when it enters."""
+        first = self.histories.first
+        entry = self.histories.start[first]
+        return self.estimate.susceptible_given(
+            self.logit[first], self._at_start()[first], entry, np.zeros(len(first), bool)
+        )
+
     def posterior(self) -> Floats:
-        """Each subject's probability of being susceptible, given its outcome."""
+        """u, each subject's probability of being susceptible given its outcome."""
         estimate, last = self.estimate, self.histories.last
         start, stop, event = self.histories.start[last], self.histories.stop[last], self.histories.event[last]
         hazard = self.offset[last] + estimate.exposed_hazard(self.Z[last], start, stop, event)

@@ -12,7 +12,7 @@ from lincure._data import remarks
 from lincure._data.covariates import Covariate
 from lincure._data.encoder import Encoder
 from lincure._data.frame import Frame, suggest
-from lincure._data.histories import Histories, differs, histories_of
+from lincure._data.histories import Histories, differs, histories_of, read_histories
 from lincure._data.missing import complete_rows
 from lincure._data.outcome import Roles
 from lincure._data.parts import PartFitter, read_formula, working_columns
@@ -54,6 +54,20 @@ class Design:
 
 
 @dataclass(frozen=True)
+class Rows:
+    """Rows that have their outcome, in the frame's order and in working columns."""
+
+    histories: Histories
+    X: Floats
+    Z: Floats
+
+    @classmethod
+    def read(cls, design: Design, x_basis: Basis, z_basis: Basis, frame: Frame) -> "Rows":
+        X, Z = working_columns(design.incidence, x_basis, frame), working_columns(design.latency, z_basis, frame)
+        return cls(read_histories(design, frame), X, Z)
+
+
+@dataclass(frozen=True)
 class Prepared:
     """A checked sample. `notes` says what was done to the data."""
 
@@ -66,6 +80,8 @@ class Prepared:
     notes: list[str]
     owner: Ints | None = None
     """With `id_col`, that position for each row of `frame`."""
+    outside: Rows | None = None
+    """The rows of the subjects who play no part in the fit, if there are any."""
 
 
 def prepare(
@@ -149,7 +165,19 @@ def prepare(
     )
     owner = None if roles.id_col is None else histories.last[histories.subject]
     design = Design(roles, x_encoder, z_encoder, missing)
-    return Prepared(design, sample, frame, last, len(given) - len(frame), notes, owner)
+    outside = None if len(last) == len(histories.last) else _outside(design, sample, frame, histories, last)
+    return Prepared(design, sample, frame, last, len(given) - len(frame), notes, owner, outside)
+
+
+def _outside(design: Design, sample: Sample, frame: Frame, histories: Histories, fitted: Ints) -> Rows:
+    rows = frame.rows(~np.isin(histories.subject, histories.subject[fitted]))
+    try:
+        return Rows.read(design, sample.x_basis, sample.z_basis, rows)
+    except DataError as error:
+        raise DataError(
+            "A row that plays no part in the fit (its weight is 0, or it starts after follow-up ends) lies outside "
+            f"what the other rows cover; remove it. {error}"
+        ) from None
 
 
 def _spells(start: Floats, stop: Floats, Z: Floats, is_last: Bools, order: Ints) -> Spells | None:

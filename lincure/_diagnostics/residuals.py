@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
-from lincure._core.sample import Spells
 from lincure._core.timeline import event_quantiles
 from lincure._data.frame import Frame, plain
 from lincure._data.histories import Histories, differs, read_histories
@@ -23,35 +21,15 @@ _N_TIMES = 100
 _N_SHOWN = 50
 
 
-def posterior(fit: Fit, frame: Frame) -> tuple[Floats, Floats, Floats]:
-    """For rows with their outcome: their subject's w and u, and the raw hazard to which each row is exposed."""
-    estimate, rows = fit.estimate, read_histories(fit.design, frame)
-    logit, Z = estimate.logit(fit.incidence_columns(frame))[rows.first], fit.latency_columns(frame)
-    at_start = np.einsum("ia,ia->i", Z, estimate.timeline.at(estimate.path, rows.start)) * (rows.start > 0)
-    exposed = estimate.exposed_hazard(Z, _joined_starts(rows, Z), rows.stop, rows.event) - at_start
-    at_entry, entry = at_start[rows.first], rows.start[rows.first]
-    total = at_entry + np.bincount(rows.subject, exposed)
-    u = estimate.susceptible_given(logit, total, rows.stop[rows.last], rows.event[rows.last])
-    w = expit(logit - at_entry) * ~(estimate.rules.cured_by(entry, estimate.last_event) & (entry > 0))
-    return w[rows.subject], u[rows.subject], exposed
-
-
-def _joined_starts(rows: Histories, Z: Floats) -> Floats:
-    """Where each row would start, were adjoining rows with equal covariates joined as they are in the fit."""
-    order, starts = rows.order, np.empty(len(Z))
-    joined = Spells(rows.subject[order], rows.start[order], rows.stop[order], Z[order])
-    starts[order] = joined.start[joined.opens][np.cumsum(joined.opens) - 1]
-    return starts
-
-
 def compute_residuals(fit: Fit, data: Any, kind: str) -> pd.Series:
     require_choice("kind", kind, ("martingale", "incidence"))
     frame = fit.design.with_outcome(data)
-    rows, (w, u, exposed) = read_histories(fit.design, frame), posterior(fit, frame)
+    followed = fit.follow(frame)
+    rows, u = followed.histories, followed.posterior()
     if kind == "martingale":
-        return pd.Series(rows.event - u * exposed, frame.index, name=kind)
+        return pd.Series(rows.event - u[rows.subject] * followed.exposed(), frame.index, name=kind)
     residual = np.zeros(len(frame))
-    residual[rows.last] = (u - w)[rows.last] * rows.kept[rows.last]
+    residual[rows.last] = (u - followed.at_entry()) * rows.kept[rows.last]
     return pd.Series(residual, frame.index, name=kind)
 
 

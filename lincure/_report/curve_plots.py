@@ -13,7 +13,6 @@ from lincure._data.values import read_numbers
 from lincure._diagnostics.groups import group_rows
 from lincure._diagnostics.residuals import CumulativeResiduals
 from lincure._fit import Fit
-from lincure._followed import Followed
 from lincure._predict.points import Predictor
 from lincure._report.axes import literal, one_panel, panels, shared_legend
 from lincure._report.coefficient_plots import draw_curve, mark_past_follow_up, plot_end, plot_times, time_label
@@ -70,7 +69,7 @@ def plot_kaplan_meier(fit: Fit, data: Any, by: Any, n_groups: int, max_time: Any
     histories, weight = read_histories(fit.design, frame), fit.design.roles.weights(frame)
     group, labels = group_rows(frame.rows(histories.first), by, n_groups)
     group = np.where((weight > 0) & histories.kept, group[histories.subject], -1)
-    followed = Followed.of(fit.design, estimate, frame, histories) if len(histories.first) < len(frame) else None
+    followed = fit.follow(frame) if len(histories.first) < len(frame) else None
     end = plot_end(max_time, estimate.last_time)
     ax, times, levels, sizes = one_panel(ax), _curve_times(fit, end), [], []
     for j in np.unique(group[group >= 0]):

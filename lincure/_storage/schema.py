@@ -22,9 +22,9 @@ from lincure._cure import fraction, tails
 from lincure._data.design import Design
 from lincure._estimate import Estimate
 from lincure._fit import Columns, Facts, Fit, Subjects
-from lincure._fitting import closed_form_variance
 from lincure._inference.base import CovarianceTable, Tabulated, Uncertainty
 from lincure._inference.bootstrap import Bootstrap
+from lincure._inference.closed_form import closed_form_variance
 from lincure._inference.resampled import Suprema
 from lincure._options import Options
 from lincure._storage import archive
