@@ -179,6 +179,15 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         vars(self).update(params)
         return self
 
+    def __sklearn_tags__(self) -> Any:
+        """Only scikit-learn calls this. The outcome is among the columns, so there is no separate target."""
+        from sklearn.utils import Tags, TargetTags
+
+        return Tags(estimator_type=None, target_tags=TargetTags(required=False))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self._result is not None
+
     def __repr__(self) -> str:
         facts = self._result and self._result.facts
         state = f"fitted to {facts.n_subjects} subjects with {facts.n_events} events" if facts else "not fitted"

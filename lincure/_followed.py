@@ -55,7 +55,7 @@ class Followed:
     def at_entry(self) -> Floats:
         """w, each subject's probability of being susceptible when it enters."""
         first = self.histories.first
-        entry = self.histories.start[first]
+        entry = np.where(self.histories.start[first] > 0, self.histories.start[first], -np.inf)
         return self.estimate.susceptible_given(
             self.logit[first], self._at_start()[first], entry, np.zeros(len(first), bool)
         )

@@ -34,6 +34,8 @@ class Checks(Fitted):
     def score(self, df: Any, scoring_method: str = "log_likelihood", times: ArrayLike | None = None) -> float:
         """How well the model predicts the outcomes in `df`. Larger is always better.
 
+        Every score allows for late entry, and counts a subject with several rows once.
+
         Args:
             df: Covariates and outcomes.
             scoring_method: `"log_likelihood"` is the mean per subject, with events grouped into the deciles of the

@@ -148,7 +148,8 @@ class Results(Fitted):
     def cumulative_standard_errors(self, times: ArrayLike | None = None) -> pd.DataFrame:
         """The standard errors of B(t), in the shape of `cumulative_coefficients`.
 
-        With clusters, or a very wide latency part, each time costs a pass over the data: pass `times` for large n.
+        With a cure fraction and late entry or start-stop rows, or with a very wide latency part, each time costs
+        passes over the data: pass `times` for large n.
         """
         return tables.cumulative_standard_errors(self._fit, times)
 

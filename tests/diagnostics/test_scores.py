@@ -3,6 +3,8 @@ import pytest
 from lifelines.utils import concordance_index, k_fold_cross_validation
 from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.utils.validation import check_is_fitted
 from sksurv.metrics import integrated_brier_score
 from sksurv.util import Surv
 
@@ -147,3 +149,14 @@ def test_follow_up_is_cut_as_in_the_fit(name):
     )
     assert len(cut) < len(rows)
     close(model.score(rows, name), model.score(cut, name))
+
+
+def test_grid_search_gives_the_scores_of_a_plain_loop(trial):
+    options = {"method": "piecewise", "tail": "zero", "variance": None}
+    search = GridSearchCV(clone(fit(trial, **options)), {"knots": [1, 3]}, cv=3, error_score="raise")
+    search.fit(trial, duration_col="time", event_col="event", incidence=["arm", "x"], latency="arm + z")
+    folds = [(trial.iloc[train], trial.iloc[test]) for train, test in KFold(3).split(trial)]
+    expected = [np.mean([fit(train, knots=k, **options).score(test) for train, test in folds]) for k in (1, 3)]
+    close(search.cv_results_["mean_test_score"], expected)
+    check_is_fitted(search.best_estimator_)
+    assert len(search.best_estimator_.knots_) == (1, 3)[np.argmax(expected)]
