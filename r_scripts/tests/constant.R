@@ -11,6 +11,7 @@ stopifnot(
   "with the constant tail" = near(c(coef(short), short$gamma), c(-0.003136, -0.158732, -0.779096, 1.096790, 0.458716), 5e-7),
   "its table" = near(constant_effects(fit)[c("coef", "se(coef)")], cbind(fit$gamma, sqrt(diag(fit$robvar.gamma)))),
   "tidy leaves theta on its scale" = near(tidy(fit, exponentiate = TRUE)$estimate, c(exp(coef(fit)), fit$gamma)),
+  "the summary suggests terms, not columns" = grepl("try const(rx).", summary(short)$text, fixed = TRUE),
   "print" = any(grepl("const(node4)", capture.output(print(fit)), fixed = TRUE)),
   "update" = identical(rownames(update(short, . ~ . + const(sex))$gamma), c("const(node4)", "const(sex)"))
 )

@@ -68,7 +68,7 @@ summary.lincure <- function(object, digits = 3, ...) {
   check_options(substitute(list(...)), names(formals()), "summary", warn)
   structure(class = "summary.lincure", compact(list(
     coefficients = ask(object, "summary"),
-    text = in_r_words(call_front(object, "summary", as.integer(digits))$text, object),
+    text = in_r_words(with_r_suggestion(call_front(object, "summary", as.integer(digits))$text, object), object),
     constant_effects = if (length(object$gamma)) ask(object, "constant_effects_")
   )))
 }

@@ -50,3 +50,16 @@ single_columns <- function(variables, levels) {
   join <- function(a, b) c(outer(a, b, paste, sep = ":"))
   setNames(Reduce(join, pieces), Reduce(join, lapply(pieces, names)))
 }
+
+# The summary suggests const() for columns. In R it goes round terms, so it is kept for those whose columns are all named.
+with_r_suggestion <- function(text, object) {
+  found <- regexpr("(?s)\n\nWhere an effect looks constant.*?(?=\n\n|$)", text, perl = TRUE)
+  if (found < 0) return(text)
+  said <- gsub("[[:space:]`]", "", regmatches(text, found))
+  matrix <- model.matrix(object)
+  named <- vapply(sprintf("const(%s)", gsub("[[:space:]`]", "", colnames(matrix))), grepl, NA, said, fixed = TRUE)
+  terms <- labels(object$parts$latency$terms)[tapply(named, attr(matrix, "assign"), all)[-1]]
+  opening <- "\n\nWhere an effect looks constant, one number can stand for its curve: try "
+  regmatches(text, found) <- if (length(terms)) paste0(opening, paste0("const(", terms, ")", collapse = " + "), ".") else ""
+  text
+}
