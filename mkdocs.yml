@@ -4,10 +4,14 @@ theme:
   highlightjs: false
 nav:
   - index.md
-  - tutorial.md
+  - Tutorials:
+      - tutorial.md
+      - registry.md
   - How to:
       - data.md
       - choosing.md
+      - effects_and_entry.md
+      - predicting.md
       - checking.md
       - saving.md
       - r.md
