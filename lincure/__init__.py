@@ -1,9 +1,9 @@
 """The mixture cure model with logistic incidence and Aalen's additive hazard for the susceptible."""
 
 from lincure import datasets, simulate
-from lincure._core.follow_up import FollowUp
+from lincure._api.fitter import AdditiveCureFitter, load
 from lincure._diagnostics.residuals import CumulativeResiduals
-from lincure._fitter import AdditiveCureFitter, load
+from lincure._risk.follow_up import FollowUp
 from lincure.errors import (
     BootstrapWarning,
     ConvergenceError,

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lincure._api.fitter import AdditiveCureFitter, load
 from lincure._data.formula import parse
-from lincure._fitter import AdditiveCureFitter, load
 from lincure._report import printed
 from lincure.errors import LincureError
 

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numba
 import pytest
 
-from lincure import DataError, _memory
-from lincure._core import jit
+from lincure import DataError
+from lincure._support import jit, memory
 
 V1_MOUNTS = (
     "30 25 0:26 {0} /sys/fs/cgroup/cpu rw - cgroup cgroup rw,cpu\n"
@@ -31,7 +31,7 @@ def room(root, groups, mounts, files):
     for name, text in (files | {"proc/self/cgroup": groups, "proc/self/mountinfo": mounts}).items():
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         (root / name).write_text(f"{text}\n", encoding="utf-8")
-    return _memory.container_room(root)
+    return memory.container_room(root)
 
 
 def test_cached_files_are_free_but_shared_memory_is_not(tmp_path):
@@ -53,7 +53,7 @@ def test_version_1_on_the_host_and_in_a_container(tmp_path, top, folder):
 
 
 def test_no_limit(tmp_path):
-    assert _memory.container_room(tmp_path) is None
+    assert memory.container_room(tmp_path) is None
     assert room(tmp_path, "0::/", V2_MOUNTS, {"memory.max": "max", "memory.current": 5}) is None
     assert room(tmp_path, "4:memory:/", V1_MOUNTS.format("/"), {"memory/memory.limit_in_bytes": 2**63 - 4096}) is None
     assert room(tmp_path, "nonsense", "more nonsense", {}) is None
@@ -62,7 +62,7 @@ def test_no_limit(tmp_path):
 def test_the_guard_takes_the_smaller_of_machine_and_container(monkeypatch):
     monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=4e9))
     for left, message in ((10**9, r"1\.0 GB is free under the container's"), (10**10, r"4\.0 GB is free\. Use")):
-        monkeypatch.setattr(_memory, "container_room", lambda left=left: left)
-        _memory.require_memory(10**8, "This", "Use less.")
+        monkeypatch.setattr(memory, "container_room", lambda left=left: left)
+        memory.require_memory(10**8, "This", "Use less.")
         with pytest.raises(DataError, match=message):
-            _memory.require_memory(10**9, "This", "Use less.")
+            memory.require_memory(10**9, "This", "Use less.")

@@ -1,6 +1,7 @@
 """The package as a new process meets it."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -28,6 +29,18 @@ def test_the_demo_runs_and_saves_its_figures(tmp_path):
 def test_the_core_imports_no_optional_package():
     loaded = python("-c", "import sys, lincure.demo; lincure.demo.main(); print(*sys.modules)").stdout.split()
     assert not {"rpy2", "lifelines", "validation", "matplotlib", "polars", "dask"} & set(loaded)
+
+
+def test_no_stage_imports_a_later_one():
+    stages = ("support", "sample", "data", "risk", "root", "inference", "model", "fitting")
+    stages += ("predict", "diagnostics", "cure", "report", "storage", "api")
+    package = Path(lincure.__file__).parent
+    assert {path.parent.name for path in package.glob("_*/__init__.py")} == {f"_{stage}" for stage in stages}
+    for position, stage in enumerate(stages):
+        source = "".join(path.read_text(encoding="utf-8") for path in (package / f"_{stage}").rglob("*.py"))
+        assert set(re.findall(r"from lincure\._(\w+)", source)) <= set(stages[: position + 1]), stage
+        if stage in ("sample", "risk", "root", "inference"):
+            assert not re.search(r"import pandas|formulaic|lincure\._data", source), stage
 
 
 def test_a_plain_fit_imports_only_what_it_needs():

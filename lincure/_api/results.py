@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lincure._api.base import Fitted
-from lincure._core.follow_up import FollowUp
 from lincure._cure import fraction, tails
-from lincure._options import require_choice, require_count
 from lincure._report import printed, tables
-from lincure._types import Floats
+from lincure._risk.follow_up import FollowUp
+from lincure._support.arguments import require_choice, require_count
+from lincure._support.types import Floats
 
 
 class Results(Fitted):

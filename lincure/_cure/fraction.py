@@ -8,20 +8,20 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import expit, logit
 
-from lincure._core.marks import hazard_reading
-from lincure._core.risk_sets import RiskSets
-from lincure._core.solver import Root
 from lincure._data import values
 from lincure._data.covariates import Covariate
 from lincure._data.design import complete_rows
 from lincure._data.frame import Frame
 from lincure._diagnostics.groups import group_rows
-from lincure._fit import Fit
 from lincure._inference.base import Uncertainty, batches, unit_matrix
 from lincure._inference.sandwich import Sandwich
+from lincure._model.fit import Fit
 from lincure._predict.curves import population_hazard
 from lincure._predict.intervals import critical_value
-from lincure._types import Floats, Ints
+from lincure._risk.marks import hazard_reading
+from lincure._risk.risk_sets import RiskSets
+from lincure._root.solver import Root
+from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
 
 _MAX_VALUES = 20  # a number with more distinct values is cut at its quartiles

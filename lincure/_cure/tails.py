@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from lincure._core.failures import fault_of
-from lincure._core.solver import Control
-from lincure._core.ties import Ties
 from lincure._cure.fraction import bounds, of_fitted, require_cure
-from lincure._fit import Fit
+from lincure._fitting.tail import Solution, solve_under
 from lincure._inference.sandwich import Sandwich
+from lincure._model.fit import Fit
 from lincure._predict.intervals import critical_value
-from lincure._tail import Solution, solve_under
-from lincure._types import Floats
+from lincure._risk.ties import Ties
+from lincure._root.solver import Control
+from lincure._sample.failures import fault_of
+from lincure._support.types import Floats
 from lincure.errors import LincureError
 
 RULES = ("zero", "constant", "free")

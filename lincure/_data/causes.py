@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lincure._data.frame import first_offender
-from lincure._types import Floats
+from lincure._support.types import Floats
 from lincure.errors import DataError
 
 _DATE = re.compile(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from formulaic.transforms import TRANSFORMS
 
-from lincure._types import Floats
+from lincure._support.types import Floats
 
 
 def count_state(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from lincure._data import causes, values
 from lincure._data.frame import first_offender, list_values, plain
-from lincure._warn import warn
+from lincure._support.warn import warn
 from lincure.errors import DataError, DataWarning
 
 MAX_COLUMNS = 500

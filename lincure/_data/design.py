@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from lincure._core.basis import Basis
-from lincure._core.sample import Sample, Spells, subject_counts
 from lincure._data import remarks
 from lincure._data.covariates import Covariate
 from lincure._data.encoder import Encoder
@@ -17,7 +15,9 @@ from lincure._data.missing import complete_rows
 from lincure._data.outcome import Roles
 from lincure._data.parts import PartFitter, read_formula, working_columns
 from lincure._data.start_stop import warn_of_start_stop
-from lincure._types import Bools, Floats, Ints
+from lincure._sample.basis import Basis
+from lincure._sample.sample import Sample, Spells, subject_counts
+from lincure._support.types import Bools, Floats, Ints
 from lincure.errors import DataError
 
 __all__ = ["Design", "Prepared", "complete_rows", "prepare", "working_columns"]

@@ -19,8 +19,8 @@ from lincure._data.expressions import Evaluator, Memory, Piece, Table, UnknownRo
 from lincure._data.factors import as_factor, is_factor, refuse_too_wide, term_widths
 from lincure._data.formula import ParsedFormula
 from lincure._data.frame import Frame, first_offender
-from lincure._types import Floats, Ints
-from lincure._warn import warn
+from lincure._support.types import Floats, Ints
+from lincure._support.warn import warn
 from lincure.errors import DataError, DataWarning
 
 

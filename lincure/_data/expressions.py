@@ -12,7 +12,7 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
 from lincure._data.counted import count_state
-from lincure._types import Floats, Ints
+from lincure._support.types import Floats, Ints
 
 Table = dict[str, pd.Series]
 """Checked columns, by the name under which a formula knows each."""

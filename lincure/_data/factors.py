@@ -8,11 +8,11 @@ import pandas as pd
 from formulaic.materializers.types import FactorValues
 from formulaic.parser.types import Factor
 
-from lincure._core.failures import one_level
 from lincure._data.covariates import MAX_COLUMNS
 from lincure._data.expressions import unwrapped
 from lincure._data.formula import ParsedFormula
-from lincure._memory import require_memory
+from lincure._sample.failures import one_level
+from lincure._support.memory import require_memory
 from lincure.errors import DataError
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lincure._data.foreign import Deferred, to_pandas
-from lincure._types import Bools, Ints
+from lincure._support.types import Bools, Ints
 from lincure.errors import DataError
 
 

@@ -11,7 +11,7 @@ from lincure._data import values
 from lincure._data.frame import Frame, plain
 from lincure._data.missing import complete_rows
 from lincure._data.outcome import Roles
-from lincure._types import Bools, Floats, Ints
+from lincure._support.types import Bools, Floats, Ints
 from lincure.errors import DataError
 
 if TYPE_CHECKING:

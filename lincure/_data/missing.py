@@ -7,8 +7,8 @@ import numpy as np
 from lincure._data import values
 from lincure._data.frame import Frame, first_offender, is_missing, list_values
 from lincure._data.outcome import Roles
-from lincure._types import Bools
-from lincure._warn import warn
+from lincure._support.types import Bools
+from lincure._support.warn import warn
 from lincure.errors import DataError, DataWarning
 
 

@@ -23,7 +23,7 @@ from lincure._data.expressions import (
     take,
     unwrapped,
 )
-from lincure._types import Floats, Ints
+from lincure._support.types import Floats, Ints
 
 MOST_REPEATED = 500_000
 """Nothing but repeating the rows tells what counts do to arbitrary code. That is done up to this many subjects."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from lincure._data import values
 from lincure._data.frame import Frame, first_offender
-from lincure._types import Bools, Floats, Ints
+from lincure._support.types import Bools, Floats, Ints
 from lincure.errors import DataError
 
 

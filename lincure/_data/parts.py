@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from lincure._core.basis import Basis, fit_basis
-from lincure._core.sample import subject_counts
 from lincure._data.covariates import Covariate
 from lincure._data.encoder import Encoder
 from lincure._data.formula import ParsedFormula, parse
@@ -15,7 +13,9 @@ from lincure._data.frame import Frame
 from lincure._data.missing import complete_rows
 from lincure._data.other_rows import is_settled
 from lincure._data.outcome import Roles
-from lincure._types import Floats, Ints
+from lincure._sample.basis import Basis, fit_basis
+from lincure._sample.sample import subject_counts
+from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from lincure._core.failures import uncensored
 from lincure._data import causes, values
 from lincure._data.frame import Frame, first_offender, list_values
 from lincure._data.histories import Histories
 from lincure._data.outcome import Roles
-from lincure._types import Bools, Floats, Ints
-from lincure._warn import warn
+from lincure._sample.failures import uncensored
+from lincure._support.types import Bools, Floats, Ints
+from lincure._support.warn import warn
 from lincure.errors import DataError, DataWarning
 
 FEW_CLUSTERS = 15

@@ -8,8 +8,8 @@ import numpy as np
 from lincure._data import values
 from lincure._data.frame import Frame
 from lincure._data.outcome import Roles
-from lincure._types import Bools, Floats
-from lincure._warn import warn
+from lincure._support.types import Bools, Floats
+from lincure._support.warn import warn
 from lincure.errors import DataError, DataWarning
 
 _ID = re.compile(
@@ -74,7 +74,8 @@ def _chain_within(frame: Frame, name: str, start: Floats, stop: Floats) -> bool:
         return False
     order = np.lexsort((start, group))
     same = (np.diff(group[order]) == 0) & (group[order[1:]] >= 0)
-    gap = (start[order[1:]] - stop[order[:-1]])[same]
+    with np.errstate(invalid="ignore"):  # a column that is only a guess at the starts may hold anything
+        gap = (start[order[1:]] - stop[order[:-1]])[same]
     least = 1 if _ID.fullmatch(name) else 3
     return bool((gap == 0).sum() >= max(least, len(gap) / 4) and (gap < 0).sum() <= len(gap) / 10)
 

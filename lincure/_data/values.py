@@ -12,7 +12,7 @@ import pandas as pd
 
 from lincure._data import causes
 from lincure._data.frame import first_offender, list_values, plain
-from lincure._types import Floats, Ints
+from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
 
 _MISSING_MARKS = {"na", "n/a", "#n/a", "nan", "null", "none", "<na>", ".", "-", "?"}

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lincure._core.jit import kernel
-from lincure._types import Bools, Floats, Ints
+from lincure._support.jit import kernel
+from lincure._support.types import Bools, Floats, Ints
 from lincure.errors import DataError
 
 

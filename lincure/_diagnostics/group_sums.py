@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from lincure._core.equations import solve_latency
-from lincure._core.incidence import Incidence
-from lincure._core.risk_sets import RiskSets
-from lincure._core.solver import Root
-from lincure._types import Floats, Ints
+from lincure._risk.risk_sets import RiskSets
+from lincure._root.equations import solve_latency
+from lincure._root.incidence import Incidence
+from lincure._root.solver import Root
+from lincure._support.types import Floats, Ints
 
 
 class GroupSums:

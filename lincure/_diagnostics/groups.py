@@ -9,8 +9,8 @@ from lincure._data import values
 from lincure._data.covariates import Covariate
 from lincure._data.design import complete_rows
 from lincure._data.frame import Frame
-from lincure._options import require_count
-from lincure._types import Ints
+from lincure._support.arguments import require_count
+from lincure._support.types import Ints
 from lincure.errors import DataError
 
 _MAX_GROUPS = 20

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lincure._core.timeline import event_quantiles
 from lincure._data.frame import Frame, plain
 from lincure._data.histories import Histories, differs, read_histories
 from lincure._diagnostics.group_sums import GroupSums
 from lincure._diagnostics.groups import group_rows
-from lincure._fit import Fit
 from lincure._inference.sandwich import Sandwich
-from lincure._options import require_choice
-from lincure._types import Floats, Ints
+from lincure._model.fit import Fit
+from lincure._risk.timeline import event_quantiles
+from lincure._support.arguments import require_choice
+from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
 
 _N_TIMES = 100

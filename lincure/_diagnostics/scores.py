@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from lincure._core.kaplan_meier import kaplan_meier
 from lincure._data.frame import Frame
 from lincure._data.histories import read_histories
 from lincure._data.values import read_times
 from lincure._diagnostics.concordance import concordance
-from lincure._fit import Fit
-from lincure._options import require_choice
+from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import Curves, blocks
-from lincure._types import Floats
+from lincure._risk.kaplan_meier import kaplan_meier
+from lincure._support.arguments import require_choice
+from lincure._support.types import Floats
 from lincure.errors import DataError
 
 _LEAST_PROBABILITY = 1e-6

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lincure._core.sample import Sample
-from lincure._core.timeline import Timeline
-from lincure._types import Floats, Ints
+from lincure._risk.timeline import Timeline
+from lincure._sample.sample import Sample
+from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
 
 _PATIENCE = 5.0  # seconds

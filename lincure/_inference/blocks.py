@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from lincure._core.jit import kernel
-from lincure._core.marks import hazard_reading
-from lincure._core.risk_sets import RiskSets
-from lincure._core.solver import Root
 from lincure._inference.base import batches, covariance_root, with_progress
 from lincure._inference.grid import GRID, spaced
 from lincure._inference.influence import Influence
 from lincure._inference.terms import offsets, own_terms, packed_squares, theta_load
-from lincure._types import Floats, Ints
+from lincure._risk.marks import hazard_reading
+from lincure._risk.risk_sets import RiskSets
+from lincure._root.solver import Root
+from lincure._support.jit import kernel
+from lincure._support.types import Floats, Ints
 
 _KNOTS = 96
 _BLAS = 10  # how much quicker a multiplication is in a product of matrices than in a sweep

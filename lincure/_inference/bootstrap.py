@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from lincure._core.basis import checked_cholesky
-from lincure._core.risk_sets import RiskSets, build_risk_sets
-from lincure._core.sample import Sample
-from lincure._core.solver import Control, Root, Start, solve
-from lincure._core.timeline import Timeline
 from lincure._inference.base import CovarianceTable, Uncertainty, at_stops, batches
-from lincure._parallel import seeded_map
-from lincure._types import Floats
+from lincure._risk.risk_sets import RiskSets, build_risk_sets
+from lincure._risk.timeline import Timeline
+from lincure._root.solver import Control, Root, Start, solve
+from lincure._sample.basis import checked_cholesky
+from lincure._sample.sample import Sample
+from lincure._support.parallel import seeded_map
+from lincure._support.types import Floats
 from lincure.errors import ConvergenceError, LincureError
 
 

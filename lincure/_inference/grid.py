@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lincure._types import Floats, Ints
+from lincure._support.types import Floats, Ints
 
 GRID = 256
 _OVERSHOOT = 0.5826  # -ζ(½)/√(2π)

@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from lincure._core.equations import solve_latency
-from lincure._core.failures import singular_root
-from lincure._core.feedback import Feedback, Krylov, Sweep, cheapest_feedback
-from lincure._core.incidence import Incidence
-from lincure._core.jacobian import Jacobian, for_unknown
-from lincure._core.risk_sets import RiskSets
-from lincure._core.solver import Root
-from lincure._types import Floats
+from lincure._inference.feedback import Feedback, Krylov, Sweep, cheapest_feedback
+from lincure._risk.risk_sets import RiskSets
+from lincure._root.equations import solve_latency
+from lincure._root.incidence import Incidence
+from lincure._root.jacobian import Jacobian, for_unknown
+from lincure._root.solver import Root
+from lincure._sample.failures import singular_root
+from lincure._support.types import Floats
 
 _SMALL = 2000
 

@@ -12,13 +12,13 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-from lincure._core.equations import solve_latency
-from lincure._core.risk_sets import RiskSets
-from lincure._core.solver import Root
-from lincure._core.timeline import quantile_timeline
 from lincure._inference.base import CovarianceTable, Uncertainty, batches, cells_around, covariance_root, stops
 from lincure._inference.grid import GRID
-from lincure._types import Floats, Ints
+from lincure._risk.risk_sets import RiskSets
+from lincure._risk.timeline import quantile_timeline
+from lincure._root.equations import solve_latency
+from lincure._root.solver import Root
+from lincure._support.types import Floats, Ints
 from lincure.errors import ConvergenceError
 
 

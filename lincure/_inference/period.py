@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lincure._core.risk_sets import RiskSets
-from lincure._types import Floats, Ints
+from lincure._risk.risk_sets import RiskSets
+from lincure._support.types import Floats, Ints
 
 _AT_RISK = 30
 _AT_RISK_EACH = 5  # for each column, where that is more

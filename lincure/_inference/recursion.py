@@ -3,14 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from lincure._core import feedback, sweep_kernels
-from lincure._core.risk_sets import RiskSets
-from lincure._core.sweep_kernels import Factors
-from lincure._inference import unit_kernels
+from lincure._inference import feedback, sweep_kernels, unit_kernels
 from lincure._inference.base import CovarianceTable, at_stops, stops
 from lincure._inference.influence import Influence
+from lincure._inference.sweep_kernels import Factors
 from lincure._inference.terms import offsets, own_terms, packed_squares, theta_load
-from lincure._types import Floats
+from lincure._risk.risk_sets import RiskSets
+from lincure._support.types import Floats
 
 _RESTART_WORK = 200  # restarts may visit this many units for each mark
 

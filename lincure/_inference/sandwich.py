@@ -7,9 +7,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lincure._core.feedback import Krylov
-from lincure._core.risk_sets import RiskSets
-from lincure._core.solver import Root
 from lincure._inference.base import (
     CovarianceTable,
     Uncertainty,
@@ -21,9 +18,12 @@ from lincure._inference.base import (
     with_progress,
 )
 from lincure._inference.blocks import Blocks, block_cost
+from lincure._inference.feedback import Krylov
 from lincure._inference.influence import Influence
 from lincure._inference.recursion import recursion_cost, table_by_recursion
-from lincure._types import Floats, Ints
+from lincure._risk.risk_sets import RiskSets
+from lincure._root.solver import Root
+from lincure._support.types import Floats, Ints
 
 _MAX_LEVERAGE = 0.5  # a risk set of q subjects is fitted exactly, and 1 - leverage is then 0
 _LEVERAGE_POWER = 0.25  # by simulation: at 0, tests of 5% reject up to 7%, and at ½ as few as 3%

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from lincure._core import variance_kernels
-from lincure._core.least_squares import LeastSquares
+from lincure._inference import variance_kernels
 from lincure._inference.influence import Influence
-from lincure._types import Floats, Ints
+from lincure._risk.least_squares import LeastSquares
+from lincure._support.types import Floats, Ints
 
 _pairs = cache(np.triu_indices)
 

@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lincure._core.jit import kernel
-from lincure._core.sweep_kernels import Factors
-from lincure._types import Floats, Ints
+from lincure._inference.sweep_kernels import Factors
+from lincure._support.jit import kernel
+from lincure._support.types import Floats, Ints
 
 _MAX_LOSS = 1e4
 _MAX_MISS = 1e-8

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lincure._core.jit import kernel
 from lincure._predict.hazards import Track
 from lincure._predict.peaks import _dot
-from lincure._types import Floats, Ints
+from lincure._support.jit import kernel
+from lincure._support.types import Floats, Ints
 
 
 class Spans(NamedTuple):

@@ -1,7 +1,7 @@
 """The warning for a prediction that reaches past follow-up, where the fit has nothing to say about it."""
 
-from lincure._fit import Fit
-from lincure._warn import warn
+from lincure._model.fit import Fit
+from lincure._support.warn import warn
 from lincure.errors import FollowUpWarning
 
 

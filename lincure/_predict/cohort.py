@@ -4,9 +4,9 @@ import numpy as np
 
 from lincure._data.frame import Frame
 from lincure._data.histories import Histories, read_histories
-from lincure._fit import Fit
+from lincure._model.fit import Fit
 from lincure._predict.paths import Paths
-from lincure._types import Floats
+from lincure._support.types import Floats
 
 
 class Cohort:

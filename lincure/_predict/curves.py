@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from lincure._estimate import Estimate
+from lincure._model.estimate import Estimate
 from lincure._predict.areas import Spans, exact_areas
 from lincure._predict.hazards import Hazards, Track
 from lincure._predict.many_areas import ManyAreas
 from lincure._predict.paths import Paths
-from lincure._types import Floats
+from lincure._support.types import Floats
 
 _BLOCK_NUMBERS = 2**16
 _EXACT_STEPS = 2e7  # subjects × cells

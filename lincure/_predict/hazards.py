@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lincure._core.timeline import Timeline
 from lincure._predict import peaks
 from lincure._predict.paths import Paths
-from lincure._types import Floats, Ints
+from lincure._risk.timeline import Timeline
+from lincure._support.types import Floats, Ints
 
 _LEVEL = 1e-10  # a last slope this small beside its terms is rounding: the subject's group had no event in the window
 

@@ -8,15 +8,15 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from lincure._data.frame import Frame
-from lincure._fit import Fit
+from lincure._model.fit import Fit
 from lincure._predict.beyond import is_held_flat, warn_if_beyond
 from lincure._predict.cohort import Cohort
 from lincure._predict.medians import median_contrast, subject_medians
 from lincure._predict.points import require_room
 from lincure._predict.quantities import Quantity, make_quantity, read_quantity
 from lincure._predict.standardised import Standardised
-from lincure._types import Floats
-from lincure._warn import warn
+from lincure._support.types import Floats
+from lincure._support.warn import warn
 from lincure.errors import FollowUpWarning
 
 

@@ -11,11 +11,11 @@ from math import exp
 
 import numpy as np
 
-from lincure._core.jit import kernel
 from lincure._predict.areas import Spans, exact_areas
 from lincure._predict.hazards import Hazards, Track
 from lincure._predict.paths import Paths
-from lincure._types import Floats, Ints
+from lincure._support.jit import kernel
+from lincure._support.types import Floats, Ints
 
 _TOLERANCE = 3e-6  # for an estimate of the error before its correction, as a share of the period
 _TOLERANCE_IN_A_MEAN = 8e-6  # there it is the typical subject's error that counts, and not the largest

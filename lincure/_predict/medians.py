@@ -9,15 +9,15 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from lincure._estimate import Estimate
-from lincure._fit import Fit
+from lincure._model.estimate import Estimate
+from lincure._model.fit import Fit
 from lincure._predict.beyond import is_held_flat, warn_if_beyond
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import Curves
 from lincure._predict.quantities import Gradient, Survival
 from lincure._predict.standardised import Standardised
-from lincure._types import Floats
-from lincure._warn import warn
+from lincure._support.types import Floats
+from lincure._support.warn import warn
 from lincure.errors import LincureWarning
 
 _N_TIMES = 200

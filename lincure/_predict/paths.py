@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lincure._types import Bools, Floats, Ints
+from lincure._support.types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ cannot pass the larger of its two end values by more than |Z| times that. Most s
 
 import numpy as np
 
-from lincure._core.jit import kernel
-from lincure._types import Floats, Ints
+from lincure._support.jit import kernel
+from lincure._support.types import Floats, Ints
 
 
 def spreads(path: Floats) -> Floats:

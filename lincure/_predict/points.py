@@ -10,15 +10,15 @@ from scipy.special import expit
 
 from lincure._data.frame import Frame
 from lincure._data.values import read_times
-from lincure._estimate import Estimate
-from lincure._fit import Fit
-from lincure._memory import require_memory
-from lincure._options import require_choice, require_fraction
+from lincure._model.estimate import Estimate
+from lincure._model.fit import Fit
 from lincure._predict.beyond import is_held_flat, warn_if_beyond
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import Curves
-from lincure._types import Floats
-from lincure._warn import warn
+from lincure._support.arguments import require_choice, require_fraction
+from lincure._support.memory import require_memory
+from lincure._support.types import Floats
+from lincure._support.warn import warn
 from lincure.errors import DataError, FollowUpWarning
 
 

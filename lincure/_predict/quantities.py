@@ -12,13 +12,13 @@ import numpy as np
 from scipy.special import expit, logit
 
 from lincure._data.values import read_times
-from lincure._fit import Fit
 from lincure._inference.base import Tabulated, batches, needs_subjects
-from lincure._options import require_choice
+from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import Curves, blocks
 from lincure._predict.points import curve_times, horizons
-from lincure._types import Floats
+from lincure._support.arguments import require_choice
+from lincure._support.types import Floats
 from lincure.errors import DataError
 
 

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from lincure._data.design import complete_rows
 from lincure._data.frame import Frame
-from lincure._fit import Fit
+from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort
-from lincure._types import Floats
+from lincure._support.types import Floats
 from lincure.errors import DataError
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from lincure._data.values import read_times
-from lincure._fit import Fit
+from lincure._model.fit import Fit
 from lincure._report import tables
 from lincure._report.axes import literal, one_panel, panels, select_terms, shared_legend
 from lincure._report.y_range import Curve, fit_to_firm_stretch
-from lincure._types import Floats
+from lincure._support.types import Floats
 from lincure.errors import DataError
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lincure._cure import fraction, tails
-from lincure._fit import Fit
+from lincure._model.fit import Fit
 
 
 def cure_lines(fit: Fit) -> dict[str, str]:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from lincure._core.kaplan_meier import kaplan_meier
 from lincure._cure.fraction import first_rows, weights_at_origin
 from lincure._data.design import complete_rows
 from lincure._data.frame import Frame
@@ -12,11 +11,12 @@ from lincure._data.histories import read_histories
 from lincure._data.values import read_numbers
 from lincure._diagnostics.groups import group_rows
 from lincure._diagnostics.residuals import CumulativeResiduals
-from lincure._fit import Fit
+from lincure._model.fit import Fit
 from lincure._predict.points import Predictor
 from lincure._report.axes import literal, one_panel, panels, shared_legend
 from lincure._report.coefficient_plots import draw_curve, mark_past_follow_up, plot_end, plot_times, time_label
-from lincure._types import Floats
+from lincure._risk.kaplan_meier import kaplan_meier
+from lincure._support.types import Floats
 
 _LEVELS = 1000  # the most steps that are drawn of a Kaplan-Meier curve
 

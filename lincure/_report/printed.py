@@ -6,7 +6,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from lincure._fit import Fit
+from lincure._model.fit import Fit
 from lincure._report import tables
 from lincure._report.cure_words import cure_lines
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, log_ndtr
 
-from lincure._fit import Fit
+from lincure._model.fit import Fit
 from lincure._predict.intervals import critical_value, z_statistic
 from lincure._predict.points import curve_times
-from lincure._types import Bools, Floats
+from lincure._support.types import Bools, Floats
 
 _CONSTANT_ABOVE = 0.1
 

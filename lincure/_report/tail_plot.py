@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lincure._cure import tails
-from lincure._fit import Fit
+from lincure._model.fit import Fit
 from lincure._report.axes import literal, panels, select_terms, shared_legend
 
 

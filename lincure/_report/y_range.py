@@ -1,11 +1,11 @@
-"""Keep a few wild last jumps from setting the scale of a whole panel. `r_scripts/lincure.R` has the same rule."""
+"""The y-range of a plot whose last jumps may be wild. r_scripts/lincure/R/plot.R has the same rule."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from lincure._types import Floats
+from lincure._support.types import Floats
 
 
 @dataclass(frozen=True)

@@ -11,22 +11,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lincure._core.basis import Basis
-from lincure._core.follow_up import FollowUp
-from lincure._core.risk_sets import Rules, build_risk_sets
-from lincure._core.sample import Sample, Spells
-from lincure._core.solver import Root
-from lincure._core.ties import Ties
-from lincure._core.timeline import Timeline
 from lincure._cure import fraction, tails
 from lincure._data.design import Design
-from lincure._estimate import Estimate
-from lincure._fit import Columns, Facts, Fit, Subjects
 from lincure._inference.base import CovarianceTable, Tabulated, Uncertainty
 from lincure._inference.bootstrap import Bootstrap
 from lincure._inference.closed_form import closed_form_variance
-from lincure._inference.resampled import Suprema
-from lincure._options import Options
+from lincure._model.estimate import Estimate
+from lincure._model.fit import Columns, Facts, Fit, Subjects
+from lincure._model.options import Options
+from lincure._model.suprema import Suprema
+from lincure._risk.follow_up import FollowUp
+from lincure._risk.risk_sets import Rules, build_risk_sets
+from lincure._risk.ties import Ties
+from lincure._risk.timeline import Timeline
+from lincure._root.solver import Root
+from lincure._sample.basis import Basis
+from lincure._sample.sample import Sample, Spells
 from lincure._storage import archive
 from lincure._storage.archive import fields_of
 from lincure._storage.design import design_content, read_design

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from lincure._core.sample import Sample
-from lincure._core.solver import Root
 from lincure._data.design import Design
-from lincure._estimate import Estimate
 from lincure._inference.base import Tabulated, Uncertainty, stops
 from lincure._inference.bootstrap import Bootstrap
-from lincure._inference.resampled import Suprema
+from lincure._model.estimate import Estimate
+from lincure._model.suprema import Suprema
+from lincure._root.solver import Root
+from lincure._sample.sample import Sample
 
 
 def _require(*conditions: Any) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lincure._options import require_count
-from lincure._types import Floats
+from lincure._support.arguments import require_count
+from lincure._support.types import Floats
 from lincure.errors import DataError
 from lincure.simulate._outcomes import simulate
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from lincure._types import Floats, Ints
+from lincure._support.types import Floats, Ints
 
 _GRID = 2**14
 

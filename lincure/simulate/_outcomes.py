@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from lincure._types import Floats, Ints
+from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
 from lincure.simulate._hazard import Hazard, Spells
 

@@ -12,10 +12,11 @@ import pandas as pd
 import pytest
 
 import validation
-from lincure import _tail, simulate
-from lincure._core import solver
+from lincure import simulate
+from lincure._fitting import tail
 from lincure._inference.sandwich import Sandwich
 from lincure._report import tables
+from lincure._root import solver
 from validation import bridge, cases, jobs, report
 from validation.__main__ import main
 from validation.smcure_source import RECORD, Smcure
@@ -48,7 +49,7 @@ def test_an_estimate_of_b_off_by_a_millionth(monkeypatch):
 
 
 def test_an_estimate_of_gamma_off_by_a_millionth(monkeypatch):
-    spoil(monkeypatch, _tail, "solve", lambda root: replace(root, gamma=root.gamma + 1e-6))
+    spoil(monkeypatch, tail, "solve", lambda root: replace(root, gamma=root.gamma + 1e-6))
     assert {"γ is smcure's", "given u, glm returns γ"} <= failed()
 
 
@@ -63,9 +64,9 @@ def test_a_flipped_sign_of_gamma(monkeypatch):
 
 
 def test_a_wrong_tail_rule(monkeypatch):
-    original = _tail.build_risk_sets
+    original = tail.build_risk_sets
     monkeypatch.setattr(
-        _tail, "build_risk_sets", lambda sample, cells, rules: original(sample, cells, replace(rules, tail="free"))
+        tail, "build_risk_sets", lambda sample, cells, rules: original(sample, cells, replace(rules, tail="free"))
     )
     assert {"γ is smcure's", "baseline survival is smcure's"} <= failed()
 

@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 from lifelines import datasets
 
-from lincure import ConvergenceError, DataError, LincureError, LincureWarning, SeparationWarning, _fitting, simulate
-from lincure._advice import terms, trials
+from lincure import ConvergenceError, DataError, LincureError, LincureWarning, SeparationWarning, simulate
 from lincure._data.formula import parse
+from lincure._fitting import pipeline
+from lincure._fitting.advice import terms, trials
 from tests.helpers import fit, outcomes
 
 
@@ -136,8 +137,8 @@ def test_a_bootstrap_that_fails_is_advised_once(trial, monkeypatch):
     trial["site"] = "rest"
     for j in range(4):
         trial.loc[[*events[5 * j : 5 * j + 5], cured[j]], "site"] = f"s{j}"
-    calls, advised = [], _fitting.advised
-    monkeypatch.setattr(_fitting, "advised", lambda *arguments: calls.append(1) or advised(*arguments))
+    calls, advised = [], pipeline.advised
+    monkeypatch.setattr(pipeline, "advised", lambda *arguments: calls.append(1) or advised(*arguments))
     error = failure(trial, incidence="site", variance="bootstrap", n_boot=30)
     assert error.remedies == [{"variance": "sandwich"}, {"penalty": "firth"}]
     assert calls == [1]

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from lincure import simulate
-from lincure._core import feedback, jit, solver
+from lincure._inference import feedback
+from lincure._root import solver
+from lincure._support import jit
 from tests.helpers import COLON_TERMS, METHODS, close, fit, same_fit
 from validation.bench.plain_em import plain_em
 

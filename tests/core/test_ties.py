@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.special import digamma
 
 from lincure import simulate
-from lincure._core.ties import efron_steps
+from lincure._risk.ties import efron_steps
 from tests.helpers import COLON_TERMS, METHODS, close, fit, outcomes, same_fit
 
 SIX_DECIMALS = 5e-7

@@ -8,13 +8,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lincure import simulate
-from lincure._core.risk_sets import build_risk_sets
-from lincure._core.sample import Spells
-from lincure._core.solver import Control, solve
-from lincure._core.timeline import jump_timeline
-from lincure._inference import base, resampled, unit_kernels
+from lincure._inference import base, unit_kernels
 from lincure._inference.blocks import Blocks
 from lincure._inference.sandwich import Sandwich
+from lincure._model import suprema as resampled
+from lincure._risk.risk_sets import build_risk_sets
+from lincure._risk.timeline import jump_timeline
+from lincure._root.solver import Control, solve
+from lincure._sample.sample import Spells
 from tests.helpers import close, fit
 
 MODELS = {

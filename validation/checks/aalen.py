@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lincure._core.equations import evaluate
-from lincure._core.risk_sets import Rules, build_risk_sets
-from lincure._core.ties import Ties
+from lincure._risk.risk_sets import Rules, build_risk_sets
+from lincure._risk.ties import Ties
+from lincure._root.equations import evaluate
 from validation import bridge
 from validation.cases import Case
 from validation.figures import overlay

@@ -9,7 +9,7 @@ from scipy.integrate import trapezoid
 
 from lincure import AdditiveCureFitter, ConvergenceError
 from lincure._inference.martingale import Martingale
-from lincure._parallel import seeded_map
+from lincure._support.parallel import seeded_map
 from validation.cases import SEED
 from validation.results import Check, Tolerance
 from validation.studies.designs import DESIGNS

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lincure import AdditiveCureFitter
-from lincure._parallel import seeded_map
+from lincure._support.parallel import seeded_map
 from validation import bridge
 from validation.cases import SEED
 from validation.results import Check, Tolerance

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lincure import ConvergenceError
-from lincure._parallel import seeded_map
+from lincure._support.parallel import seeded_map
 from validation.cases import SEED
 from validation.figures import grid, png
 from validation.results import Check, Tolerance

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lincure import AdditiveCureFitter
-from lincure._parallel import seeded_map
+from lincure._support.parallel import seeded_map
 from validation.results import Check, Tolerance
 
 Z = 1.959963984540054

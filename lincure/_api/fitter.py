@@ -1,0 +1,216 @@
+"""The fitter: a thin front on the layers below."""
+
+import os
+from collections.abc import Hashable, Sequence
+from dataclasses import fields
+from typing import Any, Self
+
+from lincure._api.checks import Checks
+from lincure._api.plots import Plots
+from lincure._api.predictions import Predictions
+from lincure._api.results import Results
+from lincure._data.design import prepare
+from lincure._data.frame import suggest
+from lincure._data.outcome import Roles
+from lincure._data.values import read_times
+from lincure._fitting.pipeline import advising, fit_prepared
+from lincure._model.options import Options, Seed
+from lincure._storage.schema import load_fit, save_fit
+from lincure._support.arguments import require_choice
+from lincure._support.types import Floats
+from lincure.errors import DataError
+
+_PARAMETERS = [field.name for field in fields(Options)]
+
+
+class AdditiveCureFitter(Results, Predictions, Checks, Plots):
+    """The mixture cure model with logistic incidence and Aalen's additive hazard for the susceptible.
+
+    S(t) = 1 - π + π exp(-Z'B(t)), where π = expit(X'γ) is the probability of being susceptible
+    (Stoltenberg 2020, arXiv:2011.12858). Someone censored at an event time is at risk for that event.
+
+    Args:
+        method: `"nonparametric"` lets B jump at each event time. `"piecewise"` has hazards constant on windows.
+        knots: For the piecewise method, a number of windows or their right ends; by default event-time quantiles.
+            An event after the last knot counts as censored.
+        cure: `False` fixes π at 1, which is Aalen's model.
+        tail: `"zero"` takes those censored at or after the last event as cured. `"constant"` lets the hazard of the
+            susceptible go on as it was over the last fifth of the events. `"free"`, the paper's rule, assumes nothing.
+            `"auto"` is the zero tail where follow-up is sufficient; otherwise it warns, and is the constant tail if
+            the data determine that.
+        ties: `"efron"` takes tied events to leave the risk set one after another. `"breslow"` gives them one risk
+            set, which makes each jump too small where ties are heavy.
+        penalty: `"firth"` adds Firth's term to the incidence equations, which keeps γ finite where a level has no
+            cured members.
+        min_events: For the nonparametric method, covariate effects freeze when fewer events than this remain.
+            `"auto"` is five for each latency column but at most half the events. With `cure=False` it is 0,
+            which is timereg's rule, unless that would leave more events unused than there are columns.
+        variance: `"sandwich"`, `"bootstrap"`, `None`, or `"martingale"`. The last is the paper's closed form, which
+            leaves out the uncertainty in γ and in who is cured: its intervals for B(t) are too short. With a long
+            plateau, its intervals for γ are far too wide.
+        solver: `"newton"`, or the paper's slower `"em"`. Both find the same root.
+        alpha: Intervals and bands have level 1 - alpha.
+        tol: The largest residual of the estimating equations, in logits and cumulative hazards, that counts as a root.
+        max_iter: By default 1,000 for Newton and 20,000 for EM.
+        n_boot: Bootstrap replicates.
+        n_sim: Multiplier draws behind bands and resampled tests.
+        n_jobs: Workers for the bootstrap, as in joblib. The results do not depend on it.
+        random_state: Seeds all resampling. `None` acts as 0, so that an analysis repeats exactly.
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = "nonparametric",
+        knots: int | Sequence[float] | Floats | None = None,
+        cure: bool = True,
+        tail: str = "auto",
+        ties: str = "efron",
+        penalty: str | None = None,
+        min_events: int | str = "auto",
+        variance: str | None = "sandwich",
+        solver: str = "newton",
+        alpha: float = 0.05,
+        tol: float = 1e-10,
+        max_iter: int | None = None,
+        n_boot: int = 500,
+        n_sim: int = 1000,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.method = method
+        self.knots = knots
+        self.cure = cure
+        self.tail = tail
+        self.ties = ties
+        self.penalty = penalty
+        self.min_events = min_events
+        self.variance = variance
+        self.solver = solver
+        self.alpha = alpha
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_boot = n_boot
+        self.n_sim = n_sim
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        Options(**self.get_params())
+
+    def fit(
+        self,
+        df: Any,
+        duration_col: Hashable,
+        event_col: Hashable | None = None,
+        *,
+        incidence: str | Sequence[Hashable] | None = None,
+        latency: str | Sequence[Hashable] | None = None,
+        event_value: Any = None,
+        weights_col: Hashable | None = None,
+        weight_type: str = "frequency",
+        cluster_col: Hashable | None = None,
+        entry_col: Hashable | None = None,
+        id_col: Hashable | None = None,
+        max_time: float | None = None,
+        missing: str = "raise",
+        show_progress: bool = False,
+    ) -> Self:
+        """Fit the model. `df` is never modified, and a fit that fails leaves the model unfitted.
+
+        Args:
+            df: A pandas or polars DataFrame with one row for each subject, or with `id_col` several.
+            duration_col: Times from 0 up. Timedeltas are read as days.
+            event_col: 0/1, booleans, yes/no or true/false. `None` means that everyone had the event.
+            incidence: A formulaic formula or a list of columns. `None` is every other column, and `"1"` none.
+            latency: Likewise. Both parts always have an intercept. A term inside `const()` has one effect at all times.
+            event_value: The value of `event_col` that is the event, for any other coding.
+            weights_col: Case weights.
+            weight_type: `"frequency"` if a row stands for that many subjects, `"sampling"` for probability weights.
+            cluster_col: Labels of groups within which subjects may be dependent.
+            entry_col: When each row comes under observation. It is at risk after that time; 0 is from the start.
+            id_col: With `entry_col`, labels that join the rows of one subject, whose latency covariates may change.
+            max_time: Censor follow-up here.
+            missing: `"drop"` removes rows with a missing value in a used column, and says how many.
+            show_progress: Print the solver's steps, and a bar for the bootstrap.
+
+        Raises:
+            DataError: The data or a formula cannot be used.
+            ConvergenceError: No finite root was found.
+        """
+        self._result = None
+        options = Options(**self.get_params())
+        require_choice("weight_type", weight_type, ("frequency", "sampling"))
+        require_choice("missing", missing, ("raise", "drop"))
+        roles = Roles(
+            duration_col=str(duration_col),
+            event_col=_name(event_col),
+            event_value=event_value,
+            weights_col=_name(weights_col),
+            sampling=weight_type == "sampling",
+            cluster_col=_name(cluster_col),
+            max_time=None if max_time is None else float(read_times([max_time], "max_time")[0]),
+            entry_col=_name(entry_col),
+            id_col=_name(id_col),
+        )
+        ends = options.window_ends()
+        last_knot, robust = None if ends is None else float(ends[-1]), options.variance in ("sandwich", "bootstrap")
+        with advising(df, roles, incidence, latency, missing, options):
+            prepared = prepare(df, roles, incidence, latency, missing, options.cure, last_knot, with_variance=robust)
+        self._result = fit_prepared(prepared, options, show_progress)
+        return self
+
+    def save(self, path: str | os.PathLike[str], *, include_data: bool = True) -> None:
+        """Write the model to one file, atomically and without pickle.
+
+        Args:
+            path: Any name; `.lincure` is the usual ending.
+            include_data: By default the file holds each subject's time, event, weight, cluster, covariates and row
+                label. `False` leaves them out. The loaded model then has no `posterior_susceptible_`, residual
+                tests or intervals for restricted means. A nonparametric B(t) still jumps at the event times.
+        """
+        save_fit(self._fit, path, include_data)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments, as scikit-learn expects."""
+        return {name: getattr(self, name) for name in _PARAMETERS}
+
+    def set_params(self, **params: Any) -> Self:
+        """Change arguments of the constructor. They take effect at the next fit."""
+        for name in params.keys() - _PARAMETERS:
+            raise DataError(f"AdditiveCureFitter has no parameter {name!r}. {suggest(name, _PARAMETERS)}")
+        vars(self).update(params)
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        """Only scikit-learn calls this. The outcome is among the columns, so there is no separate target."""
+        from sklearn.utils import Tags, TargetTags
+
+        return Tags(estimator_type=None, target_tags=TargetTags(required=False))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self._result is not None
+
+    def __repr__(self) -> str:
+        facts = self._result and self._result.facts
+        state = f"fitted to {facts.n_subjects} subjects with {facts.n_events} events" if facts else "not fitted"
+        return f"<lincure.AdditiveCureFitter: {self.method}, {state}>"
+
+
+def _name(column: Hashable | None) -> str | None:
+    return None if column is None else str(column)
+
+
+def load(path: str | os.PathLike[str], *, allow_code: bool = False) -> AdditiveCureFitter:
+    """Open a model written by `AdditiveCureFitter.save`.
+
+    Args:
+        path: The file.
+        allow_code: A formula is Python code. Only arithmetic and known transforms are accepted, unless this is
+            `True`. Set it only for a file that you trust.
+
+    Raises:
+        ModelFileError: The file is damaged, is from a newer lincure, or holds code that is not allowed.
+    """
+    fit = load_fit(path, allow_code)
+    model = AdditiveCureFitter(**vars(fit.options))
+    model._result = fit
+    return model

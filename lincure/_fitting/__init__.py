@@ -1,0 +1,1 @@
+"""One fit from checked data to a model: the tail rule, the remarks, and advice when it fails."""

@@ -1,0 +1,105 @@
+"""What a fit has to say about its risk sets, and about coefficients that the data hardly bound."""
+
+import numpy as np
+from scipy.special import expit
+
+from lincure._inference.base import Uncertainty
+from lincure._inference.martingale import Martingale
+from lincure._model.options import Options
+from lincure._risk.risk_sets import RiskSets
+from lincure._sample.sample import Sample
+from lincure._support.types import Floats
+from lincure._support.warn import warn
+from lincure.errors import DataWarning, SeparationWarning
+
+_THIN = 10  # subjects at risk at an event, below which one event moves the cumulative hazard by 0.1 or more
+_EXTREME = 4.0  # in log odds
+_WILD = 10.0  # a standard error in log odds; the interval for the odds ratio then spans 17 powers of ten
+
+
+def risk_set_notes(risk_sets: RiskSets, options: Options) -> list[str]:
+    """Remarks for the summary. Thin early risk sets can ruin every later estimate, so they warn too."""
+    sample, notes = risk_sets.sample, []
+    if options.min_events == "auto" and not sample.cure and risk_sets.rules.min_events:
+        notes.append(
+            "Some risk sets are singular, as when a level has run out. timereg's rule (min_events=0) would skip all "
+            "their events, so the aliased columns were held still there and the others were solved."
+        )
+    if risk_sets.rules.firth and sample.event[sample.time >= sample.last_event].all():
+        notes.append(
+            "The data show no plateau: the longest time is an event. Firth's penalty gives a cured fraction above 0 "
+            "on any data, so this fit is no evidence of cure."
+        )
+    if sample.spells is None:
+        return notes
+    if (first_entry := sample.entry.min()) > 0:
+        subject = "cure and survival are" if sample.cure else "survival is"
+        notes.append(f"Nobody is at risk before time {first_entry:.4g}, so {subject} conditional on reaching it.")
+    if thin := _thin_early_times(risk_sets):
+        notes.append(
+            f"With late entry, fewer than {_THIN} are at risk at {thin[0]} of the early event times (up to time "
+            f"{thin[1]:.4g}). Their large jumps stay in every later estimate. To start later, raise the earlier "
+            "entries to that time and leave out the rows that end by then."
+        )
+        warn(notes[-1], DataWarning)
+    return notes
+
+
+def _thin_early_times(risk_sets: RiskSets) -> tuple[int, float] | None:
+    """How many event times before the largest risk set have a thin one, and the last of them."""
+    sample, spells = risk_sets.sample, risk_sets.sample.all_spells
+    times, count = np.unique(sample.time[sample.event]), sample.count[spells.subject]
+    joins = np.searchsorted(times, spells.start, side="right") * (spells.start > 0)
+    leaves = np.searchsorted(times, spells.stop, side="right")
+    at_risk = np.cumsum(np.bincount(joins, count, len(times) + 1) - np.bincount(leaves, count, len(times) + 1))
+    thin = np.flatnonzero(at_risk[: np.argmax(at_risk)] < _THIN)
+    return (len(thin), float(times[thin[-1]])) if len(thin) else None
+
+
+def separation_notes(sample: Sample, gamma: Floats, variance: Uncertainty | None) -> list[str]:
+    """Warn of incidence columns that the data hardly bound.
+
+    The sandwich can be small just where a few subjects carry the estimate. So the variance that γ would have if
+    everyone's status were known is judged too, wherever some fitted probability is extreme.
+    """
+    if not sample.cure:
+        return []
+    X, basis = sample.X, sample.x_basis
+    wild = []
+    if variance is not None and not isinstance(variance, Martingale):  # that one is wild on any long plateau
+        wild = _wild_columns(sample, variance.gamma_variance)
+    if not wild and np.abs(logit := X @ gamma).max() > _EXTREME:
+        weight = sample.weight * expit(logit) * expit(-logit) * sample.count.sum() / sample.total_weight
+        wild = _wild_columns(sample, np.linalg.inv((X.T * weight) @ X + 1e-12 * np.eye(len(gamma))))
+    if not wild:
+        return []
+    sizes = [f"coef {coef:.3g}" for coef in basis.back @ gamma]
+    if variance is not None:
+        errors = basis.standard_errors(variance.gamma_variance)
+        sizes = [f"{size}, standard error {se:.3g}" for size, se in zip(sizes, errors, strict=True)]
+    named = ", ".join(f"{basis.names[j]!r} ({sizes[j]})" for j in wild[:4])
+    note = (
+        f"The incidence is near separation in {named}{f' and {len(wild) - 4} more' if len(wild) > 4 else ''}. "
+        "Almost nobody in some group has the event, or almost nobody looks cured, so the estimate is finite but "
+        "arbitrary, and its interval and p-value mean little. Do not report it as an effect."
+    )
+    warn(note, SeparationWarning)
+    return [note]
+
+
+def _wild_columns(sample: Sample, covariance: Floats) -> list[int]:
+    """Those whose effect, from a low to a high value of the column, has a wild standard error; the worst first.
+
+    Low to high is the gap between a column's two values, or else two standard deviations, so units do not matter.
+    Some fitted logit must be wild too: columns that are merely correlated leave the logits well determined.
+    """
+    X, basis = sample.X, sample.x_basis
+    if np.trace(covariance) * X.shape[1] * max(X.max(), -X.min()) ** 2 < _WILD**2:  # a bound on every logit's variance
+        return []
+    if np.einsum("ia,ia->i", X @ covariance, X).max() < _WILD**2:
+        return []
+    scaled = X @ np.linalg.inv(basis.rotation)
+    low, high = scaled.min(axis=0), scaled.max(axis=0)
+    two_valued = (np.minimum(scaled - low, high - scaled) < 1e-6).all(axis=0)
+    spread = basis.standard_errors(covariance) * basis.scale * np.where(two_valued, high - low, 2.0)
+    return [int(j) for j in np.argsort(-spread) if j and spread[j] > _WILD] or [0] * int(covariance[0, 0] > _WILD**2)

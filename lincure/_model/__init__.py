@@ -1,0 +1,1 @@
+"""The fitted model: what a fit leaves behind, and all that later stages may read."""

@@ -1,0 +1,149 @@
+"""The point estimate, free of the subjects it came from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.special import expit
+
+from lincure._inference.period import trusted_period
+from lincure._risk.marks import locate_exits
+from lincure._risk.risk_sets import RiskSets, Rules
+from lincure._risk.ties import Ties
+from lincure._risk.timeline import Timeline, event_quantiles
+from lincure._root.equations import solve_latency
+from lincure._root.solver import Root
+from lincure._sample.basis import Basis
+from lincure._support.types import Bools, Floats
+
+
+class _Deferred:
+    """A field that defaults to `None`. Given a function, it calls that when it is first read, as by saving."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: object, value: Floats | Callable[[], Floats] | None) -> None:
+        vars(instance)[self._name] = value
+
+    def __get__(self, instance: object, owner: type) -> Floats | None:
+        value = None if instance is None else vars(instance).get(self._name)
+        if callable(value):
+            value = vars(instance)[self._name] = value()
+        return value
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """All that a point prediction needs. `gamma` (p,) and `path` (m + 1, q) are in working columns."""
+
+    gamma: Floats
+    path: Floats
+    timeline: Timeline
+    x_basis: Basis
+    z_basis: Basis
+    rules: Rules
+    last_event: float
+    last_time: float
+    frozen_after: Floats
+    """For each column that is not constant."""
+    event_deciles: Floats
+    settling_time: float
+    """The time by which enough events have occurred for a standard error of B to be relied on."""
+    constant_time: float
+    """For how long constant effects act: the last row of `path` holds θ times this."""
+    relief: Floats
+    """What Efron's rule spares the events of each jump, (m + 1, q); no rows where it spares nothing."""
+    trusted: _Deferred = _Deferred()
+    """The result of `trusted_period`. Format 1 has none."""
+
+    @classmethod
+    def from_root(cls, risk_sets: RiskSets, root: Root) -> "Estimate":
+        sample, rules, relief = risk_sets.sample, risk_sets.rules, root.path[:0]
+        if risk_sets.steps.layout.gone[risk_sets.steps.cell < risk_sets.timeline.first_window].any():
+            latency = solve_latency(risk_sets, root.u)
+            relief = latency.relief(latency.solutions[:, :, None], risk_sets.timeline.first_window)[:, :, 0]
+        settling_share = np.clip(20 / sample.n_events, 0.1, 0.5)
+        *deciles, settling_time = event_quantiles(sample, np.append(np.arange(1, 10) / 10, settling_share))
+        return cls(
+            root.gamma,
+            root.path,
+            risk_sets.timeline,
+            sample.x_basis,
+            sample.z_basis,
+            replace(rules, ties=rules.ties if risk_sets.timeline.n_windows else Ties.none()),
+            sample.last_event,
+            float(sample.time[-1]),
+            risk_sets.frozen_after(),
+            np.unique(deciles),
+            float(settling_time),
+            float(risk_sets.steps.clock.sum()),
+            relief,
+            None if rules.format_1 else partial(trusted_period, risk_sets, root.u),
+        )
+
+    @property
+    def cure(self) -> bool:
+        return len(self.gamma) > 0
+
+    @property
+    def n_varying(self) -> int:
+        """The columns before the constant ones."""
+        return len(self.frozen_after)
+
+    @property
+    def varying_names(self) -> tuple[str, ...]:
+        return self.z_basis.names[: self.n_varying]
+
+    @property
+    def susceptible_end(self) -> float:
+        """The time after which no susceptible subject is left."""
+        return self.last_event if self.rules.tail == "zero" else np.inf
+
+    @property
+    def effects_end(self) -> float:
+        """The end of the period in which covariate effects are estimated.
+
+        The intercept may go on moving after it, but then carries the frozen effects too.
+        """
+        end = np.minimum(self.frozen_after, self.timeline.ends[-1])
+        return float(end[1:].max(initial=0.0) or end[0])
+
+    def tested_period(self) -> tuple[Floats, Floats, Floats]:
+        """For each term: when its standard error has settled, the least it is then taken to be, and where tests end.
+
+        A term that settles later than the rest rests on few events. If they are fewer than expected, its standard
+        error is too small just when its estimate is far off, so it is not taken below what equal hazards would give.
+        """
+        end = np.minimum(self.frozen_after, self.effects_end)
+        if self.trusted is None:
+            return np.full(len(end), self.settling_time), np.zeros(len(end)), end
+        settling, pooled, thin = self.trusted
+        end, slow = np.minimum(end, thin), settling >= np.minimum(self.settling_time, thin)
+        return np.minimum(np.maximum(settling, self.settling_time), end), pooled * slow, end
+
+    def logit(self, X: Floats) -> Floats:
+        """The log odds of being susceptible: infinite without a cure fraction."""
+        return X @ self.gamma if self.cure else np.full(len(X), np.inf)
+
+    def default_times(self) -> Floats:
+        """The origin and the end of every cell."""
+        times = np.concatenate(([0.0], self.timeline.ends))
+        return times[np.diff(times, prepend=-1.0) > 0]
+
+    def exposed_hazard(self, Z: Floats, start: Floats | float, stop: Floats, event: Bools) -> Floats:
+        """The raw Z_i'B(t) at which each row's exposure ends. Under Efron's rule a tied event's ends early.
+
+        `start` only bounds how early: the hazard is still that since time 0.
+        """
+        cell, fraction = locate_exits(self.timeline, self.rules.ties, start, stop, event)
+        path = self.path[cell] - (1 - fraction)[:, None] * (self.path[cell] - self.path[cell - 1])
+        if len(self.relief):
+            on_jump = event & (self.timeline.ends[cell - 1] == stop)
+            path[on_jump] -= self.relief[cell[on_jump]]
+        return np.einsum("ia,ia->i", Z, path)
+
+    def susceptible_given(self, logit: Floats, hazard: Floats, time: Floats, event: Bools) -> Floats:
+        """The u of the estimating equations, for any subjects with these cumulative hazards at their last time."""
+        return np.where(event, 1.0, expit(logit - hazard) * ~self.rules.cured_by(time, self.last_event))

@@ -1,0 +1,123 @@
+"""Everything that a fit leaves behind."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from lincure._data.design import Design, Rows, working_columns
+from lincure._data.frame import Frame
+from lincure._inference.base import Uncertainty, needs_subjects
+from lincure._model.estimate import Estimate
+from lincure._model.followed import Followed
+from lincure._model.options import Options
+from lincure._model.suprema import Suprema, simulate_suprema
+from lincure._risk.follow_up import FollowUp
+from lincure._risk.risk_sets import RiskSets
+from lincure._root.solver import Root
+from lincure._support.types import Floats, Ints
+from lincure.errors import DataError
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The covariates as they were given, for grouping the fitted subjects. `rows` are the subjects' places in them."""
+
+    arrays: dict[str, Any]
+    rows: Ints
+    owner: Ints | None = None
+    """With several rows a subject, the place of each row's subject."""
+
+    def of(self, name: str) -> pd.Series | None:
+        """The subjects' values; `None` for a column that is not held, or that changes within a subject."""
+        if name not in self.arrays:
+            return None
+        array = self.arrays[name]
+        if self.owner is not None and ((codes := pd.factorize(pd.Series(array))[0]) != codes[self.owner]).any():
+            return None
+        return pd.Series(array[self.rows], name=name)
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """The subject-level part of a fit. `rows` places the sample's subjects on `posterior`'s index."""
+
+    risk_sets: RiskSets
+    root: Root
+    rows: Ints
+    posterior: pd.Series
+    columns: Columns
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Plain numbers and remarks about a fit, for its summary."""
+
+    n_subjects: int
+    n_events: int
+    n_clusters: int | None
+    n_dropped: int
+    n_iter: int
+    n_boot_failed: int
+    negative_hazard_share: float
+    seed: int
+    notes: tuple[str, ...]
+    n_rows: int = 0
+    """With `id_col`, the rows of the fitted subjects."""
+    n_late: int = 0
+    """The subjects who enter after time 0."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted model. `variance` is `None` if none was asked for, and `subjects` if it was saved without them."""
+
+    options: Options
+    design: Design
+    estimate: Estimate
+    follow_up: FollowUp | None
+    facts: Facts
+    variance: Uncertainty | None
+    subjects: Subjects | None
+    stored_suprema: Suprema | None = None
+    known: dict[str, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
+    """What `lincure._cure` has worked out so far, or has been read from a file without subjects."""
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        if self.variance is None:
+            raise DataError('The model was fitted with variance=None. Refit with variance="sandwich".')
+        return self.variance
+
+    def require_subjects(self, what: str) -> Subjects:
+        if self.subjects is None:
+            raise needs_subjects(what)
+        return self.subjects
+
+    @cached_property
+    def suprema(self) -> Suprema:
+        return self.stored_suprema or simulate_suprema(
+            self.estimate, self.uncertainty, self.options.n_sim, self.facts.seed
+        )
+
+    @property
+    def known_suprema(self) -> Suprema | None:
+        """`suprema`, if they have been computed."""
+        return vars(self).get("suprema", self.stored_suprema)
+
+    @property
+    def resampling_is_quick(self) -> bool:
+        """Whether `suprema` takes seconds at most, so that a summary or a plot may ask for it unbidden."""
+        return self.known_suprema is not None or self.uncertainty.draw_cost * self.options.n_sim < 2e10
+
+    def follow(self, frame: Frame) -> Followed:
+        """The fit along rows that have their outcome."""
+        estimate = self.estimate
+        return Followed.of(estimate, Rows.read(self.design, estimate.x_basis, estimate.z_basis, frame))
+
+    def incidence_columns(self, frame: Frame) -> Floats:
+        return working_columns(self.design.incidence, self.estimate.x_basis, frame)
+
+    def latency_columns(self, frame: Frame) -> Floats:
+        return working_columns(self.design.latency, self.estimate.z_basis, frame)

@@ -1,0 +1,89 @@
+"""The fitted hazard along subjects' observed rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lincure._data.design import Rows
+from lincure._data.histories import Histories
+from lincure._model.estimate import Estimate
+from lincure._sample.sample import Spells
+from lincure._support.types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Followed:
+    """Within row i, its subject's raw cumulative hazard is `offset[i]` + `Z[i]`'B(t)."""
+
+    estimate: Estimate
+    histories: Histories
+    logit: Floats
+    Z: Floats
+    offset: Floats
+
+    @classmethod
+    def of(cls, estimate: Estimate, rows: Rows) -> "Followed":
+        """The first row's covariates hold before entry, and a gap between rows adds nothing."""
+        histories, logit, Z, order = rows.histories, estimate.logit(rows.X), rows.Z, rows.histories.order
+        at_start, at_stop = (
+            np.einsum("ia,ia->i", Z, estimate.timeline.at(estimate.path, times))[order]
+            for times in (histories.start, histories.stop)
+        )
+        opens = np.diff(histories.subject[order], prepend=-1) > 0
+        total = np.cumsum(np.where(opens, 0.0, np.roll(at_stop, 1) - at_start))
+        offset = np.empty(len(order))
+        offset[order] = total - total[opens][histories.subject[order]]
+        return cls(estimate, histories, logit, Z, offset)
+
+    @property
+    def changes(self) -> bool:
+        """Whether anyone's hazard is not that of fixed covariates."""
+        return bool(np.abs(self.offset).max() > 1e-10)
+
+    def _at_start(self) -> Floats:
+        """Z'B where each row starts. A row from time 0 is at risk for a jump there."""
+        start = self.histories.start
+        return np.einsum("ia,ia->i", self.Z, self.estimate.timeline.at(self.estimate.path, start)) * (start > 0)
+
+    def exposed(self) -> Floats:
+        """The hazard to which each row is exposed. A tied event's ends early, as far back as its joined row starts."""
+        rows, order, joined_start = self.histories, self.histories.order, np.empty(len(self.Z))
+        spells = Spells(rows.subject[order], rows.start[order], rows.stop[order], self.Z[order])
+        joined_start[order] = spells.start[spells.opens][np.cumsum(spells.opens) - 1]
+        return self.estimate.exposed_hazard(self.Z, joined_start, rows.stop, rows.event) - self._at_start()
+
+    def at_entry(self) -> Floats:
+        """w, each subject's probability of being susceptible when it enters."""
+        first = self.histories.first
+        entry = np.where(self.histories.start[first] > 0, self.histories.start[first], -np.inf)
+        return self.estimate.susceptible_given(
+            self.logit[first], self._at_start()[first], entry, np.zeros(len(first), bool)
+        )
+
+    def posterior(self) -> Floats:
+        """u, each subject's probability of being susceptible given its outcome."""
+        estimate, last = self.estimate, self.histories.last
+        start, stop, event = self.histories.start[last], self.histories.stop[last], self.histories.event[last]
+        hazard = self.offset[last] + estimate.exposed_hazard(self.Z[last], start, stop, event)
+        return estimate.susceptible_given(self.logit[last], hazard, stop, event)
+
+    def expected_kaplan_meier(self, rows: Ints, weight: Floats, times: Floats) -> Floats:
+        """The product, over the steps between `times`, of the mean chance of surviving each among those at risk.
+
+        A path is seen only while its subject is at risk, so a mean of whole predicted curves would be biased.
+        Where nobody is at risk, those who last were stand in.
+        """
+        rows = rows[np.argsort(self.histories.stop[rows])]
+        start, stop, weight, Z = self.histories.start[rows], self.histories.stop[rows], weight[rows], self.Z[rows]
+        cured = np.exp(-np.clip(self.logit[rows], -700, None))  # the odds of it
+        offset, path = self.offset[rows], self.estimate.timeline.at(self.estimate.path, times)
+        factors, at_risk = np.ones(len(times)), np.zeros(0, dtype=int)
+        for k, ends in enumerate(np.column_stack((np.vstack((0 * path[:1], path[:-1])), path))):
+            since = np.searchsorted(stop, times[k])
+            now = since + np.flatnonzero((start[since:] < times[k]) | (start[since:] == 0))
+            at_risk = now if len(now) or since < len(stop) else at_risk
+            if len(at_risk):
+                hazard = offset[at_risk] + ends.reshape(2, -1) @ Z.take(at_risk, axis=0).T
+                before, after = cured[at_risk] + np.exp(-np.clip(hazard, -700, 700))
+                factors[k] = np.average(after / before, weights=weight[at_risk])
+        return np.cumprod(factors)

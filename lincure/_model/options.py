@@ -1,0 +1,88 @@
+"""The fitter's settings, checked once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from lincure._data.values import read_times
+from lincure._support.arguments import require_choice, require_count, require_fraction
+from lincure._support.types import Floats
+from lincure.errors import DataError
+
+Seed = int | np.random.Generator | np.random.RandomState | None
+
+
+def draw_seed(random_state: Seed) -> int:
+    """One integer that fixes all of a fit's resampling. `None` is 0, so an analysis repeats by default."""
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(random_state.bytes(7), "little")
+    return int(random_state or 0)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `AdditiveCureFitter`, which documents them."""
+
+    method: str
+    knots: int | Sequence[float] | Floats | None
+    cure: bool
+    tail: str
+    min_events: int | str
+    variance: str | None
+    solver: str
+    alpha: float
+    tol: float
+    max_iter: int | None
+    n_boot: int
+    n_sim: int
+    n_jobs: int | None
+    random_state: Seed
+    ties: str
+    penalty: str | None
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, ("nonparametric", "piecewise"))
+        require_choice("tail", self.tail, ("auto", "zero", "constant", "free"))
+        require_choice("ties", self.ties, ("efron", "breslow"))
+        require_choice("penalty", self.penalty, (None, "firth"))
+        require_choice("variance", self.variance, ("sandwich", "martingale", "bootstrap", None))
+        require_choice("solver", self.solver, ("newton", "em"))
+        require_fraction("alpha", self.alpha)
+        require_fraction("tol", self.tol)
+        require_count("n_boot", self.n_boot, 2)
+        require_count("n_sim", self.n_sim, 19)
+        if not isinstance(self.cure, bool | np.bool_):
+            raise DataError(f"cure must be True or False; got {self.cure!r}.")
+        if self.penalty and not self.cure:
+            raise DataError(
+                'penalty="firth" acts on the incidence part, and cure=False has none. Leave one of them out.'
+            )
+        if self.min_events != "auto":
+            require_count('min_events, unless "auto",', self.min_events, 0)
+        if self.max_iter is not None:
+            require_count("max_iter", self.max_iter, 1)
+        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or self.n_jobs == 0):
+            raise DataError(f"n_jobs must be a number of workers, or -1 for all cores; got {self.n_jobs!r}.")
+        if not isinstance(self.random_state, np.random.Generator | np.random.RandomState | None):
+            require_count("random_state, unless a numpy generator,", self.random_state, 0)
+        if self.knots is not None and self.method != "piecewise":
+            raise DataError('knots apply to method="piecewise" only. Pass that method, or leave knots out.')
+        if self.knots is not None and np.ndim(self.knots) == 0:
+            require_count("knots, unless a list of times,", self.knots, 1)
+        self.window_ends()
+
+    def window_ends(self) -> Floats | None:
+        """The windows' right ends, where the user gave them."""
+        if np.ndim(self.knots) == 0:  # type: ignore[arg-type]
+            return None
+        refusal = DataError(f"knots must be the windows' right ends: finite, above 0 and rising. Got {self.knots!r}.")
+        try:
+            in_days = np.asarray(self.knots).dtype.kind in "mO"
+            ends = read_times(self.knots, "knots") if in_days else np.array(self.knots, dtype=float)
+        except (TypeError, ValueError):
+            raise refusal from None
+        if ends.ndim != 1 or not ends.size or not np.isfinite(ends).all() or (np.diff(ends, prepend=0) <= 0).any():
+            raise refusal
+        return ends

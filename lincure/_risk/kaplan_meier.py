@@ -1,0 +1,23 @@
+"""The weighted product-limit estimate, for starting values, censoring weights and plots."""
+
+import numpy as np
+
+from lincure._support.types import Bools, Floats
+
+
+def kaplan_meier(
+    time: Floats, event: Bools, weight: Floats, *, entry: Floats | None = None, of_censoring: bool = False
+) -> tuple[Floats, Floats]:
+    """The distinct times, and survival just after each. At a tie, events come before censoring, and that before entry.
+
+    A row with an `entry` above 0 is at risk only after it.
+    """
+    times, index = np.unique(time, return_inverse=True)
+    events, leaving = np.bincount(index, weight * event), np.bincount(index, weight)
+    net = leaving
+    if entry is not None:
+        missed = np.searchsorted(times, entry, side="right") * (entry > 0)
+        net = leaving - np.bincount(missed, weight, len(times) + 1)[1:]
+    at_risk = np.maximum(np.cumsum(net[::-1])[::-1], leaving)
+    lost, exposed = (leaving - events, at_risk - events) if of_censoring else (events, at_risk)
+    return times, np.cumprod(1 - np.divide(lost, exposed, out=np.zeros(len(times)), where=exposed > 0))

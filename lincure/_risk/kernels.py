@@ -1,0 +1,245 @@
+"""Compiled passes over the risk sets: the least squares of every step, and its derivative.
+
+A symmetric matrix is packed: its upper triangle, row by row, in q(q + 1)/2 numbers. Outputs arrive filled with zeros.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lincure._support.jit import kernel
+from lincure._support.types import Bools, Floats, Ints
+
+_index: Any = np.uint64  # numba tests a signed index for wrapping round, which keeps a loop from being vectorised
+COLUMNS = LANES = 0  # see jit.sized
+
+
+class Layout(NamedTuple):
+    """Marks and steps, in the order of their cells.
+
+    A mark is an exit from a risk set, or with a negative weight an entry. A step is one least-squares problem
+    G y = N, with N = Σ weight Z over the cell's events and
+
+        G = whole · Σ weight ZZ' over the marks of this cell and later ones - gone · Σ spare weight ZZ' over this cell's
+    """
+
+    Z: Floats
+    """(marks, q)"""
+    event: Bools
+    """(marks,)"""
+    spare: Floats
+    """(marks,): in a window, the fraction of it that the mark misses; at a jump of several steps, 1 for an event."""
+    first_mark: Ints
+    """(m + 2,): cell k has the marks from `first_mark[k]` up to `first_mark[k + 1]`."""
+    first_step: Ints
+    """(m + 2,): likewise. Cell 0 has one step, which stays 0."""
+    whole: Floats
+    """(steps,)"""
+    gone: Floats
+    """(steps,)"""
+    joins_next: Bools
+    """(m + 1,): whether the cell is a drift whose steps are those of the jump at its end."""
+    moves: Bools
+    """(m + 1, columns that are not constant)"""
+
+
+@kernel
+def factor_steps(
+    layout: Layout, weight: Floats, floor: float, least: float, sums: Floats, factors: Floats, solutions: Floats
+) -> int:
+    """Fill `factors` (steps, packed) with G = LDL' on the columns that move, and `solutions` (steps, q) with G⁻¹N.
+
+    The diagonal holds 1/D, and the rows of columns that stay are 0. Constant columns are left with what the others
+    do not explain, of G and of N. `sums` (2, packed) is room for G's two sums. A pivot below `least`, or `floor` times
+    its column's size, stays too. Returns such a column, or else -1.
+    """
+    Z, event, spare, first_mark, first_step, whole, gone, joins_next, moves = layout
+    q, varying, zero, one = _index(COLUMNS or Z.shape[1]), _index(moves.shape[1]), _index(0), _index(1)
+    packed, vanished = q * (q + one) // _index(2), q
+    for k in range(moves.shape[0] - 1, 0, -1):
+        if not joins_next[k]:
+            for j in range(packed):
+                sums[1, j] = 0.0
+        first = first_step[k]
+        for i in range(first_mark[k], first_mark[k + 1]):
+            if weight[i] == 0.0:
+                continue
+            j, hit, share = zero, event[i], spare[i]
+            for a in range(q):
+                weighted = weight[i] * Z[i, a]
+                solutions[first, a] += hit * weighted
+                for b in range(a, q):
+                    term = weighted * Z[i, b]
+                    sums[0, j] += term
+                    sums[1, j] += share * term
+                    j += one
+        s = first_step[k + 1]
+        while s > first:  # the first step goes last, since it holds N
+            s -= one
+            stay, leave = whole[s], gone[s]
+            for a in range(q):
+                solutions[s, a] = solutions[first, a]
+            for j in range(packed):
+                factors[s, j] = stay * sums[0, j] - leave * sums[1, j]
+            j = zero
+            for a in range(q):
+                if a < varying:
+                    inverse, solved = 0.0, solutions[s, a]
+                    if moves[k, a]:
+                        if factors[s, j] > stay * (least + floor * (sums[0, 0] + sums[0, j])):
+                            inverse = 1.0 / factors[s, j]
+                        else:
+                            vanished = a
+                    factors[s, j], solutions[s, a], row = inverse, solved * inverse, j + q - a
+                    for b in range(one, q - a):
+                        ratio = factors[s, j + b] * inverse
+                        solutions[s, a + b] -= ratio * solved
+                        for c in range(q - a - b):
+                            factors[s, row + c] -= ratio * factors[s, j + b + c]
+                        factors[s, j + b] = ratio
+                        row += q - a - b
+                j += q - a
+            for rest in range(q):
+                a, j, total = q - one - rest, j - rest - one, 0.0
+                for b in range(one, rest + one):
+                    total += factors[s, j + b] * solutions[s, a + b] * (a + b < varying)
+                solutions[s, a] -= total
+    return -1 if vanished == q else np.int64(vanished)  # type: ignore[return-value]
+
+
+@kernel
+def substitute(factors: Floats, varying: int, x: Floats, forward: bool, backward: bool) -> None:
+    """Solve in place with each step's factors, for `x` of shape (steps, q, R).
+
+    `forward` leaves in the constant columns what the others do not explain. `backward` takes those columns as known.
+    """
+    q, R, one, solved = _index(COLUMNS or x.shape[1]), _index(LANES or x.shape[2]), _index(1), _index(varying)
+    for s in range(_index(x.shape[0])):
+        j = _index(0)
+        for a in range(q):
+            if forward and a < solved:
+                for b in range(one, q - a):
+                    ratio = factors[s, j + b]
+                    for r in range(R):
+                        x[s, a + b, r] -= ratio * x[s, a, r]
+            j += q - a
+        for rest in range(q):
+            a, j = q - one - rest, j - rest - one
+            if backward and a < solved:
+                inverse = factors[s, j]
+                for r in range(R):
+                    x[s, a, r] *= inverse
+                for b in range(one, rest + one):
+                    ratio = factors[s, j + b]
+                    for r in range(R):
+                        x[s, a, r] -= ratio * x[s, a + b, r]
+
+
+def accumulate(values: Floats, *, backward: bool = False) -> Floats:
+    """Running sums down the first axis of a C-contiguous array, in place."""
+    if values.size > 50_000:  # numpy walks down one column at a time, at five to ten times the cost
+        accumulate_rows(values.reshape(len(values), -1), backward)
+    else:
+        rows = values[::-1] if backward else values
+        np.cumsum(rows, axis=0, out=rows)
+    return values
+
+
+@kernel
+def accumulate_rows(rows: Floats, backward: bool) -> None:
+    last = rows.shape[0] - 1
+    for step in range(last):
+        k, before = _index(last - step - 1 if backward else step + 1), _index(last - step if backward else step)
+        for j in range(_index(rows.shape[1])):
+            rows[k, j] += rows[before, j]
+
+
+@kernel
+def step_residuals(layout: Layout, solutions: Floats, active: Bools, change: Floats, out: Floats) -> None:
+    """Fill `out` (steps, q, R) with dN - dG y, when the weights of the `active` marks move by `change` (marks, R)."""
+    Z, event, spare, first_mark, first_step, whole, gone, joins_next, moves = layout
+    q, R, one = _index(COLUMNS or Z.shape[1]), _index(LANES or change.shape[1]), _index(1)
+    packed = q * (q + one) // _index(2)
+    later, spared, dirty = np.zeros((packed, change.shape[1])), np.zeros((packed, change.shape[1])), False
+    for k in range(moves.shape[0] - 1, 0, -1):
+        if dirty and not joins_next[k]:
+            dirty = False
+            for j in range(_index(packed)):
+                for r in range(R):
+                    spared[j, r] = 0.0
+        first = first_step[k]
+        for i in range(first_mark[k], first_mark[k + 1]):
+            if not active[i]:
+                continue
+            j, share = _index(0), spare[i]
+            dirty |= share != 0.0
+            for a in range(q):
+                z = Z[i, a]
+                if event[i]:
+                    for r in range(R):
+                        out[first, a, r] += z * change[i, r]
+                for b in range(a, q):
+                    product = z * Z[i, b]
+                    for r in range(R):
+                        later[j, r] += product * change[i, r]
+                    if share != 0.0:
+                        for r in range(R):
+                            spared[j, r] += share * product * change[i, r]
+                    j += one
+        for s in range(first + one, first_step[k + 1]):
+            for a in range(q):
+                for r in range(R):
+                    out[s, a, r] = out[first, a, r]
+        for s in range(first, first_step[k + 1]):
+            j, stay, leave = _index(0), whole[s], gone[s]
+            for a in range(q):
+                for b in range(a, q):
+                    across, down = solutions[s, b], solutions[s, a] * (a != b)
+                    for r in range(R):
+                        entry = stay * later[j, r] - leave * spared[j, r]
+                        out[s, a, r] -= entry * across
+                        out[s, b, r] -= entry * down
+                    j += one
+
+
+@kernel
+def step_residuals_transposed(
+    layout: Layout, solutions: Floats, active: Bools, load: Floats, room: Floats, out: Floats
+) -> None:
+    """Fill `out` (marks, R) with the derivative of Σ `load` · (N - G y) in the weight of each `active` mark.
+
+    `room` is (3, packed, R).
+    """
+    Z, event, spare, first_mark, first_step, whole, gone, joins_next, moves = layout
+    q, R, one = _index(COLUMNS or Z.shape[1]), _index(LANES or out.shape[1]), _index(1)
+    earlier, spared, hit = room[0], room[1], room[2]
+    for k in range(1, moves.shape[0]):
+        kept, in_parts = 1.0 * joins_next[k - 1], gone[first_step[k + 1] - one] + gone[first_step[k]] > 0.0
+        for s in range(first_step[k], first_step[k + 1]):
+            j, stay, leave, again = _index(0), whole[s], gone[s], 1.0 * (s > first_step[k])
+            for a in range(q):
+                for r in range(R):
+                    hit[a, r] = again * hit[a, r] + load[s, a, r]
+                for b in range(a, q):
+                    across, down = solutions[s, b], solutions[s, a] * (a != b)
+                    for r in range(R):
+                        entry = load[s, a, r] * across + load[s, b, r] * down
+                        earlier[j, r] -= stay * entry
+                        if in_parts:
+                            spared[j, r] = kept * spared[j, r] + leave * entry
+                    j += one
+            kept = 1.0
+        for i in range(first_mark[k], first_mark[k + 1]):
+            if not active[i]:
+                continue
+            j, share = _index(0), spare[i]
+            for a in range(q):
+                z = Z[i, a]
+                if event[i]:
+                    for r in range(R):
+                        out[i, r] += z * hit[a, r]
+                for b in range(a, q):
+                    product = z * Z[i, b]
+                    for r in range(R):
+                        out[i, r] += product * (earlier[j, r] + share * spared[j, r] if in_parts else earlier[j, r])
+                    j += one

@@ -1,0 +1,176 @@
+"""The latency equations for given weights c u: Aalen's least squares in every cell, and its derivative."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from lincure._risk import kernels
+from lincure._risk.kernels import Layout
+from lincure._risk.marks import Marks
+from lincure._support.jit import Function, sized
+from lincure._support.types import Bools, Floats, Ints
+
+_BLAS_FROM = 12  # with this many columns and right-hand sides, a product with G⁻¹ is quicker than substitution
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The least-squares problems of all cells. A cell's increment is the mean of its steps' solutions by `share`."""
+
+    marks: Marks
+    layout: Layout
+    cell: Ints
+    share: Floats
+    clock: Floats
+    """(m + 1,): for how long constant effects act in each cell. That is its width, if the intercept moves."""
+
+    @property
+    def single(self) -> bool:
+        """Whether each cell is one step."""
+        return len(self.cell) == len(self.clock)
+
+    def mean(self, values: Floats) -> Floats:
+        """From `values` (steps, ...) to their means in the cells."""
+        if self.single:
+            return values
+        return (self._averaging @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+    @cached_property
+    def _averaging(self) -> sparse.csr_array:
+        return sparse.csr_array((self.share, np.arange(len(self.share)), self.layout.first_step.astype(np.intp)))
+
+    def mean_transposed(self, load: Floats) -> Floats:
+        return load if self.single else load.take(self.cell, axis=0) * self.share[:, None, None]
+
+    def factor(self, weight: Floats, floor: float = 5e-16, least: float = 0.0) -> tuple[Floats, Floats, int]:
+        """`kernels.factor_steps` for the subjects' weights: the factors, G⁻¹N, and a column that vanished or -1."""
+        q = self.layout.Z.shape[1]
+        factors, solutions = np.zeros((len(self.cell), q * (q + 1) // 2)), np.zeros((len(self.cell), q))
+        sums, kernel = np.zeros((2, factors.shape[1])), self.sized(kernels.factor_steps)
+        return (
+            factors,
+            solutions,
+            kernel(self.layout, self.marks.spread(weight), floor, least, sums, factors, solutions),
+        )
+
+    def sized(self, kernel: Function, lanes: int = 0) -> Function:
+        return sized(kernel, len(self.layout.Z), self.layout.Z.shape[1], lanes)
+
+    def substitute(self, factors: Floats, x: Floats, forward: bool, backward: bool) -> None:
+        self.sized(kernels.substitute, x.shape[2])(factors, self.layout.moves.shape[1], x, forward, backward)
+
+    def moved(self, factors: Floats) -> Bools:
+        """Which columns had a pivot in each step."""
+        q, columns = self.layout.Z.shape[1], np.arange(self.layout.moves.shape[1])
+        return factors[:, columns * q - columns * (columns - 1) // 2] != 0
+
+    def solve_varying(self, factors: Floats, x: Floats) -> Floats:
+        """G⁻¹x on the columns that move, and 0 in the others. `x` (steps, q, R) is overwritten."""
+        varying = self.layout.moves.shape[1]
+        if varying < x.shape[1]:
+            self.substitute(factors, x, True, False)
+            x[:, varying:] = 0.0
+        self.substitute(factors, x, varying == x.shape[1], True)
+        return x
+
+    def constant_information(self, factors: Floats) -> Floats:
+        """Σ Δ (G_ww - G_wz G_zz⁻¹ G_zw), the matrix of θ's equation."""
+        size = self.layout.Z.shape[1] - self.layout.moves.shape[1]
+        matrix, (rows, columns) = np.zeros((size, size)), np.triu_indices(size)
+        sums = (self.share * self.clock[self.cell]) @ factors[:, -len(rows) :]
+        matrix[rows, columns] = matrix[columns, rows] = sums
+        return matrix
+
+
+class LeastSquares:
+    """B for the subjects' weights c u. `vanished` is a column whose pivot was lost, or else -1."""
+
+    def __init__(self, steps: Steps, weight: Floats) -> None:
+        self.steps, self._varying = steps, steps.layout.moves.shape[1]
+        self.factors, self.solutions, self.vanished = steps.factor(weight)
+        if self._varying < self.solutions.shape[1]:
+            theta = self._theta(self.solutions[:, :, None], transposed=False)[:, 0]
+            self.solutions[:, self._varying :] = 0.0
+            self.solutions += self._constant_responses(theta[:, None], self._constant_terms[2])[:, :, 0]
+
+    @cached_property
+    def path(self) -> Floats:
+        return kernels.accumulate(self.steps.mean(self.solutions).copy())
+
+    @cached_property
+    def _constant_terms(self) -> tuple[Floats, Floats, Floats]:
+        """The inverse of θ's matrix, each step's weight in θ's equation, and for how long θ acts in it."""
+        steps = self.steps
+        live = steps.layout.moves[steps.cell, 0]
+        return np.linalg.inv(steps.constant_information(self.factors)), steps.share * live, steps.clock[steps.cell]
+
+    def _theta(self, unexplained: Floats, transposed: bool) -> Floats:
+        """θ, (constant columns, R), from what the varying columns leave of each step's right-hand sides."""
+        inverse, share, clock = self._constant_terms
+        return inverse @ np.einsum("s,sar->ar", clock if transposed else share, unexplained[:, self._varying :])
+
+    def _constant_responses(self, theta: Floats, clock: Floats) -> Floats:
+        """Each step's solutions (steps, q, R) when θ acts in it for `clock`, and nothing else does."""
+        x = np.zeros((*self.solutions.shape, theta.shape[1]))
+        x[:, self._varying :] = np.multiply.outer(clock, theta)
+        self.steps.substitute(self.factors, x, False, True)
+        return x
+
+    @cached_property
+    def _kept_inverses(self) -> Floats:
+        return self.inverses()
+
+    def _solve(self, x: Floats, *, transposed: bool = False) -> Floats:
+        """From each step's right-hand sides (steps, q, R) to its solutions. `x` may be overwritten."""
+        alone = self._varying == x.shape[1]
+        if alone and min(x.shape[1:]) >= _BLAS_FROM:
+            return self._kept_inverses @ x
+        self.steps.substitute(self.factors, x, True, alone)
+        if not alone:
+            _, share, clock = self._constant_terms
+            x[:, self._varying :] = np.multiply.outer(share if transposed else clock, self._theta(x, transposed))
+            self.steps.substitute(self.factors, x, False, True)
+        return x
+
+    def step_changes(self, change: Floats, active: Bools) -> Floats:
+        """The change in `solutions`, (steps, q, R), when the weights of the `active` marks move by `change` (n, R)."""
+        out = np.zeros((*self.solutions.shape, change.shape[1]))
+        by_mark = np.ascontiguousarray(self.steps.marks.spread(change))
+        self.steps.sized(kernels.step_residuals, out.shape[2])(self.steps.layout, self.solutions, active, by_mark, out)
+        return self._solve(out)
+
+    def respond(self, change: Floats, active: Bools) -> Floats:
+        """The change in the cells' increments, of shape (m + 1, q, R)."""
+        return self.steps.mean(self.step_changes(change, active))
+
+    def respond_transposed(self, load: Floats, active: Bools) -> Floats:
+        """The derivative (n, R) of Σ load · increments in the weights. `load` (m + 1, q, R) is overwritten."""
+        load = self._solve(np.ascontiguousarray(self.steps.mean_transposed(load)), transposed=True)
+        out, room = np.zeros((len(active), load.shape[2])), np.zeros((3, self.factors.shape[1], load.shape[2]))
+        kernel = self.steps.sized(kernels.step_residuals_transposed, load.shape[2])
+        kernel(self.steps.layout, self.solutions, active, load, room, out)
+        return self.steps.marks.gather(out)
+
+    def inverses(self) -> Floats:
+        """Each step's G⁻¹ on the columns that move, of shape (steps, q, q)."""
+        n_steps, q = self.solutions.shape
+        return self.steps.solve_varying(self.factors, np.tile(np.eye(q), (n_steps, 1, 1)))
+
+    def relief(self, by_step: Floats, first_window: int) -> Floats:
+        """The part (m + 1, q, R) of each jump that its own events are spared, since Efron's rule has them leave early.
+
+        `by_step` (steps, q, R) is `solutions`, or a change in them. A jump's relief includes that of its drift.
+        """
+        layout = self.steps.layout
+        relief = self.steps.mean(by_step * layout.gone[:, None, None])
+        drifts = np.flatnonzero(layout.joins_next)
+        relief[drifts + 1] += relief[drifts]
+        relief[drifts] = relief[first_window:] = 0.0
+        return relief
+
+    def constant_slope(self) -> Floats:
+        """The derivative of B in θ, of shape (m + 1, q, constant columns)."""
+        each = np.eye(self.solutions.shape[1] - self._varying)
+        return np.cumsum(self.steps.mean(self._constant_responses(each, self._constant_terms[2])), axis=0)

@@ -1,0 +1,101 @@
+"""Where on a timeline subjects leave the risk sets, and where they enter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from lincure._risk.ties import Ties
+from lincure._risk.timeline import Timeline
+from lincure._sample.sample import Sample
+from lincure._support.types import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Exits and entries in the order of their cells.
+
+    An exit is at risk in every cell before its own, and in `fraction` of that. An entry is an exit with a negative
+    sign: it takes a subject out of the risk sets that came before it.
+    """
+
+    time: Floats
+    cell: Ints
+    fraction: Floats
+    Z: Floats
+    event: Bools
+    signs: sparse.csr_array | None
+    """(marks, n): each mark's sign, in its subject's column. `None` where the marks are just the subjects."""
+
+    def spread(self, values: Floats) -> Floats:
+        """From the subjects' values (n, ...) to the marks', with their signs."""
+        return values if self.signs is None else self.signs @ values
+
+    def gather(self, values: Floats) -> Floats:
+        """The transpose of `spread`."""
+        return values if self.signs is None else self.signs.T @ values
+
+    def of(self, values: np.ndarray) -> np.ndarray:
+        """For each mark, its subject's value."""
+        return values if self.signs is None else values[self.signs.indices]
+
+    def at_risk(self, values: Floats, n_cells: int) -> Floats:
+        """The sum of the subjects' `values` over those at risk at the end of each cell, of shape (m + 1,)."""
+        return np.cumsum(np.bincount(self.cell, self.spread(values), n_cells + 1)[::-1], dtype=float)[::-1]
+
+
+def place_marks(sample: Sample, timeline: Timeline, ties: Ties) -> Marks:
+    spells = sample.spells
+    if spells is None:
+        exits = locate_exits(timeline, ties, 0.0, sample.time, sample.event)
+        return Marks(sample.time, *exits, sample.Z, sample.event, None)
+    late = np.flatnonzero(spells.start > 0)
+    event = spells.is_last & sample.event[spells.subject]
+    exits, entries = locate_exits(timeline, ties, spells.start, spells.stop, event), timeline.locate(spells.start[late])
+    cell, fraction = np.append(exits[0], entries[0]), np.append(exits[1], entries[1])
+    order = np.argsort(cell, kind="stable")
+    row, is_exit = np.concatenate((np.arange(len(event)), late))[order], order < len(event)
+    signs = sparse.csr_array(
+        (np.where(is_exit, 1.0, -1.0), spells.subject[row], np.arange(len(row) + 1)), shape=(len(row), len(sample.time))
+    )
+    time = np.append(spells.stop, spells.start[late])[order]
+    return Marks(time, cell[order], fraction[order], spells.Z.take(row, axis=0), event[row] & is_exit, signs)
+
+
+def locate_exits(
+    timeline: Timeline, ties: Ties, start: Floats | float, stop: Floats, event: Bools
+) -> tuple[Ints, Floats]:
+    """The cell in which each row ends, and the fraction of it to which the row is exposed.
+
+    In a window a tied event's exposure ends early, but not before the window or the row starts.
+    """
+    cell, fraction = timeline.locate(stop)
+    if len(ties.times) and timeline.n_windows:
+        rows = np.flatnonzero(event & (cell >= timeline.first_window))
+        opens = timeline.starts[cell[rows] - 1]
+        ends = ties.earlier(stop[rows], np.maximum(opens, np.broadcast_to(start, len(stop))[rows]))
+        fraction[rows] = np.minimum((ends - opens) / timeline.widths[cell[rows]], fraction[rows])
+    return cell, fraction
+
+
+def hazard_reading(sample: Sample, timeline: Timeline, subjects: Ints, *, at_entry: bool = False) -> sparse.csr_array:
+    """The matrix that gives the cumulative hazard of `subjects` at their last time, or at entry, from a flat path.
+
+    A subject's first covariates hold before entry, and a gap between spells adds nothing.
+    """
+    spells = sample.spells
+    if at_entry:
+        Z = sample.Z[subjects] if spells is None else spells.Z[np.flatnonzero(spells.is_first)[subjects]]
+        return timeline.reading(sample.entry[subjects], Z)
+    if spells is None:
+        return timeline.reading(sample.time[subjects], sample.Z.take(subjects, axis=0))
+    position = np.full(len(sample.time), -1)
+    position[subjects] = np.arange(len(subjects))
+    owner = position[spells.subject]
+    stops, starts = np.flatnonzero(owner >= 0), np.flatnonzero((owner >= 0) & ~spells.is_first)
+    points = timeline.reading(
+        np.concatenate((spells.stop[stops], spells.start[starts])), np.vstack((spells.Z[stops], -spells.Z[starts]))
+    )
+    rows = owner[np.concatenate((stops, starts))]
+    summing = sparse.csc_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), shape=(len(subjects), len(rows)))
+    return summing.tocsr() @ points

@@ -1,0 +1,1 @@
+"""The estimating equations, and how their root is found."""

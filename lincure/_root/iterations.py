@@ -1,0 +1,101 @@
+"""The two iterations: the paper's EM, and Newton's method kept on EM's course."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lincure._risk.risk_sets import RiskSets
+from lincure._root.equations import Point, evaluate
+from lincure._root.incidence import Incidence
+from lincure._root.jacobian import Jacobian
+from lincure._root.krylov import gmres
+from lincure._support.types import Floats
+from lincure.errors import ConvergenceError
+
+_MAX_WARM_UP = 20
+_WARM_RESIDUAL = 0.03
+_ROUGH = 0.02  # the share of the gap that a Newton step may leave unsolved, while the root is far
+
+
+def em_steps(risk_sets: RiskSets, point: Point) -> Iterator[Point]:
+    while True:
+        point = _em_step(risk_sets, point)
+        yield point
+
+
+def newton_steps(risk_sets: RiskSets, point: Point, near: bool, tol: float) -> Iterator[Point]:
+    """Newton's method, damped so that one step does the work of about `reach` EM steps.
+
+    With M' the derivative of the EM map, a step solves (I - (1 - 1/reach) M') step = gap. A reach of 1 is EM and an
+    infinite one is plain Newton. The reach grows while the linearisation predicts well, so the iteration follows
+    EM's course to EM's root. Plain Newton, even with a line search, may cycle or land on another root.
+    `near` says that `point` is already close.
+    """
+    for _ in range(1 if near else _MAX_WARM_UP):
+        previous, point = point.residual, _em_step(risk_sets, point)
+        yield point
+        if point.residual < _WARM_RESIDUAL:
+            break
+    # Where EM itself gains quickly, the root is not much further off than the residual says.
+    reach = 1000.0 if near or point.residual < 0.5 * previous else 30.0
+    while True:
+        if reach < 2:
+            point, reach = _em_step(risk_sets, point), reach * 1.3
+            yield point
+            continue
+        trial, surprise = _attempt(risk_sets, point, reach, tol)
+        if trial is None or not surprise < 1:
+            reach = max(1.0, min(reach / 5, 2 * np.sqrt(reach)))
+            continue
+        reach = min(reach * np.clip((0.4 / max(surprise, 1e-3)) ** 2, 0.5, 1e4), 1e15)
+        point = trial
+        yield point
+
+
+def _allowed_share(risk_sets: RiskSets, gamma: Floats, step: Floats) -> float:
+    """The share of a step in γ that moves no logit too far. Logits that are already extreme may move further."""
+    if np.abs(step).sum() < 0.01:
+        return 1.0
+    X = risk_sets.sample.X_by_column
+    return float(1 / max(1.0, (np.abs(X @ step) / (1.5 + 0.5 * np.abs(X @ gamma))).max()))
+
+
+def _em_step(risk_sets: RiskSets, point: Point) -> Point:
+    """Refit both parts to the current u."""
+    gamma, step, hazard = point.gamma, point.gamma_gap, point.hazard + point.hazard_gap
+    for _ in range(50):
+        gamma = gamma + step * _allowed_share(risk_sets, gamma, step)
+        if np.abs(step).max() < 0.01:  # scoring squares the error, and the next step takes up what is left
+            break
+        at_entry = point.hazard[len(risk_sets.unknown) :]
+        incidence = Incidence(risk_sets, risk_sets.sample.X @ gamma, at_entry, point.u)
+        step = incidence.step(incidence.score)
+    return evaluate(risk_sets, gamma, hazard)
+
+
+def _attempt(risk_sets: RiskSets, point: Point, reach: float, tol: float) -> tuple[Point | None, float]:
+    """A damped Newton step, or `None` if the reach is too long; and its linearisation's error over the old gap."""
+    sample, p, damping = risk_sets.sample, len(point.gamma), 1 - 1 / reach
+    scale = np.sqrt(sample.weight[np.concatenate((risk_sets.unknown, risk_sets.late))] / sample.total_weight)
+    jacobian = Jacobian(risk_sets, point.u, point.incidence, point.latency)
+
+    def gap_of(point: Point) -> Floats:
+        return np.concatenate((point.gamma_gap, scale * point.hazard_gap))
+
+    def feedback(step: Floats) -> Floats:
+        score, hazard = jacobian.apply(step[:p], step[p:] / scale)
+        return -damping * np.concatenate((step[:p] + point.incidence.step(score), scale * hazard))
+
+    gap = gap_of(point)
+    try:
+        # Newton squares the residual, and nothing is gained by solving for the step more closely than that.
+        rtol = min(_ROUGH, max(0.3 * point.residual, 0.03 * tol / (point.residual + 1e-300)))
+        step, projection = gmres(feedback, gap, rtol)
+        if not np.linalg.eigvals(projection).real.min() > 0:
+            return None, np.inf  # past a singularity, the step would run towards a root that repels EM
+        share = _allowed_share(risk_sets, point.gamma, step[:p])
+        trial = evaluate(risk_sets, point.gamma + share * step[:p], point.hazard + share * step[p:] / scale)
+    except (ConvergenceError, np.linalg.LinAlgError):
+        return None, np.inf
+    miss = gap_of(trial) - (1 - share) * gap - share / (reach - 1) * (step - gap)
+    return trial, float(np.sqrt(miss @ miss / (gap @ gap + 1e-300)))

@@ -1,0 +1,117 @@
+"""Find the root: where to start, and when to stop."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lincure._risk.kaplan_meier import kaplan_meier
+from lincure._risk.risk_sets import RiskSets, build_risk_sets
+from lincure._risk.ties import Ties
+from lincure._risk.timeline import jump_timeline
+from lincure._root.equations import Point, evaluate, solve_latency
+from lincure._root.iterations import em_steps, newton_steps
+from lincure._sample.failures import refuse_saturated, stalled
+from lincure._support.types import Floats
+from lincure.errors import LincureError
+
+_DEFAULT_MAX_ITER = {"newton": 1000, "em": 20_000}
+_THIN_ABOVE = 80_000
+_THINNING = 16
+
+
+@dataclass(frozen=True)
+class Root:
+    """The estimate in working columns: γ (p,), B at the cells' ends (m + 1, q), and u (n,)."""
+
+    gamma: Floats
+    path: Floats
+    u: Floats
+    n_iter: int
+
+
+@dataclass(frozen=True)
+class Start:
+    """γ and B to start from, and whether they are known to be near the root."""
+
+    gamma: Floats
+    path: Floats
+    near: bool = True
+
+
+@dataclass(frozen=True)
+class Control:
+    """How to iterate. `report` is told the residual after each step."""
+
+    solver: str
+    tol: float
+    max_iter: int | None
+    report: Callable[[float], None] | None = None
+
+
+def solve(risk_sets: RiskSets, control: Control, start: Start | None = None) -> Root:
+    """Iterate until the equations' residual is below `control.tol`, or raise `ConvergenceError`."""
+    sample = risk_sets.sample
+    if not sample.cure:
+        u = np.ones(len(sample.time))
+        return Root(np.zeros(0), solve_latency(risk_sets, u).path, u, 0)
+    max_iter = control.max_iter or _DEFAULT_MAX_ITER[control.solver]
+    start = start or _thinned_root(risk_sets)
+    with np.errstate(all="ignore"):  # a trial step may overflow; its residual is then not finite, and it is refused
+        point = evaluate(risk_sets, start.gamma, risk_sets.read(start.path)) if start else _cold_start(risk_sets)
+        near = start is not None and start.near
+        steps = (
+            em_steps(risk_sets, point) if control.solver == "em" else newton_steps(risk_sets, point, near, control.tol)
+        )
+        for n_iter in range(1, max_iter + 1):
+            previous, point = point.residual, next(steps)
+            refuse_saturated(sample, point.gamma, point.incidence.information)
+            if control.report:
+                control.report(point.residual)
+            # Slow EM is residual / (1 - rate) from its root, so a small residual alone is not enough.
+            settled = point.residual * previous <= 100 * control.tol * abs(previous - point.residual)
+            if point.residual < control.tol and (settled or point.residual < 1e-3 * control.tol):
+                return Root(point.gamma, point.latency.path, point.u, n_iter)
+    raise stalled(sample, point.gamma, point.gamma_gap, point.residual, max_iter)
+
+
+def _cold_start(risk_sets: RiskSets) -> Point:
+    """Start from the u that Kaplan-Meier implies. Unless the tail is zero, only half its plateau is taken as cured."""
+    sample, rows = risk_sets.sample, risk_sets.unknown
+    entry = sample.entry if sample.spells else None
+    times, survival = kaplan_meier(sample.time, sample.event, sample.weight, entry=entry)
+    if sample.spells and survival[-1] < 0.01:  # a thin early risk set can take the curve to 0
+        times, survival = kaplan_meier(sample.time, sample.event, sample.weight)
+    cured = max(survival[-1], 0.01) * (1.0 if risk_sets.rules.tail == "zero" else 0.5)
+    u = sample.event.astype(float)
+    u[rows] = np.maximum(1 - cured / survival[np.searchsorted(times, sample.time[rows])], 0.5 / sample.count.sum())
+    share = np.average(u, weights=sample.weight)
+    gamma = np.zeros(sample.X.shape[1])
+    gamma[0] = np.clip(np.log(share) - np.log1p(-share), -30, 30)
+    return evaluate(risk_sets, gamma, risk_sets.read(solve_latency(risk_sets, u).path))
+
+
+def _thinned_root(risk_sets: RiskSets) -> Start | None:
+    """For a large sample, γ and B from a small one, in which each row stands in for its neighbours in time.
+
+    The last few thousand events and censorings are all kept: that is where the equations are far from linear.
+    """
+    sample, timeline = risk_sets.sample, risk_sets.timeline
+    if len(sample.time) < _THIN_ABOVE:
+        return None
+    weight, count = np.zeros(len(sample.time)), np.zeros(len(sample.time))
+    for rows in (np.flatnonzero(sample.event)[::-1], np.flatnonzero(~sample.event)[::-1]):
+        kept_so_far = np.cumsum(np.clip(1000 / np.arange(1, len(rows) + 1), 1 / _THINNING, 1.0)).astype(int)
+        kept = np.flatnonzero(np.diff(kept_so_far, prepend=0))
+        weight[rows[kept]] = np.add.reduceat(sample.weight[rows], kept)
+        count[rows[kept]] = np.add.reduceat(sample.count[rows], kept)
+    small = sample.reweighted(weight, count)
+    cells, rules = timeline, risk_sets.rules
+    if timeline.first_window > 1:
+        cells = jump_timeline(small, timeline.ends[-1], timeline.starts[-1] if timeline.open_ended else None)
+        rules = replace(rules, ties=Ties.among(small) if len(rules.ties.times) else rules.ties)
+    try:
+        root = solve(build_risk_sets(small, cells, rules), Control("newton", 1e-3, 100))
+    except LincureError:  # a rare level may be lost in the thinning
+        return None
+    return Start(root.gamma, np.vstack((root.path[:1], cells.at(root.path, timeline.ends))))
