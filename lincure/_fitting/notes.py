@@ -32,6 +32,11 @@ def risk_set_notes(risk_sets: RiskSets, options: Options) -> list[str]:
         )
     if sample.spells is None:
         return notes
+    if unused := risk_sets.unused_events():
+        notes.append(
+            f"The risk sets of {unused} events are singular, so under timereg's rule those events move nothing. "
+            "min_events=1 uses them."
+        )
     if (first_entry := sample.entry.min()) > 0:
         subject = "cure and survival are" if sample.cure else "survival is"
         notes.append(f"Nobody is at risk before time {first_entry:.4g}, so {subject} conditional on reaching it.")

@@ -1,4 +1,4 @@
-"""The y-range of a plot whose last jumps may be wild. r_scripts/lincure/R/plot.R has the same rule."""
+"""Keep a few wild last jumps from setting the scale of a whole panel. The R package has the same rule."""
 
 from dataclasses import dataclass
 from typing import Any

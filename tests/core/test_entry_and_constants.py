@@ -199,3 +199,19 @@ def test_a_constant_column_that_is_aliased_among_those_at_risk(trial):
 def test_the_martingale_variance_refuses_them_by_name(trial, arguments, name):
     with pytest.raises(DataError, match=f"martingale.*{name}"):
         fit(trial.assign(entry=trial["time"] / 2), variance="martingale", **arguments)
+
+
+def test_the_follow_up_check_counts_time_from_the_first_entry(colon):
+    survivors = colon.query("time > 1")
+    late = fit(survivors.assign(entry=1.0), "rx", "1", entry_col="entry")
+    restarted = fit(survivors.assign(time=survivors["time"] - 1), "rx", "1")
+    close(
+        [late.follow_up_.cured_fraction, *late.params_], [restarted.follow_up_.cured_fraction, *restarted.params_], 1e-3
+    )
+    assert late.tail_ == "zero"
+
+
+def test_an_early_event_that_timeregs_rule_skips_is_reported(capsys):
+    heart = lincure.datasets.load_heart()
+    fit(heart, None, "transplant", cure=False, entry_col="entry", id_col="id").print_summary()
+    assert "events are singular" in " ".join(capsys.readouterr().out.split())
