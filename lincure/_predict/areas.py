@@ -39,6 +39,14 @@ def exact_areas(
     return area, loads
 
 
+def areas_over(
+    track: Track, start: float, stop: float, Z: Floats, passed: Floats, weight: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """`exact_areas` with one period and one total, for monotone hazards whose maximum is `passed` at the start."""
+    ones = np.ones(len(Z))
+    return exact_areas(track, Spans(Z, -passed, 0 * ones, start * ones, stop * ones), True, weight)
+
+
 @kernel
 def _line(value: float, slope: float, length: float, peak: float, monotone: bool) -> tuple[float, float]:
     """The area under exp(-H) while the raw hazard runs straight on from `value`, and its first moment in time."""

@@ -9,7 +9,7 @@ from scipy.special import expit
 from lincure._model.estimate import Estimate
 from lincure._predict.areas import Spans, exact_areas
 from lincure._predict.hazards import Hazards, Track
-from lincure._predict.many_areas import ManyAreas
+from lincure._predict.many_areas import many_areas
 from lincure._predict.paths import Paths
 from lincure._support.types import Floats
 
@@ -129,7 +129,7 @@ class Curves:
         spans = Spans(paths.Z, hazards.offset - passed, np.maximum(hazards.floor - passed, 0.0), start, stop)
         weight, total = None if weight is None else weight[paths.owner], paths.owner * each
         if not each and (split := self._end_of_many(start, stop)):
-            area, loads = ManyAreas(track, start[0], split).areas(paths.Z, passed, weight)
+            area, loads = many_areas(track, start[0], split, paths.Z, passed, weight)
             if split < stop[0]:
                 peak = hazards.at(np.array([split]))[:, 0] - passed
                 rest = exact_areas(track, spans._replace(peak=peak, start=np.full(len(self), split)), True, weight)
@@ -145,7 +145,7 @@ class Curves:
         return np.add.reduceat(area, paths.first), loads
 
     def _end_of_many(self, start: Floats, stop: Floats) -> float:
-        """The time up to which `ManyAreas` is to be used; 0 where exact areas are cheap, or it does not apply."""
+        """The time up to which `many_areas` is to be used; 0 where exact areas are cheap, or it does not apply."""
         timeline = self.estimate.timeline
         if not self.monotone or self.estimate.rules.format_1 or self.paths.vary or (start != start[0]).any():
             return 0.0
