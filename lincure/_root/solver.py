@@ -16,6 +16,7 @@ from lincure._support.types import Floats
 from lincure.errors import LincureError
 
 _DEFAULT_MAX_ITER = {"newton": 1000, "em": 20_000}
+_COARSEST = 1e-5
 _THIN_ABOVE = 80_000
 _THINNING = 16
 
@@ -56,23 +57,28 @@ def solve(risk_sets: RiskSets, control: Control, start: Start | None = None) -> 
         u = np.ones(len(sample.time))
         return Root(np.zeros(0), solve_latency(risk_sets, u).path, u, 0)
     max_iter = control.max_iter or _DEFAULT_MAX_ITER[control.solver]
-    start = start or _thinned_root(risk_sets)
+    start, tol = start or _thinned_root(risk_sets), max(control.tol, _rounding(risk_sets))
     with np.errstate(all="ignore"):  # a trial step may overflow; its residual is then not finite, and it is refused
         point = evaluate(risk_sets, start.gamma, risk_sets.read(start.path)) if start else _cold_start(risk_sets)
         near = start is not None and start.near
-        steps = (
-            em_steps(risk_sets, point) if control.solver == "em" else newton_steps(risk_sets, point, near, control.tol)
-        )
+        steps = em_steps(risk_sets, point) if control.solver == "em" else newton_steps(risk_sets, point, near, tol)
         for n_iter in range(1, max_iter + 1):
             previous, point = point.residual, next(steps)
             refuse_saturated(sample, point.gamma, point.incidence.information)
             if control.report:
                 control.report(point.residual)
             # Slow EM is residual / (1 - rate) from its root, so a small residual alone is not enough.
-            settled = point.residual * previous <= 100 * control.tol * abs(previous - point.residual)
-            if point.residual < control.tol and (settled or point.residual < 1e-3 * control.tol):
+            settled = point.residual * previous <= 100 * tol * abs(previous - point.residual)
+            if point.residual < tol and (settled or point.residual < 1e-3 * tol):
                 return Root(point.gamma, point.latency.path, point.u, n_iter)
     raise stalled(sample, point.gamma, point.gamma_gap, point.residual, max_iter)
+
+
+def _rounding(risk_sets: RiskSets) -> float:
+    """The least residual that can be reached. When d tied events empty a risk set, its last step loses log d digits."""
+    steps = risk_sets.steps
+    gone = steps.layout.gone[: steps.layout.first_step[risk_sets.timeline.first_window]].max()
+    return min(1e-13 * gone / (1 - gone), _COARSEST) if gone < 1 else _COARSEST
 
 
 def _cold_start(risk_sets: RiskSets) -> Point:

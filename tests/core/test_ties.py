@@ -6,7 +6,7 @@ import pytest
 from lifelines import KaplanMeierFitter, MixtureCureFitter, WeibullFitter
 from lifelines.datasets import load_rossi
 from numpy.testing import assert_allclose
-from scipy.special import digamma
+from scipy.special import digamma, expit
 
 from lincure import simulate
 from lincure._risk.ties import efron_steps
@@ -79,6 +79,17 @@ def test_a_count_of_a_million():
     close(
         model.cumulative_coefficients([1, 2, 3])["Intercept"], digamma(4e6 + 1) - digamma([3e6 + 1, 1e6 + 1, 1]), 1e-9
     )
+
+
+@pytest.mark.parametrize("count", [10**6, 10**8])
+@pytest.mark.parametrize("seed", range(4))
+def test_huge_counts_do_not_leave_the_solver_chasing_rounding_errors(count, seed):
+    frame = simulate.trial_design(2000, seed).assign(w=count)
+    model = fit(frame, latency="arm", weights_col="w")
+    X = np.column_stack((np.ones(len(frame)), frame[["arm", "x"]]))
+    score = (model.posterior_susceptible_ - expit(X @ model.params_.to_numpy())) @ X
+    assert model.n_iter_ < 40
+    close(score / len(frame), 0, 1e-8)
 
 
 @pytest.mark.parametrize("method", METHODS)
