@@ -80,7 +80,7 @@ _TARGETS: dict[str, tuple[str, str, str, float]] = {
 for _name, _call in analysis.CALLS.items():
     _small, _middle, _large = (analysis.label(_name, n) for n in analysis.SIZES)
     _TARGETS |= {
-        f"Fits for {_middle}": (_middle, analysis.label(analysis.FIT, analysis.SIZES[1]), "≤", _call.fits),
+        f"Fits for {_middle}": (_middle, analysis.label(_call.fit, analysis.SIZES[1]), "≤", _call.fits),
         f"Growth of {_name} to n = 50,000": (_middle, _small, "≤", 15),
         f"Growth of {_name} to n = 500,000": (_large, _middle, "≤", 15),
     }

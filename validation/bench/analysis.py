@@ -4,9 +4,10 @@ import io
 import json
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,16 +18,22 @@ from validation.cases import SEED
 
 SIZES = (5000, 50_000, 500_000)
 _REPEATS = dict(zip(SIZES, (5, 3, 1), strict=True))
-FIT = "the fit"
+_LATENCY = "arm + z"
 
 
 @dataclass(frozen=True)
 class Call:
-    """`fits` is the target at the middle size, in fits of the same data. `cluster_col` is that of the fit."""
+    """`fits` is the target at the middle size, in fits of the same data. The rest are the fit's arguments."""
 
     run: Callable[[AdditiveCureFitter, pd.DataFrame], object]
     fits: float
     cluster_col: str | None = None
+    latency: str = _LATENCY
+
+    @property
+    def fit(self) -> str:
+        """The name of the fit whose time is this call's unit."""
+        return f"the fit of {self.latency}"
 
 
 def _draw_kaplan_meier(model: AdditiveCureFitter, frame: pd.DataFrame) -> object:
@@ -50,6 +57,11 @@ CALLS = {
     "errors of B at all times, 50 clusters": Call(lambda model, _: model.cumulative_standard_errors(), 20, "centre"),
     "errors of B at all times, clusters of 5": Call(lambda model, _: model.cumulative_standard_errors(), 20, "family"),
 }
+# One continuous covariate puts the subjects of an arm on a line, which areas exploit. These rows deny them that.
+CALLS |= {
+    f"{name}, two continuous covariates": replace(CALLS[name], latency="arm + z + x")
+    for name in ("restricted mean", "contrast of the restricted mean", "concordance")
+}
 
 
 def label(call: str, n: int) -> str:
@@ -59,18 +71,18 @@ def label(call: str, n: int) -> str:
 def measure(n: int) -> dict[str, dict[str, Any]]:
     """Every call meets a new fit, so nothing that an earlier one computed is reused. The first round is not timed."""
     frame = simulate.trial_design(n, SEED).assign(centre=np.arange(n) % 50, family=np.arange(n) // 5)
-    seconds: dict[str, list[float]] = {name: [] for name in (FIT, *CALLS)}
+    seconds: dict[str, list[float]] = defaultdict(list)
     for timed in (False, *[True] * _REPEATS[n]):
         for name, call in CALLS.items():
             start = time.perf_counter()
             model = AdditiveCureFitter().fit(
-                frame, "time", "event", incidence="arm + x", latency="arm + z", cluster_col=call.cluster_col
+                frame, "time", "event", incidence="arm + x", latency=call.latency, cluster_col=call.cluster_col
             )
             fitted = time.perf_counter()
             with redirect_stdout(io.StringIO()):
                 call.run(model, frame)
             seconds[name] += [time.perf_counter() - fitted] * timed
-            seconds[FIT] += [fitted - start] * (timed and call.cluster_col is None)
+            seconds[call.fit] += [fitted - start] * (timed and call.cluster_col is None)
     return {label(name, n): {"seconds": values} for name, values in seconds.items()}
 
 
