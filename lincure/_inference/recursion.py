@@ -11,6 +11,7 @@ from lincure._inference.terms import offsets, own_terms, packed_squares, theta_l
 from lincure._risk.risk_sets import RiskSets
 from lincure._support.types import Floats
 
+_CELLS = 4096  # at a time, so that the terms stay in the cache and add little to the memory
 _RESTART_WORK = 200  # restarts may visit this many units for each mark
 
 
@@ -44,19 +45,27 @@ def table_by_recursion(
         variance, loss = found, np.zeros(len(timeline) + 1)
     cross: Floats = np.zeros((*variance.shape[1:3], 0))
     if sample.cure or sample.n_constant:
-        slope, of_parameters = influence.path_by_gamma() if sample.cure else cross, influence.of_gamma
+        cross, of_parameters = _covariances(influence, units, sample.n_constant)
+        slope = influence.path_by_gamma() if sample.cure else cross[:, :, :0]
         if sample.n_constant:
-            by_theta, load = _path_by_theta(influence, sweep._factors), theta_load(influence)
-            slope = np.concatenate((slope - by_theta @ (load[-1].T @ slope[-1]), by_theta), axis=2)
-            of_theta = influence.of(np.zeros((sample.X.shape[1], sample.n_constant)), load)
-            of_parameters = np.hstack((of_parameters, of_theta))
-        totals = units.T @ of_parameters
-        cross = influence.respond(units @ totals)[1]
-        half = at_stops(timeline, cross - np.tensordot(slope, totals.T @ totals / 2, axes=1))
-        half = half @ at_stops(timeline, slope).swapaxes(2, 3)
-        variance += half
-        variance += half.swapaxes(2, 3)
+            by_theta, last = _path_by_theta(influence, sweep._factors), theta_load(influence)[-1]
+            slope = np.concatenate((slope - by_theta @ (last.T @ slope[-1]), by_theta), axis=2)
+        for low in range(0, len(cross), _CELLS):
+            before, cells = min(low, 1), slice(max(low - 1, 0), low + _CELLS)  # a stop within a cell needs its start
+            half = at_stops(timeline, cross[cells] - np.tensordot(slope[cells], of_parameters / 2, axes=1))
+            half = (half @ at_stops(timeline, slope[cells]).swapaxes(2, 3))[:, before:]
+            variance[:, low : low + _CELLS] += half + half.swapaxes(2, 3)
     return CovarianceTable(variance, cross[:, :, : sample.X.shape[1]]), loss
+
+
+def _covariances(influence: Influence, units: sparse.csr_array, n_constant: int) -> tuple[Floats, Floats]:
+    """Cov(B, η) and Var η."""
+    totals = influence.of_gamma
+    if n_constant:
+        totals = np.hstack((totals, influence.of(np.zeros((totals.shape[1], n_constant)), theta_load(influence))))
+    totals = units.T @ totals
+    variance, totals = totals.T @ totals, units @ totals
+    return influence.respond(totals)[1], variance
 
 
 def _path_by_theta(influence: Influence, factors: Factors) -> Floats:

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lincure import simulate
-from lincure._inference import base, unit_kernels
+from lincure._inference import base, recursion, unit_kernels
 from lincure._inference.blocks import Blocks
 from lincure._inference.sandwich import Sandwich
 from lincure._model import suprema as resampled
@@ -59,7 +59,8 @@ def same_table(table, exact, tolerance=1e-8):
 
 @pytest.mark.parametrize("clusters", [None, 100, 7])
 @pytest.mark.parametrize("model", MODELS)
-def test_the_recursion_gives_the_exact_table(model, clusters):
+def test_the_recursion_gives_the_exact_table(model, clusters, monkeypatch):
+    monkeypatch.setattr(recursion, "_CELLS", 5)
     variance = sandwich(clusters, **MODELS[model])
     same_table(variance._tabulate_by_recursion(), variance._tabulate_unit_by_unit())
 
