@@ -82,7 +82,9 @@ class LineAreas:
         u, track = line.position, self._track
         steepest = np.maximum.accumulate(np.abs(track.path @ line.direction))
         steepest = steepest[np.minimum(track.ended(self._grid[1:]) + 1, len(steepest) - 1)]
-        anchors, exact, hazard = np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros((0, len(steepest)))
+        anchors: Ints = np.zeros(0, dtype=np.int64)
+        exact: Floats = np.zeros(0)
+        hazard: Floats = np.zeros((0, len(steepest)))
         new = np.unique(np.searchsorted(u, u[np.linspace(0, len(u) - 1, _FIRST_ANCHORS).astype(int)]))
         while len(new):
             rows, order = line.rows[new], np.argsort(np.append(anchors, new))
