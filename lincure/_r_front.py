@@ -18,6 +18,7 @@ import pandas as pd
 from lincure._api.fitter import AdditiveCureFitter, load
 from lincure._data.formula import parse
 from lincure._report import printed
+from lincure._report.tables import constant_variance
 from lincure.errors import LincureError
 
 Answer = dict[str, Any]
@@ -95,14 +96,10 @@ def contrast(
 
 def describe(model: AdditiveCureFitter) -> dict[str, Any]:
     """Whether the variance of B at all times is quick to find, and the covariance matrix of the constant effects."""
-    estimate, variance = model._fit.estimate, model._fit.variance
-    back = estimate.z_basis.back[estimate.n_varying :]
-    matrix = np.zeros(0)
-    if variance is not None and len(back):
-        matrix = back @ variance.covariance(estimate.timeline.ends[-1:])[0][0] @ back.T / estimate.constant_time**2
+    variance = model._fit.variance
     return {
         "variance_is_cheap": variance is not None and bool(variance.table_is_cheap),
-        "constant_variance": matrix.ravel().tolist(),
+        "constant_variance": constant_variance(model._fit).ravel().tolist(),
     }
 
 

@@ -114,6 +114,10 @@ class Uncertainty(ABC):
         """Var B(t), of shape (times, q, q), and Cov(B(t), γ), of shape (times, q, p)."""
         return self.table.at(self.timeline, times)
 
+    def final_variance(self, rows: Floats) -> Floats:
+        """The variance (k, k) of `rows` (k, q) times B at the end of the last cell."""
+        return rows @ self.covariance(self.timeline.ends[-1:])[0][0] @ rows.T
+
     @abstractmethod
     def _tabulate(self) -> CovarianceTable: ...
 

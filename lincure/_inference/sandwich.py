@@ -149,6 +149,12 @@ class Sandwich(Uncertainty):
             return super().covariance(times)
         return self._covariance_by_influence(*self.timeline.locate(times))
 
+    def final_variance(self, rows: Floats) -> Floats:
+        load = np.zeros((*self.root.path.shape, len(rows)))
+        load[-1] = rows.T
+        totals = self._unit_totals(self.influence.of(np.zeros((len(self.root.gamma), len(rows))), load))
+        return totals.T @ totals
+
     def _covariance_by_influence(self, cells: Ints, fractions: Floats) -> tuple[Floats, Floats]:
         """q transposed passes for each time."""
         (rows, q), p = self.root.path.shape, len(self.root.gamma)

@@ -63,11 +63,17 @@ def constant_effects(fit: Fit) -> pd.DataFrame:
     estimate, constant = fit.estimate, slice(fit.estimate.n_varying, None)
     basis = estimate.z_basis
     coef = (basis.back @ estimate.path[-1])[constant] / estimate.constant_time
-    se: Floats | None = None if fit.variance is None else np.zeros(0)
-    if fit.variance is not None and len(coef):
-        variance = fit.variance.covariance(estimate.timeline.ends[-1:])[0]
-        se = basis.standard_errors(variance)[0, constant] / estimate.constant_time
+    se = None if fit.variance is None else np.sqrt(np.maximum(np.diag(constant_variance(fit)), 0.0))
     return _coefficient_table(fit, coef, se, basis.names[constant], odds=False)
+
+
+def constant_variance(fit: Fit) -> Floats:
+    """The covariance matrix of the constant effects. It is empty if there are none, or the fit has no variance."""
+    estimate = fit.estimate
+    back = estimate.z_basis.back[estimate.n_varying :]
+    if fit.variance is None or not len(back):
+        return np.zeros((0, 0))
+    return fit.variance.final_variance(back / estimate.constant_time)
 
 
 def confidence_intervals(fit: Fit) -> pd.DataFrame:
