@@ -104,17 +104,19 @@ class Krylov(Feedback):
         return direct - follow_unknown(risk_sets, self._latency, s * hazard)
 
     def respond_transposed(self, load: Floats) -> Floats:
-        risk_sets, late = self._risk_sets, np.zeros((len(self._risk_sets.late), load.shape[2]))
+        risk_sets, latency, room = self._risk_sets, self._latency, np.empty(load.shape)
 
-        def on_path(derivative: Floats) -> Floats:
-            return risk_sets.read_transposed(np.vstack((self._s[:, None] * derivative, late)))
+        def fed_back(derivative: Floats) -> Floats:
+            return risk_sets.load_increments(self._s[:, None] * derivative, room)
 
-        def for_them(path_load: Floats) -> Floats:
-            derivative = self._latency.respond_transposed(accumulate(path_load, backward=True), risk_sets.unknown_marks)
-            return derivative.take(risk_sets.unknown, axis=0)
+        def for_them(on_increments: Floats) -> Floats:
+            return latency.respond_transposed(on_increments, risk_sets.unknown_marks).take(risk_sets.unknown, axis=0)
 
-        derivative = _solve(lambda values: for_them(on_path(values)), for_them(load.copy()), 1e-11)
-        return super().respond_transposed(load - on_path(derivative))
+        direct = accumulate(load.copy(), backward=True)
+        room[:] = direct
+        derivative = _solve(lambda values: for_them(fed_back(values)), for_them(room), 1e-11)
+        direct -= fed_back(derivative)
+        return latency.respond_transposed(direct, self._active)
 
 
 def _solve(operator: Callable[[Floats], Floats], right: Floats, rtol: float) -> Floats:

@@ -108,12 +108,14 @@ def factor_steps(
 
 
 @kernel
-def substitute(factors: Floats, varying: int, x: Floats, forward: bool, backward: bool) -> None:
-    """Solve in place with each step's factors, for `x` of shape (steps, q, R).
+def substitute(factors: Floats, x: Floats, forward: bool, backward: bool, weight: Floats, theta: Floats) -> None:
+    """Solve in place with each step's factors, for `x` of shape (steps, q, R). `theta` is (constant columns, R).
 
-    `forward` leaves in the constant columns what the others do not explain. `backward` takes those columns as known.
+    `forward` alone adds to `theta` what the other columns do not explain of the constant ones, times each step's
+    `weight`. `backward` takes the constant columns to be `weight` times `theta`.
     """
-    q, R, one, solved = _index(COLUMNS or x.shape[1]), _index(LANES or x.shape[2]), _index(1), _index(varying)
+    q, R, one = _index(COLUMNS or x.shape[1]), _index(LANES or x.shape[2]), _index(1)
+    solved = q - _index(theta.shape[0])
     for s in range(_index(x.shape[0])):
         j = _index(0)
         for a in range(q):
@@ -122,6 +124,12 @@ def substitute(factors: Floats, varying: int, x: Floats, forward: bool, backward
                     ratio = factors[s, j + b]
                     for r in range(R):
                         x[s, a + b, r] -= ratio * x[s, a, r]
+            elif a >= solved:
+                for r in range(R):
+                    if backward:
+                        x[s, a, r] = weight[s] * theta[a - solved, r]
+                    else:
+                        theta[a - solved, r] += weight[s] * x[s, a, r]
             j += q - a
         for rest in range(q):
             a, j = q - one - rest, j - rest - one
@@ -137,7 +145,7 @@ def substitute(factors: Floats, varying: int, x: Floats, forward: bool, backward
 
 def accumulate(values: Floats, *, backward: bool = False) -> Floats:
     """Running sums down the first axis of a C-contiguous array, in place."""
-    if values.size > 50_000:  # numpy walks down one column at a time, at five to ten times the cost
+    if values.size > 3000:  # numpy walks down one column at a time, at five to ten times the cost
         accumulate_rows(values.reshape(len(values), -1), backward)
     else:
         rows = values[::-1] if backward else values
@@ -152,6 +160,23 @@ def accumulate_rows(rows: Floats, backward: bool) -> None:
         k, before = _index(last - step - 1 if backward else step + 1), _index(last - step if backward else step)
         for j in range(_index(rows.shape[1])):
             rows[k, j] += rows[before, j]
+
+
+@kernel
+def accumulate_loads(first: Ints, read: Ints, factor: Floats, loads: Floats, out: Floats) -> None:
+    """Overwrite `out` (m + 1, q, R) with the sums, from the end, of a sparse matrix times `loads` (reads, R).
+
+    The matrix is in CSR form, with a row for each cell and column.
+    """
+    q, R, last = _index(COLUMNS or out.shape[1]), _index(LANES or out.shape[2]), out.shape[0] - 1
+    for back in range(out.shape[0]):
+        k = _index(last - back)
+        for a in range(q):
+            for r in range(R):
+                out[k, a, r] = out[k + _index(1), a, r] if back else 0.0
+            for j in range(_index(first[k * q + a]), _index(first[k * q + a + _index(1)])):
+                for r in range(R):
+                    out[k, a, r] += factor[j] * loads[_index(read[j]), r]
 
 
 @kernel

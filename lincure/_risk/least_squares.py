@@ -41,6 +41,16 @@ class Steps:
     def _averaging(self) -> sparse.csr_array:
         return sparse.csr_array((self.share, np.arange(len(self.share)), self.layout.first_step.astype(np.intp)))
 
+    @cached_property
+    def step_clock(self) -> Floats:
+        """For how long θ acts in each step."""
+        return self.clock[self.cell]
+
+    @cached_property
+    def constant_share(self) -> Floats:
+        """Each step's weight in θ's equation."""
+        return self.share * self.layout.moves[self.cell, 0]
+
     def mean_transposed(self, load: Floats) -> Floats:
         return load if self.single else load.take(self.cell, axis=0) * self.share[:, None, None]
 
@@ -58,8 +68,10 @@ class Steps:
     def sized(self, kernel: Function, lanes: int = 0) -> Function:
         return sized(kernel, len(self.layout.Z), self.layout.Z.shape[1], lanes)
 
-    def substitute(self, factors: Floats, x: Floats, forward: bool, backward: bool) -> None:
-        self.sized(kernels.substitute, x.shape[2])(factors, self.layout.moves.shape[1], x, forward, backward)
+    def substitute(
+        self, factors: Floats, x: Floats, forward: bool, backward: bool, weight: Floats, theta: Floats
+    ) -> None:
+        self.sized(kernels.substitute, x.shape[2])(factors, x, forward, backward, weight, theta)
 
     def moved(self, factors: Floats) -> Bools:
         """Which columns had a pivot in each step."""
@@ -68,18 +80,15 @@ class Steps:
 
     def solve_varying(self, factors: Floats, x: Floats) -> Floats:
         """G⁻¹x on the columns that move, and 0 in the others. `x` (steps, q, R) is overwritten."""
-        varying = self.layout.moves.shape[1]
-        if varying < x.shape[1]:
-            self.substitute(factors, x, True, False)
-            x[:, varying:] = 0.0
-        self.substitute(factors, x, varying == x.shape[1], True)
+        n_constant = x.shape[1] - self.layout.moves.shape[1]
+        self.substitute(factors, x, True, True, np.zeros(len(x)), np.zeros((n_constant, x.shape[2])))
         return x
 
     def constant_information(self, factors: Floats) -> Floats:
         """Σ Δ (G_ww - G_wz G_zz⁻¹ G_zw), the matrix of θ's equation."""
         size = self.layout.Z.shape[1] - self.layout.moves.shape[1]
         matrix, (rows, columns) = np.zeros((size, size)), np.triu_indices(size)
-        sums = (self.share * self.clock[self.cell]) @ factors[:, -len(rows) :]
+        sums = (self.share * self.step_clock) @ factors[:, -len(rows) :]
         matrix[rows, columns] = matrix[columns, rows] = sums
         return matrix
 
@@ -91,31 +100,22 @@ class LeastSquares:
         self.steps, self._varying = steps, steps.layout.moves.shape[1]
         self.factors, self.solutions, self.vanished = steps.factor(weight)
         if self._varying < self.solutions.shape[1]:
-            theta = self._theta(self.solutions[:, :, None], transposed=False)[:, 0]
+            theta = self._constant_inverse @ (steps.constant_share @ self.solutions)[self._varying :]
             self.solutions[:, self._varying :] = 0.0
-            self.solutions += self._constant_responses(theta[:, None], self._constant_terms[2])[:, :, 0]
+            self.solutions += self._constant_responses(theta[:, None])[:, :, 0]
 
     @cached_property
     def path(self) -> Floats:
         return kernels.accumulate(self.steps.mean(self.solutions).copy())
 
     @cached_property
-    def _constant_terms(self) -> tuple[Floats, Floats, Floats]:
-        """The inverse of θ's matrix, each step's weight in θ's equation, and for how long θ acts in it."""
-        steps = self.steps
-        live = steps.layout.moves[steps.cell, 0]
-        return np.linalg.inv(steps.constant_information(self.factors)), steps.share * live, steps.clock[steps.cell]
+    def _constant_inverse(self) -> Floats:
+        return np.linalg.inv(self.steps.constant_information(self.factors))
 
-    def _theta(self, unexplained: Floats, transposed: bool) -> Floats:
-        """θ, (constant columns, R), from what the varying columns leave of each step's right-hand sides."""
-        inverse, share, clock = self._constant_terms
-        return inverse @ np.einsum("s,sar->ar", clock if transposed else share, unexplained[:, self._varying :])
-
-    def _constant_responses(self, theta: Floats, clock: Floats) -> Floats:
-        """Each step's solutions (steps, q, R) when θ acts in it for `clock`, and nothing else does."""
+    def _constant_responses(self, theta: Floats) -> Floats:
+        """Each step's solutions (steps, q, R) when θ acts in it, and nothing else does."""
         x = np.zeros((*self.solutions.shape, theta.shape[1]))
-        x[:, self._varying :] = np.multiply.outer(clock, theta)
-        self.steps.substitute(self.factors, x, False, True)
+        self.steps.substitute(self.factors, x, False, True, self.steps.step_clock, theta)
         return x
 
     @cached_property
@@ -124,14 +124,12 @@ class LeastSquares:
 
     def _solve(self, x: Floats, *, transposed: bool = False) -> Floats:
         """From each step's right-hand sides (steps, q, R) to its solutions. `x` may be overwritten."""
-        alone = self._varying == x.shape[1]
-        if alone and min(x.shape[1:]) >= _BLAS_FROM:
-            return self._kept_inverses @ x
-        self.steps.substitute(self.factors, x, True, alone)
-        if not alone:
-            _, share, clock = self._constant_terms
-            x[:, self._varying :] = np.multiply.outer(share if transposed else clock, self._theta(x, transposed))
-            self.steps.substitute(self.factors, x, False, True)
+        steps, n_constant = self.steps, x.shape[1] - self._varying
+        if not n_constant:
+            return self._kept_inverses @ x if min(x.shape[1:]) >= _BLAS_FROM else steps.solve_varying(self.factors, x)
+        sums, weights = np.zeros((n_constant, x.shape[2])), (steps.constant_share, steps.step_clock)
+        steps.substitute(self.factors, x, True, False, weights[transposed], sums)
+        steps.substitute(self.factors, x, False, True, weights[not transposed], self._constant_inverse @ sums)
         return x
 
     def step_changes(self, change: Floats, active: Bools) -> Floats:
@@ -173,4 +171,4 @@ class LeastSquares:
     def constant_slope(self) -> Floats:
         """The derivative of B in θ, of shape (m + 1, q, constant columns)."""
         each = np.eye(self.solutions.shape[1] - self._varying)
-        return np.cumsum(self.steps.mean(self._constant_responses(each, self._constant_terms[2])), axis=0)
+        return np.cumsum(self.steps.mean(self._constant_responses(each)), axis=0)

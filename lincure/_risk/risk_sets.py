@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lincure._risk.kernels import Layout
+from lincure._risk.kernels import Layout, accumulate_loads
 from lincure._risk.least_squares import Steps
 from lincure._risk.marks import Marks, hazard_reading, place_marks
 from lincure._risk.moving import guarded, refuse_aliased_constants, unaliased
@@ -53,15 +53,21 @@ class RiskSets:
     cured_at_entry: Ints
 
     @cached_property
-    def _reading(self) -> sparse.csr_array:
+    def _reading(self) -> sparse.csr_array | sparse.csc_array:
+        """It is stored in the order of time, since jumping about in a long path misses the cache."""
         reading = hazard_reading(self.sample, self.timeline, self.unknown)
-        if not len(self.late):
-            return reading
-        return sparse.vstack((reading, hazard_reading(self.sample, self.timeline, self.late, at_entry=True)), "csr")
+        if len(self.late):
+            reading = sparse.vstack((reading, hazard_reading(self.sample, self.timeline, self.late, at_entry=True)))
+        return reading.tocsc() if self.sample.spells else reading
 
     @cached_property
-    def _reading_transposed(self) -> sparse.csc_array:
+    def _reading_transposed(self) -> sparse.csr_array | sparse.csc_array:
         return self._reading.T
+
+    @cached_property
+    def _unknown_by_cell(self) -> tuple[Ints, Ints, Floats]:
+        matrix = self._reading_transposed.tocsr()[:, : len(self.unknown)]
+        return matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data
 
     @cached_property
     def unknown_X(self) -> Floats:
@@ -80,6 +86,11 @@ class RiskSets:
     def read_transposed(self, loads: Floats) -> Floats:
         """From loads (reads, R) on the read hazards to loads (m + 1, q, R) on the path."""
         return (self._reading_transposed @ loads).reshape(len(self.timeline) + 1, -1, loads.shape[1])
+
+    def load_increments(self, loads: Floats, out: Floats) -> Floats:
+        """From loads (unknown, R) on their read hazards to loads on the cells' increments, in `out` (m + 1, q, R)."""
+        self.steps.sized(accumulate_loads, out.shape[2])(*self._unknown_by_cell, np.ascontiguousarray(loads), out)
+        return out
 
     def hazard(self, path: Floats) -> Floats:
         """Every subject's cumulative hazard at its last time, (n, ...), for a path (m + 1, q, ...)."""
