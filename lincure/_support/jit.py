@@ -16,15 +16,20 @@ _SHORT = 6
 _rows_passed: Counter[tuple[Any, int, int]] = Counter()
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` when it is first called. Pass it C-contiguous arrays, or it compiles again."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     options["forceinline"] = function.__name__.startswith("_")  # a helper's call costs more than its arithmetic
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache folder is writable
         _notice.outlook = "set NUMBA_CACHE_DIR to a writable folder to do this only once"
         return cast(Function, numba.njit(**options)(function))
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel that may add terms in any order, as BLAS does, so that its sums are vectorised."""
+    return kernel(function, fastmath={"reassoc"})
 
 
 def sized(function: Function, rows: int, columns: int, lanes: int = 0) -> Function:
