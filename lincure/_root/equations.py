@@ -29,6 +29,12 @@ class Point:
     """The largest gap of either kind. It is free of units, and zero at a root."""
 
 
+def hazard_scale(risk_sets: RiskSets) -> Floats:
+    """The factors that make the read hazards, together, count in a norm about as one entry of γ does."""
+    sample = risk_sets.sample
+    return np.sqrt(sample.weight[np.concatenate((risk_sets.unknown, risk_sets.late))] / sample.total_weight)
+
+
 def solve_latency(risk_sets: RiskSets, u: Floats) -> LeastSquares:
     """B for given u."""
     sample = risk_sets.sample

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from lincure._risk.risk_sets import RiskSets
-from lincure._root.equations import Point, evaluate
+from lincure._root.equations import Point, evaluate, hazard_scale
 from lincure._root.incidence import Incidence
 from lincure._root.jacobian import Jacobian
 from lincure._root.krylov import gmres
+from lincure._root.secant import secant_steps
 from lincure._support.types import Floats
 from lincure.errors import ConvergenceError
 
@@ -29,7 +30,7 @@ def newton_steps(risk_sets: RiskSets, point: Point, near: bool, tol: float) -> I
     With M' the derivative of the EM map, a step solves (I - (1 - 1/reach) M') step = gap. A reach of 1 is EM and an
     infinite one is plain Newton. The reach grows while the linearisation predicts well, so the iteration follows
     EM's course to EM's root. Plain Newton, even with a line search, may cycle or land on another root.
-    `near` says that `point` is already close.
+    `near` says that `point` is already close. From there the cheaper secant method goes first, for as long as it gains.
     """
     for _ in range(1 if near else _MAX_WARM_UP):
         previous, point = point.residual, _em_step(risk_sets, point)
@@ -37,7 +38,10 @@ def newton_steps(risk_sets: RiskSets, point: Point, near: bool, tol: float) -> I
         if point.residual < _WARM_RESIDUAL:
             break
     # Where EM itself gains quickly, the root is not much further off than the residual says.
-    reach = 1000.0 if near or point.residual < 0.5 * previous else 30.0
+    near = near or point.residual < 0.5 * previous
+    for closer in secant_steps(risk_sets, point, tol) if near and point.residual < _WARM_RESIDUAL else ():
+        yield (point := closer)
+    reach = 1000.0 if near else 30.0
     while True:
         if reach < 2:
             point, reach = _em_step(risk_sets, point), reach * 1.3
@@ -75,8 +79,7 @@ def _em_step(risk_sets: RiskSets, point: Point) -> Point:
 
 def _attempt(risk_sets: RiskSets, point: Point, reach: float, tol: float) -> tuple[Point | None, float]:
     """A damped Newton step, or `None` if the reach is too long; and its linearisation's error over the old gap."""
-    sample, p, damping = risk_sets.sample, len(point.gamma), 1 - 1 / reach
-    scale = np.sqrt(sample.weight[np.concatenate((risk_sets.unknown, risk_sets.late))] / sample.total_weight)
+    p, damping, scale = len(point.gamma), 1 - 1 / reach, hazard_scale(risk_sets)
     jacobian = Jacobian(risk_sets, point.u, point.incidence, point.latency)
 
     def gap_of(point: Point) -> Floats:
