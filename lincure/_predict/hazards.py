@@ -31,7 +31,7 @@ class Track:
 
     def ended(self, times: Floats) -> Ints:
         """The last node at or before each time."""
-        return np.searchsorted(self.timeline.ends, times, side="right")
+        return self.timeline.ended(times)
 
     def at(self, times: Floats) -> Floats:
         """B, of shape (*times, q), held at its last node."""

@@ -52,12 +52,21 @@ class Timeline:
         """Its cell; m + 1 if there is none."""
         return len(self) - self.n_windows + 1
 
+    def ended(self, times: Floats) -> Ints:
+        """How many cells have ended by each time. A long search is several times quicker with the times in order."""
+        flat = np.ravel(times)
+        if min(len(self), len(flat)) < 2000 or (flat[1:] >= flat[:-1]).all():
+            return np.searchsorted(self.ends, times, side="right")
+        order, counts = np.argsort(flat), np.empty(len(flat), dtype=np.intp)
+        counts[order] = np.searchsorted(self.ends, flat[order], side="right")
+        return counts.reshape(times.shape)
+
     def locate(self, times: Floats) -> tuple[Ints, Floats]:
         """Each time's cell, and the fraction of that cell's increment that has accrued by then.
 
         Time 0 belongs to a window that starts there. Past an open end, the fraction is above 1.
         """
-        ended = _count_up_to(self.ends, times)
+        ended = self.ended(times)
         if not self.sloped:
             return ended, np.ones(times.shape)
         index = np.minimum(ended, len(self) - 1)
@@ -93,15 +102,6 @@ class Timeline:
     def checkpoints(self) -> Floats:
         """Times at which a supremum over time is taken."""
         return np.union1d(self.ends, ((self.starts + self.ends) / 2)[self.first_window - 1 :])
-
-
-def _count_up_to(ends: Floats, times: Floats) -> Ints:
-    """How many `ends` are at or before each time. A long search is several times quicker with the times in order."""
-    if times.ndim != 1 or min(len(ends), len(times)) < 2000 or (times[1:] >= times[:-1]).all():
-        return np.searchsorted(ends, times, side="right")
-    order, counts = np.argsort(times), np.empty(len(times), dtype=np.intp)
-    counts[order] = np.searchsorted(ends, times[order], side="right")
-    return counts
 
 
 def event_times(sample: Sample) -> Floats:
