@@ -11,6 +11,7 @@ from lincure._predict.areas import Spans, exact_areas
 from lincure._predict.hazards import Hazards, Track
 from lincure._predict.many_areas import many_areas
 from lincure._predict.paths import Paths
+from lincure._predict.peaks import alike_together
 from lincure._support.types import Floats
 
 _BLOCK_NUMBERS = 2**16
@@ -103,7 +104,12 @@ class Curves:
 
     def mean_survival(self, times: Floats, share: Floats) -> Floats:
         """The mean (T,) of the curves, with shares (n,) that sum to 1."""
-        return sum((share[rows] @ part.survival(times) for rows, part in self.in_blocks(len(times))), np.zeros(()))
+        curves = self
+        if not self.paths.vary and self.after is None:
+            order = alike_together(self.paths.Z)
+            curves = Curves(self.estimate, self.logit[order], self.paths.Z[order], None, self.monotone)
+            share = share[order]
+        return sum((share[rows] @ part.survival(times) for rows, part in curves.in_blocks(len(times))), np.zeros(()))
 
     def percentile(self, p: float) -> Floats:
         """The first time at which survival is at most p, of shape (n,); infinite where it stays above."""

@@ -9,6 +9,13 @@ import numpy as np
 from lincure._support.jit import kernel
 from lincure._support.types import Floats, Ints
 
+_TURNS = 256
+
+
+def alike_together(Z: Floats) -> Ints:
+    """An order in which neighbours' searches take the same branches. The processor then guesses them right."""
+    return np.lexsort((Z[:, -1], *np.round(4 * Z[:, 1:-1]).T))
+
 
 def spreads(path: Floats) -> Floats:
     """The farthest that each stretch strays from its chord, stored at the stretch's middle node."""
@@ -48,30 +55,31 @@ def _dot(Z: Floats, i: int, path: Floats, k: int) -> float:
 
 @kernel
 def fill_peaks(path: Floats, spread: Floats, Z: Floats, low: Ints, high: Ints, out: Floats) -> None:
-    """out[i, t] is the largest Z_i'B over the nodes from low[i] to high[i, t]. `high` may have one row for all."""
-    for i in range(len(Z)):
-        norm, row = _dot(Z, i, Z, i) ** 0.5, i if len(high) > 1 else 0
-        best, done = -np.inf, low[i]
+    """out[i, t] is the largest Z_i'B over the nodes from low[i] to high[i, t]. `high` may have one row for all.
+
+    Subjects take turns at each time, so that its stretch of B stays in the cache.
+    """
+    for first in range(0, len(Z), _TURNS):
         for t in range(high.shape[1]):
-            k = high[row, t]
-            if k < done - 1:  # the times went back
-                best, done = -np.inf, low[i]
-            if k >= done:
-                right = _dot(Z, i, path, k)
-                best = right if right > best else best
-                size = k & -k
-                while k > done:
-                    while k - size < done:
-                        size >>= 1
-                    left = _dot(Z, i, path, k - size)
-                    best = left if left > best else best
-                    if size == 1 or (left if left > right else right) + norm * spread[k - (size >> 1)] <= best:
-                        k, right = k - size, left
-                        size = k & -k
-                    else:
-                        size >>= 1
-                done = high[row, t] + 1
-            out[i, t] = best
+            for i in range(first, first + _TURNS if first + _TURNS < len(Z) else len(Z)):
+                row = i if len(high) > 1 else 0
+                k, best, done = high[row, t], -np.inf, low[i]
+                if t and done <= high[row, t - 1] <= k:  # unless the times went back, the last answer still counts
+                    best, done = out[i, t - 1], high[row, t - 1] + 1
+                if k >= done:
+                    norm, right, size = _dot(Z, i, Z, i) ** 0.5, _dot(Z, i, path, k), k & -k
+                    best = right if right > best else best
+                    while k > done:
+                        while k - size < done:
+                            size >>= 1
+                        left = _dot(Z, i, path, k - size)
+                        best = left if left > best else best
+                        if size == 1 or (left if left > right else right) + norm * spread[k - (size >> 1)] <= best:
+                            k, right = k - size, left
+                            size = k & -k
+                        else:
+                            size >>= 1
+                out[i, t] = best
 
 
 @kernel

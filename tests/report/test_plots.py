@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lincure import DataError
+from lincure import DataError, simulate
 from tests.helpers import close, fit
 
 TEN_TERMS = "rx + node4 + sex + age + obstruct + adhere + surg + extent"
@@ -87,6 +87,18 @@ def test_bad_requests(colon_model):
         colon_model.plot("nodes")
     with pytest.raises(DataError, match="6 panels"):
         colon_model.plot(ax=plt.subplots(2)[1])
+
+
+def test_the_fitted_curve_over_kaplan_meier_is_the_weighted_mean_of_each_subjects():
+    frame = simulate.trial_design(1500, 0).assign(w=np.arange(1500) % 5 + 1)
+    model = fit(frame, latency="arm + z + x", weights_col="w", tail="zero")
+    times, drawn = model.plot_kaplan_meier(frame).lines[1].get_data()
+    coefficients = model.cumulative_coefficients()
+    raw = np.column_stack((np.ones(1500), frame[["arm", "z", "x"]])) @ coefficients.to_numpy().T
+    early = times < coefficients.index[-1]
+    hazard = np.maximum.accumulate(raw, axis=1)[:, coefficients.index.searchsorted(times[early], side="right") - 1]
+    cured = model.predict_cure_probability(frame).to_numpy()[:, None]
+    close(drawn[early], np.average(cured + (1 - cured) * np.exp(-hazard), axis=0, weights=frame["w"]))
 
 
 def test_the_kaplan_meier_title_has_the_fits_cured_fraction(colon, colon_model):
