@@ -25,7 +25,8 @@ STORED = Path(__file__).parent / "records" / "last_release.json"
 OUT = ROOT / "output" / "release"
 _DRIFT = 1e-8  # a hundred times the solver's tolerance, and far below any digit that is reported
 _REPEATED_SAMPLES = 40
-_DATA_TEST_TOOLS = ("hypothesis", "polars", "pyarrow", "pytest")
+# Newer pyparsing warns about the oldest matplotlib's calls to it, and warnings fail the tests.
+_DATA_TEST_TOOLS = ("hypothesis", "polars", "pyarrow", "pyparsing<3.3", "pytest")
 
 # Run in a clean environment: the demo's analysis, and proof that neither R nor the checkout took part.
 _SMOKE_TEST = """
