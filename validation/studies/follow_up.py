@@ -64,7 +64,7 @@ def grid_sample(rng: np.random.Generator, shape: str, reach: float, n: int) -> d
 def _summarise(run: pd.DataFrame) -> dict[str, float]:
     run = run.reindex(columns=run.columns.union(["free", "no root, free"]))  # a shortened study may have none
     return {
-        **{f"error, {rule}": run[rule].abs().median() for rule in ("default", *_RULES)},
+        **{f"error, {rule}": run[rule].dropna().abs().median() for rule in ("default", *_RULES)},
         "bias, default": run["default"].median(),
         "% covered": 100 * run["covers"].mean(),
         "median width": run["width"].median(),
