@@ -21,13 +21,13 @@ def trusted_period(risk_sets: RiskSets, u: Floats) -> Floats:
     They are the time by which the term's error has lost most of its skew, its standard error then if everyone had the
     same hazard, and the last time before its risk sets become too thin.
 
-    Only those who may be susceptible count, and a window is judged by its start. A limit is never more than half of
-    what the fullest risk set holds, so that a small sample or a rare level keeps a period.
+    A subject counts by its chance of being susceptible. A limit is never more than half of what the fullest risk set
+    holds, so that a small sample or a rare level keeps a period.
     """
     sample, timeline, marks = risk_sets.sample, risk_sets.timeline, risk_sets.steps.marks
     count = sample.count * (sample.event | ~risk_sets.rules.cured_by(sample.time, sample.last_event))
-    at_risk, susceptible = (marks.at_risk(values, len(timeline)) for values in (count, count * u))
-    at_risk[0], susceptible = 0.0, np.maximum(susceptible, 1.0)
+    susceptible = np.maximum(marks.at_risk(count * u, len(timeline)), 1.0)
+    at_risk = _effective_at_risk(risk_sets, count * u)
     least = min(max(_AT_RISK, _AT_RISK_EACH * sample.n_varying), at_risk.max() / 2)
     first, last = np.flatnonzero(at_risk >= least)[[0, -1]]
 
@@ -50,6 +50,21 @@ def trusted_period(risk_sets: RiskSets, u: Floats) -> Floats:
         variance = (hazard / shrunk * spread[j, latest])[: settled + 1].sum()
         period[:, j] = ends[settled], np.sqrt(variance), ends[good]
     return period
+
+
+def _effective_at_risk(risk_sets: RiskSets, count: Floats) -> Floats:
+    """(m + 1,): the number at risk in each cell. In a window it is (Σ f)² / Σ f², for the fractions f that they stay.
+
+    A long last window has most of its exposure from a few subjects, however many start it.
+    """
+    timeline, marks = risk_sets.timeline, risk_sets.steps.marks
+    at_risk, windows = marks.at_risk(count, len(timeline)), slice(timeline.first_window, None)
+    if timeline.n_windows:
+        through, signed = np.append(at_risk[1:], 0.0), marks.spread(count)
+        first, second = (through + np.bincount(marks.cell, signed * marks.fraction**k, len(at_risk)) for k in (1, 2))
+        at_risk[windows] = np.divide(first**2, second, out=np.zeros(len(first)), where=second > 1e-12)[windows]
+    at_risk[0] = 0.0
+    return at_risk
 
 
 def _looks(risk_sets: RiskSets, count: Floats) -> Ints:

@@ -27,6 +27,7 @@ from lincure._support.types import Floats, Ints
 
 _MAX_LEVERAGE = 0.5  # a risk set of q subjects is fitted exactly, and 1 - leverage is then 0
 _LEVERAGE_POWER = 0.25  # by simulation: at 0, tests of 5% reject up to 7%, and at ½ as few as 3%
+_LEVERAGE_POWER_WITH_CURE = 0.5  # u follows the fit too, and at ¼ they reject up to 7%
 _NO_WAIT = 2e8  # multiplications that nobody notices
 _MAX_LOSS = 1e8  # cancellation beyond this leaves a variance fewer than eight digits
 _MAX_REPAIRS = 100
@@ -130,7 +131,8 @@ class Sandwich(Uncertainty):
         return (self.timeline.at(self.respond(eps)[1], times) for eps in self.multipliers(n_draws, seed))
 
     def _inflation(self) -> Floats:
-        power = 1.0 if self.risk_sets.rules.format_1 else _LEVERAGE_POWER
+        power = _LEVERAGE_POWER_WITH_CURE if self.risk_sets.sample.cure else _LEVERAGE_POWER
+        power = 1.0 if self.risk_sets.rules.format_1 else power
         return (1 - np.minimum(self._leverage(), _MAX_LEVERAGE)) ** -power
 
     def _leverage(self) -> Floats:

@@ -60,6 +60,23 @@ def test_the_period_ends_with_thirty_at_risk(variance, tmp_path):
     close(load(tmp_path / "model").latency_tests(), model.latency_tests())
 
 
+def test_the_period_counts_each_subject_by_its_chance_of_being_susceptible():
+    frame = simulate.trial_design(2000, 0)
+    model = fit(frame, latency="arm", tail="zero")
+    events = np.sort(frame.query("event == 1")["time"])
+    expected = np.array([model.posterior_susceptible_[frame["time"] >= time].sum() for time in events[-100:]])
+    assert (model.latency_tests()["until"] == events[-100:][expected >= 30][-1]).all()
+
+
+@pytest.mark.parametrize(("in_last", "included"), [(40, False), (120, True)])
+def test_a_last_window_counts_by_its_exposure(in_last, included):
+    """The times in it are exponential, so (Σ f)² / Σ f² is about half the number who start it."""
+    frame = nulls(1000)
+    knots = [0.5, frame["time"].nlargest(in_last + 1).min(), frame["time"].max()]
+    tests = fit(frame, None, "arm", cure=False, method="piecewise", knots=knots).latency_tests()
+    assert (tests["until"] == knots[1 + included]).all()
+
+
 def test_the_period_counts_frequencies_but_not_sampling_weights():
     frame = nulls(200).assign(w=3)
     for kind, rows in (("frequency", 10), ("sampling", 30)):
