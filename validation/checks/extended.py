@@ -96,4 +96,4 @@ def _well_conditioned_part(case: Case) -> tuple[Case, str]:
         frame["(entry)"] = np.maximum(entry - start, 0.0)
     part = replace(case, frame=frame[kept])
     left_out = case.event.sum() - part.event.sum()
-    return part, f"{left_out} events are left out, beyond risk sets that are singular or nearly so." * bool(left_out)
+    return part, f"Events left out, beyond risk sets that are singular or nearly so: {left_out}." * bool(left_out)
