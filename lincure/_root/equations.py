@@ -35,6 +35,11 @@ def hazard_scale(risk_sets: RiskSets) -> Floats:
     return np.sqrt(sample.weight[np.concatenate((risk_sets.unknown, risk_sets.late))] / sample.total_weight)
 
 
+def scaled_gap(point: Point, scale: Floats) -> Floats:
+    """Both gaps in one vector, with `scale` from `hazard_scale`."""
+    return np.concatenate((point.gamma_gap, scale * point.hazard_gap))
+
+
 def solve_latency(risk_sets: RiskSets, u: Floats) -> LeastSquares:
     """B for given u."""
     sample = risk_sets.sample

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lincure._risk.risk_sets import RiskSets
-from lincure._root.equations import Point, evaluate, hazard_scale
+from lincure._root.equations import Point, evaluate, hazard_scale, scaled_gap
 from lincure._root.incidence import Incidence
 from lincure._root.jacobian import Jacobian
 from lincure._root.krylov import gmres
@@ -39,8 +39,10 @@ def newton_steps(risk_sets: RiskSets, point: Point, near: bool, tol: float) -> I
             break
     # Where EM itself gains quickly, the root is not much further off than the residual says.
     near = near or point.residual < 0.5 * previous
-    for closer in secant_steps(risk_sets, point, tol) if near and point.residual < _WARM_RESIDUAL else ():
-        yield (point := closer)
+    if near and point.residual < _WARM_RESIDUAL:
+        for closer in secant_steps(risk_sets, point, tol):
+            point = closer
+            yield point
     reach = 1000.0 if near else 30.0
     while True:
         if reach < 2:
@@ -82,14 +84,11 @@ def _attempt(risk_sets: RiskSets, point: Point, reach: float, tol: float) -> tup
     p, damping, scale = len(point.gamma), 1 - 1 / reach, hazard_scale(risk_sets)
     jacobian = Jacobian(risk_sets, point.u, point.incidence, point.latency)
 
-    def gap_of(point: Point) -> Floats:
-        return np.concatenate((point.gamma_gap, scale * point.hazard_gap))
-
     def feedback(step: Floats) -> Floats:
         score, hazard = jacobian.apply(step[:p], step[p:] / scale)
         return -damping * np.concatenate((step[:p] + point.incidence.step(score), scale * hazard))
 
-    gap = gap_of(point)
+    gap = scaled_gap(point, scale)
     try:
         # Newton squares the residual, and nothing is gained by solving for the step more closely than that.
         rtol = min(_ROUGH, max(0.3 * point.residual, 0.03 * tol / (point.residual + 1e-300)))
@@ -100,5 +99,5 @@ def _attempt(risk_sets: RiskSets, point: Point, reach: float, tol: float) -> tup
         trial = evaluate(risk_sets, point.gamma + share * step[:p], point.hazard + share * step[p:] / scale)
     except (ConvergenceError, np.linalg.LinAlgError):
         return None, np.inf
-    miss = gap_of(trial) - (1 - share) * gap - share / (reach - 1) * (step - gap)
+    miss = scaled_gap(trial, scale) - (1 - share) * gap - share / (reach - 1) * (step - gap)
     return trial, float(np.sqrt(miss @ miss / (gap @ gap + 1e-300)))

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lincure._risk.risk_sets import RiskSets
-from lincure._root.equations import Point, evaluate, hazard_scale
+from lincure._root.equations import Point, evaluate, hazard_scale, scaled_gap
 from lincure._support.types import Floats
 from lincure.errors import ConvergenceError
 
@@ -25,7 +25,7 @@ def secant_steps(risk_sets: RiskSets, point: Point, tol: float) -> Iterator[Poin
     p, scale, origin = len(point.gamma), hazard_scale(risk_sets), point.gamma
 
     def gap_and_target(point: Point) -> tuple[Floats, Floats]:
-        gap = np.concatenate((point.gamma_gap, scale * point.hazard_gap))
+        gap = scaled_gap(point, scale)
         return gap, gap + np.concatenate((point.gamma, scale * point.hazard))
 
     gap, target = gap_and_target(point)
