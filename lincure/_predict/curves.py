@@ -107,7 +107,9 @@ class Curves:
         curves = self
         if not self.paths.vary and self.after is None:
             order = alike_together(self.paths.Z)
-            curves = Curves(self.estimate, self.logit[order], self.paths.Z[order], None, self.monotone)
+            curves = Curves(
+                self.estimate, self.logit[order], self.paths.Z[order], None, self.monotone, self.hazards.track
+            )
             share = share[order]
         return sum((share[rows] @ part.survival(times) for rows, part in curves.in_blocks(len(times))), np.zeros(()))
 
