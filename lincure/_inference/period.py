@@ -26,8 +26,10 @@ def trusted_period(risk_sets: RiskSets, u: Floats) -> Floats:
     """
     sample, timeline, marks = risk_sets.sample, risk_sets.timeline, risk_sets.steps.marks
     count = sample.count * (sample.event | ~risk_sets.rules.cured_by(sample.time, sample.last_event))
-    susceptible = np.maximum(marks.at_risk(count * u, len(timeline)), 1.0)
-    at_risk = _effective_at_risk(risk_sets, count * u)
+    expected = count * u
+    susceptible = marks.at_risk(expected, len(timeline))
+    at_risk = _effective_at_risk(risk_sets, expected, susceptible)
+    susceptible = np.maximum(susceptible, 1.0)
     least = min(max(_AT_RISK, _AT_RISK_EACH * sample.n_varying), at_risk.max() / 2)
     first, last = np.flatnonzero(at_risk >= least)[[0, -1]]
 
@@ -52,13 +54,14 @@ def trusted_period(risk_sets: RiskSets, u: Floats) -> Floats:
     return period
 
 
-def _effective_at_risk(risk_sets: RiskSets, count: Floats) -> Floats:
+def _effective_at_risk(risk_sets: RiskSets, count: Floats, plain: Floats) -> Floats:
     """(m + 1,): the number at risk in each cell. In a window it is (Σ f)² / Σ f², for the fractions f that they stay.
 
-    A long last window has most of its exposure from a few subjects, however many start it.
+    A long last window has most of its exposure from a few subjects, however many start it. `plain` is
+    `Marks.at_risk` of `count`.
     """
     timeline, marks = risk_sets.timeline, risk_sets.steps.marks
-    at_risk, windows = marks.at_risk(count, len(timeline)), slice(timeline.first_window, None)
+    at_risk, windows = plain.copy(), slice(timeline.first_window, None)
     if timeline.n_windows:
         through, signed = np.append(at_risk[1:], 0.0), marks.spread(count)
         first, second = (through + np.bincount(marks.cell, signed * marks.fraction**k, len(at_risk)) for k in (1, 2))
