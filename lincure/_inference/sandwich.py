@@ -131,8 +131,10 @@ class Sandwich(Uncertainty):
         return (self.timeline.at(self.respond(eps)[1], times) for eps in self.multipliers(n_draws, seed))
 
     def _inflation(self) -> Floats:
-        power = _LEVERAGE_POWER_WITH_CURE if self.risk_sets.sample.cure else _LEVERAGE_POWER
-        power = 1.0 if self.risk_sets.rules.format_1 else power
+        if self.risk_sets.rules.format_1:
+            power = 1.0
+        else:
+            power = _LEVERAGE_POWER_WITH_CURE if self.risk_sets.sample.cure else _LEVERAGE_POWER
         return (1 - np.minimum(self._leverage(), _MAX_LEVERAGE)) ** -power
 
     def _leverage(self) -> Floats:
