@@ -1,0 +1,22 @@
+import json
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+
+import lincure
+from tests.storage.format_2 import CASES, frame, results
+
+FIXTURES = Path(__file__).parent / "fixtures"
+EXPECTED = json.loads((FIXTURES / "format2.json").read_text())
+
+
+@pytest.mark.filterwarnings("ignore::lincure.FollowUpWarning")
+@pytest.mark.parametrize("name", CASES)
+def test_a_file_gives_the_numbers_of_its_release(name, tmp_path):
+    allow_code, bare = name == "statistics", name.endswith("bare")
+    lincure.load(FIXTURES / f"format2_{name}.lincure", allow_code=allow_code).save(tmp_path / "again")
+    model = lincure.load(tmp_path / "again", allow_code=allow_code)
+    assert model.tail_ == EXPECTED[name]["tail"]
+    for group, numbers in results(model, frame(CASES[name][0]), bare).items():
+        assert_allclose(numbers, EXPECTED[name][group], rtol=1e-8, atol=1e-10, err_msg=group)
