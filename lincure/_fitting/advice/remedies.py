@@ -11,12 +11,12 @@ from lincure._data.design import Prepared
 from lincure._data.frame import list_values
 from lincure._fitting.advice import findings, terms
 from lincure._fitting.advice.trials import PARTS, Changes, Trials
-from lincure._fitting.tail import MAX_LOGIT_SE
 from lincure._model.fit import Fit
 from lincure._risk.follow_up import MIN_CURED
 from lincure._sample.failures import Fault, fault_of
 from lincure.errors import LincureError
 
+_MAX_LOGIT_SE = 1.0
 _BARE: Changes = {
     "incidence": "1",
     "latency": "1",
@@ -127,7 +127,7 @@ class _Advice:
             yield self._try(tail="zero")
         if options.tail != "constant" and not levels:
             result = trials.result(self._base | {"tail": "constant", "variance": "sandwich"})
-            if isinstance(result, Fit) and result.uncertainty.gamma_variance[0, 0] <= MAX_LOGIT_SE**2:
+            if isinstance(result, Fit) and result.uncertainty.gamma_variance[0, 0] <= _MAX_LOGIT_SE**2:
                 yield self._try(tail="constant")
         if not isinstance(trials.result(_BARE), Fit):
             return

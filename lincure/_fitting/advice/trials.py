@@ -1,6 +1,5 @@
 """Fit again with some arguments changed, a limited number of times."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,6 +14,7 @@ from lincure._fitting.advice import terms
 from lincure._model.fit import Fit
 from lincure._model.options import Options
 from lincure._sample.failures import Fault, fault_of
+from lincure._support.warn import collecting_warnings
 from lincure.errors import LincureError
 
 MAX_TRIALS = 20
@@ -61,8 +61,7 @@ class Trials:
             if len(self._results) >= MAX_TRIALS - 2 * (not last_resort):
                 return LincureError("not tried")
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")
+                with collecting_warnings(), np.errstate(all="ignore"):
                     self._results[key] = self._fit(changes)
             except LincureError as error:
                 self._results[key] = error.with_traceback(None)
