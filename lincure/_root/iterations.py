@@ -9,7 +9,6 @@ from lincure._root.equations import Point, evaluate, hazard_scale, scaled_gap
 from lincure._root.incidence import Incidence
 from lincure._root.jacobian import Jacobian
 from lincure._root.krylov import gmres
-from lincure._root.secant import secant_steps
 from lincure._support.types import Floats
 from lincure.errors import ConvergenceError
 
@@ -30,7 +29,7 @@ def newton_steps(risk_sets: RiskSets, point: Point, near: bool, tol: float) -> I
     With M' the derivative of the EM map, a step solves (I - (1 - 1/reach) M') step = gap. A reach of 1 is EM and an
     infinite one is plain Newton. The reach grows while the linearisation predicts well, so the iteration follows
     EM's course to EM's root. Plain Newton, even with a line search, may cycle or land on another root.
-    `near` says that `point` is already close. From there the cheaper secant method goes first, for as long as it gains.
+    `near` says that `point` is already close.
     """
     for _ in range(1 if near else _MAX_WARM_UP):
         previous, point = point.residual, _em_step(risk_sets, point)
@@ -39,10 +38,6 @@ def newton_steps(risk_sets: RiskSets, point: Point, near: bool, tol: float) -> I
             break
     # Where EM itself gains quickly, the root is not much further off than the residual says.
     near = near or point.residual < 0.5 * previous
-    if near and point.residual < _WARM_RESIDUAL:
-        for closer in secant_steps(risk_sets, point, tol):
-            point = closer
-            yield point
     reach = 1000.0 if near else 30.0
     while True:
         if reach < 2:

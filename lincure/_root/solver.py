@@ -1,24 +1,19 @@
 """Find the root: where to start, and when to stop."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from lincure._risk.kaplan_meier import kaplan_meier
-from lincure._risk.risk_sets import RiskSets, build_risk_sets
-from lincure._risk.ties import Ties
-from lincure._risk.timeline import jump_timeline
+from lincure._risk.risk_sets import RiskSets
 from lincure._root.equations import Point, evaluate, solve_latency
 from lincure._root.iterations import em_steps, newton_steps
 from lincure._sample.failures import refuse_saturated, stalled
 from lincure._support.types import Floats
-from lincure.errors import LincureError
 
 _DEFAULT_MAX_ITER = {"newton": 1000, "em": 20_000}
 _COARSEST = 1e-5
-_THIN_ABOVE = 80_000
-_THINNING = 16
 
 
 @dataclass(frozen=True)
@@ -57,7 +52,7 @@ def solve(risk_sets: RiskSets, control: Control, start: Start | None = None) -> 
         u = np.ones(len(sample.time))
         return Root(np.zeros(0), solve_latency(risk_sets, u).path, u, 0)
     max_iter = control.max_iter or _DEFAULT_MAX_ITER[control.solver]
-    start, tol = start or _thinned_root(risk_sets), max(control.tol, _rounding(risk_sets))
+    tol = max(control.tol, _rounding(risk_sets))
     with np.errstate(all="ignore"):  # a trial step may overflow; its residual is then not finite, and it is refused
         point = evaluate(risk_sets, start.gamma, risk_sets.read(start.path)) if start else _cold_start(risk_sets)
         near = start is not None and start.near
@@ -95,29 +90,3 @@ def _cold_start(risk_sets: RiskSets) -> Point:
     gamma = np.zeros(sample.X.shape[1])
     gamma[0] = np.clip(np.log(share) - np.log1p(-share), -30, 30)
     return evaluate(risk_sets, gamma, risk_sets.read(solve_latency(risk_sets, u).path))
-
-
-def _thinned_root(risk_sets: RiskSets) -> Start | None:
-    """For a large sample, γ and B from a small one, in which each row stands in for its neighbours in time.
-
-    The last few thousand events and censorings are all kept: that is where the equations are far from linear.
-    """
-    sample, timeline = risk_sets.sample, risk_sets.timeline
-    if len(sample.time) < _THIN_ABOVE:
-        return None
-    weight, count = np.zeros(len(sample.time)), np.zeros(len(sample.time))
-    for rows in (np.flatnonzero(sample.event)[::-1], np.flatnonzero(~sample.event)[::-1]):
-        kept_so_far = np.cumsum(np.clip(1000 / np.arange(1, len(rows) + 1), 1 / _THINNING, 1.0)).astype(int)
-        kept = np.flatnonzero(np.diff(kept_so_far, prepend=0))
-        weight[rows[kept]] = np.add.reduceat(sample.weight[rows], kept)
-        count[rows[kept]] = np.add.reduceat(sample.count[rows], kept)
-    small = sample.reweighted(weight, count)
-    cells, rules = timeline, risk_sets.rules
-    if timeline.first_window > 1:
-        cells = jump_timeline(small, timeline.ends[-1], timeline.starts[-1] if timeline.open_ended else None)
-        rules = replace(rules, ties=Ties.among(small) if len(rules.ties.times) else rules.ties)
-    try:
-        root = solve(build_risk_sets(small, cells, rules), Control("newton", 1e-3, 100))
-    except LincureError:  # a rare level may be lost in the thinning
-        return None
-    return Start(root.gamma, np.vstack((root.path[:1], cells.at(root.path, timeline.ends))))
