@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from lincure._risk.least_squares import LeastSquares
 from lincure._risk.risk_sets import RiskSets
-from lincure._root.incidence import Incidence, logistic
+from lincure._root.incidence import Incidence
 from lincure._sample.failures import latency_unbounded
 from lincure._support.types import Floats
 
@@ -58,7 +59,7 @@ def evaluate(risk_sets: RiskSets, gamma: Floats, hazard: Floats) -> Point:
     sample, rows = risk_sets.sample, risk_sets.unknown
     logit = sample.X_by_column @ gamma
     u = sample.event.astype(float)
-    u[rows] = logistic(logit[rows] - hazard[: len(rows)])
+    u[rows] = expit(logit[rows] - hazard[: len(rows)])
     incidence, latency = Incidence(risk_sets, logit, hazard[len(rows) :], u), solve_latency(risk_sets, u)
     gamma_gap, gap = incidence.step(incidence.score), risk_sets.read(latency.path) - hazard
     residual = np.maximum(np.abs(gamma_gap).max(), (np.abs(gap) / (1 + np.abs(hazard))).max(initial=0.0))

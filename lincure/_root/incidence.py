@@ -7,52 +7,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dgesv
+from scipy.special import expit
 
 from lincure._risk.risk_sets import RiskSets
-from lincure._support.jit import summing_kernel
 from lincure._support.types import Floats
-
-_BLAS_FROM = 20  # columns
-_BLOCK = 1024
-
-
-def logistic(logit: Floats) -> Floats:
-    """scipy's expit, at a third of its cost."""
-    out = np.maximum(logit, -700.0)
-    np.exp(np.negative(out, out=out), out=out)
-    out += 1
-    return np.reciprocal(out, out=out)
-
-
-def _score_and_information(X: Floats, weight: Floats, u: Floats, w: Floats) -> tuple[Floats, Floats]:
-    """Σ c X (u - w) and Σ c w (1 - w) XX', for `X` stored by column."""
-    p = X.shape[1]
-    if p >= _BLAS_FROM or len(X) < 2 * _BLOCK:  # a small fit need not wait for the compiler
-        return (weight * (u - w)) @ X, (X.T * (weight * w * (1 - w))) @ X
-    score, information = np.zeros(p), np.zeros((p, p))
-    add_by_block(X.T, weight, u, w, np.empty(_BLOCK), score, information)
-    return score, information
-
-
-@summing_kernel
-def add_by_block(
-    columns: Floats, weight: Floats, u: Floats, w: Floats, room: Floats, score: Floats, information: Floats
-) -> None:
-    """Those sums, over as many subjects at a time as `room` holds. BLAS takes four times as long on a few columns."""
-    for low in range(0, len(w), len(room)):
-        high = low + len(room)
-        c, posterior, prior = weight[low:high], u[low:high], w[low:high]
-        for a in range(len(score)):
-            x, total = columns[a, low:high], 0.0
-            for i in range(len(x)):
-                total += c[i] * x[i] * (posterior[i] - prior[i])
-                room[i] = c[i] * x[i] * prior[i] * (1 - prior[i])
-            score[a] += total
-            for b in range(a + 1):
-                other, total = columns[b, low:high], 0.0
-                for i in range(len(other)):
-                    total += room[i] * other[i]
-                information[a, b] = information[b, a] = information[a, b] + total
 
 
 class Incidence:
@@ -62,11 +20,12 @@ class Incidence:
         sample = self._sample = risk_sets.sample
         self._firth, self._late, self._u = risk_sets.rules.firth, risk_sets.late, u
         X, weight = sample.X_by_column, sample.weight
-        self.w = logistic(logit)
+        self.w = expit(logit)
         if sample.spells:
-            self.w[self._late] = logistic(logit[self._late] - entry_hazard)
+            self.w[self._late] = expit(logit[self._late] - entry_hazard)
             self.w[risk_sets.cured_at_entry] = 0.0
-        self.score, self.information = _score_and_information(X, weight, u, self.w)
+        self.score = (weight * (u - self.w)) @ X
+        self.information = (X.T * (weight * self.w * (1 - self.w))) @ X
         # The ridge is at the level of rounding, for when the logits have saturated.
         self._scoring = self.information + 1e-14 * sample.total_weight * np.eye(X.shape[1])
         if self._firth:
