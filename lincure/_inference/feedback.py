@@ -55,18 +55,18 @@ class Sweep(Feedback):
         factors = sweep_kernels.Factors(slope, *(np.zeros((rows, size, q)) for size in (q, len(a), q)))
         if rows:
             s = for_unknown(self._risk_sets, self._s[:, None])[:, 0]
-            steps.sized(sweep_kernels.factor)(steps.layout.Z, steps.marks.fraction, steps.layout.first_mark, s, factors)
+            sweep_kernels.factor(steps.layout.Z, steps.marks.fraction, steps.layout.first_mark, s, factors)
         return factors
 
     def respond(self, change: Floats, rtol: float = 1e-11) -> Floats:
         increments = self._latency.respond(change, self._active)
         out: Floats = np.zeros(increments.shape)
-        self._latency.steps.sized(sweep_kernels.close_loop, out.shape[2])(self._factors, increments, out)
+        sweep_kernels.close_loop(self._factors, increments, out)
         return out
 
     def respond_transposed(self, load: Floats) -> Floats:
         out: Floats = np.zeros(load.shape)
-        self._latency.steps.sized(sweep_kernels.close_loop_transposed, out.shape[2])(self._factors, load.copy(), out)
+        sweep_kernels.close_loop_transposed(self._factors, load.copy(), out)
         return self._latency.respond_transposed(out, self._active)
 
     def variance(self, spread: Floats, stops: Floats) -> tuple[Floats, Floats]:
@@ -77,14 +77,10 @@ class Sweep(Feedback):
         latency, steps, factors = self._latency, self._risk_sets.steps, self._factors
         layout, (rows, q, packed) = steps.layout, factors.slope.shape
         own = np.zeros(layout.Z.shape)
-        steps.sized(variance_kernels.own_terms)(
-            layout, steps.share, latency.inverses(), latency.solutions, factors.gain, own
-        )
+        variance_kernels.own_terms(layout, steps.share, latency.inverses(), latency.solutions, factors.gain, own)
         W, out, loss = np.zeros((len(stops), rows, q, packed)), np.zeros((len(stops), rows, q, q)), np.zeros(rows)
-        steps.sized(variance_kernels.earlier_variance)(layout.Z, layout.first_mark, factors, own, spread, stops, W, out)
-        steps.sized(variance_kernels.add_later_variance)(
-            layout.Z, layout.first_mark, factors, own, spread, W, out, loss
-        )
+        variance_kernels.earlier_variance(layout.Z, layout.first_mark, factors, own, spread, stops, W, out)
+        variance_kernels.add_later_variance(layout.Z, layout.first_mark, factors, own, spread, W, out, loss)
         return out, loss
 
 
@@ -104,19 +100,17 @@ class Krylov(Feedback):
         return direct - follow_unknown(risk_sets, self._latency, s * hazard)
 
     def respond_transposed(self, load: Floats) -> Floats:
-        risk_sets, latency, room = self._risk_sets, self._latency, np.empty(load.shape)
+        risk_sets, latency, s = self._risk_sets, self._latency, self._s[:, None]
 
         def fed_back(derivative: Floats) -> Floats:
-            return risk_sets.load_increments(self._s[:, None] * derivative, room)
+            return risk_sets.read_transposed(np.pad(s * derivative, ((0, len(risk_sets.late)), (0, 0))))
 
-        def for_them(on_increments: Floats) -> Floats:
+        def for_them(on_path: Floats) -> Floats:
+            on_increments = accumulate(on_path, backward=True)
             return latency.respond_transposed(on_increments, risk_sets.unknown_marks).take(risk_sets.unknown, axis=0)
 
-        direct = accumulate(load.copy(), backward=True)
-        room[:] = direct
-        derivative = _solve(lambda values: for_them(fed_back(values)), for_them(room), 1e-11)
-        direct -= fed_back(derivative)
-        return latency.respond_transposed(direct, self._active)
+        derivative = _solve(lambda values: for_them(fed_back(values)), for_them(load.copy()), 1e-11)
+        return super().respond_transposed(load - fed_back(derivative))
 
 
 def _solve(operator: Callable[[Floats], Floats], right: Floats, rtol: float) -> Floats:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lincure._inference.feedback import Feedback, Krylov, Sweep, cheapest_feedback
+from lincure._inference.feedback import Feedback, Sweep, cheapest_feedback
 from lincure._risk.risk_sets import RiskSets
 from lincure._root.equations import solve_latency
 from lincure._root.incidence import Incidence
@@ -12,8 +12,6 @@ from lincure._root.jacobian import Jacobian, for_unknown
 from lincure._root.solver import Root
 from lincure._sample.failures import singular_root
 from lincure._support.types import Floats
-
-_SMALL = 2000
 
 
 class Influence:
@@ -32,10 +30,7 @@ class Influence:
         incidence = Incidence(risk_sets, sample.X @ root.gamma, entry_hazard, root.u)
         jacobian = Jacobian(risk_sets, root.u, incidence, self.latency)
         self._s, self._weight_by_gamma = jacobian.s, jacobian.weight_by_gamma
-        # On a small sample the Krylov method is quick too, and a plain fit then need not compile the sweep.
-        small = len(sample.time) < _SMALL and self._s.any()
-        feedback = Krylov(risk_sets, self.latency, self._s, self._active) if small else self.feedback
-        by_push = feedback.respond_transposed(risk_sets.read_transposed(jacobian.score_by_hazard))
+        by_push = self.feedback.respond_transposed(risk_sets.read_transposed(jacobian.score_by_hazard))
         information = -jacobian.score_by_gamma - self._through_gamma(by_push).T
         score = incidence.by_weight() + self._u * by_push
         if not (np.isfinite(score).all() and np.linalg.cond(information) < 1e13):

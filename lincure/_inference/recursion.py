@@ -74,9 +74,7 @@ def _path_by_theta(influence: Influence, factors: Factors) -> Floats:
     if not len(factors.gain):
         return direct
     out: Floats = np.zeros(direct.shape)
-    influence.latency.steps.sized(sweep_kernels.close_loop, out.shape[2])(
-        factors, np.diff(direct, axis=0, prepend=0.0), out
-    )
+    sweep_kernels.close_loop(factors, np.diff(direct, axis=0, prepend=0.0), out)
     return out
 
 

@@ -21,8 +21,6 @@ import numpy as np
 from lincure._support.jit import kernel
 from lincure._support.types import Floats, Ints
 
-COLUMNS = LANES = 0  # see jit.sized
-
 
 class Factors(NamedTuple):
     """The sweep's matrices for each cell. Where u is fixed, only `slope` has rows."""
@@ -41,7 +39,7 @@ class Factors(NamedTuple):
 def factor(Z: Floats, fraction: Floats, first_mark: Ints, s: Floats, factors: Factors) -> None:
     """Fill the factors, which arrive as zeros but for Λ in `slope`."""
     slope, gain, pull, decay = factors
-    q = COLUMNS or slope.shape[1]
+    q = slope.shape[1]
     packed = q * (q + 1) // 2
     later, own, work = np.zeros((packed, q)), np.zeros((packed, q)), np.zeros((q, packed))
     for k in range(slope.shape[0] - 1, 0, -1):
@@ -109,7 +107,7 @@ def _invert(matrices: Floats, k: int, q: int) -> None:
 def close_loop(factors: Factors, increments: Floats, out: Floats) -> None:
     """Fill `out`, which arrives as zeros, with b for the e in `increments`. Both are (m + 1, q, R)."""
     slope, gain, pull, decay = factors
-    q, R = COLUMNS or slope.shape[1], LANES or out.shape[2]
+    q, R = slope.shape[1], out.shape[2]
     packed = q * (q + 1) // 2
     later = np.zeros((packed, R))
     for k in range(slope.shape[0] - 1, 0, -1):
@@ -139,7 +137,7 @@ def close_loop(factors: Factors, increments: Floats, out: Floats) -> None:
 def close_loop_transposed(factors: Factors, load: Floats, out: Floats) -> None:
     """Fill `out`, which arrives as zeros, with the derivative of Σ_k load_k'b_k in e. `load` is overwritten."""
     slope, gain, pull, decay = factors
-    q, R = COLUMNS or slope.shape[1], LANES or out.shape[2]
+    q, R = slope.shape[1], out.shape[2]
     packed = q * (q + 1) // 2
     for k in range(slope.shape[0] - 1, 1, -1):
         for a in range(q):

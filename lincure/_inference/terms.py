@@ -25,7 +25,7 @@ def own_terms(latency: LeastSquares, inverses: Floats, gain: Floats) -> tuple[Fl
     """
     steps, layout = latency.steps, latency.steps.layout
     own = np.zeros(layout.Z.shape)
-    steps.sized(variance_kernels.own_terms)(layout, steps.share, inverses, latency.solutions, gain, own)
+    variance_kernels.own_terms(layout, steps.share, inverses, latency.solutions, gain, own)
     spared = np.flatnonzero(layout.event & layout.joins_next[steps.marks.cell - 1])
     early = np.zeros((len(spared), layout.Z.shape[1]))
     if len(spared):
@@ -36,7 +36,7 @@ def own_terms(latency: LeastSquares, inverses: Floats, gain: Floats) -> tuple[Fl
             first_mark=offsets(steps.marks.cell[spared] - 1, len(steps.clock)).astype(layout.first_mark.dtype),
             whole=np.zeros(len(layout.whole)),
         )
-        steps.sized(variance_kernels.own_terms)(in_drifts, steps.share, inverses, latency.solutions, gain, early)
+        variance_kernels.own_terms(in_drifts, steps.share, inverses, latency.solutions, gain, early)
     return own, spared, early
 
 

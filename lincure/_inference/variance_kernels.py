@@ -17,14 +17,12 @@ from lincure._risk.kernels import Layout
 from lincure._support.jit import kernel
 from lincure._support.types import Floats, Ints
 
-COLUMNS = 0  # see jit.sized
-
 
 @kernel
 def own_terms(layout: Layout, share: Floats, inverses: Floats, solutions: Floats, gain: Floats, out: Floats) -> None:
     """Fill `out` (n, q) with x_i: M times the mean over the cell's steps of G⁻¹Z_i times the subject's residual."""
     Z, event, spare, first_mark, first_step, whole, gone, _, moves = layout
-    q = COLUMNS or Z.shape[1]
+    q = Z.shape[1]
     x = np.zeros(q)
     for k in range(1, moves.shape[0]):
         for i in range(first_mark[k], first_mark[k + 1]):
@@ -68,7 +66,7 @@ def earlier_variance(
 ) -> None:
     """Going forward, fill `out` (stops, m + 1, q, q) with Var y and `W` (stops, m + 1, q, packed) with W."""
     slope, _, pull, decay = factors
-    q, last, coupled = COLUMNS or slope.shape[1], len(stops) - 1, pull.shape[0] > 0
+    q, last, coupled = slope.shape[1], len(stops) - 1, pull.shape[0] > 0
     packed = q * (q + 1) // 2
     TW, TV, y, rho = np.zeros((q, packed)), np.zeros((q, q)), np.zeros(q), np.zeros(packed)
     for k in range(1, slope.shape[0]):
@@ -121,7 +119,7 @@ def add_later_variance(
 ) -> None:
     """Going backward, add W Var(r) W' to `out`. `loss` (m + 1,) gets the factor by which its terms exceed its sum."""
     slope, _, pull, _ = factors
-    q = COLUMNS or slope.shape[1]
+    q = slope.shape[1]
     packed = q * (q + 1) // 2
     V, WV, LVL, rho = np.zeros((packed, packed)), np.zeros((q, packed)), np.zeros(q), np.zeros(packed)
     for k in range(slope.shape[0] - 1, 0, -1):

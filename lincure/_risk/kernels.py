@@ -11,7 +11,6 @@ from lincure._support.jit import kernel
 from lincure._support.types import Bools, Floats, Ints
 
 _index: Any = np.uint64  # numba tests a signed index for wrapping round, which keeps a loop from being vectorised
-COLUMNS = LANES = 0  # see jit.sized
 
 
 class Layout(NamedTuple):
@@ -54,7 +53,7 @@ def factor_steps(
     its column's size, stays too. Returns such a column, or else -1.
     """
     Z, event, spare, first_mark, first_step, whole, gone, joins_next, moves = layout
-    q, varying, zero, one = _index(COLUMNS or Z.shape[1]), _index(moves.shape[1]), _index(0), _index(1)
+    q, varying, zero, one = _index(Z.shape[1]), _index(moves.shape[1]), _index(0), _index(1)
     packed, vanished = q * (q + one) // _index(2), q
     for k in range(moves.shape[0] - 1, 0, -1):
         if not joins_next[k]:
@@ -114,7 +113,7 @@ def substitute(factors: Floats, x: Floats, forward: bool, backward: bool, weight
     `forward` alone adds to `theta` what the other columns do not explain of the constant ones, times each step's
     `weight`. `backward` takes the constant columns to be `weight` times `theta`.
     """
-    q, R, one = _index(COLUMNS or x.shape[1]), _index(LANES or x.shape[2]), _index(1)
+    q, R, one = _index(x.shape[1]), _index(x.shape[2]), _index(1)
     solved = q - _index(theta.shape[0])
     for s in range(_index(x.shape[0])):
         j = _index(0)
@@ -145,11 +144,7 @@ def substitute(factors: Floats, x: Floats, forward: bool, backward: bool, weight
 
 def accumulate(values: Floats, *, backward: bool = False) -> Floats:
     """Running sums down the first axis of a C-contiguous array, in place."""
-    if values.size > 3000:  # numpy walks down one column at a time, at five to ten times the cost
-        accumulate_rows(values.reshape(len(values), -1), backward)
-    else:
-        rows = values[::-1] if backward else values
-        np.cumsum(rows, axis=0, out=rows)
+    accumulate_rows(values.reshape(len(values), -1), backward)  # numpy's cumsum takes five to ten times as long
     return values
 
 
@@ -163,27 +158,10 @@ def accumulate_rows(rows: Floats, backward: bool) -> None:
 
 
 @kernel
-def accumulate_loads(first: Ints, read: Ints, factor: Floats, loads: Floats, out: Floats) -> None:
-    """Overwrite `out` (m + 1, q, R) with the sums, from the end, of a sparse matrix times `loads` (reads, R).
-
-    The matrix is in CSR form, with a row for each cell and column.
-    """
-    q, R, last = _index(COLUMNS or out.shape[1]), _index(LANES or out.shape[2]), out.shape[0] - 1
-    for back in range(out.shape[0]):
-        k = _index(last - back)
-        for a in range(q):
-            for r in range(R):
-                out[k, a, r] = out[k + _index(1), a, r] if back else 0.0
-            for j in range(_index(first[k * q + a]), _index(first[k * q + a + _index(1)])):
-                for r in range(R):
-                    out[k, a, r] += factor[j] * loads[_index(read[j]), r]
-
-
-@kernel
 def step_residuals(layout: Layout, solutions: Floats, active: Bools, change: Floats, out: Floats) -> None:
     """Fill `out` (steps, q, R) with dN - dG y, when the weights of the `active` marks move by `change` (marks, R)."""
     Z, event, spare, first_mark, first_step, whole, gone, joins_next, moves = layout
-    q, R, one = _index(COLUMNS or Z.shape[1]), _index(LANES or change.shape[1]), _index(1)
+    q, R, one = _index(Z.shape[1]), _index(change.shape[1]), _index(1)
     packed = q * (q + one) // _index(2)
     later, spared, dirty = np.zeros((packed, change.shape[1])), np.zeros((packed, change.shape[1])), False
     for k in range(moves.shape[0] - 1, 0, -1):
@@ -236,7 +214,7 @@ def step_residuals_transposed(
     `room` is (3, packed, R).
     """
     Z, event, spare, first_mark, first_step, whole, gone, joins_next, moves = layout
-    q, R, one = _index(COLUMNS or Z.shape[1]), _index(LANES or out.shape[1]), _index(1)
+    q, R, one = _index(Z.shape[1]), _index(out.shape[1]), _index(1)
     earlier, spared, hit = room[0], room[1], room[2]
     for k in range(1, moves.shape[0]):
         kept, in_parts = 1.0 * joins_next[k - 1], gone[first_step[k + 1] - one] + gone[first_step[k]] > 0.0

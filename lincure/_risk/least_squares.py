@@ -9,7 +9,6 @@ from scipy import sparse
 from lincure._risk import kernels
 from lincure._risk.kernels import Layout
 from lincure._risk.marks import Marks
-from lincure._support.jit import Function, sized
 from lincure._support.types import Bools, Floats, Ints
 
 _BLAS_FROM = 12  # with this many columns and right-hand sides, a product with G⁻¹ is quicker than substitution
@@ -58,20 +57,14 @@ class Steps:
         """`kernels.factor_steps` for the subjects' weights: the factors, G⁻¹N, and a column that vanished or -1."""
         q = self.layout.Z.shape[1]
         factors, solutions = np.zeros((len(self.cell), q * (q + 1) // 2)), np.zeros((len(self.cell), q))
-        sums, kernel = np.zeros((2, factors.shape[1])), self.sized(kernels.factor_steps)
-        return (
-            factors,
-            solutions,
-            kernel(self.layout, self.marks.spread(weight), floor, least, sums, factors, solutions),
-        )
-
-    def sized(self, kernel: Function, lanes: int = 0) -> Function:
-        return sized(kernel, len(self.layout.Z), self.layout.Z.shape[1], lanes)
+        sums = np.zeros((2, factors.shape[1]))
+        vanished = kernels.factor_steps(self.layout, self.marks.spread(weight), floor, least, sums, factors, solutions)
+        return factors, solutions, vanished
 
     def substitute(
         self, factors: Floats, x: Floats, forward: bool, backward: bool, weight: Floats, theta: Floats
     ) -> None:
-        self.sized(kernels.substitute, x.shape[2])(factors, x, forward, backward, weight, theta)
+        kernels.substitute(factors, x, forward, backward, weight, theta)
 
     def moved(self, factors: Floats) -> Bools:
         """Which columns had a pivot in each step."""
@@ -136,7 +129,7 @@ class LeastSquares:
         """The change in `solutions`, (steps, q, R), when the weights of the `active` marks move by `change` (n, R)."""
         out = np.zeros((*self.solutions.shape, change.shape[1]))
         by_mark = np.ascontiguousarray(self.steps.marks.spread(change))
-        self.steps.sized(kernels.step_residuals, out.shape[2])(self.steps.layout, self.solutions, active, by_mark, out)
+        kernels.step_residuals(self.steps.layout, self.solutions, active, by_mark, out)
         return self._solve(out)
 
     def respond(self, change: Floats, active: Bools) -> Floats:
@@ -147,8 +140,7 @@ class LeastSquares:
         """The derivative (n, R) of Σ load · increments in the weights. `load` (m + 1, q, R) is overwritten."""
         load = self._solve(np.ascontiguousarray(self.steps.mean_transposed(load)), transposed=True)
         out, room = np.zeros((len(active), load.shape[2])), np.zeros((3, self.factors.shape[1], load.shape[2]))
-        kernel = self.steps.sized(kernels.step_residuals_transposed, load.shape[2])
-        kernel(self.steps.layout, self.solutions, active, load, room, out)
+        kernels.step_residuals_transposed(self.steps.layout, self.solutions, active, load, room, out)
         return self.steps.marks.gather(out)
 
     def inverses(self) -> Floats:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lincure._risk.kernels import Layout, accumulate_loads
+from lincure._risk.kernels import Layout
 from lincure._risk.least_squares import Steps
 from lincure._risk.marks import Marks, hazard_reading, place_marks
 from lincure._risk.moving import guarded, refuse_aliased_constants, unaliased
@@ -65,11 +65,6 @@ class RiskSets:
         return self._reading.T
 
     @cached_property
-    def _unknown_by_cell(self) -> tuple[Ints, Ints, Floats]:
-        matrix = self._reading_transposed.tocsr()[:, : len(self.unknown)]
-        return matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data
-
-    @cached_property
     def unknown_X(self) -> Floats:
         return self.sample.X.take(self.unknown, axis=0)
 
@@ -86,11 +81,6 @@ class RiskSets:
     def read_transposed(self, loads: Floats) -> Floats:
         """From loads (reads, R) on the read hazards to loads (m + 1, q, R) on the path."""
         return (self._reading_transposed @ loads).reshape(len(self.timeline) + 1, -1, loads.shape[1])
-
-    def load_increments(self, loads: Floats, out: Floats) -> Floats:
-        """From loads (unknown, R) on their read hazards to loads on the cells' increments, in `out` (m + 1, q, R)."""
-        self.steps.sized(accumulate_loads, out.shape[2])(*self._unknown_by_cell, np.ascontiguousarray(loads), out)
-        return out
 
     def hazard(self, path: Floats) -> Floats:
         """Every subject's cumulative hazard at its last time, (n, ...), for a path (m + 1, q, ...)."""

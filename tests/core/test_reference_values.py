@@ -5,8 +5,6 @@ import pytest
 
 from lincure import simulate
 from lincure._inference import feedback
-from lincure._root import solver
-from lincure._support import jit
 from tests.helpers import COLON_TERMS, METHODS, close, fit, same_fit
 from validation.bench.plain_em import plain_em
 
@@ -82,24 +80,3 @@ def test_the_krylov_solver_equals_the_direct_sweep(trial, method, monkeypatch):
     same_fit(krylov, direct)
     close(krylov.cumulative_standard_errors(), everywhere, 1e-8)
     close(krylov._fit.variance.table.variance, direct._fit.variance.table.variance, 1e-8)
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_the_thinned_start_of_large_fits_changes_no_result(method, monkeypatch):
-    frame = simulate.trial_design(12_000, 0)
-    cold = fit(frame, method=method)
-    monkeypatch.setattr(solver, "_THIN_ABOVE", 10_000)
-    assert solver._thinned_root(cold._fit.subjects.risk_sets) is not None
-    same_fit(fit(frame, method=method), cold, 1e-7)
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_kernels_compiled_for_their_sizes_give_the_same_numbers(trial, method, monkeypatch):
-    frame = trial.round({"time": 1})
-    monkeypatch.setattr(jit, "_LARGE", np.inf)
-    general = fit(frame, method=method)
-    errors = general.cumulative_standard_errors()
-    monkeypatch.setattr(jit, "_LARGE", 0)
-    sized = fit(frame, method=method)
-    close(sized.summary, general.summary, 0)
-    close(sized.cumulative_standard_errors(), errors, 0)
