@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lincure._inference import sweep_kernels, variance_kernels
+from lincure._inference import sweep_kernels
 from lincure._risk.kernels import accumulate
 from lincure._risk.least_squares import LeastSquares
 from lincure._risk.risk_sets import RiskSets
@@ -68,20 +68,6 @@ class Sweep(Feedback):
         out: Floats = np.zeros(load.shape)
         sweep_kernels.close_loop_transposed(self._factors, load.copy(), out)
         return self._latency.respond_transposed(out, self._active)
-
-    def variance(self, spread: Floats, stops: Floats) -> tuple[Floats, Floats]:
-        """The variance (stops, m + 1, q, q) of the response to independent pushes with variances `spread`.
-
-        Also the factor by which cancellation has enlarged each cell's rounding error.
-        """
-        latency, steps, factors = self._latency, self._risk_sets.steps, self._factors
-        layout, (rows, q, packed) = steps.layout, factors.slope.shape
-        own = np.zeros(layout.Z.shape)
-        variance_kernels.own_terms(layout, steps.share, latency.inverses(), latency.solutions, factors.gain, own)
-        W, out, loss = np.zeros((len(stops), rows, q, packed)), np.zeros((len(stops), rows, q, q)), np.zeros(rows)
-        variance_kernels.earlier_variance(layout.Z, layout.first_mark, factors, own, spread, stops, W, out)
-        variance_kernels.add_later_variance(layout.Z, layout.first_mark, factors, own, spread, W, out, loss)
-        return out, loss
 
 
 class Krylov(Feedback):

@@ -15,34 +15,25 @@ _CELLS = 4096  # at a time, so that the terms stay in the cache and add little t
 _RESTART_WORK = 200  # restarts may visit this many units for each mark
 
 
-def _by_subject(risk_sets: RiskSets) -> bool:
-    return risk_sets.sample.cluster is None and feedback.sweep_applies(risk_sets)
-
-
 def recursion_cost(risk_sets: RiskSets) -> float:
     """In multiplications. It is infinite where a subject's u reads B at several times, or memory is short."""
     sample, steps = risk_sets.sample, risk_sets.steps
     q = sample.Z.shape[1]
     if (sample.spells and len(risk_sets.unknown)) or 4 * len(steps.cell) * q * q * (q + 1) > feedback.DIRECT_BYTES:
         return np.inf
-    cost = (len(steps.clock) * q * (3 if sample.cure else 1) + len(steps.marks.cell)) * (q * q * (q + 1) ** 2 / 2 + 50)
-    return cost if _by_subject(risk_sets) else 3 * cost
+    return (len(steps.clock) * q * (3 if sample.cure else 1) + len(steps.marks.cell)) * (q * q * (q + 1) ** 2 / 2 + 50)
 
 
 def table_by_recursion(
     risk_sets: RiskSets, u: Floats, influence: Influence, units: sparse.csr_array
-) -> tuple[CovarianceTable, Floats] | None:
-    """The table, and the factor by which cancellation has enlarged each cell's error. `None` if the sweep broke down.
+) -> CovarianceTable | None:
+    """The table, or `None` if the sweep broke down.
 
     dB = b + slope · dη, where b is the response while η = (γ, θ) stays fixed.
     """
     sample, timeline, sweep = risk_sets.sample, risk_sets.timeline, influence.sweep()
-    if _by_subject(risk_sets):
-        variance, loss = sweep.variance(sample.variance_weight * u**2, stops(timeline))
-    elif (found := _variance_by_unit(risk_sets, u, influence, sweep._factors, units)) is None:
+    if (variance := _variance_by_unit(risk_sets, u, influence, sweep._factors, units)) is None:
         return None
-    else:
-        variance, loss = found, np.zeros(len(timeline) + 1)
     cross: Floats = np.zeros((*variance.shape[1:3], 0))
     if sample.cure or sample.n_constant:
         cross, of_parameters = _covariances(influence, units, sample.n_constant)
@@ -55,7 +46,7 @@ def table_by_recursion(
             half = at_stops(timeline, cross[cells] - np.tensordot(slope[cells], of_parameters / 2, axes=1))
             half = (half @ at_stops(timeline, slope[cells]).swapaxes(2, 3))[:, before:]
             variance[:, low : low + _CELLS] += half + half.swapaxes(2, 3)
-    return CovarianceTable(variance, cross[:, :, : sample.X.shape[1]]), loss
+    return CovarianceTable(variance, cross[:, :, : sample.X.shape[1]])
 
 
 def _covariances(influence: Influence, units: sparse.csr_array, n_constant: int) -> tuple[Floats, Floats]:

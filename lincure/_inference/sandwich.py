@@ -29,8 +29,6 @@ _MAX_LEVERAGE = 0.5  # a risk set of q subjects is fitted exactly, and 1 - lever
 _LEVERAGE_POWER = 0.25  # by simulation: at 0, tests of 5% reject up to 7%, and at ½ as few as 3%
 _LEVERAGE_POWER_WITH_CURE = 0.5  # u follows the fit too, and at ¼ they reject up to 7%
 _NO_WAIT = 2e8  # multiplications that nobody notices
-_MAX_LOSS = 1e8  # cancellation beyond this leaves a variance fewer than eight digits
-_MAX_REPAIRS = 100
 _DRAW_RTOL = 1e-5  # far below the Monte Carlo error of any number of draws
 _KRYLOV_VECTORS = 16
 
@@ -186,16 +184,7 @@ class Sandwich(Uncertainty):
         return table
 
     def _tabulate_by_recursion(self) -> CovarianceTable | None:
-        found = table_by_recursion(self.risk_sets, self.root.u, self.influence, self._units)
-        if found is None:
-            return None
-        table, loss = found
-        # Where a risk set is nearly singular, the recursion takes a small difference of huge numbers.
-        doubtful = np.flatnonzero((loss > _MAX_LOSS) & self.risk_sets.steps.layout.moves[:, 0])
-        doubtful = doubtful[np.argsort(-loss[doubtful])[:_MAX_REPAIRS]]
-        for j, stop in enumerate(stops(self.timeline) if len(doubtful) else ()):
-            table.variance[j, doubtful] = self._covariance_by_influence(doubtful, np.full(len(doubtful), stop))[0]
-        return table
+        return table_by_recursion(self.risk_sets, self.root.u, self.influence, self._units)
 
     def _tabulate_time_by_time(self) -> CovarianceTable:
         cells, fractions = np.meshgrid(np.arange(len(self.root.path)), stops(self.timeline))

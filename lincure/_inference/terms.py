@@ -4,9 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from lincure._inference import variance_kernels
 from lincure._inference.influence import Influence
+from lincure._risk.kernels import Layout
 from lincure._risk.least_squares import LeastSquares
+from lincure._support.jit import kernel
 from lincure._support.types import Floats, Ints
 
 _pairs = cache(np.triu_indices)
@@ -25,7 +26,7 @@ def own_terms(latency: LeastSquares, inverses: Floats, gain: Floats) -> tuple[Fl
     """
     steps, layout = latency.steps, latency.steps.layout
     own = np.zeros(layout.Z.shape)
-    variance_kernels.own_terms(layout, steps.share, inverses, latency.solutions, gain, own)
+    fill_own_terms(layout, steps.share, inverses, latency.solutions, gain, own)
     spared = np.flatnonzero(layout.event & layout.joins_next[steps.marks.cell - 1])
     early = np.zeros((len(spared), layout.Z.shape[1]))
     if len(spared):
@@ -36,8 +37,38 @@ def own_terms(latency: LeastSquares, inverses: Floats, gain: Floats) -> tuple[Fl
             first_mark=offsets(steps.marks.cell[spared] - 1, len(steps.clock)).astype(layout.first_mark.dtype),
             whole=np.zeros(len(layout.whole)),
         )
-        variance_kernels.own_terms(in_drifts, steps.share, inverses, latency.solutions, gain, early)
+        fill_own_terms(in_drifts, steps.share, inverses, latency.solutions, gain, early)
     return own, spared, early
+
+
+@kernel
+def fill_own_terms(
+    layout: Layout, share: Floats, inverses: Floats, solutions: Floats, gain: Floats, out: Floats
+) -> None:
+    """Fill `out` (n, q) with x_i: M times the mean over the cell's steps of G⁻¹Z_i times the subject's residual."""
+    Z, event, spare, first_mark, first_step, whole, gone, _, moves = layout
+    q = Z.shape[1]
+    x = np.zeros(q)
+    for k in range(1, moves.shape[0]):
+        for i in range(first_mark[k], first_mark[k + 1]):
+            for s in range(first_step[k], first_step[k + 1]):
+                fitted = 0.0
+                for a in range(q):
+                    fitted += Z[i, a] * solutions[s, a]
+                residual = share[s] * (event[i] - (whole[s] - gone[s] * spare[i]) * fitted)
+                for a in range(q):
+                    total = 0.0
+                    for c in range(q):
+                        total += inverses[s, a, c] * Z[i, c]
+                    out[i, a] += residual * total
+            if gain.shape[0] > 0:
+                for a in range(q):
+                    x[a] = out[i, a]
+                for a in range(q):
+                    total = 0.0
+                    for c in range(q):
+                        total += gain[k, a, c] * x[c]
+                    out[i, a] = total
 
 
 def offsets(cell: Ints, rows: int) -> Ints:

@@ -1,6 +1,6 @@
 """Compiled sweeps for the variance of b at every time, where a unit may have many marks.
 
-In the notation of `variance_kernels`, a unit's response obeys, with T = I - S_k and A = I - Q_k Λ,
+In the notation of `sweep_kernels`, a unit's response obeys, with T = I - S_k and A = I - Q_k Λ,
 
     b_k = T b_{k-1} - Λ r_k + Σ x_i          r_{k-1} = A r_k + Σ ρ_i
 
