@@ -66,7 +66,7 @@ class Martingale(Uncertainty):
 
     @property
     def draw_cost(self) -> float:
-        return 30.0 * (len(self._events) if self._risk_sets.rules.format_1 else GRID) * self._root.path.shape[1]
+        return 30.0 * GRID * self._root.path.shape[1]
 
     @cached_property
     def _terms(self) -> tuple[Floats, Floats, Ints]:
@@ -116,9 +116,6 @@ class Martingale(Uncertainty):
 
     def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
         """The increments between the times are independent, so each takes one draw."""
-        if self._risk_sets.rules.format_1:
-            yield from super().draws_at(times, n_draws, seed)
-            return
         rng, (terms, _, cell), (cells, read) = (
             np.random.default_rng(seed),
             self._terms,

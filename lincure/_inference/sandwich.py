@@ -59,7 +59,7 @@ class Sandwich(Uncertainty):
 
     @property
     def draw_cost(self) -> float:
-        return min(self._pass_cost, np.inf if self.risk_sets.rules.format_1 else block_cost(self.risk_sets))
+        return min(self._pass_cost, block_cost(self.risk_sets))
 
     @property
     def _n_units(self) -> int:
@@ -72,9 +72,6 @@ class Sandwich(Uncertainty):
 
     @property
     def table_is_cheap(self) -> bool:
-        if self.risk_sets.rules.format_1:  # its suprema took their standard errors from the table just in this case
-            rows, q = self.root.path.shape
-            return self.risk_sets.sample.cluster is None and 4 * (rows - 1) * q * q * (q + 1) <= 2**30
         return self._table_cost < max(1000 * self.draw_cost, 100 * self._pass_cost, _NO_WAIT)
 
     @property
@@ -96,7 +93,7 @@ class Sandwich(Uncertainty):
 
     def respond(self, eps: Floats) -> tuple[Floats, Floats]:
         """Draws of the errors in γ, (p, R), and in B, (m + 1, q, R), from `multipliers`."""
-        return self.influence.respond(eps, 1e-11 if self.risk_sets.rules.format_1 else _DRAW_RTOL)
+        return self.influence.respond(eps, _DRAW_RTOL)
 
     def linear_variance(self, gamma_load: Floats, path_load: Floats) -> Floats:
         parts = batches(path_load.shape[2], self._numbers_each)
@@ -129,10 +126,7 @@ class Sandwich(Uncertainty):
         return (self.timeline.at(self.respond(eps)[1], times) for eps in self.multipliers(n_draws, seed))
 
     def _inflation(self) -> Floats:
-        if self.risk_sets.rules.format_1:
-            power = 1.0
-        else:
-            power = _LEVERAGE_POWER_WITH_CURE if self.risk_sets.sample.cure else _LEVERAGE_POWER
+        power = _LEVERAGE_POWER_WITH_CURE if self.risk_sets.sample.cure else _LEVERAGE_POWER
         return (1 - np.minimum(self._leverage(), _MAX_LEVERAGE)) ** -power
 
     def _leverage(self) -> Floats:

@@ -56,7 +56,7 @@ class Estimate:
     relief: Floats
     """What Efron's rule spares the events of each jump, (m + 1, q); no rows where it spares nothing."""
     trusted: _Deferred = _Deferred()
-    """The result of `trusted_period`. Format 1 has none."""
+    """The result of `trusted_period`."""
 
     @classmethod
     def from_root(cls, risk_sets: RiskSets, root: Root) -> "Estimate":
@@ -80,7 +80,7 @@ class Estimate:
             float(settling_time),
             float(risk_sets.steps.clock.sum()),
             relief,
-            None if rules.format_1 else partial(trusted_period, risk_sets, root.u),
+            partial(trusted_period, risk_sets, root.u),
         )
 
     @property
@@ -117,8 +117,7 @@ class Estimate:
         error is too small just when its estimate is far off, so it is not taken below what equal hazards would give.
         """
         end = np.minimum(self.frozen_after, self.effects_end)
-        if self.trusted is None:
-            return np.full(len(end), self.settling_time), np.zeros(len(end)), end
+        assert self.trusted is not None
         settling, pooled, thin = self.trusted
         end, slow = np.minimum(end, thin), settling >= np.minimum(self.settling_time, thin)
         return np.minimum(np.maximum(settling, self.settling_time), end), pooled * slow, end

@@ -39,20 +39,20 @@ class Suprema:
 
 def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int, seed: int) -> Suprema:
     """The estimate is read at all times. The draws are read on a grid, and make up for what lies between its points."""
-    timeline, varying, format_1 = estimate.timeline, estimate.n_varying, estimate.rules.format_1
+    timeline, varying = estimate.timeline, estimate.n_varying
     back = estimate.z_basis.back[:varying]
     settling, least, end = estimate.tested_period()
     times = timeline.checkpoints()
     times = times[: max(1, np.searchsorted(times, end.max(), side="right"))]
     counts, path = np.searchsorted(times, end, side="right"), timeline.at(estimate.path, times)
     grid = np.arange(len(times))
-    if len(times) > GRID and not format_1:
+    if len(times) > GRID:
         grid = np.union1d(spaced(path[:, :varying], GRID), counts[counts > 0] - 1)
 
     if uncertainty.table_is_cheap:
         variance, known = uncertainty.covariance(times)[0], np.arange(len(times))
     else:
-        plain = uncertainty.draws_at(times[grid], n_draws, seed, corrected=format_1)
+        plain = uncertainty.draws_at(times[grid], n_draws, seed, corrected=False)
         variance, known = sum((value @ value.swapaxes(1, 2) for value in plain), np.zeros(())) / n_draws, grid
     columns = np.column_stack((estimate.z_basis.standard_errors(variance)[:, :varying], variance[:, 0] @ back[0]))
     *errors, with_level = (np.interp(np.arange(len(times)), known, column) for column in columns.T)
@@ -77,7 +77,7 @@ def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int,
         draws = list(draws)
         missed = overshoot(draws, grid)
     terms = {
-        j: _Term(times[: counts[j]], grid, precision[j], np.median(scale[j, : None if format_1 else counts[j]]))
+        j: _Term(times[: counts[j]], grid, precision[j], np.median(scale[j, : counts[j]]))
         for j in np.flatnonzero(counts)
     }
     observed, simulated = np.zeros((2, varying)), []
@@ -86,7 +86,7 @@ def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int,
     for values in draws:
         simulated.append(np.zeros((2, *values.shape[1:])))
         for j, term in terms.items():
-            simulated[-1][:, j] = term.simulated(values[:, j], missed[:, j], None if j else skew, not format_1)
+            simulated[-1][:, j] = term.simulated(values[:, j], missed[:, j], None if j else skew)
     # A single window is a straight line, up to rounding.
     observed, drawn = (values * (values > 1e-9) for values in (observed, np.concatenate(simulated, axis=2)))
     return Suprema(observed, drawn, floor, end)
@@ -106,8 +106,8 @@ class _Term:
         bend = values - self._times * (self._slope @ values[self._grid])
         return np.abs(values * self._precision).max(), np.abs(bend * self._weight).max()
 
-    def simulated(self, values: Floats, missed: Floats, skew: Floats | None, both: bool) -> tuple[Floats, Floats]:
-        """For draws (grid, R), whose peaks the grid misses by `missed`. With `both`, the second has half the skew."""
+    def simulated(self, values: Floats, missed: Floats, skew: Floats | None) -> tuple[Floats, Floats]:
+        """For draws (grid, R), whose peaks the grid misses by `missed`. The second has half the skew."""
         grid = self._grid
         values, missed, precision = values[: len(grid)], missed[: len(grid), None], self._precision[grid, None]
 
@@ -115,7 +115,5 @@ class _Term:
             peak = np.abs(error) + missed
             return peak if skew is None else peak * np.exp(-skew[grid, None] * precision * np.copysign(peak, error))
 
-        bend = size(
-            values - np.outer(self._times[grid], self._slope @ values), skew / 2 if both and skew is not None else None
-        )
+        bend = size(values - np.outer(self._times[grid], self._slope @ values), None if skew is None else skew / 2)
         return (size(values, skew) * precision).max(axis=0), (bend * self._weight[grid, None]).max(axis=0)

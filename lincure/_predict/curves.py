@@ -155,7 +155,7 @@ class Curves:
     def _end_of_many(self, start: Floats, stop: Floats) -> float:
         """The time up to which `many_areas` is to be used; 0 where exact areas are cheap, or it does not apply."""
         timeline = self.estimate.timeline
-        if not self.monotone or self.estimate.rules.format_1 or self.paths.vary or (start != start[0]).any():
+        if not self.monotone or self.paths.vary or (start != start[0]).any():
             return 0.0
         split = min(stop[0], timeline.starts[timeline.first_window - 1] if timeline.n_windows else timeline.ends[-1])
         cells = np.diff(self.hazards.track.ended(np.array([start[0], split])))[0]

@@ -62,7 +62,7 @@ def _facts(fit: Fit) -> dict[str, str]:
     if estimate.cure:
         lines["method"] += f"; converged in {facts.n_iter} iterations"
         lines["penalty"] = "Firth's, on the incidence" if options.penalty else "none"
-        when = "after" if estimate.rules.format_1 else "at or after"
+        when = "after" if estimate.rules.margin else "at or after"
         lines["tail rule"] = {
             "zero": f"zero: those censored {when} the last event (time {estimate.last_event:.4g}) are cured",
             "constant": f"constant: one hazard for the susceptible from time {estimate.timeline.starts[-1]:.4g}",
@@ -125,7 +125,7 @@ def _latency(fit: Fit) -> list[Section]:
     if len(fit.estimate.timeline) == fit.estimate.timeline.n_windows == 1:  # B is a straight line by construction
         return sections
     table["p constant effect"] = tests["constant_effect_p"]
-    if "try_const" in tests and (looks := tests["try_const"].to_numpy()).any():
+    if (looks := tests["try_const"].to_numpy()).any():
         groups = fit.design.latency.groups.items()
         terms = " + ".join(f"const({term})" for term, js in groups if js and js[0] < len(looks) and looks[js[0]])
         sections.append((f"Where an effect looks constant, one number can stand for its curve: try {terms}.", None))

@@ -138,9 +138,8 @@ def latency_tests(fit: Fit) -> pd.DataFrame:
         "constant_effect_statistic": suprema.observed[1],
         "constant_effect_p": p[1],
         "until": suprema.end,
+        "try_const": _looks_constant(fit, p[1], suprema.observed[1] > 0).astype(float),
     }
-    if not fit.estimate.rules.format_1:
-        columns["try_const"] = _looks_constant(fit, p[1], suprema.observed[1] > 0).astype(float)
     return pd.DataFrame(columns, _terms(fit.estimate.varying_names))
 
 

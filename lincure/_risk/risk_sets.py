@@ -24,14 +24,14 @@ class Rules:
     ties: Ties
     min_events: int
     firth: bool = False
-    format_1: bool = False
-    """The rules of a model saved in format 1, whose zero tail cures only those censored *after* the last event."""
+    margin: float = 0.0
+    """How far past the last event the zero tail starts to cure. It is 0 but in a file that was written otherwise."""
 
     def cured_by(self, times: Floats, last_event: float) -> Bools:
         """Whether someone who is known to be free of the event at these times is taken as cured."""
         if self.tail != "zero":
             return np.zeros(times.shape, dtype=bool)
-        return times > last_event if self.format_1 else times >= last_event
+        return times >= last_event + self.margin
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Bring the content of an older file up to the current format, without changing a number that it gives."""
+"""Bring the content of an older file up to the current format, without changing an estimate or a prediction."""
 
 from typing import Any
 
@@ -7,10 +7,14 @@ import numpy as np
 
 def upgraded(content: dict[str, Any]) -> dict[str, Any]:
     """Format 1 is told by its estimate, which has no rules."""
-    return content if "rules" in content["estimate"] else _from_format_1(content)
+    if "rules" not in content["estimate"]:
+        _from_format_1(content)
+    if content["estimate"]["rules"].pop("format_1", False):  # format 2 kept this mark when it saved such a model again
+        _with_rules_of_today(content)
+    return content
 
 
-def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
+def _from_format_1(content: dict[str, Any]) -> None:
     """Format 1 had Breslow's rule, no penalty, no constant effects and no late entry."""
     estimate, facts, none = content["estimate"], content["facts"], np.zeros(0)
     ends, windows = estimate["timeline"]["ends"], estimate["timeline"]["windows"]
@@ -26,4 +30,14 @@ def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
     content["options"] |= {"ties": "breslow", "penalty": None}
     if content["subjects"]:
         content["subjects"]["sample"]["spells"] = None
-    return content
+
+
+def _with_rules_of_today(content: dict[str, Any]) -> None:
+    """Format 1's zero tail cured only those censored *after* the last event. Its estimates rest on that, so it stays.
+
+    Its bands and tests were wrong. They are drawn again if the file holds the subjects, and are otherwise all there is.
+    """
+    estimate = content["estimate"]
+    estimate["rules"]["margin"] = float(np.spacing(estimate["last_event"]))
+    if content["subjects"]:
+        content["suprema"] = None

@@ -16,6 +16,7 @@ from lincure._data.design import Design
 from lincure._inference.base import CovarianceTable, Tabulated, Uncertainty
 from lincure._inference.bootstrap import Bootstrap
 from lincure._inference.closed_form import closed_form_variance
+from lincure._inference.period import trusted_period
 from lincure._model.estimate import Estimate
 from lincure._model.fit import Columns, Facts, Fit, Subjects
 from lincure._model.options import Options
@@ -79,6 +80,8 @@ def load_fit(path: str | os.PathLike[str], allow_code: bool) -> Fit:
         design = read_design(content, allow_code)
         check_estimate(estimate, design)
         subjects = content["subjects"] and _subjects(content["subjects"], options, estimate, facts)
+        if subjects and estimate.trusted is None:  # as in format 1
+            estimate = replace(estimate, trusted=trusted_period(subjects.risk_sets, subjects.root.u))
         variance = _variance(content["variance"], options, estimate, subjects)
         follow_up = content["follow_up"] and FollowUp(**content["follow_up"])
         suprema = content["suprema"] and Suprema(**content["suprema"])
