@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lincure._predict.hazards import Track
+from lincure._predict.cumulative_hazards import Coefficients
 from lincure._predict.peaks import _dot
 from lincure._support.jit import kernel
 from lincure._support.types import Floats, Ints
@@ -25,26 +25,26 @@ class Spans(NamedTuple):
 
 
 def exact_areas(
-    track: Track, spans: Spans, monotone: bool, weight: Floats | None = None, total: Ints | None = None
+    B: Coefficients, spans: Spans, monotone: bool, weight: Floats | None = None, total: Ints | None = None
 ) -> tuple[Floats, Floats]:
     """Each span's area, and loads (totals, m + 1, q): how fast each total of `weight` × area falls as the path rises.
 
     `total` numbers the total that a span belongs to. Without `weight` there are no loads.
     """
-    area, timeline = np.zeros(len(spans.Z)), track.timeline
+    area, timeline = np.zeros(len(spans.Z)), B.timeline
     total = np.zeros(len(area), dtype=np.int64) if total is None else total
-    loads = np.zeros((0 if weight is None else total.max() + 1, *track.path.shape))
-    cells = (track.path, timeline.starts, timeline.ends, track.ended(spans.start), track.last_slope(spans.Z))
+    loads = np.zeros((0 if weight is None else total.max() + 1, *B.path.shape))
+    cells = (B.path, timeline.starts, timeline.ends, B.ended(spans.start), B.last_slope(spans.Z))
     fill_areas(*cells, *spans, monotone, timeline.open_ended, area if weight is None else weight, total, area, loads)
     return area, loads
 
 
 def areas_over(
-    track: Track, start: float, stop: float, Z: Floats, passed: Floats, weight: Floats | None = None
+    B: Coefficients, start: float, stop: float, Z: Floats, passed: Floats, weight: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """`exact_areas` with one period and one total, for monotone hazards whose maximum is `passed` at the start."""
     ones = np.ones(len(Z))
-    return exact_areas(track, Spans(Z, -passed, 0 * ones, start * ones, stop * ones), True, weight)
+    return exact_areas(B, Spans(Z, -passed, 0 * ones, start * ones, stop * ones), True, weight)
 
 
 @kernel

@@ -12,7 +12,7 @@ from math import exp
 import numpy as np
 
 from lincure._predict.areas import areas_over
-from lincure._predict.hazards import Hazards, Track
+from lincure._predict.cumulative_hazards import Coefficients, CumulativeHazards
 from lincure._predict.paths import Paths
 from lincure._support.jit import kernel
 from lincure._support.types import Floats, Ints
@@ -41,11 +41,11 @@ class _Outline:
 class OutlineAreas:
     """For the period from times[0] to times[-1], whose cells end at the `times` between."""
 
-    def __init__(self, track: Track, times: Floats) -> None:
-        self._track, self._times, self._start, self._stop = track, times, times[0], times[-1]
-        first, last = track.ended(times[[0, -1]])
-        self._nodes = np.vstack((track.at(times[:1]), track.path[first + 1 : last + 1], track.at(times[-1:])))
-        self._sloped = bool(track.timeline.widths[first + 1 : min(last + 2, track.timeline.first_window)].any())
+    def __init__(self, B: Coefficients, times: Floats) -> None:
+        self._B, self._times, self._start, self._stop = B, times, times[0], times[-1]
+        first, last = B.ended(times[[0, -1]])
+        self._nodes = np.vstack((B.at(times[:1]), B.path[first + 1 : last + 1], B.at(times[-1:])))
+        self._sloped = bool(B.timeline.widths[first + 1 : min(last + 2, B.timeline.first_window)].any())
         self._travel = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(self._nodes, axis=0), axis=1)))
         self._checks = self._start + (self._stop - self._start) * (np.arange(_CHECKS) + 0.5) / _CHECKS
         self._group_edges = self._edges(_GROUP)
@@ -83,14 +83,14 @@ class OutlineAreas:
         middles = self._times[:-1] + widths / 2
         group = np.searchsorted(self._group_edges[1:-1], self._times[:-1], side="right")
         shares = by_group[group] * (widths / np.diff(self._group_edges)[group])[:, None]
-        loads += self._track.timeline.reading(middles, shares).sum(axis=0).reshape(loads.shape)
+        loads += self._B.timeline.reading(middles, shares).sum(axis=0).reshape(loads.shape)
         return area
 
     def _refine(self, Z: Floats, passed: Floats, weight: Floats, by_group: Floats) -> Floats:
         area, error, period = np.empty(len(Z)), np.zeros(len(Z)), self._stop - self._start
         tolerance, open_ = period * (_TOLERANCE_IN_A_MEAN if len(by_group) else _TOLERANCE), np.ones(len(Z), dtype=bool)
         if len(self._outlines) > 1:
-            raw, peak = Z @ self._track.at(self._checks).T, Hazards(self._track, Paths.fixed(Z)).at(self._checks)
+            raw, peak = Z @ self._B.at(self._checks).T, CumulativeHazards(self._B, Paths.fixed(Z)).at(self._checks)
             mass = np.exp(passed[:, None] - peak) * (period / _CHECKS)
         for outline in self._outlines:
             error /= 2  # about what shorter blocks gain; a subject who needs more passes them over
@@ -107,7 +107,7 @@ class OutlineAreas:
                         _run(source, Z[rough], passed[rough], sign * weight[rough], by_group)
             open_[rows], by_group = ~(error[rows] <= tolerance), by_group[:0]
         if open_.any():
-            area[open_] = areas_over(self._track, self._start, self._stop, Z[open_], passed[open_])[0]
+            area[open_] = areas_over(self._B, self._start, self._stop, Z[open_], passed[open_])[0]
         return area
 
 

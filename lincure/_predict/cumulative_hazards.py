@@ -1,0 +1,164 @@
+"""The cumulative hazard of the susceptible along paths of covariates: raw, and as a running maximum."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from lincure._predict import peaks
+from lincure._predict.paths import Paths
+from lincure._risk.timeline import Timeline
+from lincure._support.types import Floats, Ints
+
+_LEVEL = 1e-10  # a last slope this small beside its terms is rounding: the subject's group had no event in the window
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """B(t), with what the searches along it share."""
+
+    timeline: Timeline
+    path: Floats
+
+    @cached_property
+    def spread(self) -> Floats:
+        return peaks.spreads(self.path)
+
+    @property
+    def end(self) -> float:
+        return float(self.timeline.ends[-1])
+
+    def ended(self, times: Floats) -> Ints:
+        """The last node at or before each time."""
+        return self.timeline.ended(times)
+
+    def at(self, times: Floats) -> Floats:
+        """B, of shape (*times, q), held at its last node."""
+        return self.timeline.at(self.path, np.minimum(times, self.end).ravel()).reshape(*times.shape, -1)
+
+    def last_slope(self, Z: Floats) -> Floats:
+        """The slope of Z'B after the last node."""
+        if not self.timeline.open_ended:
+            return np.zeros(len(Z))
+        step = (self.path[-1] - self.path[-2]) / self.timeline.widths[-1]
+        slope = Z @ step
+        return np.where(np.abs(slope) > _LEVEL * (np.abs(Z) @ np.abs(step)), slope, 0.0)
+
+    def peaks(self, Z: Floats, low: Ints, high: Ints) -> Floats:
+        """The largest Z_i'B over the nodes from low[i] to high[i, t], or to high[t]."""
+        out = np.empty((len(Z), high.shape[-1]))
+        peaks.fill_peaks(self.path, self.spread, Z, low, np.ascontiguousarray(np.atleast_2d(high)), out)
+        return out
+
+
+@dataclass(frozen=True)
+class CumulativeHazards:
+    """Within a piece the raw hazard is `offset` + Z'B(t). Times are of shape (T,), or else (n, T)."""
+
+    B: Coefficients
+    paths: Paths
+
+    @cached_property
+    def _turns(self) -> Floats:
+        """For each later piece, the columns before it less its own."""
+        return self.paths.Z[self.paths.later - 1] - self.paths.Z[self.paths.later]
+
+    @cached_property
+    def turn_reading(self) -> sparse.csr_array:
+        """The matrix that gives from a flat path what each later piece adds to the offset."""
+        return self.B.timeline.reading(self.paths.start[self.paths.later], self._turns)
+
+    @cached_property
+    def offset(self) -> Floats:
+        steps = np.zeros(len(self.paths.Z))
+        if self.paths.vary:
+            steps[self.paths.later] = self.turn_reading @ self.B.path.ravel()
+        return self.paths.accumulate(np.add, steps)
+
+    @cached_property
+    def slope(self) -> Floats:
+        return self.B.last_slope(self.paths.Z)
+
+    @cached_property
+    def _low(self) -> Ints:
+        """Each piece's first node."""
+        low = np.ones(len(self.paths.Z), dtype=np.int64)
+        low[self.paths.later] += self.B.ended(self.paths.start[self.paths.later])
+        return low
+
+    @cached_property
+    def floor(self) -> Floats:
+        """The running maximum when each piece starts."""
+        floor, before = np.zeros(len(self.paths.Z)), self.paths.later - 1
+        if self.paths.vary:
+            stop = self.paths.stop[before, None]
+            nodes = self.B.peaks(self.paths.Z[before], self._low[before], self.B.ended(stop))
+            floor[before + 1] = np.maximum(nodes[:, 0] + self.offset[before], self._raw(before[:, None], stop)[:, 0])
+        return self.paths.accumulate(np.maximum, floor)
+
+    def _raw(self, piece: Ints, times: Floats) -> Floats:
+        """For pieces (R, 1) or (R, T)."""
+        Z, values = self.paths.Z[piece], self.B.at(times)
+        raw = Z[:, 0] @ values.T if times.ndim == 1 and piece.shape[1] == 1 else np.einsum("...a,...a->...", Z, values)
+        if self.paths.vary:
+            raw += self.offset[piece]
+        if self.B.timeline.open_ended and (times > self.B.end).any():
+            slope, beyond = self.slope[piece], np.maximum(times - self.B.end, 0.0)
+            raw += np.multiply(slope, beyond, out=np.zeros(raw.shape), where=slope != 0)
+        return raw
+
+    def at(self, times: Floats, monotone: bool = True) -> Floats:
+        """The hazards (n, T). Rising times are the quickest."""
+        paths, B = self.paths, self.B
+        piece = paths.piece_at(times) if paths.vary else paths.first[:, None]
+        if not monotone:
+            return self._raw(piece, times)
+        high = B.ended(times)
+        if paths.vary:
+            high = np.minimum(high if times.ndim == 1 else high[paths.owner], B.ended(paths.stop)[:, None])
+        peak = B.peaks(paths.Z, self._low, high)
+        if paths.vary:
+            peak = np.take_along_axis(peak, piece, axis=0) + self.offset[piece]
+        np.maximum(peak, self.floor[piece], out=peak)
+        return np.maximum(peak, self._raw(piece, times), out=peak) if B.timeline.sloped else peak
+
+    def crossing(self, level: Floats, after: Floats | None) -> Floats:
+        """When each subject's raw hazard first reaches `level`, which it is below at `after`; infinite if never."""
+        paths, B, timeline = self.paths, self.B, self.B.timeline
+        level, low, start = level[paths.owner], self._low, paths.start
+        if after is not None:
+            start = np.maximum(start, after[paths.owner])
+            low = np.maximum(low, B.ended(start) + 1)
+            level[paths.stop <= start] = np.inf
+        high, cell = B.ended(paths.stop), np.empty(len(level), dtype=np.int64)
+        peaks.fill_crossings(B.path, B.spread, paths.Z, low, high, level - self.offset, cell)
+        if timeline.sloped:  # the level may be reached after the piece's last node
+            rest = np.flatnonzero((cell < 0) & np.isfinite(level))
+            rest = rest[self._raw(rest[:, None], paths.stop[rest, None])[:, 0] >= level[rest]] if len(rest) else rest
+            cell[rest] = np.minimum(high[rest] + 1, len(timeline))
+        found = np.flatnonzero(cell >= 0)
+        cell, Z = cell[found], paths.Z[found]
+        lacking = level[found] - self.offset[found] - np.einsum("ia,ia->i", Z, B.path[cell - 1])
+        rise = np.einsum("ia,ia->i", Z, B.path[cell] - B.path[cell - 1])
+        share = np.divide(lacking, rise, out=np.zeros(len(found)), where=rise > 0)
+        time = np.full(len(level), np.inf)
+        time[found] = np.maximum(timeline.starts[cell - 1] + share * timeline.widths[cell], start[found])
+        return np.minimum.reduceat(time, paths.first)
+
+    def gradient(self, weight: Floats, times: Floats) -> Floats:
+        """The derivatives (m + 1, q, T) in the path of Σ_i weight[i, t] × the raw hazard at times[t]."""
+        paths, path = self.paths, self.B.path
+        current = np.einsum("it,ita->ta", weight, paths.Z[paths.piece_at(times)])
+        gradient = self.B.timeline.reading(times, current).T.toarray()
+        if paths.vary:
+            gradient += self.turn_reading.T @ (
+                weight[paths.owner[paths.later]] * (paths.start[paths.later, None] < times)
+            )
+        return gradient.reshape(*path.shape, -1)
+
+    loads = gradient
+
+    @property
+    def track(self) -> Coefficients:
+        return self.B
