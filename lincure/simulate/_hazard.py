@@ -12,7 +12,7 @@ _GRID = 2**14
 
 
 @dataclass(frozen=True)
-class Spells:
+class Pieces:
     """Rows in order of subject and time, each holding on (start, stop]. `first` is each subject's first row."""
 
     subject: Ints
@@ -46,26 +46,26 @@ class Hazard:
         path = np.vstack((np.zeros(rates.shape[1]), np.cumsum(rates * np.diff(grid)[:, None], axis=0)))
         return cls(grid, rates, path)
 
-    def count_negative(self, Z: Floats, spells: Spells, limit: Floats) -> int:
+    def count_negative(self, Z: Floats, pieces: Pieces, limit: Floats) -> int:
         """The subjects whose hazard is negative before their `limit`: at 64 times, or as a later row starts."""
-        stop = np.minimum(spells.stop, limit[spells.subject])
-        opening = self.rates[np.searchsorted(self.grid[:-1], spells.start, side="right") - 1]
-        negative = ~(np.einsum("ia,ia->i", Z, opening) >= 0) & (spells.start < stop)
+        stop = np.minimum(pieces.stop, limit[pieces.subject])
+        opening = self.rates[np.searchsorted(self.grid[:-1], pieces.start, side="right") - 1]
+        negative = ~(np.einsum("ia,ia->i", Z, opening) >= 0) & (pieces.start < stop)
         for step in range(0, _GRID, _GRID // 64):
             middle = (self.grid[step] + self.grid[step + 1]) / 2
-            negative |= ~(Z @ self.rates[step] >= 0) & (spells.start <= middle) & (middle < stop)
-        return len(np.unique(spells.subject[negative]))
+            negative |= ~(Z @ self.rates[step] >= 0) & (pieces.start <= middle) & (middle < stop)
+        return len(np.unique(pieces.subject[negative]))
 
-    def time_to_reach(self, Z: Floats, spells: Spells, level: Floats) -> Floats:
+    def time_to_reach(self, Z: Floats, pieces: Pieces, level: Floats) -> Floats:
         """When each subject's cumulative hazard reaches its level; after the grid's end if it does not."""
         if len(Z) == len(level):
-            return self._invert(Z, level, spells.start, spells.stop)
-        opening = self._cumulative(Z, spells.start)
-        gain = self._cumulative(Z, spells.stop) - opening
-        short = level[spells.subject] - pd.Series(gain).groupby(spells.subject).cumsum().to_numpy()
-        reached = np.flatnonzero((short <= 0) | np.isinf(spells.stop))
-        row = reached[np.unique(spells.subject[reached], return_index=True)[1]]
-        return self._invert(Z[row], (opening + gain + short)[row], spells.start[row], spells.stop[row])
+            return self._invert(Z, level, pieces.start, pieces.stop)
+        opening = self._cumulative(Z, pieces.start)
+        gain = self._cumulative(Z, pieces.stop) - opening
+        short = level[pieces.subject] - pd.Series(gain).groupby(pieces.subject).cumsum().to_numpy()
+        reached = np.flatnonzero((short <= 0) | np.isinf(pieces.stop))
+        row = reached[np.unique(pieces.subject[reached], return_index=True)[1]]
+        return self._invert(Z[row], (opening + gain + short)[row], pieces.start[row], pieces.stop[row])
 
     def _cumulative(self, Z: Floats, times: Floats) -> Floats:
         return np.einsum("ia,ai->i", Z, [np.interp(times, self.grid, column) for column in self.path.T])
@@ -78,7 +78,7 @@ class Hazard:
 
         grid, low, width = self.grid, np.zeros(len(Z), dtype=int), _GRID
         while (width := width // 2) > 0:
-            probe = grid[low + width]  # outside its own spell a row's Z'B(t) need not rise
+            probe = grid[low + width]  # outside its own piece a row's Z'B(t) need not rise
             low += width * ((probe <= start) | ((probe < stop) & (hazard(low + width) < level)))
         before, after = hazard(low), hazard(low + 1)
         share = np.divide(level - before, after - before, out=np.full(len(Z), np.inf), where=after >= level)

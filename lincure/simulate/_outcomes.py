@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
-from lincure.simulate._hazard import Hazard, Spells
+from lincure.simulate._hazard import Hazard, Pieces
 
 Times = ArrayLike | Callable[[np.random.Generator, int], ArrayLike]
 
@@ -64,15 +64,15 @@ def simulate(
         raise DataError("Covariates that change need both id_col and start_col. Give both, or neither.")
     if censoring_from_entry and entry is None:
         raise DataError("censoring_from_entry needs entry. Give the entry times, or leave it out.")
-    spells, ids = Spells.one_each(len(covariates)), None
+    pieces, ids = Pieces.one_each(len(covariates)), None
     if id_col is not None and start_col is not None:
-        covariates, spells = _read_paths(covariates, id_col, start_col)
+        covariates, pieces = _read_paths(covariates, id_col, start_col)
         ids = covariates.pop(id_col)
     added = ["time", "event"] if entry is None and ids is None else ["entry", "time", "event"]
     if taken := [name for name in added if name in covariates or name == id_col]:
         raise DataError(f"The covariates already have a column {taken[0]!r}. Rename it.")
 
-    rng, n = np.random.default_rng(random_state), len(spells.first)
+    rng, n = np.random.default_rng(random_state), len(pieces.first)
     limit = _times(censoring, "censoring", rng, n)
     if not limit.any():
         raise DataError("censoring must be after time 0 for at least one subject.")
@@ -84,17 +84,17 @@ def simulate(
         coefficients = np.atleast_1d(np.asarray(gamma, dtype=float))
         X = _design(covariates, incidence, len(coefficients), "gamma")
         if ids is not None:
-            _require_constant(covariates if incidence is None else covariates[list(incidence)], ids, spells)
-        susceptible = rng.random(n) < expit(X[spells.first] @ coefficients)
+            _require_constant(covariates if incidence is None else covariates[list(incidence)], ids, pieces)
+        susceptible = rng.random(n) < expit(X[pieces.first] @ coefficients)
 
     hazard = Hazard.on_grid(beta, limit.max())
     Z = _design(covariates, latency, hazard.rates.shape[1], "beta")
-    if (negative := hazard.count_negative(Z, spells, limit)) > max(1, 0.01 * n):
+    if (negative := hazard.count_negative(Z, pieces, limit)) > max(1, 0.01 * n):
         raise DataError(f"beta gives {negative / n:.0%} of subjects a negative hazard. Raise its intercept.")
-    time = hazard.time_to_reach(Z, spells, rng.exponential(size=n))
+    time = hazard.time_to_reach(Z, pieces, rng.exponential(size=n))
     event = susceptible & (time <= limit)
 
-    rows, outcome = _observed_rows(spells, entered, np.where(event, time, limit), event)
+    rows, outcome = _observed_rows(pieces, entered, np.where(event, time, limit), event)
     result = (covariates if len(rows) == len(covariates) else covariates.iloc[rows]).copy()
     for name in reversed(added):
         result.insert(0, name, outcome[name])
@@ -104,10 +104,10 @@ def simulate(
     return result
 
 
-def _observed_rows(spells: Spells, entry: Floats, time: Floats, event: Any) -> tuple[Ints, dict[str, Any]]:
+def _observed_rows(pieces: Pieces, entry: Floats, time: Floats, event: Any) -> tuple[Ints, dict[str, Any]]:
     """The rows that overlap their subject's time under observation, cut to it."""
-    entry, time, event = (values[spells.subject] for values in (entry, time, event))
-    start, stop = np.maximum(spells.start, entry), np.minimum(spells.stop, time)
+    entry, time, event = (values[pieces.subject] for values in (entry, time, event))
+    start, stop = np.maximum(pieces.start, entry), np.minimum(pieces.stop, time)
     rows = np.flatnonzero((start < stop) | (start == 0))
     return rows, {"entry": start[rows], "time": stop[rows], "event": (event & (stop == time))[rows].astype(int)}
 
@@ -121,26 +121,26 @@ def _times(given: Times, argument: str, rng: np.random.Generator, n: int) -> Flo
     raise DataError(f"{argument} must give one time, or one for each of the {n} subjects, finite and not negative.")
 
 
-def _read_paths(covariates: pd.DataFrame, id_col: str, start_col: str) -> tuple[pd.DataFrame, Spells]:
+def _read_paths(covariates: pd.DataFrame, id_col: str, start_col: str) -> tuple[pd.DataFrame, Pieces]:
     """The rows in order of subject and time, without `start_col`."""
     if id_col not in covariates or covariates[id_col].isna().any():
         raise DataError(f"The covariates need a column {id_col!r} that names the subject in every row.")
     start = _design(covariates, [start_col], 2, "start_col")[:, 1]
     subject, labels = pd.factorize(covariates[id_col])
     order = np.lexsort((start, subject))
-    spells = Spells.from_sorted(subject[order], start[order])
+    pieces = Pieces.from_sorted(subject[order], start[order])
     for wrong, fault in (
-        (np.flatnonzero(spells.start[spells.first] != 0), "does not begin at 0. Start its first row at 0"),
-        (spells.subject[spells.start >= spells.stop], "is repeated or infinite. Give each row its own finite start"),
+        (np.flatnonzero(pieces.start[pieces.first] != 0), "does not begin at 0. Start its first row at 0"),
+        (pieces.subject[pieces.start >= pieces.stop], "is repeated or infinite. Give each row its own finite start"),
     ):
         if len(wrong):
             raise DataError(f"For subject {labels[wrong[0]]}, {start_col!r} {fault}.")
-    return covariates.iloc[order].drop(columns=start_col).reset_index(drop=True), spells
+    return covariates.iloc[order].drop(columns=start_col).reset_index(drop=True), pieces
 
 
-def _require_constant(columns: pd.DataFrame, ids: pd.Series, spells: Spells) -> None:
+def _require_constant(columns: pd.DataFrame, ids: pd.Series, pieces: Pieces) -> None:
     values = columns.to_numpy(dtype=float)
-    rows, changing = np.nonzero(values != values[spells.first][spells.subject])
+    rows, changing = np.nonzero(values != values[pieces.first][pieces.subject])
     if len(rows):
         raise DataError(
             f"{columns.columns[changing[0]]!r} changes within subject {ids.iloc[rows[0]]}, and cure is settled at "
