@@ -3,6 +3,7 @@
 from lincure import datasets, simulate
 from lincure._api.fitter import AdditiveCureFitter, load
 from lincure._diagnostics.residuals import CumulativeResiduals
+from lincure._life.table import LifeTable
 from lincure._risk.follow_up import FollowUp
 from lincure.errors import (
     BootstrapWarning,
@@ -28,6 +29,7 @@ __all__ = [
     "DataWarning",
     "FollowUp",
     "FollowUpWarning",
+    "LifeTable",
     "LincureError",
     "LincureWarning",
     "ModelFileError",
