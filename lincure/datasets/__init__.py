@@ -4,7 +4,9 @@ from importlib.resources import files
 
 import pandas as pd
 
-__all__ = ["load_colon", "load_heart", "load_myeloma"]
+from lincure._life.table import LifeTable
+
+__all__ = ["load_colon", "load_colon_deaths", "load_heart", "load_myeloma", "load_us_life_table"]
 
 
 def load_colon() -> pd.DataFrame:
@@ -22,6 +24,31 @@ def load_colon() -> pd.DataFrame:
             (1 if the time from surgery to registration was long).
     """
     return _read("colon.csv").astype({"rx": pd.CategoricalDtype(["Obs", "Lev", "Lev+5FU"])})
+
+
+def load_colon_deaths() -> pd.DataFrame:
+    """Death from any cause in the trial of `load_colon`: the same 929 patients, and 452 deaths.
+
+    These are the rows of `colon` with `etype == 2` in Terry Therneau's R package survival (LGPL, version 2 or later).
+
+    Returns:
+        The columns of `load_colon`, with `time` (years to death or censoring) and `event` for death.
+    """
+    return load_colon().assign(**_read("colon_deaths.csv"))
+
+
+def load_us_life_table() -> LifeTable:
+    """The population of the United States, at the ages 0 to 109 in the years 1940 to 2014.
+
+    This is `survexp.us` in Terry Therneau's R package survival (LGPL, version 2 or later), which was made from the
+    published US life tables. It is read at the calendar year; R moves on to the next year on the birthday, as
+    `LifeTable(table.to_frame(), "rate", new_year="birthday")` does.
+
+    Returns:
+        A table by `sex`, which is "male" or "female".
+    """
+    wide = _read("us_life_table.csv")
+    return LifeTable(wide.melt(["sex", "year"], var_name="age", value_name="death"), death_col="death")
 
 
 def load_myeloma() -> pd.DataFrame:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lincure._life.table import LifeTable
 from lincure._support.arguments import require_count
 from lincure._support.types import Floats
 from lincure.errors import DataError
@@ -117,6 +118,44 @@ def follow_up_design(
 def follow_up_cumulative_coefficients(times: ArrayLike, shape: str) -> Floats:
     """The true B(t) of `follow_up_design`, of shape (times, 3): intercept, arm and z."""
     return trial_cumulative_coefficients(_shape(shape)[1](np.asarray(times, dtype=float)))
+
+
+def registry_design(
+    n: int, shape: str = "constant", end: float = 10.0, random_state: int | np.random.Generator | None = None
+) -> pd.DataFrame:
+    """The subjects of `follow_up_design`, who also die of other causes. The event is death from any cause.
+
+    They are aged uniformly 50 to 85 at time 0 (`age`), and their background rate is 0.015 × 2^((a − 60)/8) a year at
+    the attained age a. `rate` is that rate at exit. Fit it with `incidence="arm + x", latency="arm + z"`, and with
+    `background="rate"` or `registry_life_table()`. The truth is `TRIAL_GAMMA` and `follow_up_cumulative_coefficients`.
+
+    Args:
+        n: The number of subjects.
+        shape: The shape of the excess hazard, as in `follow_up_design`.
+        end: The end of follow-up, C, in years. Censoring is uniform on (C/2, C).
+        random_state: A seed or a generator.
+    """
+    require_count("n", n, 1)
+    _require_positive("end", end)
+    forth, back = _shape(shape)
+    rng = np.random.default_rng(random_state)
+    covariates, censoring = _trial_covariates(n, rng).assign(age=rng.uniform(50, 85, n)), rng.uniform(end / 2, end, n)
+    frame = _trial_outcomes(covariates, back(censoring), rng)
+    growth = np.log(2) / 8
+    other_death = np.log1p(growth * rng.exponential(size=n) / _registry_rate(frame["age"])) / growth
+    time = forth(frame["time"])
+    frame = frame.assign(time=np.minimum(time, other_death), event=frame["event"] | (other_death < time))
+    return frame.astype({"event": int}).assign(rate=_registry_rate(frame["age"] + frame["time"]))
+
+
+def registry_life_table() -> LifeTable:
+    """The background of `registry_design`, in steps of a quarter of a year. Match it with `time_unit="years"`."""
+    ages = np.arange(50, 115, 0.25)
+    return LifeTable(pd.DataFrame({"age": ages, "rate": _registry_rate(ages + 0.125)}), "rate", year_col=None, by=[])
+
+
+def _registry_rate(age: Any) -> Any:
+    return 0.015 * 2 ** ((age - 60) / 8)
 
 
 def late_entry_design(n: int, random_state: int | np.random.Generator | None = None) -> pd.DataFrame:

@@ -17,7 +17,7 @@ def rscript(*arguments):
     return subprocess.run(["Rscript", *arguments], capture_output=True, text=True, check=True).stdout
 
 
-@pytest.mark.parametrize("name", ["myeloma", "heart"])
+@pytest.mark.parametrize("name", ["myeloma", "heart", "colon_deaths", "us_life_table"])
 def test_the_export_gives_the_shipped_file(name):
     shipped = (ROOT / "lincure" / "datasets" / f"{name}.csv").read_text()
     assert rscript(ROOT / "r_scripts" / f"export_{name}.R") == shipped
