@@ -1,7 +1,9 @@
 # What this R has: its packages and their data sets.
 # Run by itself (Rscript r_scripts/session.R), it prints the versions.
 
-package_versions <- function(packages = c("survival", "timereg", "smcure", "reticulate", "KMsurv")) {
+peers <- c("survival", "timereg", "smcure", "flexsurv", "flexsurvcure", "relsurv", "reticulate", "KMsurv")
+
+package_versions <- function(packages = peers) {
   found <- Filter(function(name) nzchar(system.file(package = name)), packages)
   c(list(R = as.character(getRversion())), sapply(found, function(name) as.character(packageVersion(name)), simplify = FALSE))
 }
