@@ -29,7 +29,7 @@ def _solution(fit: Fit, tail: str, start_from: Solution | None = None) -> Soluti
     subjects = fit.require_subjects("Comparing the tail rules")
     if tail == fit.estimate.rules.tail:
         return subjects.risk_sets, subjects.root
-    sample, options = subjects.risk_sets.sample, fit.options
+    sample, options = subjects.risk_sets.sample.from_first_entry(), fit.options
     ties = Ties.among(sample) if options.ties == "efron" else Ties.none()
     try:
         return solve_under(tail, sample, ties, options, Control("newton", options.tol, None), start_from)

@@ -54,7 +54,7 @@ def fit_prepared(prepared: Prepared, options: Options, show_progress: bool) -> F
 
 
 def _fit(prepared: Prepared, options: Options, show_progress: bool = False) -> Fit:
-    sample, seed = prepared.sample, draw_seed(options.random_state)
+    sample, seed = prepared.sample.from_first_entry(), draw_seed(options.random_state)
     if options.variance == "martingale" and sample.cluster is not None:
         raise DataError(
             'variance="martingale" takes subjects as independent. With cluster_col, use "sandwich" or "bootstrap".'
@@ -93,7 +93,7 @@ def _fit(prepared: Prepared, options: Options, show_progress: bool = False) -> F
         seed=seed,
         notes=(*prepared.notes, *risk_set_notes(risk_sets, options), *separation_notes(sample, root.gamma, variance)),
         n_rows=0 if prepared.owner is None else int(np.isin(prepared.owner, prepared.rows).sum()),
-        n_late=0 if sample.spells is None else int(sample.count @ (sample.entry > 0)),
+        n_late=int(sample.count @ (sample.entry > 0)),
     )
     posterior = pd.Series(_posterior(prepared, estimate, root), prepared.frame.index, name="posterior_susceptible")
     given = {name: prepared.frame[name].array.copy() for name in prepared.design.covariates}

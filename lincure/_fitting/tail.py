@@ -96,7 +96,7 @@ def solve_under(
 
 def _timeline(tail: str, sample: Sample, options: Options, guard: int) -> Timeline:
     if (ends := options.window_ends()) is not None:
-        return Timeline.of_windows(ends, open_ended=tail == "constant")
+        return Timeline.of_windows(sample.origin, ends, open_ended=tail == "constant")
     end = sample.last_event if tail == "zero" else float(sample.time[-1])
     window_from = tail_start(sample, guard) if tail == "constant" else None
     if options.method == "nonparametric":

@@ -128,7 +128,7 @@ class Estimate:
 
     def default_times(self) -> Floats:
         """The origin and the end of every cell."""
-        times = np.concatenate(([0.0], self.timeline.ends))
+        times = np.append(self.timeline.origin, self.timeline.ends)
         return times[np.diff(times, prepend=-1.0) > 0]
 
     def exposed_hazard(self, Z: Floats, start: Floats | float, stop: Floats, event: Bools) -> Floats:

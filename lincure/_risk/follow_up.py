@@ -63,17 +63,15 @@ def _binned_log_times(sample: Sample, ties: Ties) -> tuple[Floats, Floats, Float
     The Weibull density is 0 or infinite at time 0, so here alone a zero stands at half the first positive time.
     """
     time, weight, kind, spells = sample.time, sample.weight, sample.event.astype(int), sample.spells
-    origin = 0.0
     if len(ties.times):
         start = sample.entry if spells is None else spells.start[spells.is_last]
         time = np.where(sample.event, ties.earlier(time, start), time)
     if spells is not None:
-        origin = spells.start.min()
-        paused, late = ~spells.is_last, spells.start > origin
-        time = np.concatenate((time, spells.stop[paused], spells.start[late])) - origin
+        paused, late = ~spells.is_last, spells.start > sample.origin
+        time = np.concatenate((time, spells.stop[paused], spells.start[late]))
         weight = np.concatenate((weight, weight[spells.subject[paused]], -weight[spells.subject[late]]))
         kind = np.concatenate((kind, np.zeros(paused.sum(), dtype=int), np.full(late.sum(), 2)))
-    last = sample.time[-1] - origin
+    time, last = time - sample.origin, sample.time[-1] - sample.origin
     floor = time.min(initial=last, where=time > 0) / 2 or 1.0
     log_time = np.log(np.maximum(time, floor) / max(last, floor))
     key = 3 * (0.5 - _BINS_PER_E_FOLD * log_time).astype(int) + kind

@@ -47,9 +47,9 @@ class Marks:
 def place_marks(sample: Sample, timeline: Timeline, ties: Ties) -> Marks:
     spells = sample.spells
     if spells is None:
-        exits = locate_exits(timeline, ties, 0.0, sample.time, sample.event)
+        exits = locate_exits(timeline, ties, sample.origin, sample.time, sample.event)
         return Marks(sample.time, *exits, sample.Z, sample.event, None)
-    late = np.flatnonzero(spells.start > 0)
+    late = np.flatnonzero(spells.start > sample.origin)
     event = spells.is_last & sample.event[spells.subject]
     exits, entries = locate_exits(timeline, ties, spells.start, spells.stop, event), timeline.locate(spells.start[late])
     cell, fraction = np.append(exits[0], entries[0]), np.append(exits[1], entries[1])

@@ -49,7 +49,7 @@ class RiskSets:
     unknown: Ints
     """The subjects whose status is not known, so that u is estimated."""
     late: Ints
-    """Those who enter after time 0 and may be susceptible then."""
+    """Those who enter after the origin and may be susceptible then."""
     cured_at_entry: Ints
 
     @cached_property
@@ -91,9 +91,12 @@ class RiskSets:
 
     def frozen_after(self) -> Floats:
         """For each varying column, the time after which it no longer moves; infinite if it moves to the end."""
-        moves, ends = self.steps.layout.moves, np.concatenate(([0.0], self.timeline.ends[:-1], [np.inf]))
+        moves, ends = (
+            self.steps.layout.moves,
+            np.concatenate(([self.timeline.origin], self.timeline.ends[:-1], [np.inf])),
+        )
         from_end = np.array([np.argmax(column[::-1]) for column in moves.T])
-        return np.where(moves[-1 - from_end, np.arange(len(from_end))], ends[-1 - from_end], 0.0)
+        return np.where(moves[-1 - from_end, np.arange(len(from_end))], ends[-1 - from_end], ends[0])
 
     def unused_events(self) -> int:
         """The events at which nothing moves."""
@@ -115,7 +118,7 @@ def build_risk_sets(sample: Sample, timeline: Timeline, rules: Rules) -> RiskSet
         steps = _with_efron_steps(sample, timeline, rules, steps)
 
     unknown = np.flatnonzero(possible & ~sample.event & sample.cure)
-    entered = np.flatnonzero(sample.entry) if sample.spells and sample.cure else np.zeros(0, dtype=int)
+    entered = np.flatnonzero(sample.entry > sample.origin) if sample.spells and sample.cure else np.zeros(0, dtype=int)
     cured = rules.cured_by(sample.entry[entered], sample.last_event)
     return RiskSets(sample, timeline, rules, steps, unknown, entered[~cured], entered[cured])
 

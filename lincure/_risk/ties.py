@@ -15,7 +15,7 @@ FEW = 3
 
 @dataclass(frozen=True)
 class Ties:
-    """The times with more than one event, how many each has, and the gap back to the previous event time or to 0."""
+    """The times with more than one event, how many each has, and the gap back to the event time before or the origin."""
 
     times: Floats
     counts: Floats
@@ -29,7 +29,7 @@ class Ties:
     @classmethod
     def among(cls, sample: Sample) -> "Ties":
         rows = np.flatnonzero(sample.event)
-        gaps = np.diff(sample.time[rows], prepend=0.0)
+        gaps = np.diff(sample.time[rows], prepend=sample.origin)
         first = np.concatenate(([0], np.flatnonzero(gaps[1:]) + 1))
         counts = np.add.reduceat(sample.count[rows], first)
         tied = first[counts > 1]

@@ -29,10 +29,13 @@ class Timeline:
     ends: Floats
     n_windows: int = 0
     open_ended: bool = False
+    origin: float = 0.0
+    """The first entry. B is 0 until then."""
 
     @classmethod
-    def of_windows(cls, ends: Floats, open_ended: bool = False) -> "Timeline":
-        return cls(np.concatenate(([0.0], ends[:-1])), ends, len(ends), open_ended)
+    def of_windows(cls, origin: float, ends: Floats, open_ended: bool = False) -> "Timeline":
+        ends = ends[ends > origin]
+        return cls(np.append(origin, ends[:-1]), ends, len(ends), open_ended, origin)
 
     def __len__(self) -> int:
         return len(self.ends)
@@ -64,14 +67,14 @@ class Timeline:
     def locate(self, times: Floats) -> tuple[Ints, Floats]:
         """Each time's cell, and the fraction of that cell's increment that has accrued by then.
 
-        Time 0 belongs to a window that starts there. Past an open end, the fraction is above 1.
+        The origin belongs to a window that starts there. Past an open end, the fraction is above 1.
         """
         ended = self.ended(times)
         if not self.sloped:
             return ended, np.ones(times.shape)
         index = np.minimum(ended, len(self) - 1)
         start, width = self.starts[index], self.widths[index + 1]
-        inside = (width > 0) & ((times > start) | ((ended == 0) & (self.first_window == 1)))
+        inside = (width > 0) & ((times > start) | ((times == self.origin) & (self.first_window == 1)))
         if not self.open_ended:
             inside &= ended < len(self)
         return np.where(inside, index + 1, ended), np.divide(times - start, width, np.ones(times.shape), where=inside)
@@ -117,11 +120,11 @@ def event_quantiles(sample: Sample, levels: Floats) -> Floats:
 
 
 def tail_start(sample: Sample, min_events: int) -> float:
-    """Where the constant tail's window starts: at the last event time before its events, or else at 0."""
+    """Where the constant tail's window starts: at the last event time before its events, or else the origin."""
     in_tail = max(-(-sample.n_events // _TAIL_SHARE), min_events)
     first = event_quantiles(sample, np.array([1 - (in_tail - 1) / sample.n_events]))[0]
     times = event_times(sample)
-    return float(times[times < first].max(initial=0.0))
+    return float(times[times < first].max(initial=sample.origin))
 
 
 def jump_timeline(sample: Sample, end: float, window_from: float | None = None) -> Timeline:
@@ -132,17 +135,17 @@ def jump_timeline(sample: Sample, end: float, window_from: float | None = None) 
     last = end if window_from is None else window_from
     starts = ends = event_times(sample)
     if window_from is not None:
-        starts = ends = ends[ends <= last] if last > 0 else ends[:0]
+        starts = ends = ends[ends <= last] if last > sample.origin else ends[:0]
     if sample.n_constant:
         spells = sample.all_spells
-        edges = np.unique(np.concatenate(([0.0, last], spells.start, spells.stop)))
+        edges = np.unique(np.concatenate(([sample.origin, last], spells.start, spells.stop)))
         edges = edges[edges <= last]
         starts, ends = np.concatenate((edges[:-1], starts)), np.concatenate((edges[1:], ends))
         order = np.argsort(ends, kind="stable")
         starts, ends = starts[order], ends[order]
     if window_from is None:
-        return Timeline(starts, ends)
-    return Timeline(np.append(starts, last), np.append(ends, _positive(end)), n_windows=1, open_ended=True)
+        return Timeline(starts, ends, origin=sample.origin)
+    return Timeline(np.append(starts, last), np.append(ends, _positive(end)), 1, True, sample.origin)
 
 
 def quantile_timeline(
@@ -160,10 +163,10 @@ def quantile_timeline(
         n_windows -= 1
     levels = np.arange(1, min(n_windows, events)) / max(1, min(n_windows, events))
     inner = np.unique(event_quantiles(sample, levels * (events / sample.n_events)))
-    inner = inner[(inner > 0) & (inner < last)]
-    if window_from and n_windows:
+    inner = inner[(inner > sample.origin) & (inner < last)]
+    if window_from is not None and n_windows:
         inner = np.append(inner, window_from)
-    return Timeline.of_windows(np.append(inner, _positive(end)), open_ended=window_from is not None)
+    return Timeline.of_windows(sample.origin, np.append(inner, _positive(end)), open_ended=window_from is not None)
 
 
 def _positive(end: float) -> float:

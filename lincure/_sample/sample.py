@@ -66,7 +66,18 @@ class Sample:
     n_constant: int = 0
     """How many of the last columns of `Z` have constant effects."""
     spells: Spells | None = None
-    """`None` if everyone is followed from time 0 with fixed covariates."""
+    """`None` if everyone is followed from the origin with fixed covariates."""
+    origin: float = 0.0
+    """The first entry. Every result is conditional on reaching it."""
+    background: Floats | None = None
+    """Each subject's rate of death from other causes, at its last time. It is read only where that is a death."""
+
+    def from_first_entry(self) -> "Sample":
+        """With `origin` found from the spells. Those who enter then are not late, wherever the clock has its 0."""
+        if (spells := self.spells) is None:
+            return self
+        origin = float(spells.start.min())
+        return replace(self, origin=origin, spells=spells if (spells.start > origin).any() else None)
 
     @property
     def n_varying(self) -> int:
@@ -80,11 +91,11 @@ class Sample:
     @cached_property
     def entry(self) -> Floats:
         """When each subject came under observation."""
-        return np.zeros(len(self.time)) if self.spells is None else self.spells.start[self.spells.is_first]
+        return np.full(len(self.time), self.origin) if self.spells is None else self.spells.start[self.spells.is_first]
 
     @property
     def all_spells(self) -> Spells:
-        """`spells`, or else one from time 0 for each subject."""
+        """`spells`, or else one from the origin for each subject."""
         return self.spells or Spells(np.arange(len(self.time)), self.entry, self.time, self.Z)
 
     @property
@@ -130,6 +141,7 @@ class Sample:
             X=self.X[rows],
             Z=self.Z[rows],
             cluster=None,
+            background=None if self.background is None else self.background[rows],
             spells=self.spells and self.spells.of(weight > 0),
         )
 
