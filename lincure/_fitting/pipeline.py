@@ -55,6 +55,7 @@ def fit_prepared(prepared: Prepared, options: Options, show_progress: bool) -> F
 
 def _fit(prepared: Prepared, options: Options, show_progress: bool = False) -> Fit:
     sample, seed = prepared.sample.from_first_entry(), draw_seed(options.random_state)
+    options = options.for_data(sample.background is not None)
     if options.variance == "martingale" and sample.cluster is not None:
         raise DataError(
             'variance="martingale" takes subjects as independent. With cluster_col, use "sandwich" or "bootstrap".'

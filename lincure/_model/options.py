@@ -1,7 +1,7 @@
 """The fitter's settings, checked once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
@@ -25,7 +25,7 @@ def draw_seed(random_state: Seed) -> int:
 class Options:
     """The arguments of `AdditiveCureFitter`, which documents them."""
 
-    method: str
+    method: str | None
     knots: int | Sequence[float] | Floats | None
     cure: bool
     tail: str
@@ -43,8 +43,8 @@ class Options:
     penalty: str | None
 
     def __post_init__(self) -> None:
-        require_choice("method", self.method, ("nonparametric", "piecewise"))
-        require_choice("tail", self.tail, ("auto", "zero", "constant", "free"))
+        require_choice("method", self.method, ("nonparametric", "piecewise", None))
+        require_choice("tail", self.tail, ("auto", "zero", "robust", "constant", "free"))
         require_choice("ties", self.ties, ("efron", "breslow"))
         require_choice("penalty", self.penalty, (None, "firth"))
         require_choice("variance", self.variance, ("sandwich", "martingale", "bootstrap", None))
@@ -67,11 +67,22 @@ class Options:
             raise DataError(f"n_jobs must be a number of workers, or -1 for all cores; got {self.n_jobs!r}.")
         if not isinstance(self.random_state, np.random.Generator | np.random.RandomState | None):
             require_count("random_state, unless a numpy generator,", self.random_state, 0)
-        if self.knots is not None and self.method != "piecewise":
+        if self.knots is not None and self.method == "nonparametric":
             raise DataError('knots apply to method="piecewise" only. Pass that method, or leave knots out.')
         if self.knots is not None and np.ndim(self.knots) == 0:
             require_count("knots, unless a list of times,", self.knots, 1)
         self.window_ends()
+
+    def for_data(self, background: bool) -> "Options":
+        """With the method settled. Telling a death from the disease from another needs a hazard, and so windows."""
+        if background and self.method == "nonparametric":
+            raise DataError(
+                'background needs the hazard at each death, which method="nonparametric" does not estimate. Leave '
+                'method out, or pass "piecewise".'
+            )
+        if background and self.variance == "martingale":
+            raise DataError('variance="martingale" does not cover background. Use "sandwich" or "bootstrap".')
+        return replace(self, method=self.method or ("piecewise" if background else "nonparametric"))
 
     def window_ends(self) -> Floats | None:
         """The windows' right ends, where the user gave them."""

@@ -15,7 +15,7 @@ FEW = 3
 
 @dataclass(frozen=True)
 class Ties:
-    """The times with more than one event, how many each has, and the gap back to the event time before or the origin."""
+    """The times with more than one event, how many each has, and the gap since the last event or the origin."""
 
     times: Floats
     counts: Floats
