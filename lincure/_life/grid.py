@@ -1,6 +1,6 @@
 """A life table as arrays, and the rates that subjects meet as they age through it."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,7 +24,7 @@ class RateGrid:
     years: Floats
     by: tuple[str, ...]
     strata: tuple[tuple[Hashable, ...], ...]
-    on_birthday: bool = False
+    on_birthday: bool
 
     @property
     def dated(self) -> bool:
@@ -97,19 +97,36 @@ class Expected:
         return np.hstack(times)
 
     def cumulative_hazard(self, times: Floats) -> Floats:
-        times = np.broadcast_to(np.maximum(times, self.origin), (len(self), times.shape[-1]))
-        blocks = (slice(start, start + _BLOCK) for start in range(0, len(self), _BLOCK))
-        return np.concatenate([self.subjects(rows)._accumulate(times[rows]) for rows in blocks])
-
-    def _accumulate(self, times: Floats) -> Floats:
         """Exact, since the rate is constant between birthdays and new years."""
-        edges = np.sort(np.column_stack((np.full(len(self), self.origin), self.changes(times.max()))), axis=1)
-        rate = self.hazard(edges)
-        total = np.zeros(edges.shape)
+        times = np.broadcast_to(np.maximum(times, self.origin), (len(self), times.shape[-1]))
+        hazard = np.empty(times.shape)
+        for rows, part in self._in_blocks():
+            edges, total, rate = part._steps(times[rows].max())
+            piece = _last_at_or_before(edges, times[rows])
+            start, before, rate = (np.take_along_axis(array, piece, axis=1) for array in (edges, total, rate))
+            hazard[rows] = before + rate * np.where(rate > 0, times[rows] - start, 0.0)  # 0 adds nothing, even for ever
+        return hazard
+
+    def time_to_reach(self, level: Floats, until: float) -> Floats:
+        """When each subject's cumulative hazard reaches its `level` (n,); if not by `until`, any later time."""
+        time = np.empty(len(self))
+        for rows, part in self._in_blocks():
+            edges, total, rate = part._steps(until)
+            piece = _last_at_or_before(total, level[rows, None])
+            start, before, rate = (np.take_along_axis(array, piece, axis=1)[:, 0] for array in (edges, total, rate))
+            time[rows] = start + np.divide(level[rows] - before, rate, out=np.full(len(rate), np.inf), where=rate > 0)
+        return time
+
+    def _in_blocks(self) -> Iterator[tuple[slice, "Expected"]]:
+        blocks = (slice(start, start + _BLOCK) for start in range(0, len(self), _BLOCK))
+        return ((rows, self.subjects(rows)) for rows in blocks)
+
+    def _steps(self, until: float) -> tuple[Floats, Floats, Floats]:
+        """The times (n, K) from which each rate holds, the cumulative hazard then, and the rate."""
+        edges = np.sort(np.column_stack((np.full(len(self), self.origin), self.changes(until))), axis=1)
+        total, rate = np.zeros(edges.shape), self.hazard(edges)
         np.cumsum(rate[:, :-1] * np.diff(edges), axis=1, out=total[:, 1:])
-        piece = _last_at_or_before(edges, times)
-        start, before, rate = (np.take_along_axis(array, piece, axis=1) for array in (edges, total, rate))
-        return before + rate * np.where(rate > 0, times - start, 0.0)  # a rate of 0 adds nothing, even for ever
+        return edges, total, rate
 
 
 def _last_at_or_before(edges: Floats, times: Floats) -> Ints:

@@ -93,7 +93,7 @@ def visits_design(n: int, spacing: float, random_state: int | np.random.Generato
 
 
 def follow_up_design(
-    n: int, shape: str, reach: float, random_state: int | np.random.Generator | None = None
+    n: int, shape: str, reach: float, random_state: int | np.random.Generator | None = None, *, cure: bool = True
 ) -> pd.DataFrame:
     """`trial_design` with another shape of hazard, and follow-up that may end before the plateau.
 
@@ -106,12 +106,13 @@ def follow_up_design(
         reach: The average susceptible subject's cumulative hazard when follow-up ends: 2 is short, and 5 is long.
             Censoring is uniform on (C/3, C), with C = f(reach/0.85).
         random_state: A seed or a generator.
+        cure: With `False`, everybody is susceptible.
     """
     require_count("n", n, 1)
     _require_positive("reach", reach)
     forth, back = _shape(shape)
     rng, end = np.random.default_rng(random_state), forth(reach / 0.85)
-    frame = _trial_outcomes(_trial_covariates(n, rng), back(rng.uniform(end / 3, end, n)), rng)
+    frame = _trial_outcomes(_trial_covariates(n, rng), back(rng.uniform(end / 3, end, n)), rng, cure=cure)
     return frame.assign(time=forth(frame["time"]))
 
 
@@ -208,10 +209,12 @@ def _trial_covariates(n: int, rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"arm": rng.integers(2, size=n), "x": rng.normal(size=n), "z": rng.random(n)})
 
 
-def _trial_outcomes(covariates: pd.DataFrame, censoring: Floats, rng: np.random.Generator, **more: Any) -> pd.DataFrame:
+def _trial_outcomes(
+    covariates: pd.DataFrame, censoring: Floats, rng: np.random.Generator, cure: bool = True, **more: Any
+) -> pd.DataFrame:
     return simulate(
         covariates,
-        gamma=TRIAL_GAMMA,
+        gamma=TRIAL_GAMMA if cure else None,
         beta=_TRIAL_BETA,
         censoring=censoring,
         incidence=["arm", "x"],

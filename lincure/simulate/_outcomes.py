@@ -8,6 +8,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
+from lincure._data.frame import Frame
+from lincure._data.histories import differs
+from lincure._data.missing import complete_rows
+from lincure._data.values import read_non_negative
+from lincure._life.matched import MatchedTable
 from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
 from lincure.simulate._hazard import Hazard, Pieces
@@ -27,6 +32,7 @@ def simulate(
     censoring_from_entry: bool = False,
     id_col: str | None = None,
     start_col: str | None = None,
+    background: str | MatchedTable | None = None,
     random_state: int | np.random.Generator | None = None,
 ) -> pd.DataFrame:
     """Draw an outcome for each subject of `covariates`, by inverting the cumulative hazard on a fine grid.
@@ -49,12 +55,15 @@ def simulate(
         start_col: The column with the time from which a row's covariates hold, until the subject's next row.
             Each subject's first row starts at 0. A fit sees only the rows after entry and takes the first of them to
             hold before it, so a change before entry makes data that the model does not describe.
+        background: Mortality from other causes, which the cured have too: a matched life table, or a column with one
+            constant rate for each subject. The event is then death from any cause, and `beta` gives the excess hazard.
+            Name `incidence` and `latency`, unless these columns are covariates too.
         random_state: A seed or a generator.
 
     Returns:
         `time` and `event`, followed by the covariates, under their index. With `entry`, the column `entry` comes
         first. With `id_col`, start-stop rows in order of subject and time, under a new index: `id_col`, `entry`,
-        `time`, `event` and the covariates.
+        `time`, `event` and the covariates. With a life table, a last column `rate` has its rate at each row's end.
 
     Raises:
         DataError: The sizes do not match, a subject's rows are not a path from time 0, or the hazard is negative
@@ -69,7 +78,10 @@ def simulate(
         covariates, pieces = _read_paths(covariates, id_col, start_col)
         ids = covariates.pop(id_col)
     added = ["time", "event"] if entry is None and ids is None else ["entry", "time", "event"]
-    if taken := [name for name in added if name in covariates or name == id_col]:
+    if not isinstance(background, str | MatchedTable | None):
+        raise DataError("background must name a column of rates, or be a life table's matched(...).")
+    last = ["rate"] if isinstance(background, MatchedTable) else []
+    if taken := [name for name in added + last if name in covariates or name == id_col]:
         raise DataError(f"The covariates already have a column {taken[0]!r}. Rename it.")
 
     rng, n = np.random.default_rng(random_state), len(pieces.first)
@@ -93,15 +105,45 @@ def simulate(
         raise DataError(f"beta gives {negative / n:.0%} of subjects a negative hazard. Raise its intercept.")
     time = hazard.time_to_reach(Z, pieces, rng.exponential(size=n))
     event = susceptible & (time <= limit)
+    if background is not None:
+        other = _other_deaths(background, covariates, ids, pieces, rng.exponential(size=n), limit.max())
+        time = np.minimum(np.where(susceptible, time, np.inf), other)
+        event = time <= limit
 
     rows, outcome = _observed_rows(pieces, entered, np.where(event, time, limit), event)
     result = (covariates if len(rows) == len(covariates) else covariates.iloc[rows]).copy()
     for name in reversed(added):
         result.insert(0, name, outcome[name])
+    if isinstance(background, MatchedTable):
+        result["rate"] = background.expected(Frame(covariates), rows).hazard(outcome["time"][:, None])[:, 0]
     if ids is not None:
         result.insert(0, id_col, ids.iloc[rows])
         result = result.reset_index(drop=True)
     return result
+
+
+def _other_deaths(
+    background: str | MatchedTable,
+    covariates: pd.DataFrame,
+    ids: pd.Series | None,
+    pieces: Pieces,
+    level: Floats,
+    until: float,
+) -> Floats:
+    """When each subject's background hazard reaches its level."""
+    frame = Frame(covariates)
+    for name in [background] if isinstance(background, str) else background.columns:
+        if (
+            ids is not None
+            and (changed := differs(frame[name], np.arange(len(ids)), pieces.first[pieces.subject])).any()
+        ):
+            raise DataError(f"{name!r} changes within subject {ids.iloc[changed.argmax()]}. Give its value at time 0.")
+    if isinstance(background, str):
+        rate = read_non_negative(complete_rows(frame, [background])[background], "rate")[pieces.first]
+        return np.divide(level, rate, out=np.full(len(level), np.inf), where=rate > 0)
+    if background.time_unit is None:
+        raise DataError("The life table needs the unit of the times. Pass time_unit= to matched().")
+    return background.expected(frame, pieces.first).time_to_reach(level, until)
 
 
 def _observed_rows(pieces: Pieces, entry: Floats, time: Floats, event: Any) -> tuple[Ints, dict[str, Any]]:
