@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import sys
 
-_R_PACKAGES = ("survival", "timereg", "reticulate", "KMsurv")
+_R_PACKAGES = ("survival", "timereg", "reticulate", "KMsurv", "relsurv", "broom", "car", "emmeans", "mice")
 # rpy2 compiles against R, and links to the libraries that r-base-dev brings.
 _APT_PACKAGES = ("r-base-dev", "libffi-dev", "libtirpc-dev", *(f"r-cran-{name.lower()}" for name in _R_PACKAGES))
 _ADVICE = f"""\
@@ -25,7 +25,7 @@ def _succeeds(*command: str) -> bool:
 
 
 def _r_is_ready() -> bool:
-    return _succeeds("Rscript", "-e", "; ".join(f"loadNamespace('{name}')" for name in _R_PACKAGES))
+    return _succeeds("Rscript", "-e", "; ".join(f"find.package('{name}')" for name in _R_PACKAGES))
 
 
 def _apt_install() -> bool:
