@@ -9,9 +9,11 @@ from lincure._api.checks import Checks
 from lincure._api.plots import Plots
 from lincure._api.predictions import Predictions
 from lincure._api.results import Results
+from lincure._data.background import RateColumn, read_background
 from lincure._data.design import prepare
-from lincure._data.frame import suggest
+from lincure._data.frame import Frame, suggest
 from lincure._data.outcome import Roles
+from lincure._data.rounding import snap, tolerance_for
 from lincure._data.values import read_times
 from lincure._fitting.pipeline import advising, fit_prepared
 from lincure._model.options import Options, Seed
@@ -31,13 +33,15 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
 
     Args:
         method: `"nonparametric"` lets B jump at each event time. `"piecewise"` has hazards constant on windows.
+            `None` is nonparametric, or piecewise where `fit` is given a `background`.
         knots: For the piecewise method, a number of windows or their right ends; by default event-time quantiles.
             An event after the last knot counts as censored.
         cure: `False` fixes π at 1, which is Aalen's model.
         tail: `"zero"` takes those censored at or after the last event as cured. `"constant"` lets the hazard of the
-            susceptible go on as it was over the last fifth of the events. `"free"`, the paper's rule, assumes nothing.
-            `"auto"` is the zero tail where follow-up is sufficient; otherwise it warns, and is the constant tail if
-            the data determine that.
+            susceptible go on as it was over the last fifth of the events. `"robust"` takes it as level over the last
+            half, with Firth's penalty, and widens every interval for the doubt in that. `"free"`, the paper's rule,
+            assumes nothing. `"auto"` is the zero tail where follow-up is sufficient, and otherwise the robust tail,
+            with a warning. With a `background` it is always the robust tail.
         ties: `"efron"` takes tied events to leave the risk set one after another. `"breslow"` gives them one risk
             set, which makes each jump too small where ties are heavy.
         penalty: `"firth"` adds Firth's term to the incidence equations, which keeps γ finite where a level has no
@@ -61,7 +65,7 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
     def __init__(
         self,
         *,
-        method: str = "nonparametric",
+        method: str | None = None,
         knots: int | Sequence[float] | Floats | None = None,
         cure: bool = True,
         tail: str = "auto",
@@ -94,7 +98,17 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         self.n_sim = n_sim
         self.n_jobs = n_jobs
         self.random_state = random_state
-        Options(**self.get_params())
+        self._options(background=knots is not None)  # whether there is one is known only in `fit`
+
+    def _options(self, background: bool) -> Options:
+        """The checked settings, with the method chosen if it was left open."""
+        if background and self.method == "nonparametric" and self.knots is None:
+            raise DataError(
+                'background needs the slope of B, so it does not work with method="nonparametric". Leave method out, '
+                'or pass method="piecewise".'
+            )
+        default = "piecewise" if background else "nonparametric"
+        return Options(**self.get_params() | {"method": default if self.method is None else self.method})
 
     def fit(
         self,
@@ -113,6 +127,8 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         max_time: float | None = None,
         missing: str = "raise",
         show_progress: bool = False,
+        min_time: float | None = None,
+        background: Any = None,
     ) -> Self:
         """Fit the model. `df` is never modified, and a fit that fails leaves the model unfitted.
 
@@ -131,15 +147,21 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
             max_time: Censor follow-up here.
             missing: `"drop"` removes rows with a missing value in a used column, and says how many.
             show_progress: Print the solver's steps, and a bar for the bootstrap.
+            min_time: Nobody enters before this, and results are conditional on being free of the event then. Subjects
+                whose follow-up ends by that time are left out.
+            background: Where the event is death from any cause, the rate at which each subject would die anyway: a
+                column of rates at exit, per unit of time, or `LifeTable.matched(...)`.
 
         Raises:
             DataError: The data or a formula cannot be used.
             ConvergenceError: No finite root was found.
         """
         self._result = None
-        options = Options(**self.get_params())
+        options = self._options(background is not None)
         require_choice("weight_type", weight_type, ("frequency", "sampling"))
         require_choice("missing", missing, ("raise", "drop"))
+        rates = None if background is None else read_background(background, Frame.read(df)[duration_col])
+        knots = options.window_ends()
         roles = Roles(
             duration_col=str(duration_col),
             event_col=_name(event_col),
@@ -147,14 +169,16 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
             weights_col=_name(weights_col),
             sampling=weight_type == "sampling",
             cluster_col=_name(cluster_col),
-            max_time=None if max_time is None else float(read_times([max_time], "max_time")[0]),
+            max_time=_limit(max_time, "max_time", knots),
             entry_col=_name(entry_col),
             id_col=_name(id_col),
+            min_time=_limit(min_time, "min_time", knots),
+            rate_col=rates.column if isinstance(rates, RateColumn) else None,
+            reserved=tuple(rates.reserved) if rates and not isinstance(rates, RateColumn) else (),
         )
-        ends = options.window_ends()
-        last_knot, robust = None if ends is None else float(ends[-1]), options.variance in ("sandwich", "bootstrap")
+        robust = options.variance in ("sandwich", "bootstrap")
         with advising(df, roles, incidence, latency, missing, options):
-            prepared = prepare(df, roles, incidence, latency, missing, options.cure, last_knot, with_variance=robust)
+            prepared = prepare(df, roles, incidence, latency, missing, options.cure, knots, robust, rates)
         self._result = fit_prepared(prepared, options, show_progress)
         return self
 
@@ -192,11 +216,20 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
     def __repr__(self) -> str:
         facts = self._result and self._result.facts
         state = f"fitted to {facts.n_subjects} subjects with {facts.n_events} events" if facts else "not fitted"
-        return f"<lincure.AdditiveCureFitter: {self.method}, {state}>"
+        method = self._result.options.method if self._result else self.method or "nonparametric"
+        return f"<lincure.AdditiveCureFitter: {method}, {state}>"
 
 
 def _name(column: Hashable | None) -> str | None:
     return None if column is None else str(column)
+
+
+def _limit(time: Any, name: str, knots: Floats | None) -> float | None:
+    """An end of follow-up, which is a knot if it differs from one only by rounding."""
+    if time is None:
+        return None
+    limit = read_times([time], name)
+    return float((limit if knots is None else snap(limit, knots, tolerance_for(knots[-1], knots)))[0])
 
 
 def load(path: str | os.PathLike[str], *, allow_code: bool = False) -> AdditiveCureFitter:

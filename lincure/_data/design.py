@@ -1,23 +1,26 @@
 """From a frame to the sample that is fitted."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from lincure._data import remarks
+from lincure._data import remarks, values
+from lincure._data.background import Background
 from lincure._data.covariates import Covariate
 from lincure._data.encoder import Encoder
 from lincure._data.frame import Frame, suggest
-from lincure._data.histories import Histories, differs, histories_of, read_histories
+from lincure._data.histories import Histories, histories_of, read_periods
 from lincure._data.missing import complete_rows
 from lincure._data.outcome import Roles
 from lincure._data.parts import PartFitter, read_formula, working_columns
+from lincure._data.spells import joined_rows, spells_of
 from lincure._data.start_stop import warn_of_start_stop
 from lincure._sample.basis import Basis
-from lincure._sample.sample import Sample, Spells, subject_counts
-from lincure._support.types import Bools, Floats, Ints
+from lincure._sample.sample import Sample, subject_counts
+from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
 
 __all__ = ["Design", "Prepared", "complete_rows", "prepare", "working_columns"]
@@ -33,6 +36,13 @@ class Design:
     incidence: Encoder | None
     latency: Encoder
     missing: str
+    background: Background | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        """All that a fit reads."""
+        rates = self.background.columns if self.background else []
+        return list(dict.fromkeys([*self.roles.columns, *self.covariates, *rates]))
 
     @property
     def covariates(self) -> dict[str, Covariate]:
@@ -47,10 +57,36 @@ class Design:
         return self.covariates[str(column)]
 
     def with_outcome(self, data: Any) -> Frame:
-        """Rows that have their outcome too, with missing values treated as they were in the fit."""
+        """Rows that have their outcome too, less those that a fit leaves out: incomplete, or never at risk."""
         frame = Frame.read(data)
-        roles = [name for name in self.roles.columns if name in frame.names]
-        return complete_rows(frame, [*roles, *self.covariates], self.roles, self.missing)
+        columns = [name for name in self.columns if name in frame.names or name in self.covariates]
+        frame = complete_rows(frame, columns, self.roles, self.missing)
+        return _ever_at_risk(frame, self.histories(frame), self.roles)[0] if self.roles.has_entry else frame
+
+    def histories(self, frame: Frame, known: Floats | None = None, *, outcome: bool = True) -> Histories:
+        """The histories in `frame`, read as the fit's were. The arguments are as in `histories_of`."""
+        roles = self.roles
+        needed = (roles.duration_col, roles.entry_col, roles.id_col, roles.event_col if outcome else None)
+        complete_rows(frame, [name for name in needed if name is not None], roles if outcome else None)
+        fixed = [covariate.name for covariate in self.incidence.covariates.values()] if self.incidence else []
+        return histories_of(frame, roles, fixed, known, outcome=outcome)
+
+    def first_rows(self, frame: Frame, known: Floats) -> tuple[Frame, Floats]:
+        """The first row of each subject who would count in a fit, and its entry. `frame` need not have the outcome."""
+        roles, (low, high) = self.roles, self.roles.period
+        given = [name for name in (roles.weights_col, roles.entry_col, roles.id_col) if name in frame.names]
+        complete_rows(frame, given)
+        entry, counted = np.zeros(len(frame)), roles.weights(frame) > 0
+        if roles.has_entry and (roles.entry_col in given or roles.duration_col in frame.names):
+            entry, stop = read_periods(frame, roles, np.ones(len(frame), dtype=bool), known)
+            entry = np.maximum(entry, low)
+            counted &= ((entry < high) & (stop != entry) & ~(stop < low)) | (entry == 0)
+        if roles.id_col in frame.names:
+            order = np.flatnonzero(counted)[np.argsort(entry[counted], kind="stable")]
+            counted[order] = ~pd.Index(values.read_groups(frame[roles.id_col])[0][order]).duplicated()
+        if not counted.any():
+            raise remarks.nobody_at_risk(roles)
+        return (frame, entry) if counted.all() else (frame.rows(counted), entry[counted])
 
 
 @dataclass(frozen=True)
@@ -60,11 +96,14 @@ class Rows:
     histories: Histories
     X: Floats
     Z: Floats
+    background: Floats | None = None
+    """Each row's background rate at its exit."""
 
     @classmethod
-    def read(cls, design: Design, x_basis: Basis, z_basis: Basis, frame: Frame) -> "Rows":
+    def read(cls, design: Design, x_basis: Basis, z_basis: Basis, frame: Frame, known: Floats | None = None) -> "Rows":
         X, Z = working_columns(design.incidence, x_basis, frame), working_columns(design.latency, z_basis, frame)
-        return cls(read_histories(design, frame), X, Z)
+        histories = design.histories(frame, known)
+        return cls(histories, X, Z, design.background.at_exit(frame, histories) if design.background else None)
 
 
 @dataclass(frozen=True)
@@ -91,10 +130,11 @@ def prepare(
     latency: Any,
     missing: str,
     cure: bool,
-    last_knot: float | None,
+    knots: Floats | float | None,
     with_variance: bool = True,
+    background: Background | None = None,
 ) -> Prepared:
-    """Check and encode the data. Follow-up is cut at `last_knot` if events lie beyond it.
+    """Check and encode the data. Follow-up is cut at the last of the user's `knots` if events lie beyond it.
 
     Without `with_variance` there is no warning of what would spoil the standard errors only.
     """
@@ -103,32 +143,38 @@ def prepare(
     sources = {"incidence": incidence, "latency": latency} if cure else {"latency": latency}
     formulas = {part: read_formula(source, part, given, roles) for part, source in sources.items()}
     used = {part: list(formula.variables(given.names).values()) for part, formula in formulas.items()}
-    fixed = used.get("incidence", [])
-    frame = complete_rows(given, [*roles.columns, *fixed, *used["latency"]], roles, missing)
+    fixed, for_rates = used.get("incidence", []), background.columns if background else []
+    complete = complete_rows(given, [*roles.columns, *fixed, *used["latency"], *for_rates], roles, missing)
 
-    weight = roles.weights(frame)
-    positive = weight > 0
-    histories = histories_of(frame, roles, fixed)
-    if roles.id_col is None:
-        recorded = histories if roles.max_time is None else histories_of(frame, replace(roles, max_time=None), fixed)
-        warn_of_start_stop(frame, roles, [*fixed, *used["latency"]], recorded.stop, recorded.event)
-    notes = remarks.notes_on_reading(given, frame, roles, weight)
-    notes += remarks.check_counts(frame, roles, weight, with_variance)
+    weight = roles.weights(complete)
+    notes = remarks.notes_on_reading(given, complete, roles, weight)
+    notes += remarks.check_counts(complete, roles, weight, with_variance)
     if not cure and incidence is not None:
         notes.append("The incidence formula is not used, because cure=False.")
-    if last_knot is not None and (late := np.count_nonzero(positive & histories.event & (histories.stop > last_knot))):
+    known = None if knots is None else np.atleast_1d(knots)
+    histories = histories_of(complete, roles, fixed, known)
+    if roles.id_col is None:
+        warn_of_start_stop(complete, roles, [*fixed, *used["latency"]], cure)
+    late = 0 if known is None else np.count_nonzero((weight > 0) & histories.event & (histories.stop > known[-1]))
+    if known is not None and late:
         notes.append(f"{late} events after the last knot count as censored there.")
-        roles = replace(roles, max_time=last_knot)
-        histories = histories_of(frame, roles, fixed)
+        roles = replace(roles, max_time=float(known[-1]))
+        histories = histories_of(complete, roles, fixed, known)
+    notes += remarks.notes_on_idle_rows(histories)
+    frame, histories = _ever_at_risk(complete, histories, roles)
+    weight = weight if frame is complete else roles.weights(frame)
+    positive = weight > 0
     rows, last = histories.order, histories.last
     if not (fitted := positive & histories.kept).all():
         rows, last = rows[fitted[rows]], last[fitted[last]]
     if roles.entry_col is not None:
         notes += remarks.notes_on_histories(histories, roles, positive, rows)
     remarks.refuse_uninformative(frame, roles, histories.event[last], cure)
+    if background:
+        notes += background.review(frame, histories, weight * fitted)
 
     # Incidence learns from a row a subject, and latency from joined rows, so that cutting a row changes nothing.
-    opening, closing = _join(frame, histories, rows, used["latency"]) if len(last) < len(rows) else (rows, rows)
+    opening, closing = joined_rows(frame, histories, rows, used["latency"]) if len(last) < len(rows) else (rows, rows)
     as_given = roles.id_col is None and len(rows) == len(frame)
     parts, order = PartFitter(frame, weight, roles), np.argsort(histories.stop[last])
     X: Floats = np.zeros((len(last), 0))
@@ -138,9 +184,9 @@ def prepare(
         X = X.take(order, axis=0)
     z_encoder, z_basis, Z = parts.fit("latency", formulas["latency"], None if as_given else closing)
     spells, final = None, order
-    if roles.entry_col is not None:
+    if roles.has_entry:
         is_last = np.diff(histories.subject[closing], append=-1) != 0
-        spells = _spells(histories.start[opening], histories.stop[closing], Z, is_last, order)
+        spells = spells_of(histories.start[opening], histories.stop[closing], Z, is_last, order)
         final = np.flatnonzero(is_last)[order]
 
     last = order if as_given else last[order]
@@ -163,39 +209,29 @@ def prepare(
         n_constant=z_encoder.n_constant,
         spells=spells,
     )
+    if background:
+        sample = replace(sample, background=background.at_exit(frame, histories)[last])
     owner = None if roles.id_col is None else histories.last[histories.subject]
-    design = Design(roles, x_encoder, z_encoder, missing)
+    design = Design(roles, x_encoder, z_encoder, missing, background)
     outside = None if len(last) == len(histories.last) else _outside(design, sample, frame, histories, last)
-    return Prepared(design, sample, frame, last, len(given) - len(frame), notes, owner, outside)
+    return Prepared(design, sample, frame, last, len(given) - len(complete), notes, owner, outside)
+
+
+def _ever_at_risk(frame: Frame, histories: Histories, roles: Roles) -> tuple[Frame, Histories]:
+    """Without the subjects who have no time at risk, or none after `min_time`. The model says nothing of them."""
+    if not (histories.empty.any() or histories.early.any()) or (seen := histories.seen).all():
+        return frame, histories
+    if not seen.any():
+        raise remarks.nobody_at_risk(roles)
+    return frame.rows(seen), histories.of_rows(seen)
 
 
 def _outside(design: Design, sample: Sample, frame: Frame, histories: Histories, fitted: Ints) -> Rows:
     rows = frame.rows(~np.isin(histories.subject, histories.subject[fitted]))
     try:
-        return Rows.read(design, sample.x_basis, sample.z_basis, rows)
+        return Rows.read(design, sample.x_basis, sample.z_basis, rows, np.unique(sample.time))
     except DataError as error:
         raise DataError(
             "A row that plays no part in the fit (its weight is 0, or it starts after follow-up ends) lies outside "
             f"what the other rows cover; remove it. {error}"
         ) from None
-
-
-def _spells(start: Floats, stop: Floats, Z: Floats, is_last: Bools, order: Ints) -> Spells | None:
-    """The rows, which come by subject and start, with the subjects put in `order`. `None` if they add nothing."""
-    if len(start) == len(order) and not start.any():
-        return None
-    subject = np.argsort(order)[np.cumsum(is_last) - is_last]
-    rows = np.argsort(subject, kind="stable")
-    spells = Spells(subject[rows], start[rows], stop[rows], Z[rows]).joined()
-    return spells if len(spells.start) > len(order) or spells.start.any() else None
-
-
-def _join(frame: Frame, histories: Histories, rows: Ints, columns: Iterable[str]) -> tuple[Ints, Ints]:
-    """The first and the last of each run of a subject's `rows` that adjoin and are equal in `columns`."""
-    earlier, later = rows[:-1], rows[1:]
-    apart = (histories.subject[earlier] != histories.subject[later]) | (
-        histories.stop[earlier] < histories.start[later]
-    )
-    for name in columns:
-        apart |= differs(frame[name], earlier, later)
-    return rows[np.append(True, apart)], rows[np.append(apart, True)]

@@ -1,21 +1,21 @@
-"""Each subject's rows of follow-up, checked to make one history."""
+"""Each subject's rows of follow-up: when they are at risk, and in what order they come."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lincure._data import values
-from lincure._data.frame import Frame, plain
-from lincure._data.missing import complete_rows
+from lincure._data.frame import Frame
+from lincure._data.history_checks import HistoryChecks
 from lincure._data.outcome import Roles
+from lincure._data.rounding import settle, tolerance_for
+from lincure._data.values import differs as differs
 from lincure._support.types import Bools, Floats, Ints
 from lincure.errors import DataError
-
-if TYPE_CHECKING:
-    from lincure._data.design import Design
 
 
 @dataclass(frozen=True)
@@ -28,129 +28,132 @@ class Histories:
     stop: Floats
     event: Bools
     kept: Bools
-    """False for a row that starts at or after the end of follow-up. It has no event, and stops where it starts."""
+    """False for a row that is never at risk during follow-up. It has no event, and stops where it starts."""
     order: Ints
-    """The positions of all rows, sorted by subject and start."""
-    first: Ints
-    """For each subject, the position of its first row."""
-    last: Ints
-    """For each subject, the position of its last kept row; or of its first row, if none is kept."""
+    """The positions of all rows, sorted by subject and start. A subject's kept rows come before its others."""
     labels: pd.Index
     """For each subject, its id, or else the label of its row."""
+    empty: Bools
+    """The rows that were recorded with no time at risk."""
+    early: Bools
+    """The other rows that end by `min_time`."""
+    n_moved: int = 0
+    """How many events went from an empty row to the subject's row that ends then."""
+
+    @cached_property
+    def first(self) -> Ints:
+        """For each subject, the position of its first row."""
+        return self.order[np.diff(self.subject[self.order], prepend=-1) > 0]
+
+    @cached_property
+    def last(self) -> Ints:
+        """For each subject, the position of its last kept row; or of its first row, if none is kept."""
+        if len(self.labels) == len(self.subject):
+            return self.first
+        return self.path_order[np.diff(self.subject[self.path_order], append=-1) != 0]
+
+    @cached_property
+    def path_order(self) -> Ints:
+        """`order` without the rows that are not kept, though every subject has its first."""
+        wanted = self.kept.copy()
+        wanted[self.first] = True
+        return self.order[wanted[self.order]]
+
+    @property
+    def seen(self) -> Bools:
+        """For each row, whether its subject is at risk at any time after `min_time`."""
+        return ~(self.empty | self.early)[self.first][self.subject]
+
+    def of_rows(self, rows: Bools) -> "Histories":
+        """The histories of `frame.rows(rows)`. Reading those rows afresh would lose an event that was moved."""
+        present, subject = np.unique(self.subject[rows], return_inverse=True)
+        by_row = {name: getattr(self, name)[rows] for name in ("start", "stop", "event", "kept", "empty", "early")}
+        order = (np.cumsum(rows) - 1)[self.order[rows[self.order]]]
+        return replace(self, subject=subject, order=order, labels=self.labels[present], **by_row)
 
 
-def read_histories(design: "Design", frame: Frame, *, outcome: bool = True) -> Histories:
-    """The histories in `frame`. With `outcome=False` they are paths for prediction, with no event and no cut."""
-    roles = design.roles
-    needed = (roles.duration_col, roles.entry_col, roles.id_col, roles.event_col if outcome else None)
-    complete_rows(frame, [name for name in needed if name is not None], roles if outcome else None)
-    fixed = [covariate.name for covariate in design.incidence.covariates.values()] if design.incidence else []
-    return histories_of(frame, roles, fixed, outcome=outcome)
+def read_histories(design: Any, frame: Frame, *, outcome: bool = True) -> Histories:
+    """`Design.histories`, under its earlier name."""
+    return design.histories(frame, outcome=outcome)
 
 
-def histories_of(frame: Frame, roles: Roles, incidence: Iterable[str], *, outcome: bool = True) -> Histories:
-    """As `read_histories`, for a frame with no missing cells. `incidence` names the columns that may not change."""
+def histories_of(
+    frame: Frame, roles: Roles, incidence: Iterable[str], known: Floats | None = None, *, outcome: bool = True
+) -> Histories:
+    """The checked histories in a frame with no missing cells, cut to the period of follow-up.
+
+    Args:
+        incidence: The columns that may not change within a subject.
+        known: Times to which those of the rows are moved, where they differ only by rounding.
+        outcome: `False` reads paths for prediction, which have no event and are not cut.
+    """
     n = len(frame)
-    stop = values.read_durations(frame[roles.duration_col])
-    start = np.zeros(n) if roles.entry_col is None else _entries(frame, roles.entry_col, roles.duration_col)
-    event = np.full(n, outcome)
-    if outcome and roles.event_col is not None:
-        event = values.read_events(frame[roles.event_col], roles.event_value) == 1
+    event = roles.events(frame) if outcome else np.zeros(n, dtype=bool)
+    start, stop = read_periods(frame, roles, event, known)
     subject: Ints = np.arange(n)
-    order, first, labels = subject, subject, frame.index
+    labels = frame.index
     if roles.id_col is not None:
         subject, ids = values.read_groups(frame[roles.id_col])
-        labels, order = pd.Index(ids, name=roles.id_col, tupleize_cols=False), np.lexsort((stop, start, subject))
-        first = order[np.diff(subject[order], prepend=-1) > 0]
-    uncut = Histories(subject, start, stop, event, np.ones(n, dtype=bool), order, first, first, labels)
-    _Checks(frame, roles, uncut).run(incidence)
+        labels = pd.Index(ids, name=roles.id_col, tupleize_cols=False)
+    checks, several = HistoryChecks(frame, roles, subject, labels, start, stop), len(labels) < n
+    checks.refuse_unplaced_rows()
 
-    kept, last = uncut.kept, first
-    if outcome and roles.max_time is not None:
-        kept, event = (start < roles.max_time) | (start == 0), event & (stop <= roles.max_time)
-        stop = np.maximum(np.minimum(stop, roles.max_time), start)
-    if len(first) < n:
-        n_kept = np.bincount(subject[kept], minlength=len(first))
-        last = order[np.searchsorted(subject[order], np.arange(len(first))) + np.maximum(n_kept - 1, 0)]
-    return Histories(subject, start, stop, event, kept, order, first, last, labels)
+    # An entry of 0 includes time 0, so a subject whose only row ends then is at risk for an instant.
+    empty = (stop == start) & ((start > 0) | (several and np.bincount(subject)[subject] > 1))
+    low, high = roles.period if outcome else (0.0, np.inf)
+    before = (stop <= low) & (low > 0)
+    stranded = np.flatnonzero(empty & event & ~before & (stop <= high))
+    if len(stranded):
+        event[_rows_ending_with(stranded, ~empty, checks)] = True
+    order = np.arange(n) if roles.id_col is None else np.lexsort((stop, start, subject))
+    if several:
+        checks.refuse_broken_histories(order[~empty[order]], event, incidence)
+
+    idle = empty | before
+    kept = ~idle & ((start < high) | (start == 0))
+    if several and idle.any():
+        order = np.lexsort((start, idle, subject))
+    event, start = event & kept & (stop <= high), np.maximum(start, low)
+    stop = np.where(kept, np.minimum(stop, high), start)
+    histories = Histories(subject, start, stop, event, kept, order, labels, empty, before & ~empty, len(stranded))
+    if not (several and idle.any()):
+        return histories
+    # Idle rows are put at the end of their subject's history, where they interrupt nothing.
+    end = stop[histories.last][subject]
+    return replace(histories, start=np.where(idle, end, start), stop=np.where(idle, end, stop))
 
 
-def _entries(frame: Frame, entry_col: str, duration_col: str) -> Floats:
-    start = values.read_durations(frame[entry_col])
-    in_days = [name for name in (entry_col, duration_col) if values.inferred_type(frame[name]).startswith("timedelta")]
+def read_periods(frame: Frame, roles: Roles, event: Bools, known: Floats | None) -> tuple[Floats, Floats]:
+    """Each row's entry and exit, with rounding settled. An exit that the frame does not hold is infinite.
+
+    Time 0 and the limits of follow-up are always `known`.
+    """
+    stop = np.full(len(frame), np.inf)
+    if roles.duration_col in frame.names:
+        stop = np.nan_to_num(values.read_durations(frame[roles.duration_col]), nan=np.inf)
+    timed = np.isfinite(stop)
+    known = np.union1d([limit for limit in (0.0, *roles.period) if limit < np.inf], [] if known is None else known)
+    tolerance = tolerance_for(stop[timed].max() if timed.any() else known[-1], stop[event & timed])
+    if roles.entry_col not in frame.names:
+        return np.zeros(len(stop)), settle(stop, known, tolerance)
+    start = values.read_durations(frame[roles.entry_col], tolerance)
+    names = (roles.entry_col, roles.duration_col)
+    in_days = [name for name in names if timed.any() and values.inferred_type(frame[name]).startswith("timedelta")]
     if len(in_days) == 1 and start.any():
         raise DataError(
-            f"Of the columns {entry_col!r} and {duration_col!r}, only {in_days[0]!r} holds timedeltas, so their units "
+            f"Of the columns {names[0]!r} and {names[1]!r}, only {in_days[0]!r} holds timedeltas, so their units "
             "may differ. Make both timedeltas, or both numbers in one unit."
         )
-    return start
+    start, stop = settle(np.append(start, stop), known, tolerance).reshape(2, -1)
+    return start, stop
 
 
-def differs(column: pd.Series, one: Ints, other: Ints) -> Bools:
-    """Whether the rows `one` hold other values than the rows `other`."""
-    plain_numbers = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
-    cells = column.to_numpy() if plain_numbers else values.read_labels(column)[0]
-    return (cells[one] != cells[other]) & ~(np.isnan(cells[one]) & np.isnan(cells[other]))
-
-
-class _Checks:
-    """Each refusal names the first subject at fault, and counts the others."""
-
-    def __init__(self, frame: Frame, roles: Roles, histories: Histories) -> None:
-        self._frame, self._roles, self._histories = frame, roles, histories
-
-    def run(self, incidence: Iterable[str]) -> None:
-        roles, h = self._roles, self._histories
-        if len(empty := np.flatnonzero((h.stop <= h.start) & (h.start > 0))):
-            raise DataError(
-                f"{self._who(empty)} has {roles.duration_col!r} = {h.stop[empty[0]]}, which is not after its entry, "
-                f"{roles.entry_col!r} = {h.start[empty[0]]}. Both count from the same time 0. Correct them, or remove "
-                "the row, which has no time at risk."
-            )
-        if len(h.first) == len(h.subject):
-            return
-        same = np.diff(h.subject[h.order]) == 0
-        earlier, later = h.order[:-1][same], h.order[1:][same]
-        if roles.entry_col is None:
-            raise DataError(
-                f"{self._who(later)} has several rows, and there is no entry_col to say when each starts. Pass "
-                f"entry_col= for start-stop rows. If they are separate, dependent subjects, pass "
-                f"cluster_col={roles.id_col!r} in place of id_col."
-            )
-        if (bad := (h.start[later] < h.stop[earlier]) | (h.start[later] == 0)).any():
-            one, other = earlier[bad][0], later[bad][0]
-            raise DataError(
-                f"{self._who(later[bad])} has rows that overlap in {roles.entry_col!r} and {roles.duration_col!r}: "
-                f"({h.start[one]}, {h.stop[one]}] and ({h.start[other]}, {h.stop[other]}]. Start each row at or after "
-                "the end of the one before, and remove repeated or empty rows."
-            )
-        if len(early := earlier[h.event[earlier]]):
-            source = f"in {roles.event_col!r}" if roles.event_col else "(without event_col every row ends in one)"
-            raise DataError(
-                f"{self._who(early)} has an event {source} at time {h.stop[early[0]]}, before its last row. The model "
-                "is for one event a subject: mark only the row that ends in it, and remove any rows after it."
-            )
-        for name in incidence:
-            self._refuse_change(
-                name,
-                earlier,
-                later,
-                "Being cured is settled at time 0, so an incidence covariate is fixed. Use its value at the start "
-                "there, or name the covariates in incidence= and keep this one in latency= only.",
-            )
-        self._refuse_change(roles.weights_col, earlier, later, "Give all of a subject's rows one weight.")
-        self._refuse_change(roles.cluster_col, earlier, later, "Put all of a subject's rows in one cluster.")
-
-    def _refuse_change(self, name: str | None, earlier: Ints, later: Ints, remedy: str) -> None:
-        if name in self._frame.names and (bad := differs(column := self._frame[name], earlier, later)).any():
-            before, after = (plain(column.iloc[rows[bad][0]]) for rows in (earlier, later))
-            raise DataError(
-                f"{self._who(later[bad])} changes in column {name!r}, from {before!r} to {after!r}. {remedy}"
-            )
-
-    def _who(self, rows: Ints) -> str:
-        subjects = self._histories.subject[rows]
-        label: Any = plain(self._histories.labels[subjects[0]])
-        others = f" (like {more} more)" if (more := len(np.unique(subjects)) - 1) else ""
-        where = "in row" if self._roles.id_col is None else f"with {self._roles.id_col!r} ="
-        return f"The subject {where} {label!r}{others}"
+def _rows_ending_with(rows: Ints, at_risk: Bools, checks: HistoryChecks) -> Ints:
+    """For each of `rows`, its subject's row among those `at_risk` that stops at the same time."""
+    ends = pd.MultiIndex.from_arrays([checks.subject, checks.stop])
+    candidates = np.flatnonzero(at_risk)
+    candidates = candidates[~ends[candidates].duplicated()]  # such rows overlap, and are refused for that
+    found = ends[candidates].get_indexer(ends[rows])
+    if (found < 0).any():
+        raise checks.event_at_stake(rows[found < 0])
+    return candidates[found]

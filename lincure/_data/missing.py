@@ -22,6 +22,8 @@ def complete_rows(frame: Frame, columns: Iterable[str], roles: Roles | None = No
         column = frame[name]
         is_event = roles is not None and name == roles.event_col
         gaps = np.isnan(values.read_events(column, roles.event_value)) if roles and is_event else is_missing(column)
+        if roles and name == roles.rate_col:
+            gaps = _lacking_rates(frame, roles, gaps, missing)
         if roles and roles.entry_col and name == roles.id_col and gaps.any():
             raise DataError(
                 f"Column {name!r} has missing values: {first_offender(column, gaps)}. Such a row could be part of any "
@@ -43,6 +45,16 @@ def complete_rows(frame: Frame, columns: Iterable[str], roles: Roles | None = No
         raise DataError(f"Every row has a missing value in one of {list_values(names)}. Use fewer columns.")
     warn(f"Dropped {np.count_nonzero(~keep)} of {len(keep)} rows, {reason}.", DataWarning)
     return frame.rows(keep)
+
+
+def _lacking_rates(frame: Frame, roles: Roles, gaps: Bools, missing: str) -> Bools:
+    """Only a death needs its background rate. But to drop deaths alone would flatter survival, so where one has no
+    rate, the survivors who have none go too."""
+    died = roles.events(frame) & (values.read_durations(frame[roles.duration_col]) <= roles.period[1])
+    if missing == "raise" or not (gaps & died).any():
+        return gaps & died
+    subject = values.read_groups(frame[roles.id_col])[0] if roles.id_col in frame.names else np.arange(len(frame))
+    return (gaps & died) | (np.bincount(subject, ~gaps) == 0)[subject]
 
 
 def _whole_subjects(frame: Frame, id_col: str, keep: Bools) -> tuple[Bools, str]:

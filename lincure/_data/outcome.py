@@ -13,7 +13,7 @@ from lincure.errors import DataError
 
 @dataclass(frozen=True)
 class Roles:
-    """Which column plays which role, and how to read it. Follow-up is censored at `max_time`."""
+    """Which column plays which role, and how to read it. Follow-up runs from `min_time` to `max_time`."""
 
     duration_col: str
     event_col: str | None
@@ -24,6 +24,11 @@ class Roles:
     max_time: float | None
     entry_col: str | None = None
     id_col: str | None = None
+    min_time: float | None = None
+    rate_col: str | None = None
+    """The column of background rates, which only a death needs."""
+    reserved: tuple[str, ...] = ()
+    """Columns that serve a life table alone, and so are no covariates by default."""
 
     def __post_init__(self) -> None:
         if self.duration_col == self.event_col:
@@ -35,22 +40,34 @@ class Roles:
             raise DataError(f"Column {self.id_col!r} is both the entry and the id. Name two columns.")
         if self.event_value is not None and (self.event_col is None or np.ndim(self.event_value)):
             raise DataError(f"event_value={self.event_value!r} must be one value of the column named by event_col.")
+        if self.rate_col is not None and self.rate_col in (self.duration_col, self.event_col, self.entry_col):
+            raise DataError(f"Column {self.rate_col!r} is both the background rate and a time or the event. Name two.")
+        if self.min_time and not self.period[0] < self.period[1]:
+            raise DataError(
+                f"min_time = {self.min_time:g} must be finite and come before the end of follow-up (max_time, or the "
+                "last knot). Lower it."
+            )
 
     @property
     def columns(self) -> list[str]:
         named = (self.duration_col, self.event_col, self.weights_col, self.cluster_col, self.entry_col, self.id_col)
-        return [name for name in named if name is not None]
+        return [name for name in (*named, self.rate_col, *self.reserved) if name is not None]
 
-    def outcome(self, frame: Frame) -> tuple[Floats, Bools]:
-        """Each row's time and event indicator."""
-        time = values.read_durations(frame[self.duration_col])
+    @property
+    def period(self) -> tuple[float, float]:
+        """When follow-up starts and ends."""
+        return self.min_time or 0.0, np.inf if self.max_time is None else self.max_time
+
+    @property
+    def has_entry(self) -> bool:
+        """Whether anyone may enter after time 0."""
+        return self.entry_col is not None or bool(self.min_time)
+
+    def events(self, frame: Frame) -> Bools:
+        """Whether each row ends in the event, as recorded."""
         if self.event_col is None:
-            event = np.ones(len(frame), dtype=bool)
-        else:
-            event = values.read_events(frame[self.event_col], self.event_value) == 1
-        if self.max_time is None:
-            return time, event
-        return np.minimum(time, self.max_time), event & (time <= self.max_time)
+            return np.ones(len(frame), dtype=bool)
+        return values.read_events(frame[self.event_col], self.event_value) == 1
 
     def weights(self, frame: Frame) -> Floats:
         """Each row's weight: 1 where the fit had no weights, or these rows come without them."""

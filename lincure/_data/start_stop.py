@@ -4,10 +4,12 @@ import re
 from collections.abc import Collection
 
 import numpy as np
+import pandas as pd
 
 from lincure._data import values
 from lincure._data.frame import Frame
 from lincure._data.outcome import Roles
+from lincure._data.rounding import settle, tolerance_for
 from lincure._support.types import Bools, Floats
 from lincure._support.warn import warn
 from lincure.errors import DataError, DataWarning
@@ -21,8 +23,8 @@ _ENTRY = re.compile(r".*(start|entry|enter|begin).*|_?(t|time)[\W_]?[01]|from", 
 _MOST_COLUMNS = 30
 
 
-def warn_of_start_stop(frame: Frame, roles: Roles, covariates: Collection[str], stop: Floats, event: Bools) -> None:
-    """`stop` and `event` are as recorded, before any cut."""
+def warn_of_start_stop(frame: Frame, roles: Roles, covariates: Collection[str], cure: bool) -> None:
+    """Without cure only the variance ties a subject's rows together, so rows clustered by subject are then right."""
     others = [name for name in frame.names if name not in (roles.duration_col, roles.event_col, roles.entry_col)]
     ids = [name for name in others if name == roles.cluster_col or _ID.fullmatch(name)]
     if roles.entry_col is not None:
@@ -32,15 +34,25 @@ def warn_of_start_stop(frame: Frame, roles: Roles, covariates: Collection[str], 
         if roles.cluster_col is not None:
             starts += [name for name in others if name not in (*starts, *ids, *covariates, roles.weights_col)]
     for name in starts[:_MOST_COLUMNS]:
-        if (start := _as_starts(frame, name, stop)) is None:
+        if (period := _as_periods(frame, name, roles)) is None:
             continue
+        start, stop = period
         by = next((column for column in ids[:_MOST_COLUMNS] if _chain_within(frame, column, start, stop)), None)
-        if by is not None or _chain_unlabelled(start, stop, event):
+        if not cure and roles.entry_col and roles.cluster_col and (by is None or _nested(frame, by, roles)):
+            return
+        if by is not None or _chain_unlabelled(start, stop, roles.events(frame)):
             within = f" with the same {by!r}" if by else ""
+            subject = repr(by) if by else " the column that names the subject"
+            remedy = (
+                "Without id_col each row counts as a subject of its own, even with cluster_col, and the fit is wrong. "
+                f"Pass entry_col={name!r} and id_col={subject}."
+                if cure
+                else f"Each row now counts as a subject of its own. Pass entry_col={name!r} and cluster_col={subject}; "
+                "or id_col in its place, if nobody has more than one event."
+            )
             warn(
                 f"These look like start-stop rows: {name!r} is often {roles.duration_col!r} of another row{within}. "
-                "Without id_col each row counts as a subject of its own, even with cluster_col, and the fit is wrong. "
-                f"Pass entry_col={name!r} and id_col={repr(by) if by else ' the column that names the subject'}.",
+                + remedy,
                 DataWarning,
             )
             return
@@ -54,16 +66,25 @@ def warn_of_start_stop(frame: Frame, roles: Roles, covariates: Collection[str], 
             return
 
 
-def _as_starts(frame: Frame, name: str, stop: Floats) -> Floats | None:
-    """The column, if it could hold the rows' starts."""
+def _nested(frame: Frame, name: str, roles: Roles) -> bool:
+    """Whether the rows with one label in column `name` always share a cluster."""
+    pairs = pd.DataFrame({"subject": values.read_labels(frame[name])[0], "cluster": roles.clusters(frame)})
+    return pairs[pairs["subject"] >= 0].drop_duplicates()["subject"].is_unique
+
+
+def _as_periods(frame: Frame, name: str, roles: Roles) -> Floats | None:
+    """The rows' starts and stops, (2, rows), if column `name` could hold the starts."""
     try:
         if frame[name].dtype.kind not in "iufm" and not values.holds_numbers(frame[name].head(20)):
             return None
         start = values.read_numbers(values.as_days(frame[name]))
     except DataError:
         return None
+    stop = values.read_durations(frame[roles.duration_col])
     possible = (start >= 0) & ((start < stop) | (start == 0))
-    return start if possible.mean() >= 0.98 and (start > 0).any() else None
+    if not (start > 0).any() or (name != roles.entry_col and possible.mean() < 0.98):
+        return None
+    return settle(np.append(start, stop), np.zeros(1), tolerance_for(stop.max(), stop)).reshape(2, -1)
 
 
 def _chain_within(frame: Frame, name: str, start: Floats, stop: Floats) -> bool:

@@ -1,6 +1,7 @@
 """Read one column as numbers, durations, events or labels. Missing cells come back as NaN or code -1."""
 
 import re
+from collections import Counter
 from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
@@ -10,9 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lincure._data import causes
+from lincure._data import unreadable
 from lincure._data.frame import first_offender, list_values, plain
-from lincure._support.types import Floats, Ints
+from lincure._data.rounding import tolerance_for
+from lincure._support.types import Bools, Floats, Ints
 from lincure.errors import DataError
 
 _MISSING_MARKS = {"na", "n/a", "#n/a", "nan", "null", "none", "<na>", ".", "-", "?"}
@@ -64,7 +66,7 @@ def read_labels(column: pd.Series) -> tuple[Ints, list[Any]]:
     try:
         codes, distinct = pd.factorize(column)
     except (TypeError, NotImplementedError):
-        causes.refuse_stata_objects(column)
+        unreadable.refuse_stata_objects(column)
         raise DataError(
             f"Column {column.name!r} holds containers such as {column.iloc[0]!r}. Put one value in each cell."
         ) from None
@@ -78,14 +80,38 @@ def read_labels(column: pd.Series) -> tuple[Ints, list[Any]]:
 
 
 def read_groups(column: pd.Series) -> tuple[Ints, list[Any]]:
-    """Codes and distinct values, in the order of the values so that row order does not matter. None is missing."""
+    """Codes and distinct ids or clusters, in the order of the values so that row order does not matter.
+
+    None is missing. Labels that differ only in their padding are one.
+    """
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
         distinct, numbers = np.unique(column.to_numpy(), return_inverse=True)
         return numbers, distinct.tolist()
     codes, labels = read_labels(column)
+    if padded_twins(labels):
+        merged, labels = read_labels(pd.Series(list(map(_unpadded, labels)), dtype=object))
+        codes = merged[codes]
     keys = labels if all(isinstance(x, Real) for x in labels) else [(str(x), type(x).__name__) for x in labels]
     order = sorted(range(len(labels)), key=keys.__getitem__)
     return np.argsort(order)[codes], [labels[j] for j in order]
+
+
+def _unpadded(label: Any) -> Any:
+    return label.strip() if isinstance(label, str | bytes) else label
+
+
+def padded_twins(labels: list[Any]) -> list[Any]:
+    """Those of the distinct `labels` that are padded, and would equal another if they were not."""
+    padded = [label for label in labels if isinstance(label, str | bytes) and label != label.strip()]
+    counts = Counter(map(_unpadded, labels) if padded else ())
+    return [label for label in padded if counts[label.strip()] > 1]
+
+
+def differs(column: pd.Series, one: Ints, other: Ints) -> Bools:
+    """Whether the rows `one` hold other values than the rows `other`."""
+    plain_numbers = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
+    cells = column.to_numpy() if plain_numbers else read_labels(column)[0]
+    return (cells[one] != cells[other]) & ~(np.isnan(cells[one]) & np.isnan(cells[other]))
 
 
 def read_numbers(column: pd.Series) -> Floats:
@@ -98,7 +124,7 @@ def read_numbers(column: pd.Series) -> Floats:
             raise _not_numbers(column, codes, labels)
         numbers = np.array([*labels, np.nan], dtype=float)[codes]
     if (huge := np.abs(numbers) > 1e38).any():
-        causes.refuse_stata_numbers(column, numbers)
+        unreadable.refuse_stata_numbers(column, numbers)
     if huge.any() and (huge := np.abs(numbers) > 1e100).any():
         raise DataError(
             f"Column {column.name!r} has an infinite or impossibly large value: {first_offender(column, huge)}. "
@@ -113,7 +139,7 @@ def _not_numbers(column: pd.Series, codes: Ints, labels: list[Any], otherwise: s
     unclean = np.array([not re.fullmatch(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?", str(label)) for label in labels])
     worst = is_text & unclean if (is_text & unclean).any() else is_text
     offender = first_offender(column, np.append(worst, False)[codes])
-    remedy = causes.remedy_for_text(column, [label for label, bad in zip(labels, worst, strict=True) if bad])
+    remedy = unreadable.remedy_for_text(column, [label for label, bad in zip(labels, worst, strict=True) if bad])
     return DataError(f"Column {column.name!r} should hold numbers but holds {offender}. {remedy}{otherwise}")
 
 
@@ -127,9 +153,9 @@ def refuse_numbers_as_text(column: pd.Series, codes: Ints, labels: list[Any]) ->
         raise _not_numbers(column, np.where(codes < len(head), codes, -1), labels[:2000], otherwise)
 
 
-def read_non_negative(column: pd.Series, what: str) -> Floats:
+def read_non_negative(column: pd.Series, what: str, slack: float = 0.0) -> Floats:
     numbers = read_numbers(column)
-    if (negative := numbers < 0).any():
+    if (negative := numbers < -slack).any():
         raise DataError(
             f"Column {column.name!r} has a negative {what}: {first_offender(column, negative)}. "
             "Correct it, or remove the row."
@@ -147,13 +173,19 @@ def as_days(column: pd.Series) -> pd.Series:
         raise DataError(f"{column.name!r} has timedeltas that cannot be read as days: {error} Use numbers.") from None
 
 
-def read_durations(column: pd.Series) -> Floats:
+def read_durations(column: pd.Series, slack: float | None = None) -> Floats:
+    """A time less than `slack` below 0 is 0: a subtraction has rounded it. The default is judged from the column."""
     if inferred_type(column).startswith("date"):
         raise DataError(
             f"Column {column.name!r} holds dates such as {column.iloc[0]}, not durations. "
             "Subtract the date at which each subject's time starts."
         )
-    return read_non_negative(as_days(column), "time")
+    days = as_days(column)
+    times = read_numbers(days)
+    if not (times < 0).any():
+        return times
+    slack = tolerance_for(times.max(), times) if slack is None else slack
+    return np.maximum(read_non_negative(days, "time", max(slack, 0.0)), 0.0)
 
 
 def read_events(column: pd.Series, event_value: Any) -> Floats:
@@ -175,7 +207,7 @@ def read_events(column: pd.Series, event_value: Any) -> Floats:
         raise DataError(
             f"Column {column.name!r} is not coded 0/1, yes/no or true/false: it holds {list_values(labels)}, with "
             f"{first_offender(column, unknown)}. Say which value is the event with event_value=; the others then "
-            f"count as censored.{causes.about_labels(column)}"
+            f"count as censored.{unreadable.about_labels(column)}"
         )
     return events
 

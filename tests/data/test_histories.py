@@ -10,7 +10,6 @@ import pytest
 from lincure import DataError, DataWarning, datasets
 from lincure._data.design import prepare
 from lincure._data.frame import Frame
-from lincure._data.histories import read_histories
 from lincure._data.outcome import Roles
 from tests.helpers import COLON_TERMS, close, fit
 
@@ -67,7 +66,7 @@ def test_the_sample_by_hand(few):
 @pytest.mark.parametrize("how", ["max_time", "last_knot"])
 def test_a_cut_by_hand(few, how):
     result = prepared(few, **{how: 4.5})
-    found = read_histories(result.design, result.frame)
+    found = result.design.histories(result.frame)
     assert found.labels.tolist() == ["ann", "bob", "cy", "di"]
     close(
         [found.subject, found.kept, found.event], [[2, 0, 1, 3, 0, 1, 2], [1, 1, 0, 0, 1, 1, 1], [1, 0, 0, 0, 0, 0, 0]]
@@ -76,7 +75,7 @@ def test_a_cut_by_hand(few, how):
     close([found.first, found.last], [[4, 5, 6, 3], [1, 5, 0, 3]])
     close([result.sample.time, result.rows], [[3, 4, 4.5], [0, 5, 1]])
     assert any("1 subjects enter at or after time 4.5" in note for note in result.notes)
-    paths = read_histories(result.design, Frame.read(few.drop(columns="event")), outcome=False)
+    paths = result.design.histories(Frame.read(few.drop(columns="event")), outcome=False)
     close([paths.stop, paths.kept, paths.event], [few["time"], np.ones(7), np.zeros(7)])
     close(paths.last, [1, 2, 0, 3])
 
@@ -87,7 +86,8 @@ def test_a_cut_by_hand(few, how):
         (1, {"entry": 1.5}, r"'ann' has rows that overlap in 'entry' and 'time': \(0.0, 2.0\] and \(1.5, 5.0\]"),
         (1, {"entry": 0}, "'ann' has rows that overlap"),
         (5, {"event": 1}, "'bob' has an event in 'event' at time 4.0, before its last row"),
-        (3, {"time": 6}, "'di' has 'time' = 6.0, which is not after its entry, 'entry' = 6.0"),
+        (3, {"time": 5}, "'di' has 'time' = 5.0, which is not after its entry, 'entry' = 6.0"),
+        (3, {"time": 6, "event": 1}, "'di' has an event at 'time' = 6.0, which is not after its entry"),
         (6, {"x": 9}, "'cy' changes in column 'x', from 9 to 2.*latency="),
         (2, {"w": 2}, "'bob' changes in column 'w'"),
         (2, {"site": "b"}, "'bob' changes in column 'site'"),
@@ -98,7 +98,7 @@ def test_each_check_names_the_subject_and_the_column(few, row, change, message):
     bad, roles = good.copy(), {"weights_col": "w", "cluster_col": "site"}
     bad.loc[row, list(change)] = list(change.values())
     design = prepared(good, **roles).design
-    for call in (lambda: prepared(bad, **roles), lambda: read_histories(design, Frame.read(bad))):
+    for call in (lambda: prepared(bad, **roles), lambda: design.histories(Frame.read(bad))):
         with pytest.raises(DataError, match=f"The subject with 'id' = {message}"):
             call()
 

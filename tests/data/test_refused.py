@@ -150,7 +150,6 @@ def test_prediction_is_checked_too(colon, formula, change, message):
         {"n_boot": 1},
         {"n_jobs": 0},
         {"random_state": 1.5},
-        {"knots": 3},
         *({"knots": knots, "method": "piecewise"} for knots in (0, 2.5, [2, 1], [0, 1], [1, np.inf], [], ["a"])),
     ],
     ids=str,
@@ -158,3 +157,10 @@ def test_prediction_is_checked_too(colon, formula, change, message):
 def test_bad_options(options):
     with pytest.raises(DataError, match=next(iter(options))):
         AdditiveCureFitter(**options)
+
+
+def test_knots_need_the_piecewise_method(trial):
+    with pytest.raises(DataError, match="knots apply"):
+        AdditiveCureFitter(method="nonparametric", knots=3)
+    with pytest.raises(DataError, match="knots apply"):
+        fit(trial, knots=3)
