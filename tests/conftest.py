@@ -1,8 +1,10 @@
 import os
+import sys
 
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
+from numba.extending import is_jitted
 
 from lincure import datasets, simulate
 from tests.helpers import COLON_TERMS, fit
@@ -32,6 +34,21 @@ def pytest_terminal_summary(terminalreporter):
         terminalreporter.section("comparisons with peers")
         for row in rows:
             terminalreporter.line(row)
+
+
+@pytest.fixture(scope="session")
+def kernels():
+    """The compiled functions that Python calls. The private ones are compiled into them."""
+    modules = [module for name, module in sys.modules.items() if name.startswith("lincure.")]
+    return {value for module in modules for name, value in vars(module).items() if name[0] != "_" and is_jitted(value)}
+
+
+@pytest.fixture(autouse=True)
+def _no_kernel_compiles_twice(kernels):
+    """Other types of argument, such as a read-only array, would make a user wait for a second compile."""
+    before = {kernel: max(len(kernel.signatures), 1) for kernel in kernels}
+    yield
+    assert not {kernel.__name__: kernel.signatures for kernel in kernels if len(kernel.signatures) > before[kernel]}
 
 
 @pytest.fixture

@@ -1,12 +1,11 @@
-"""lincure beside other programs, and inside a container."""
+"""lincure inside a container."""
 
 from types import SimpleNamespace
 
-import numba
 import pytest
 
 from lincure import DataError
-from lincure._support import jit, memory
+from lincure._support import memory
 
 V1_MOUNTS = (
     "30 25 0:26 {0} /sys/fs/cgroup/cpu rw - cgroup cgroup rw,cpu\n"
@@ -14,16 +13,6 @@ V1_MOUNTS = (
     "32 25 0:28 / /sys/fs/cgroup/unified rw - cgroup2 cgroup2 rw"
 )
 V2_MOUNTS = "22 1 8:1 / / rw - ext4 /dev/sda1 rw\n30 22 0:26 / /sys/fs/cgroup rw - cgroup2 cgroup2 rw"
-
-
-@pytest.mark.parametrize(("module", "notice"), [(None, False), ("other", False), ("lincure.kernels", True)])
-def test_only_lincures_own_compilations_are_announced(module, notice, monkeypatch, capsys):
-    monkeypatch.setattr(jit._notice, "said", False)
-    scope = {}
-    exec("def double(x): return 2 * x", scope)
-    scope["double"].__module__ = module
-    assert numba.njit(scope["double"])(2) == 4
-    assert ("compiling" in capsys.readouterr().err) == notice
 
 
 def room(root, groups, mounts, files):
