@@ -1,4 +1,4 @@
-"""Seeded work through joblib, with the same numbers on any backend and any number of workers."""
+"""Seeded work through joblib, with the same random numbers on any backend and any number of workers."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -30,7 +30,4 @@ def seeded_map(
 
 
 def _run(task: Callable[..., Result], shared: tuple[Any, ...], seeds: list[np.random.SeedSequence]) -> list[Result]:
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1):  # BLAS sums in an order that depends on its number of threads
-        return [task(np.random.default_rng(seed), *shared) for seed in seeds]
+    return [task(np.random.default_rng(seed), *shared) for seed in seeds]

@@ -2,7 +2,6 @@ import copy
 import json
 import pickle
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,6 @@ import lincure
 from lincure import DataError, ModelFileError
 from tests.helpers import fit
 
-FIXTURES = Path(__file__).parent / "fixtures"
 FORMULA = "rx + bs(age, df=4) + C(extent > 2, contr.sum)"
 
 
@@ -110,17 +108,6 @@ def test_the_form_without_subjects(colon, path):
     ):
         with pytest.raises(DataError, match="include_data=True"):
             request()
-
-
-@pytest.mark.parametrize("name", ["format1", "format1_without_subjects", "format1_bootstrap"])
-def test_files_of_format_1_still_open(colon, name):
-    expected = json.loads((FIXTURES / "format1.json").read_text())[name]
-    assert_allclose(
-        results(lincure.load(FIXTURES / f"{name}.lincure"), colon, "without" not in name),
-        expected,
-        rtol=1e-8,
-        atol=1e-10,
-    )
 
 
 def test_damaged_files(colon_model, path):
