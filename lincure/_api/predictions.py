@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from lincure._api.base import Fitted
 from lincure._predict import intervals
 from lincure._predict.points import Predictor
+from lincure._predict.request import Request
+from lincure._predict.standardised import Standardised
 
 
 class Predictions(Fitted):
@@ -24,6 +26,16 @@ class Predictions(Fitted):
         """
         return Predictor(self._fit, df, conditional_after, warns=True).cure_probability()
 
+    def predict_time_to_cure(
+        self, df: Any, probability: float = 0.95, conditional_after: ArrayLike | None = None
+    ) -> pd.Series:
+        """How long a subject must stay free of the event for the chance of being cured to reach `probability`.
+
+        It is the start of follow-up for a subject whose chance is that high already, and infinite if it never gets
+        there. Under the zero tail it is at most the last event time. With `conditional_after` it is the time left.
+        """
+        return Predictor(self._fit, df, conditional_after, warns=True).time_to_cure(probability)
+
     def predict_survival_function(
         self,
         df: Any,
@@ -36,8 +48,8 @@ class Predictions(Fitted):
 
         The cumulative hazard of the susceptible is the running maximum of max(0, Z'B(t)), so a curve never rises or
         passes 1. After the last event their survival is 0 under the zero tail, goes on falling at the last hazard
-        under the constant tail, and otherwise stays level. A time past follow-up gives a `FollowUpWarning` if the
-        curve is merely held flat there.
+        under the robust and the constant tail, and otherwise stays level. A time past follow-up gives a
+        `FollowUpWarning` if the curve is merely held flat there.
 
         Args:
             df: The subjects' covariates.
@@ -59,6 +71,21 @@ class Predictions(Fitted):
     ) -> pd.DataFrame:
         """Minus the log of `predict_survival_function`, with the same arguments."""
         return Predictor(self._fit, df, conditional_after, part, monotone, warns=True).cumulative_hazard(times)
+
+    def predict_hazard(
+        self,
+        df: Any,
+        times: ArrayLike | None = None,
+        part: str = "population",
+        bandwidth: float | None = None,
+        conditional_after: ArrayLike | None = None,
+    ) -> pd.DataFrame:
+        """The rate of events among those still free of the event, shaped as `predict_survival_function`.
+
+        The hazard of the susceptible is max(0, Z'β(t)), with the β and the `bandwidth` of `smoothed_coefficients`.
+        The population's is that times w(t), the chance that someone who has survived to t is susceptible.
+        """
+        return Predictor(self._fit, df, conditional_after, part, warns=True).hazard(times, bandwidth)
 
     def predict_percentile(
         self,
@@ -99,39 +126,68 @@ class Predictions(Fitted):
         """The mean time to the event: the whole area under `predict_survival_function`.
 
         It is infinite for the population where some are cured, so pass `part="susceptible"`. It is infinite too under
-        the constant tail if a subject's last hazard is not positive, and, with a `FollowUpWarning`, if the curve is
-        merely held flat after follow-up.
+        the robust or the constant tail if a subject's last hazard is not positive, and, with a `FollowUpWarning`, if
+        the curve is merely held flat after follow-up.
         """
         return Predictor(self._fit, df, conditional_after, part, monotone, warns=True).expectation()
 
-    def predict_interval(self, df: Any, quantity: str, times: ArrayLike | None = None) -> pd.DataFrame:
+    def predict_interval(
+        self,
+        df: Any,
+        quantity: str,
+        times: ArrayLike | None = None,
+        conditional_after: ArrayLike | None = None,
+        *,
+        probability: float | None = None,
+        bandwidth: float | None = None,
+    ) -> pd.DataFrame:
         """Predictions with confidence intervals that stay inside the quantity's range.
 
         Args:
             df: The subjects' covariates.
-            quantity: `"cure_probability"`, `"survival"`, `"restricted_mean"`, `"median"` or `"expectation"`. The last
-                four also take the prefix `susceptible_`.
-            times: Times of survival, or horizons of a restricted mean, with the defaults of the `predict_` methods.
+            quantity: `"cure_probability"`, `"time_to_cure"`, `"survival"`, `"hazard"`, `"restricted_mean"`, `"median"`
+                or `"expectation"`. The last five also take the prefix `susceptible_`.
+            times: Times of survival or of a hazard, or horizons of a restricted mean, with the defaults of the
+                `predict_` methods.
+            conditional_after: As in the `predict_` methods. Times then count from there.
+            probability: That of `predict_time_to_cure`.
+            bandwidth: That of `predict_hazard`.
 
         Returns:
             One row for each subject and time: `subject` (the label in `df`), `time` (infinite for a quantity
                 that has none), `estimate`, `se`, `lower` and `upper`.
         """
-        return intervals.predict_interval(self._fit, df, quantity, times)
+        request = Request.read(quantity, times, probability, bandwidth)
+        return intervals.predict_interval(self._fit, df, request, conditional_after)
 
     def contrast(
-        self, df: Any, column: Hashable, a: Any, b: Any, quantity: str, times: ArrayLike | None = None
+        self,
+        df: Any,
+        column: Hashable,
+        a: Any,
+        b: Any,
+        quantity: str,
+        times: ArrayLike | None = None,
+        conditional_after: ArrayLike | None = None,
+        *,
+        probability: float | None = None,
+        bandwidth: float | None = None,
     ) -> pd.DataFrame:
         """The mean of a quantity over `df` with `column` set to `a`, less the mean with `b`.
 
         The interval includes the sampling of `df`'s covariates. If `df` has the fit's weight or cluster column,
-        the mean and its error use it. `quantity` and `times` are as in `predict_interval`.
+        the mean and its error use it. After a fit with `missing="drop"`, rows are dropped as they were there.
+        `quantity` and the later arguments are as in `predict_interval`.
 
         For a median, the curves are averaged first: `mean_a` and `mean_b` are the medians of the two mean curves. One
         that is not reached is infinite, with a warning. With late entry the mean is over `df`'s subjects, who all
-        survived to enter, and not over the population at time 0.
+        survived to enter, and not over the population at time 0. A hazard, or anything with `conditional_after`, is
+        likewise a mean over all of `df`'s subjects, each taken as still free of the event.
 
         Returns:
             One row for each time: `time`, `estimate`, `se`, `lower`, `upper`, `p`, `mean_a` and `mean_b`.
         """
-        return intervals.contrast(self._fit, df, column, a, b, quantity, times)
+        request = Request.read(quantity, times, probability, bandwidth)
+        return intervals.contrast_of(
+            self._fit, Standardised.of_column(self._fit, df, column, a, b, conditional_after), request
+        )

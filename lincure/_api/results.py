@@ -153,6 +153,23 @@ class Results(Fitted):
         """
         return tables.cumulative_standard_errors(self._fit, times)
 
+    def smoothed_coefficients(self, times: ArrayLike | None = None, bandwidth: float | None = None) -> pd.DataFrame:
+        """β(t), the excess hazard at each time, in the shape of `cumulative_coefficients`.
+
+        It is B's increments under Epanechnikov's kernel, corrected at both ends of follow-up. In a window it is B's
+        slope, whatever the bandwidth; and where B stays level it is 0.
+
+        Args:
+            times: By default those of `cumulative_coefficients`.
+            bandwidth: The kernel's half-width, in the unit of time. By default it reaches a fixed share of the
+                events, and so widens as they thin out.
+        """
+        return tables.smoothed_coefficients(self._fit, times, bandwidth)
+
+    def smoothed_standard_errors(self, times: ArrayLike | None = None, bandwidth: float | None = None) -> pd.DataFrame:
+        """The standard errors of `smoothed_coefficients`. Each costs a pass over the data: pass `times` for large n."""
+        return tables.smoothed_standard_errors(self._fit, times, bandwidth)
+
     def joint_variance_matrix(self, time: float) -> pd.DataFrame:
         """The covariance matrix of γ and B(`time`) together, labelled by part and term."""
         return tables.joint_variance_matrix(self._fit, time)

@@ -1,21 +1,40 @@
 """The subjects of a frame: one for each row, or one for each id."""
 
-import numpy as np
+from typing import Any
 
-from lincure._data.frame import Frame
+import numpy as np
+import pandas as pd
+
+from lincure._data.frame import Frame, is_missing
 from lincure._data.histories import Histories, read_histories
+from lincure._data.missing import complete_rows
+from lincure._data.values import read_times
 from lincure._model.fit import Fit
 from lincure._predict.paths import Paths
 from lincure._support.types import Floats
+from lincure.errors import DataError
+
+
+def fitted_rows(fit: Fit, data: Any) -> Frame:
+    """The rows that a mean runs over. After a fit with missing="drop", they are dropped as they were there.
+
+    New subjects may lack a column altogether, or leave it empty, as they do the outcome. That drops none of them.
+    """
+    frame, design = data if isinstance(data, Frame) else Frame.read(data), fit.design
+    if design.missing != "drop":
+        return frame
+    used = [name for name in (*design.roles.columns, *design.covariates) if name in frame.names]
+    return complete_rows(frame, [name for name in used if not is_missing(frame[name]).all()], design.roles, "drop")
 
 
 class Cohort:
     """`labels` names the subjects, and `first` places each one's first row in the frame.
 
     Without `histories`, the rows are read as paths if the frame has the fit's id, entry and duration columns.
+    `after` (n, 1) is the time that each is known to have survived, or `None`.
     """
 
-    def __init__(self, fit: Fit, frame: Frame, histories: Histories | None = None) -> None:
+    def __init__(self, fit: Fit, frame: Frame, histories: Histories | None = None, after: Any = None) -> None:
         roles = fit.design.roles
         if histories is None and all(
             name in frame.names for name in (roles.id_col, roles.entry_col, roles.duration_col)
@@ -24,9 +43,30 @@ class Cohort:
         self._fit, self.frame, self._histories = fit, frame, histories
         self.labels = frame.index if histories is None else histories.labels
         self.first = np.arange(len(frame)) if histories is None else histories.first
+        self.after = None if after is None else self._read_after(after)
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def _read_after(self, conditional_after: Any) -> Floats:
+        index, unit = self.labels, "row" if self._histories is None else "subject"
+        if isinstance(conditional_after, pd.Series) and not conditional_after.index.equals(index):
+            if not (conditional_after.index.is_unique and index.isin(conditional_after.index).all()):
+                raise DataError(
+                    f"conditional_after has other {unit} labels than the data. Pass it as an array, in their order."
+                )
+            if unit == "subject" and conditional_after.index.name != index.name:
+                raise DataError(
+                    f"conditional_after needs one time for each subject. Pass a Series indexed by {index.name!r}, "
+                    "as groupby gives it, or an array in the order of the ids."
+                )
+            conditional_after = conditional_after.loc[index]
+        after = read_times(conditional_after, "conditional_after")
+        if len(after) not in (1, len(index)) or np.isinf(after).any():
+            raise DataError(
+                f"conditional_after must be one finite time, or one for each of {len(index)} {unit}s; got {len(after)}."
+            )
+        return np.broadcast_to(after, len(index))[:, None]
 
     def incidence_columns(self) -> Floats:
         X = self._fit.incidence_columns(self.frame)

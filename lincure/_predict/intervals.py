@@ -1,11 +1,10 @@
 """Intervals for single subjects, and for standardised contrasts."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import logit, ndtr, ndtri
 
 from lincure._data.frame import Frame
 from lincure._model.fit import Fit
@@ -13,11 +12,15 @@ from lincure._predict.beyond import is_held_flat, warn_if_beyond
 from lincure._predict.cohort import Cohort
 from lincure._predict.medians import median_contrast, subject_medians
 from lincure._predict.points import require_room
-from lincure._predict.quantities import Quantity, make_quantity, read_quantity
+from lincure._predict.quantities import Quantity
+from lincure._predict.request import Request
 from lincure._predict.standardised import Standardised
+from lincure._predict.time_to_cure import reaching, subject_times
 from lincure._support.types import Floats
 from lincure._support.warn import warn
 from lincure.errors import FollowUpWarning
+
+_NO_TIME = np.array([np.inf])
 
 
 def critical_value(alpha: float) -> float:
@@ -29,36 +32,52 @@ def z_statistic(estimate: Floats, se: Floats) -> Floats:
     return np.divide(estimate, se, out=np.zeros_like(estimate), where=se > 0)
 
 
-def predict_interval(fit: Fit, data: Any, name: str, times: Any) -> pd.DataFrame:
-    (kind, susceptible), cohort = read_quantity(name, times), Cohort(fit, Frame.read(data))
-    n, z = len(cohort), critical_value(fit.options.alpha)
-    if kind == "median":
-        at, (value, se, lower, upper) = np.array([np.inf]), subject_medians(fit, cohort, susceptible, z)
+def predict_interval(fit: Fit, data: Any, request: Request, conditional_after: Any = None) -> pd.DataFrame:
+    cohort, z = Cohort(fit, Frame.read(data), after=conditional_after), critical_value(fit.options.alpha)
+    if request.kind == "median":
+        return _long_table(cohort, _NO_TIME, *subject_medians(fit, cohort, request.susceptible, z))
+    quantity = request.quantity(fit, conditional=cohort.after is not None)
+    if request.kind == "time_to_cure":
+        table = _long_table(cohort, _NO_TIME, *subject_times(fit, cohort, request.cure_probability, z))
     else:
-        quantity = make_quantity(fit, kind, susceptible, times)
-        require_room(n, len(at := quantity.times), numbers_each=9)
-        (X, curves), (value, variance) = quantity.read(cohort), np.empty((2, n, len(at)))
-        for block in quantity.time_blocks(curves):
-            value[:, block], variance[:, block] = quantity.each(X, curves, at[block])
-        se = np.sqrt(np.maximum(variance, 0.0))
-        lower, upper = quantity.bounds(value, z * se)
-        _warn_if_beyond(quantity, kind, times)
-    numbers = {"estimate": value, "se": se, "lower": lower, "upper": upper}
-    labels = {"subject": cohort.labels.to_flat_index().repeat(len(at)), "time": np.tile(at, n)}
-    return pd.DataFrame({**labels, **{key: array.ravel() for key, array in numbers.items()}}, copy=False)
+        table = interval_table(quantity, cohort)
+    _warn_if_beyond(quantity, request, cohort)
+    return table if request.has_times else table.assign(time=np.inf)
 
 
-def contrast(fit: Fit, data: Any, column: Hashable, a: Any, b: Any, name: str, times: Any) -> pd.DataFrame:
+def interval_table(quantity: Quantity, cohort: Cohort) -> pd.DataFrame:
+    """A row for each subject and time."""
+    require_room(len(cohort), len(at := quantity.times), numbers_each=9)
+    (X, curves), (value, variance) = quantity.read(cohort), np.empty((2, len(cohort), len(at)))
+    for block in quantity.time_blocks(curves):
+        value[:, block], variance[:, block] = quantity.each(X, curves, at[block])
+    se = np.sqrt(np.maximum(variance, 0.0))
+    return _long_table(cohort, at, value, se, *quantity.bounds(value, critical_value(quantity.fit.options.alpha) * se))
+
+
+def _long_table(cohort: Cohort, at: Floats, *numbers: Floats) -> pd.DataFrame:
+    labels = {"subject": cohort.labels.to_flat_index().repeat(len(at)), "time": np.tile(at, len(cohort))}
+    columns = {name: array.ravel() for name, array in zip(("estimate", "se", "lower", "upper"), numbers, strict=True)}
+    return pd.DataFrame(labels | columns, copy=False)
+
+
+def contrast_of(fit: Fit, subjects: Standardised, request: Request) -> pd.DataFrame:
+    if request.kind == "median":
+        found = median_contrast(fit, subjects, request.susceptible, critical_value(fit.options.alpha))
+        return pd.DataFrame([{"time": np.inf, **found}])
+    quantity = request.quantity(fit, conditional=subjects.arms[0].after is not None)
+    table = contrast_table(quantity, subjects)
+    _warn_if_beyond(quantity, request, *subjects.arms)
+    return table if request.has_times else table.assign(time=np.inf)
+
+
+def contrast_table(quantity: Quantity, subjects: Standardised) -> pd.DataFrame:
     """The variance adds two parts: the model's, and that of the mean over the subjects.
 
     They are uncorrelated under the model even when the subjects are the fitted ones, since each one's influence has
     mean zero given its covariates.
     """
-    (kind, susceptible), subjects = read_quantity(name, times), Standardised(fit, data, column, a, b)
-    z, share = critical_value(fit.options.alpha), subjects.share
-    if kind == "median":
-        return pd.DataFrame([{"time": np.inf, **median_contrast(fit, subjects, susceptible, z)}])
-    quantity = make_quantity(fit, kind, susceptible, times)
+    fit, z, share = quantity.fit, critical_value(quantity.fit.options.alpha), subjects.share
     arms, at = [quantity.read(cohort) for cohort in subjects.arms], quantity.times
     means, variance = np.empty((2, len(at))), np.full(len(at), np.nan)
     for block in quantity.time_blocks(*(curves for _, curves in arms)):
@@ -70,11 +89,10 @@ def contrast(fit: Fit, data: Any, column: Hashable, a: Any, b: Any, name: str, t
             variance[block] = model + subjects.variance(one - other)
         elif not is_held_flat(fit):
             warn(
-                f"The last hazard is not positive for {np.isinf(one + other).sum():,} of the {len(one):,} subjects, so "
-                'their expectation is infinite, and so is its mean. Compare quantity="restricted_mean" instead.',
+                f"{quantity.why_infinite} for {np.isinf(one + other).sum():,} of the {len(one):,} subjects, so "
+                f"their value is infinite, and so is its mean. Compare {quantity.instead} instead.",
                 FollowUpWarning,
             )
-    _warn_if_beyond(quantity, kind, times)
     with np.errstate(invalid="ignore"):  # the difference of two infinite means is NaN
         estimate, se = means[0] - means[1], np.sqrt(np.maximum(variance, 0.0))
     return pd.DataFrame(
@@ -91,8 +109,28 @@ def contrast(fit: Fit, data: Any, column: Hashable, a: Any, b: Any, name: str, t
     )
 
 
-def _warn_if_beyond(quantity: Quantity, kind: str, times: Any) -> None:
-    if kind == "expectation":
-        warn_if_beyond(quantity.fit, np.inf, "An expectation needs the curve")
-    elif times is not None:
-        warn_if_beyond(quantity.fit, quantity.times.max())
+def mean_curve(quantity: Quantity, subjects: Standardised, arm: Cohort, with_interval: bool) -> list[Floats]:
+    """One arm's mean at each time, and if asked its two bounds, with the variance of a contrast."""
+    (X, curves), at = quantity.read(arm), quantity.times
+    mean, variance = np.zeros((2, len(at)))
+    for block in quantity.time_blocks(curves):
+        values, gradient = quantity.mean(X, curves, subjects.share, at[block])
+        mean[block] = subjects.share @ values
+        if with_interval:
+            variance[block] = quantity.variance(gradient, at[block]) + subjects.variance(values)
+    mean = np.minimum(mean, quantity.ceiling)  # the shares sum to 1 only up to rounding
+    margin = critical_value(quantity.fit.options.alpha) * np.sqrt(np.maximum(variance, 0.0))
+    return [mean, *quantity.bounds(mean, margin)] if with_interval else [mean]
+
+
+def _warn_if_beyond(quantity: Quantity, request: Request, *cohorts: Cohort) -> None:
+    fit, after = quantity.fit, 0.0 if cohorts[0].after is None else cohorts[0].after.max()
+    if request.kind == "expectation":
+        warn_if_beyond(fit, np.inf, "An expectation needs the curve")
+    elif request.kind == "time_to_cure":
+        times = (reaching(quantity.read(cohort)[1], logit(request.cure_probability)).max() for cohort in cohorts)
+        warn_if_beyond(fit, max(times), "This time to cure lies")
+    elif request.times is not None:
+        warn_if_beyond(fit, quantity.times.max() + after)
+    elif request.kind == "cure_probability" and fit.estimate.cure:
+        warn_if_beyond(fit, after)

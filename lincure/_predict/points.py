@@ -6,36 +6,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from lincure._data.frame import Frame
-from lincure._data.values import read_times
-from lincure._model.estimate import Estimate
 from lincure._model.fit import Fit
 from lincure._predict.beyond import is_held_flat, warn_if_beyond
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import Curves
+from lincure._predict.hazard_rates import Rates
+from lincure._predict.smoothing import Smoother
+from lincure._predict.time_to_cure import reaching, time_left
+from lincure._predict.times import curve_times, horizons
 from lincure._support.arguments import require_choice, require_fraction
 from lincure._support.memory import require_memory
 from lincure._support.types import Floats
 from lincure._support.warn import warn
-from lincure.errors import DataError, FollowUpWarning
-
-
-def curve_times(estimate: Estimate, times: Any) -> Floats:
-    """The times asked for, or else the fit's own."""
-    return estimate.default_times() if times is None else read_times(times)
-
-
-def horizons(estimate: Estimate, times: Any) -> Floats:
-    """The horizons of a restricted mean; by default the largest time in the fitted data."""
-    values = read_times(estimate.last_time if times is None else times)
-    if np.isinf(values).any():
-        raise DataError(
-            "A restricted mean needs a finite horizon. Pass the end of the period of interest as times, or use "
-            "predict_expectation."
-        )
-    return values
+from lincure.errors import FollowUpWarning
 
 
 def require_room(n: int, n_times: int, numbers_each: int = 1) -> None:
@@ -61,29 +47,8 @@ class Predictor:
     ) -> None:
         require_choice("part", part, ("population", "susceptible"))
         self._fit, self._part, self._monotone, self._warns = fit, part, monotone, warns
-        self.cohort = Cohort(fit, data if isinstance(data, Frame) else Frame.read(data))
-        self._after = None if conditional_after is None else self._read_after(conditional_after)
-
-    def _read_after(self, conditional_after: Any) -> Floats:
-        index = self.cohort.labels
-        unit = "row" if index is self.cohort.frame.index else "subject"
-        if isinstance(conditional_after, pd.Series) and not conditional_after.index.equals(index):
-            if not (conditional_after.index.is_unique and index.isin(conditional_after.index).all()):
-                raise DataError(
-                    f"conditional_after has other {unit} labels than the data. Pass it as an array, in their order."
-                )
-            if unit == "subject" and conditional_after.index.name != index.name:
-                raise DataError(
-                    f"conditional_after needs one time for each subject. Pass a Series indexed by {index.name!r}, "
-                    "as groupby gives it, or an array in the order of the ids."
-                )
-            conditional_after = conditional_after.loc[index]
-        after = read_times(conditional_after, "conditional_after")
-        if len(after) not in (1, len(index)) or np.isinf(after).any():
-            raise DataError(
-                f"conditional_after must be one finite time, or one for each of {len(index)} {unit}s; got {len(after)}."
-            )
-        return np.broadcast_to(after, len(index))[:, None]
+        self.cohort = Cohort(fit, data if isinstance(data, Frame) else Frame.read(data), after=conditional_after)
+        self._after = self.cohort.after
 
     def _logit(self) -> Floats:
         if self._part == "susceptible":
@@ -113,16 +78,27 @@ class Predictor:
         return self._table(at, out)
 
     def cure_probability(self) -> pd.Series:
-        logit = self._logit() if self._after is None else self._curves.current_logit[:, 0]
+        log_odds = self._logit() if self._after is None else self._curves.current_logit[:, 0]
         if self._fit.estimate.cure:
             self._reaches(0.0)
-        return pd.Series(expit(-logit), self.cohort.labels, name="cure_probability")
+        return pd.Series(expit(-log_odds), self.cohort.labels, name="cure_probability")
 
     def cumulative_hazard(self, times: Any) -> pd.DataFrame:
         return self._by_time(times, Curves.hazard)
 
     def survival(self, times: Any) -> pd.DataFrame:
         return self._by_time(times, Curves.survival)
+
+    def hazard(self, times: Any, bandwidth: Any = None) -> pd.DataFrame:
+        smoother = Smoother(self._fit, bandwidth)
+        return self._by_time(times, lambda curves, at: Rates(smoother, curves, at).hazard)
+
+    def time_to_cure(self, probability: float) -> pd.Series:
+        require_fraction("probability", probability)
+        reached = reaching(self._curves, logit(probability))
+        if self._warns and self._fit.estimate.cure:
+            warn_if_beyond(self._fit, reached.max(), "This time to cure lies")
+        return pd.Series(time_left(self._curves, reached), self.cohort.labels, name="time_to_cure")
 
     def mean_survival(self, times: Floats, share: Floats) -> Floats:
         """The weighted mean curve. `share` is given for the frame's rows, and a subject counts once, with its first's.

@@ -6,20 +6,16 @@ that is held flat is no more certain for it.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
 
-from lincure._data.values import read_times
 from lincure._inference.base import Tabulated, batches, needs_subjects
 from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import Curves, blocks
-from lincure._predict.points import curve_times, horizons
-from lincure._support.arguments import require_choice
+from lincure._predict.gradients import hazard_gradient
 from lincure._support.types import Floats
-from lincure.errors import DataError
 
 
 @dataclass(frozen=True)
@@ -33,10 +29,19 @@ class Gradient:
     by_path: Floats
 
 
+def path_variance(fit: Fit, gradient: Gradient, what: str) -> Floats:
+    """The variances (T,) of numbers that read B at several times. `what` names them in a refusal."""
+    if isinstance(fit.uncertainty, Tabulated):
+        raise needs_subjects(what)
+    return fit.uncertainty.linear_variance(gradient.by_gamma.T, gradient.by_path)
+
+
 class Quantity(ABC):
     """A quantity at some `times`, for subjects with incidence columns X and `curves`."""
 
-    what = "An interval for a path of covariates"
+    what = "An interval with conditional_after, or for a path of covariates,"
+    why_infinite = "The last hazard is not positive"
+    instead = 'quantity="restricted_mean"'
 
     def __init__(self, fit: Fit, times: Floats, susceptible: bool) -> None:
         self.fit, self.times, self.susceptible = fit, times, susceptible
@@ -47,12 +52,12 @@ class Quantity(ABC):
         estimate = self.fit.estimate
         X = np.zeros((len(cohort), len(estimate.gamma))) if self.susceptible else cohort.incidence_columns()
         logits = np.full(len(X), np.inf) if self.susceptible else estimate.logit(X)
-        return X, Curves(estimate, logits[:, None], cohort.paths())
+        return X, Curves(estimate, logits[:, None], cohort.paths(), cohort.after)
 
     def time_blocks(self, *arms: Curves) -> list[slice]:
         """Runs of times that can be worked together."""
-        if any(curves.paths.vary for curves in arms):
-            return list(batches(len(self.times), self.fit.estimate.path.size + len(arms[0])))
+        if any(curves.paths.vary or curves.after is not None for curves in arms):
+            return list(batches(len(self.times), self.fit.estimate.path.size + 8 * len(arms[0].paths.Z)))
         return list(blocks(len(self.times), max(1, len(arms[0]) // 64)))
 
     def on_path(self, gradient: Gradient, times: Floats) -> Floats:
@@ -70,9 +75,7 @@ class Quantity(ABC):
     def variance(self, gradient: Gradient, times: Floats) -> Floats:
         if gradient.by_path.ndim == 2:
             return self._pointwise_variance(gradient.by_gamma[None], gradient.by_path[None], times)[0]
-        if isinstance(self.fit.uncertainty, Tabulated):
-            raise needs_subjects(self.what)
-        return self.fit.uncertainty.linear_variance(gradient.by_gamma.T, gradient.by_path)
+        return path_variance(self.fit, gradient, self.what)
 
     def _pointwise_variance(self, by_gamma: Floats, by_path: Floats, times: Floats) -> Floats:
         """The variances (n, T), for derivatives (n, T, p) in γ and (n, T, q) in B(t)."""
@@ -82,16 +85,26 @@ class Quantity(ABC):
             return variance
         if times.tobytes() not in self._covariances:  # with clusters, each time costs a sweep
             self._covariances = {times.tobytes(): uncertainty.covariance(times)}
-        path_variance, cross = self._covariances[times.tobytes()]
+        of_path, cross = self._covariances[times.tobytes()]
         return (
             variance
             + 2 * np.einsum("ita,tap,itp->it", by_path, cross, by_gamma)
-            + np.einsum("ita,tab,itb->it", by_path, path_variance, by_path)
+            + np.einsum("ita,tab,itb->it", by_path, of_path, by_path)
         )
 
-    @abstractmethod
     def each(self, X: Floats, curves: Curves, times: Floats) -> tuple[Floats, Floats]:
-        """The subjects' values and their variances, both (n, T)."""
+        """The subjects' values and their variances, both (n, T). Unless a quantity knows better, one at a time."""
+        value, variance = np.empty((2, len(X), len(times)))
+        for part in batches(len(times), self.fit.estimate.path.size):
+            at = times[part]
+            for rows in batches(len(X), len(at) * self.fit.estimate.path.size, widest=max(1, 64 // len(at))):
+                alone = (slice(i, i + 1) for i in range(rows.start, rows.stop))
+                values, each = zip(*(self.mean(X[i], curves.subjects(i), np.ones(1), at) for i in alone), strict=True)
+                by_path = np.concatenate([self.on_path(gradient, at) for gradient in each], axis=2)
+                together = Gradient(np.vstack([gradient.by_gamma for gradient in each]), by_path)
+                value[rows, part] = np.vstack(values)
+                variance[rows, part] = self.variance(together, at).reshape(-1, len(at))
+        return value, variance
 
     @abstractmethod
     def mean(self, X: Floats, curves: Curves, share: Floats, times: Floats) -> tuple[Floats, Gradient]:
@@ -104,6 +117,12 @@ class Quantity(ABC):
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
+
+
+def logit_bounds(value: Floats, margin: Floats) -> tuple[Floats, Floats]:
+    """An interval for a probability that is symmetric in its log odds."""
+    spread = _ratio(margin, value * (1 - value))
+    return expit(logit(value) - spread), expit(logit(value) + spread)
 
 
 class CureProbability(Quantity):
@@ -120,18 +139,19 @@ class CureProbability(Quantity):
         return value, Gradient(-(share * (value * (1 - value)).T) @ X, np.zeros((1, 0)))
 
     def bounds(self, value: Floats, margin: Floats) -> tuple[Floats, Floats]:
-        spread = _ratio(margin, value * (1 - value))
-        return expit(logit(value) - spread), expit(logit(value) + spread)
+        return logit_bounds(value, margin)
 
 
 class Survival(Quantity):
     @staticmethod
     def _linearise(curves: Curves, times: Floats) -> tuple[Floats, Floats, Floats]:
         """Values (n, T), with their derivatives in the logit and in the susceptible's cumulative hazard."""
-        left, share = np.exp(-curves.susceptible_hazard(times)), expit(curves.logit)
-        return curves.mixed(left), share * expit(-curves.logit) * (left - 1), -share * left
+        left, share = np.exp(-curves.susceptible_hazard(times)), expit(curves.current_logit)
+        return curves.mixed(left), share * expit(-curves.current_logit) * (left - 1), -share * left
 
     def each(self, X: Floats, curves: Curves, times: Floats) -> tuple[Floats, Floats]:
+        if curves.after is not None:
+            return super().each(X, curves, times)
         value, variance = np.empty((2, len(X), len(times)))
         for rows, part in curves.in_blocks(len(times)):
             value[rows], by_logit, by_hazard = self._linearise(part, times)
@@ -140,11 +160,19 @@ class Survival(Quantity):
                 by_gamma, by_hazard[:, :, None] * paths.Z[paths.first, None], times
             )
             for i in np.flatnonzero(paths.stop[paths.first] < times.max()):  # these read B at several times
-                loads = part.subjects(slice(i, i + 1)).hazards.loads(by_hazard[i : i + 1], times)
-                variance[rows.start + i] = self.variance(Gradient(by_gamma[i], loads), times)
+                by_path = hazard_gradient(part.subjects(slice(i, i + 1)), by_hazard[i : i + 1], times)
+                variance[rows.start + i] = self.variance(Gradient(by_gamma[i], by_path), times)
         return value, variance
 
     def mean(self, X: Floats, curves: Curves, share: Floats, times: Floats) -> tuple[Floats, Gradient]:
+        if curves.after is not None:
+            # Having survived to `after` takes H(after) off both the log odds and the hazard that is still to come.
+            value, by_logit, by_hazard = self._linearise(curves, times)
+            by_logit, by_hazard = share[:, None] * by_logit, share[:, None] * by_hazard
+            by_path = hazard_gradient(curves, by_hazard, times + curves.after)
+            return value, Gradient(
+                by_logit.T @ X, by_path - hazard_gradient(curves, by_hazard + by_logit, curves.after)
+            )
         value, by_gamma, by_path = np.empty((len(X), len(times))), np.zeros(()), np.zeros(())
         weights = np.empty(value.shape if curves.paths.vary else 0)
         for rows, part in curves.in_blocks(len(times)):
@@ -154,7 +182,7 @@ class Survival(Quantity):
                 weights[rows] = share[rows, None] * by_hazard
             else:
                 by_path = by_path + by_hazard.T @ (share[rows, None] * part.paths.Z)
-        return value, Gradient(by_gamma, curves.hazards.loads(weights, times) if curves.paths.vary else by_path)
+        return value, Gradient(by_gamma, curves.hazards.gradient(weights, times) if curves.paths.vary else by_path)
 
     def bounds(self, value: Floats, margin: Floats) -> tuple[Floats, Floats]:
         """Symmetric in the cumulative hazard, the scale on which the model is linear."""
@@ -176,13 +204,16 @@ class RestrictedMean(Quantity):
 
     def _linearise(self, curves: Curves, horizon: float, weight: Floats, each: bool) -> tuple[Floats, Floats, Floats]:
         """Values (n,), their derivatives in the logit, and those of their weighted sum or its terms in the path."""
-        share = expit(curves.logit[:, 0])
-        area, loads = curves.susceptible_area(horizon, weight * share, each=each)
-        by_path = np.ascontiguousarray(-loads.transpose(1, 2, 0))
-        if np.isposinf(curves.logit).all():
-            return area, np.zeros(len(area)), by_path
-        lost = share * (horizon - area)
-        return horizon - lost, -(1 - share) * lost, by_path
+        share = expit(curves.current_logit[:, 0])
+        area, falls = curves.susceptible_area(horizon, weight * share, each=each)
+        value, by_logit, by_path = area, np.zeros(len(area)), np.ascontiguousarray(-falls.transpose(1, 2, 0))
+        if not np.isposinf(curves.logit).all():
+            lost = share * (horizon - area)
+            value, by_logit = horizon - lost, -(1 - share) * lost
+        if curves.after is not None:  # H(after) comes off both the log odds and the hazard that is still to come
+            by_passed = weight * (share * np.where(np.isfinite(area), area, 0.0) - by_logit)
+            by_path += hazard_gradient(curves, np.diag(by_passed) if each else by_passed[:, None], curves.after)
+        return value, by_logit, by_path
 
     def each(self, X: Floats, curves: Curves, times: Floats) -> tuple[Floats, Floats]:
         value, variance = np.empty((2, len(X), 1))
@@ -213,43 +244,3 @@ class Expectation(RestrictedMean):
         """Symmetric in the log, since the mean is near the reciprocal of a hazard."""
         factor = np.exp(np.minimum(_ratio(margin, value), 300))
         return value / factor, value * factor
-
-
-_OF_CURVES = ("survival", "restricted_mean", "expectation", "median")
-_QUANTITIES = ("cure_probability", *(part + name for name in _OF_CURVES for part in ("", "susceptible_")))
-# The names of the predict_ methods and their `part` serve too.
-_SYNONYMS = {"survival_function": "survival", "population_survival": "survival", "cure": "cure_probability"}
-
-
-def read_quantity(name: str, times: Any) -> tuple[str, bool]:
-    """The kind of quantity, and whether it is that of the susceptible."""
-    name = _SYNONYMS.get(name, name)
-    require_choice("quantity", name, _QUANTITIES)
-    kind = name.removeprefix("susceptible_")
-    if times is not None and kind not in ("survival", "restricted_mean"):
-        raise DataError(
-            f'The {kind.replace("_", " ")} has no time. Leave times out, or ask for quantity="survival" or '
-            '"restricted_mean".'
-        )
-    return kind, kind != name
-
-
-def make_quantity(fit: Fit, kind: str, susceptible: bool, times: Any) -> Quantity:
-    """For any kind but the median."""
-    if kind == "cure_probability":
-        return CureProbability(fit, np.array([np.inf]), susceptible)
-    if kind == "restricted_mean":
-        return RestrictedMean(fit, horizons(fit.estimate, times), susceptible)
-    if kind == "expectation":
-        if fit.estimate.cure and not susceptible:
-            raise DataError(
-                'The expectation is infinite where some are cured. Ask for quantity="susceptible_expectation", or '
-                'for "restricted_mean".'
-            )
-        return Expectation(fit, np.array([np.inf]), susceptible)
-    if fit.estimate.timeline.open_ended and times is not None and np.isinf(read_times(times)).any():
-        raise DataError(
-            "Under the constant tail, survival has an interval at finite times only. Pass those, or ask for "
-            'quantity="cure_probability".'
-        )
-    return Survival(fit, curve_times(fit.estimate, times), susceptible)

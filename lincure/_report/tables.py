@@ -7,8 +7,10 @@ import pandas as pd
 from scipy.special import chdtrc, log_ndtr
 
 from lincure._model.fit import Fit
+from lincure._predict.hazard_rates import coefficient_variances
 from lincure._predict.intervals import critical_value, z_statistic
-from lincure._predict.points import curve_times
+from lincure._predict.smoothing import Smoother
+from lincure._predict.times import curve_times
 from lincure._support.types import Bools, Floats
 
 _CONSTANT_ABOVE = 0.1
@@ -110,6 +112,18 @@ def cumulative_standard_errors(fit: Fit, times: Any) -> pd.DataFrame:
     return _by_time(fit, at, fit.estimate.z_basis.standard_errors(fit.uncertainty.covariance(at)[0]))
 
 
+def smoothed_coefficients(fit: Fit, times: Any, bandwidth: Any) -> pd.DataFrame:
+    at = curve_times(fit.estimate, times)
+    return _by_time(fit, at, Smoother(fit, bandwidth).rates(at) @ fit.estimate.z_basis.back.T)
+
+
+def smoothed_standard_errors(fit: Fit, times: Any, bandwidth: Any, names: list[str] | None = None) -> pd.DataFrame:
+    at, terms = curve_times(fit.estimate, times), _terms(tuple(names or fit.estimate.varying_names)).unique()
+    back = fit.estimate.z_basis.back[[fit.estimate.varying_names.index(name) for name in terms]]
+    se = np.sqrt(coefficient_variances(fit, Smoother(fit, bandwidth), at, back))
+    return pd.DataFrame(se, pd.Index(at, name="time"), terms)
+
+
 def joint_variance_matrix(fit: Fit, time: Any) -> pd.DataFrame:
     x_basis, z_basis = fit.estimate.x_basis, fit.estimate.z_basis
     (variance,), (cross,) = fit.uncertainty.covariance(curve_times(fit.estimate, [time]))
@@ -123,9 +137,16 @@ def joint_variance_matrix(fit: Fit, time: Any) -> pd.DataFrame:
     return pd.DataFrame(matrix, index, index)
 
 
+def margins(fit: Fit, errors: pd.DataFrame, simultaneous: bool) -> pd.DataFrame:
+    """The half-widths of B's intervals or of its bands, from its standard errors."""
+    se, alpha = errors.to_numpy(), fit.options.alpha
+    margin = fit.suprema.half_width(se, alpha) if simultaneous else critical_value(alpha) * se
+    return pd.DataFrame(margin, errors.index, errors.columns)
+
+
 def confidence_bands(fit: Fit, times: Any, simultaneous: bool) -> pd.DataFrame:
-    centre, se = cumulative_coefficients(fit, times), cumulative_standard_errors(fit, times).to_numpy()
-    margin = fit.suprema.half_width(se, fit.options.alpha) if simultaneous else critical_value(fit.options.alpha) * se
+    centre = cumulative_coefficients(fit, times)
+    margin = margins(fit, cumulative_standard_errors(fit, times), simultaneous).to_numpy()
     return pd.concat({"lower": centre - margin, "upper": centre + margin}, axis=1, names=["bound"])
 
 
