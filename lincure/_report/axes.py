@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from lincure._data.frame import suggest
 from lincure.errors import DataError
 
 
@@ -35,8 +34,8 @@ def panels(ax: Any, count: int, share_y: bool = False, height: float = 2.7) -> A
     rows = ceil(count / columns)
     size = (max(3.7 * columns, 6.5), height * rows + 0.9)
     grid = _pyplot().subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, sharey=share_y)[1]
-    for spare in grid.ravel()[count:]:
-        spare.remove()
+    for unused in grid.ravel()[count:]:
+        unused.remove()
     return grid.ravel()[:count]
 
 
@@ -52,13 +51,6 @@ def shared_legend(axes: Any, own_figure: bool) -> None:
 
 
 def literal(text: Any, width: int = 36) -> str:
-    """A user's label, wrapped, and kept from being read as mathematics."""
-    return textwrap.fill(str(text), width).replace("$", r"\$")
-
-
-def select_terms(columns: Any, names: tuple[str, ...]) -> list[str]:
-    chosen = list(names) if columns is None else [columns] if isinstance(columns, str) else list(columns)
-    for name in chosen or [""]:
-        if name not in names:
-            raise DataError(f"There is no term {name!r} to plot. {suggest(str(name), list(names))}")
-    return chosen
+    """A label, wrapped. matplotlib would read dollars as mathematics, and hide a legend's entry that starts with _."""
+    wrapped = "\n".join(textwrap.fill(line, width) for line in str(text).splitlines()).replace("$", r"\$")
+    return "\N{ZERO WIDTH SPACE}" * wrapped.startswith("_") + wrapped

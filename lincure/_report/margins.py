@@ -1,0 +1,66 @@
+"""What is written at a panel's edges: where a curve leaves it, and the numbers at risk."""
+
+from typing import Any
+
+import numpy as np
+
+from lincure._report.axes import literal
+from lincure._report.chart import Layer, Panel
+from lincure._support.types import Floats
+
+
+def fit_to_legible_range(ax: Any, panel: Panel, earlier: Floats) -> None:
+    """Scale `ax` to the legible range and to the `earlier` range of its data, and mark what is cut off."""
+    bounds = [*(panel.legible or ()), *earlier[np.isfinite(earlier)]]
+    ax.dataLim.intervaly = min(bounds), max(bounds)  # not set_ylim, which would cut off whatever is drawn later
+    ax.autoscale_view(scalex=False)
+    for colour in sorted({layer.colour for layer in panel.layers if layer.colour is not None}):
+        layers = [layer for layer in panel.layers if layer.colour == colour]
+        for sign, edge in zip((1, -1), sorted(ax.get_ylim(), reverse=True), strict=True):
+            _mark_exit(ax, layers, sign, edge, f"C{colour}")
+
+
+def _mark_exit(ax: Any, layers: list[Layer], sign: int, edge: float, colour: str) -> None:
+    """A filled triangle where a line first passes the edge, or else an open one where its shading does."""
+    lines = [(layer.x, layer.y) for layer in layers if len(layer.y)]
+    ribbons = [(layer.x, layer.upper if sign > 0 else layer.lower) for layer in layers if len(layer.lower)]
+    for curves, label, face in ((lines, "estimate", colour), (ribbons, "shading", "white")):
+        times, values = np.hstack([np.zeros((2, 0)), *curves])
+        if (outside := sign * values > sign * edge).any():
+            at, limits = (times[outside].min(), edge), ax.dataLim.frozen()
+            style = {"color": colour, "mfc": face, "clip_on": False, "scalex": False, "scaley": False}
+            ax.plot(*at, "^" if sign > 0 else "v", label=f"{label} leaves the panel", zorder=5, **style)
+            ax.dataLim.set(limits)
+            if label == "estimate":
+                _write_extreme(ax, at, sign, sign * (sign * values).max(), colour)
+            return
+
+
+def _write_extreme(ax: Any, at: tuple[float, float], sign: int, extreme: float, colour: str) -> None:
+    above = sum(getattr(text, "xy", (0, None))[1] == at[1] for text in ax.texts)  # other curves' notes at this edge
+    ax.annotate(
+        f"to {extreme:.3g}".replace("-", "−"),
+        at,
+        (-6, -sign * (4 + 11 * above)),
+        textcoords="offset points",
+        ha="right",
+        va="top" if sign > 0 else "bottom",
+        color=colour,
+        fontsize="small",
+        bbox={"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 1},
+    )
+
+
+def write_numbers_at_risk(ax: Any, panel: Panel) -> None:
+    """A line for each group, under the axis label."""
+    assert panel.at_risk is not None
+    colours = [f"C{layer.colour}" for layer in panel.layers if layer.role == "estimate"]
+    style = {"textcoords": "offset points", "va": "top", "fontsize": "small", "annotation_clip": False}
+    ax.annotate("number at risk", (0, 0), (-22, -34), "axes fraction", ha="right", weight="bold", **style)
+    for line, ((name, counts), colour) in enumerate(zip(panel.at_risk.iterrows(), colours, strict=True)):
+        drop = -47 - 12 * line
+        ax.annotate(literal(name, 200), (0, 0), (-22, drop), "axes fraction", ha="right", color=colour, **style)
+        for time, count in counts.items():
+            ax.annotate(
+                f"{count:,}", (time, 0), (0, drop), ("data", "axes fraction"), ha="center", color=colour, **style
+            )

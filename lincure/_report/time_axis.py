@@ -1,0 +1,141 @@
+"""What the charts over time share: the axis, the times to draw, and the curves' layers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from lincure._data.values import read_times
+from lincure._inference.base import Tabulated
+from lincure._model.fit import Fit
+from lincure._report.chart import Layer, Panel
+from lincure._support.types import Floats
+from lincure.errors import DataError
+
+COSTLY_TIMES = 100  # where each time's variance costs passes over the data
+
+
+def readable(name: Any, labels: Any) -> str:
+    """The user's label for a term, a group or the time column, if there is one."""
+    if labels is not None and not isinstance(labels, Mapping):
+        raise DataError(f'labels must be a dict, as in {{"{name}": "readable text"}}; got a {type(labels).__name__}.')
+    return str((labels or {}).get(name, name))
+
+
+def level(fit: Fit) -> str:
+    return f"{100 * (1 - fit.options.alpha):g}%"
+
+
+def round_numbers(low: float, high: float, most: int = 8) -> Floats:
+    """Ticks within a range, at multiples of 1, 2 or 5 times a power of ten."""
+    steps = 10 ** np.floor(np.log10((high - low) / most)) * np.array([1, 2, 5, 10])
+    step = steps[(high - low) / steps < most * (1 + 1e-9)][0]
+    return step * np.arange(np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9) + 1) + 0.0
+
+
+def interval_layers(curve: list[Floats], times: Floats, colour: int, steps: bool = False) -> list[Layer]:
+    """The ribbon of a `curve` that holds an estimate and its two bounds; none if it holds the estimate alone."""
+    if len(curve) == 1:
+        return []
+    return [Layer("interval", times, lower=curve[1], upper=curve[2], colour=colour, steps=steps)]
+
+
+def has_rate_intervals(fit: Fit) -> bool:
+    """A rate reads B at many times, and a model saved without its subjects has no variance between times."""
+    return fit.variance is not None and not isinstance(fit.variance, Tabulated)
+
+
+def missing_intervals(fit: Fit) -> list[Layer]:
+    if fit.variance is None or has_rate_intervals(fit):
+        return []
+    return [Layer("note", y=np.array([0.94]), label="no intervals: saved without its subjects")]
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """From the first entry to `end`."""
+
+    fit: Fit
+    start: float
+    end: float
+    label: str
+
+    @classmethod
+    def of(cls, fit: Fit, max_time: Any, labels: Any, default_end: float | None = None) -> Self:
+        start, end = fit.estimate.timeline.origin, fit.estimate.last_time
+        if max_time is not None:
+            end = float(read_times([max_time], "max_time")[0])
+        elif default_end is not None:
+            end = default_end
+        if np.isinf(end):
+            raise DataError("max_time must be finite. Pass the last time to draw.")
+        if end < start:
+            raise DataError(f"max_time={end:g} is before the first entry, at time {start:g}. Pass a later time.")
+        return cls(fit, start, end, readable(fit.design.roles.duration_col, labels))
+
+    @property
+    def steps(self) -> bool:
+        """Whether B, and so every curve that it gives, moves by jumps alone."""
+        return not self.fit.estimate.timeline.sloped
+
+    def times(self, most: int = 600) -> Floats:
+        """Enough times to draw B faithfully: as steps, or with lines if the timeline is sloped."""
+        timeline, ends = self.fit.estimate.timeline, self.fit.estimate.default_times()
+        ends = ends[ends <= self.end]
+        if len(ends) > most:
+            ends = ends[np.linspace(0, len(ends) - 1, most).astype(int)]
+        if timeline.sloped:
+            jumps = np.intersect1d(ends[ends > self.start], timeline.ends[timeline.widths[1:] == 0])
+            just_before = np.nextafter(jumps, 0) if len(jumps) <= most / 2 else ()  # upright, if the jump shows
+            ends = np.concatenate(
+                (ends, just_before, np.linspace(self.start, self.end, most // 4), timeline.starts[-1:])
+            )
+        return self._closed(ends)
+
+    def survival_times(self) -> Floats:
+        """With the drop to the cure level that the zero tail makes just after the last event."""
+        last = self.fit.estimate.susceptible_end
+        return self._closed(np.append(self.times(120), [last, np.nextafter(last, np.inf)]))
+
+    def variance_times(self, otherwise: Floats) -> Floats:
+        """The times of an interval: `otherwise`, unless the variance at that many would keep the user waiting."""
+        cheap = self.fit.variance is None or self.fit.variance.table_is_cheap
+        return otherwise if cheap else self.times(COSTLY_TIMES * (5 if self.steps else 4) // 5)
+
+    def rate_times(self, number: int) -> Floats:
+        """Half of them evenly spaced and half spaced as the events are, with both sides of each knot."""
+        estimate, timeline = self.fit.estimate, self.fit.estimate.timeline
+        knots = np.append(timeline.starts, timeline.ends[-1])[timeline.first_window - 1 :]
+        knots = np.minimum(knots, estimate.susceptible_end)
+        edges = np.concatenate((knots, np.nextafter(knots[knots > self.start], np.inf)))
+        quantiles = np.array([self.start, *estimate.event_deciles, estimate.last_event])
+        by_events = np.interp(np.linspace(0, 1, number // 2), np.linspace(0, 1, len(quantiles)), quantiles)
+        return self._closed(np.concatenate((np.linspace(self.start, self.end, number // 2), by_events, edges)))
+
+    def _closed(self, times: Floats) -> Floats:
+        times = np.union1d(times, self.fit.estimate.last_time)
+        return np.append(times[times < self.end], self.end)
+
+    def curve(self, times: Floats, values: Floats, colour: int, label: str | None, smooth: bool = False) -> list[Layer]:
+        """Solid within follow-up, and dashed past it."""
+        last, steps = self.fit.estimate.last_time, self.steps and not smooth
+        layers = [
+            Layer("estimate", times[times <= last], values[times <= last], colour=colour, label=label, steps=steps)
+        ]
+        if times[-1] > last:
+            layers.append(
+                Layer("extrapolated", times[times >= last], values[times >= last], colour=colour, steps=steps)
+            )
+        return layers
+
+    def past_follow_up(self) -> list[Layer]:
+        estimate = self.fit.estimate
+        if self.end <= estimate.last_time:
+            return []
+        label = f"past follow-up: {'extrapolated' if estimate.timeline.open_ended else 'held flat'}"
+        return [Layer("hatched", np.array([estimate.last_time, self.end]), label=label)]
+
+    def panel(self, layers: list[Layer], **settings: Any) -> Panel:
+        limits = (self.start, self.end if self.end > self.start else self.start + 1)
+        return Panel(layers, xlabel=self.label, xlim=limits, **settings)
