@@ -8,7 +8,7 @@ import numpy as np
 from lincure._support.types import Floats, Ints
 
 _ROUNDING = 1e-9  # years; so that 64.1 + 0.9 completes 65
-_BLOCK = 2000  # subjects
+_BLOCK = 10_000  # subjects
 
 
 @dataclass(frozen=True, eq=False)
