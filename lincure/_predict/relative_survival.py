@@ -1,0 +1,63 @@
+"""Relative survival without a model (Pohar Perme, Stare and Estève 2012, Biometrics 68:113).
+
+Each subject is weighted by one over its expected survival, to stand for those like it who have died of other causes.
+The estimate is then that of the mean of the subjects' own relative survival, which is what a fit's mean curve is too.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from lincure._life.grid import Expected
+from lincure._support.types import Bools, Floats, Ints
+
+_NODES = 200
+_LEAST_EFFECTIVE_SHARE = 0.1
+
+
+def pohar_perme(
+    expected: Expected, start: Floats, stop: Floats, event: Bools, weight: Floats, trim: bool = True
+) -> tuple[Floats, Floats]:
+    """Rising times from the origin, and the estimate just after each. The arguments have an entry for each row.
+
+    It is the weighted Kaplan-Meier estimate, which between exits grows as the weights of those at risk do. The weights
+    are exact at `_NODES` times, and straight between. With `trim` the curve ends once a few very old subjects hold so
+    much of the weight that the effective number at risk is a tenth of the real one: from there on it is noise.
+    """
+    nodes = np.linspace(expected.origin, stop.max(), _NODES)
+    times = np.unique(np.concatenate((nodes, stop, start[start > nodes[0]])))
+    entered, left = np.searchsorted(times, start, side="right") * (start > 0), np.searchsorted(times, stop)
+    factors, rows, early = np.ones(len(times)), np.arange(len(stop)), weight
+    at_once = event & (left == 0)
+    factors[0] = 1 - weight[at_once].sum() / weight[entered == 0].sum() if at_once.any() else 1.0
+
+    for before, after in pairwise(nodes):
+        first, last = np.searchsorted(times, [before, after])
+        early, rows = early[left[rows] > first], rows[left[rows] > first]
+        gain = replace(expected.subjects(rows), origin=before).cumulative_hazard(np.array([after]))[:, 0]
+        late = early * np.exp(gain)
+        present = entered[rows] <= last
+        if trim and _is_noise(weight[rows[present]], early[present]):
+            return times[: first + 1], np.cumprod(factors[: first + 1])
+        # The steps of this stretch end at times[first + 1 : last + 1]. A row is at risk from step `since` to `until`.
+        share, n_steps = (times[first : last + 1] - before) / (after - before), last - first
+        since, until = ((index[rows] - first - 1).clip(0, n_steps) for index in (entered, left))
+        level, rise = (_at_risk(since, until, part, n_steps) for part in (early, late - early))
+        dies = event[rows] & (until < n_steps)
+        deaths = np.bincount(until[dies], early[dies] + share[until[dies] + 1] * (late - early)[dies], n_steps)
+        anyone = _at_risk(since, until, np.ones(len(rows)), n_steps) > 0
+        surviving, opening = level + share[1:] * rise - deaths, level + share[:-1] * rise
+        np.divide(surviving.clip(0), opening, out=factors[first + 1 : last + 1], where=anyone)
+        early = late
+    return times, np.cumprod(factors)
+
+
+def _at_risk(since: Ints, until: Ints, weight: Floats, n_steps: int) -> Floats:
+    change = np.bincount(since, weight, n_steps + 2) - np.bincount(until + 1, weight, n_steps + 2)
+    return np.cumsum(change)[:n_steps]
+
+
+def _is_noise(count: Floats, weight: Floats) -> bool:
+    """Kish's effective size, for rows that stand for `count` subjects and have `weight` in all."""
+    return bool(weight.sum() ** 2 < _LEAST_EFFECTIVE_SHARE * count.sum() * (weight**2 / count).sum())
