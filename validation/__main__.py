@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from validation import bridge, jobs, report
-from validation.smcure_source import Smcure
+from validation.recorded import PEERS, Peer
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -15,9 +15,16 @@ def main(arguments: list[str] | None = None) -> int:
         "--out", type=Path, default=Path("output/validation"), metavar="DIR", help="default: %(default)s"
     )
     parser.add_argument(
-        "--require-live", action="store_true", help="fail where smcure's results would come from the record"
+        "--require-live", action="store_true", help="fail where a peer's results would come from its record"
     )
-    parser.add_argument("--record-smcure", action="store_true", help="run smcure live, rewrite its record, and stop")
+    for peer in PEERS:
+        parser.add_argument(
+            f"--record-{peer.package}",
+            action="append_const",
+            const=peer,
+            dest="record",
+            help=f"run {peer.package} live, rewrite its record, and stop",
+        )
     parser.add_argument("--jobs", type=int, default=-1, metavar="N", help="workers for the studies; default: all cores")
     parser.add_argument(
         "--only",
@@ -26,10 +33,10 @@ def main(arguments: list[str] | None = None) -> int:
         help="run only the jobs whose name holds this text, in any case; it may be repeated",
     )
     options = parser.parse_args(arguments)
-    if options.record_smcure:
+    if options.record:
         if options.only:
-            parser.error("the record is rewritten whole, so --record-smcure does not take --only")
-        return _record()
+            parser.error(f"a record is rewritten whole, so --record-{options.record[0].package} does not take --only")
+        return max(map(_record, options.record))
     if options.quick:
         work, scope = jobs.comparisons(), "This quick run leaves out the Monte Carlo studies."
     else:
@@ -52,18 +59,17 @@ def _matches(job: jobs.Job, text: str) -> bool:
     return text.casefold() in str(job).casefold()
 
 
-def _record() -> int:
+def _record(kind: type[Peer]) -> int:
     try:
-        smcure = Smcure()
+        peer = kind()
     except bridge.RUnavailableError as error:
         sys.exit(str(error))
-    if not smcure.live:
-        sys.exit("Recording needs smcure. In R: install.packages('smcure').")
-    result = report.run(
-        [job for job in jobs.comparisons() + jobs.studies(None) if job.group == jobs.SMCURE], "", smcure
-    )
+    if not peer.live:
+        sys.exit(f"Recording needs a live run, and {kind.missing()}")
+    work = [job for job in jobs.comparisons() + jobs.studies(None) if job.peer is kind]
+    result = report.run(work, "", **{kind.package: peer})  # type: ignore[arg-type]
     if result.passed:
-        smcure.write_record()
+        peer.write_record()
     print(f"\n{result}\nThe record was {'rewritten' if result.passed else 'left as it was'}.")
     return 0 if result.passed else 1
 

@@ -13,13 +13,15 @@ from lincure import AdditiveCureFitter, simulate
 from validation import bridge
 
 SEED = 20201125
-CONSTANT, ENTRY = "constant effects", "late entry or several rows a subject"
+CONSTANT, ENTRY, BACKGROUND = "constant effects", "late entry or several rows a subject", "background mortality"
+RATE = "(rate)"
 
 
 @dataclass(frozen=True)
 class Case:
-    """A frame with `time` and `event`, perhaps `(weight)`, `(cluster)`, `(entry)` and `(id)`, and each part's columns.
+    """A frame with `time` and `event`, and each part's columns.
 
+    The frame may have `(weight)`, `(cluster)`, `(entry)`, `(id)`, and `(rate)` for the background rate at exit.
     lincure is given the frame. The peers are given matrices built here, without lincure's help.
     """
 
@@ -54,15 +56,16 @@ class Case:
 
     @property
     def extensions(self) -> set[str]:
-        return {name for name, used in ((CONSTANT, self.constant), (ENTRY, self.entry is not None)) if used}
+        used = {CONSTANT: self.constant, ENTRY: self.entry is not None, BACKGROUND: RATE in self.frame}
+        return {name for name in used if used[name]}
 
     def matrix(self, columns: list[str]) -> NDArray:
         """The design without its intercept, with factors in treatment coding."""
         parts = [pd.get_dummies(self.frame[[name]], drop_first=True).to_numpy(dtype=float) for name in columns]
         return np.hstack([np.zeros((len(self.frame), 0)), *parts])
 
-    def fit(self, **options: Any) -> AdditiveCureFitter:
-        """Weights are sampling weights, which is how timereg reads them."""
+    def fit(self, *, weight_type: str = "sampling", **options: Any) -> AdditiveCureFitter:
+        """By default weights are sampling weights, which is how timereg reads them."""
         options.setdefault("tail", self.tail if options.get("cure", True) else "free")
         terms = [f"const(`{name}`)" if name in self.constant else f"`{name}`" for name in self.latency]
         return AdditiveCureFitter(**options).fit(
@@ -72,10 +75,11 @@ class Case:
             incidence=self.incidence,
             latency=" + ".join(terms) if set(self.constant) & set(self.latency) else self.latency,
             weights_col="(weight)" if "(weight)" in self.frame else None,
-            weight_type="sampling",
+            weight_type=weight_type,
             cluster_col="(cluster)" if "(cluster)" in self.frame else None,
             entry_col="(entry)" if "(entry)" in self.frame else None,
             id_col="(id)" if "(id)" in self.frame else None,
+            **({"background": RATE} if RATE in self.frame else {}),
         )
 
     def without(self, *columns: str) -> "Case":
@@ -195,8 +199,24 @@ def _heart(*constant: str) -> Case:
     return Case(frame, [], ["age", "surgery", "transplant"], constant=list(constant))
 
 
-def _colon() -> Case:
-    colon = bridge.read_data("survival", "colon").query("etype == 1")
+def _registry(n: int, *constant: str, late: bool = False) -> Case:
+    """With `late`, two in three would enter during the first year, and those who die before that are never seen."""
+    frame = rounded(simulate.registry_design(n, "constant", 10, SEED)).rename(columns={"rate": RATE})
+    if late:
+        entry = np.random.default_rng(SEED + 1).uniform(-0.5, 1, n).clip(min=0).round(7)
+        frame = frame.assign(**{"(entry)": entry})[frame["time"] > entry]
+    return Case(frame, ["arm", "x"], ["arm", "z"], constant=list(constant))
+
+
+def _colon_deaths() -> Case:
+    """The rates are the registry design's, so that the peer's input does not rest on lincure's life tables."""
+    case = _colon(event_type=2)
+    rate = 0.015 * 2 ** ((case.frame["age"] + case.frame["time"] - 60) / 8)
+    return replace(case, frame=case.frame.assign(**{RATE: rate.round(7)}), latency=["node4"])
+
+
+def _colon(event_type: int = 1) -> Case:
+    colon = bridge.read_data("survival", "colon").query(f"etype == {event_type}")
     rx = pd.Categorical(colon["rx"], ["Obs", "Lev", "Lev+5FU"])
     terms = ["rx", "node4", "sex", "age"]
     return Case(colon.assign(time=colon["time"] / 365.25, event=colon["status"], rx=rx), terms, terms)
@@ -252,6 +272,13 @@ BUILDERS: dict[str, Callable[[], Case]] = {
     "start-stop rows with const()": lambda: _switch("on"),
     "start-stop rows with const() and clusters": _switch_in_clusters,
     "heart with const()": lambda: _heart("surgery", "transplant"),
+    "colon deaths": _colon_deaths,
+    "registry": lambda: _registry(1000),
+    "registry with late entry": lambda: _registry(1000, late=True),
+    "small registry": lambda: _registry(120),
+    "small registry with late entry": lambda: _registry(150, late=True),
+    "small registry with const()": lambda: _registry(120, "z"),
+    "small registry with late entry and const()": lambda: _registry(150, "z", late=True),
 }
 
 

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
+from lincure._support.warn import collecting_warnings
 from validation import bridge, cases
 from validation.checks import aalen, extended, incidence, public_fits, python_peers, root
+from validation.recorded import Peer, Smcure
 from validation.results import Check, failure, not_run
-from validation.smcure_source import Smcure
 from validation.studies import coverage, extensions, follow_up, null_tests, recovery, residual_test, smcure_gap, visits
 
 AALEN = "1. With π ≡ 1, the estimator is Aalen's"
@@ -16,6 +18,7 @@ ROOT = "3. R confirms the whole root"
 LIFELINES = "4. Special cases that lifelines fits"
 STUDIES = "5. Simulation studies"
 PUBLIC = "6. Public data give a fit, or advice that does"
+BACKGROUND = "7. Background mortality"
 
 _REAL = ("colon", "nwtco", "melanoma", "e1684")
 _WEIGHTED = ("weights", "clusters", "weights, clusters and a factor")
@@ -42,6 +45,10 @@ _COMPARISONS: list[tuple[str, Callable[..., list[Check]], tuple[str, ...]]] = [
     (LIFELINES, python_peers.exponential_mixture, ("trial design", *_REAL)),
     (LIFELINES, python_peers.aalen_fitter, ("paper design", "colon")),
 ]
+_PEER_OF: dict[object, type[Peer]] = {
+    incidence.where_models_coincide: Smcure,
+    incidence.where_models_differ: Smcure,
+}
 # The comparisons that allow for an extension of the model. On a user's data that have it, no other is run.
 _ALLOW_FOR: dict[str, set[object]] = {
     cases.ENTRY: {extended.against_timereg_with_const_or_entry, aalen.against_survfit},
@@ -60,25 +67,28 @@ _ALLOW_FOR: dict[str, set[object]] = {
 
 @dataclass(frozen=True)
 class Job:
-    """`work` is given the source of smcure's answers."""
+    """`work` is given the source of `peer`'s answers, or `None` if it needs no peer that may be recorded."""
 
     group: str
     case: str
     name: str
-    work: Callable[[Smcure], list[Check]]
+    work: Callable[[Any], list[Check]]
+    peer: type[Peer] | None = None
 
     def __str__(self) -> str:
         return f"{self.name}, {self.case}"
 
-    def run(self, smcure: Smcure) -> list[Check]:
-        """A job that raises has failed, and the others still run."""
+    def run(self, *peers: Peer) -> list[Check]:
+        """A job that raises has failed, and the others still run. A peer that is not given is live if it can be."""
+        peer = self.peer and (next((each for each in peers if isinstance(each, self.peer)), None) or self.peer())
         try:
-            checks = self.work(smcure)
+            with collecting_warnings():  # a comparison is of numbers, whether or not the model suits the data
+                checks = self.work(peer)
         except bridge.RUnavailableError:
             raise
         except Exception as error:
             checks = [failure(self.name, f"{type(error).__name__}: {error}")]
-            checks[0].source = smcure.source if self.group == SMCURE else "live"
+            checks[0].source = peer.source if peer else "live"
         for check in checks:
             check.group, check.case = self.group, self.case
         return checks
@@ -89,14 +99,14 @@ def _comparison(
 ) -> Job:
     label = function.__name__.replace("_", " ")
 
-    def work(smcure: Smcure) -> list[Check]:
+    def work(peer: Peer | None) -> list[Check]:
         if (case := load()) is None:
             return [not_run(label, "These data come with smcure, which is not installed.")]
         if unmet := sorted(extension for extension in case.extensions if function not in _ALLOW_FOR[extension]):
             return [not_run(label, f"This comparison does not allow for {', nor for '.join(unmet)}.")]
-        return function(case, smcure, name) if group == SMCURE else function(case)
+        return function(case, peer, name) if peer else function(case)
 
-    return Job(group, name, label, work)
+    return Job(group, name, label, work, _PEER_OF.get(function))
 
 
 def comparisons() -> list[Job]:
@@ -128,7 +138,7 @@ def studies(n_jobs: int | None, samples: int | None = None) -> list[Job]:
 
     cells = [(design, method) for design in ("paper", "trial") for method in _METHODS]
     return [
-        Job(SMCURE, "both models true", "gap study", smcure_gap.study),
+        Job(SMCURE, "both models true", "gap study", smcure_gap.study, Smcure),
         *(job(f"{design} design, {method}", "recovery", recovery.study, design, method) for design, method in cells),
         *(
             job(f"{design} design, {method}, coverage", "coverage study", coverage.study, design, method)

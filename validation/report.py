@@ -19,8 +19,8 @@ import lincure
 from validation import bridge
 from validation.cases import SEED
 from validation.jobs import Job
+from validation.recorded import PEERS, Peer
 from validation.results import Check, failure
-from validation.smcure_source import Smcure
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Report:
         return (
             f"{'PASS' if self.passed else 'FAIL'}: {counts['pass']} checks pass and {counts['fail']} fail; "
             f"{counts['shown']} tables are shown without a verdict, and {counts['not run']} comparisons were not run. "
-            + (f"{recorded} rows use recorded smcure results." if recorded else "No row uses recorded results.")
+            + (f"{recorded} rows use a peer's recorded results." if recorded else "No row uses recorded results.")
         )
 
     def __str__(self) -> str:
@@ -70,7 +70,13 @@ class Report:
 
 
 def run(
-    jobs: list[Job], scope: str, smcure: Smcure | None = None, *, require_live: bool = False, progress: bool = True
+    jobs: list[Job],
+    scope: str,
+    smcure: Peer | None = None,
+    flexsurvcure: Peer | None = None,
+    *,
+    require_live: bool = False,
+    progress: bool = True,
 ) -> Report:
     """Run every job, whatever fails. Without R the report has one failed row, which says how to set R up."""
     about: dict[str, Any] = {"commit": _commit(), "seed": SEED, "platform": f"{platform.system()} {platform.machine()}"}
@@ -82,15 +88,15 @@ def run(
         about["versions"] |= bridge.versions()
     except bridge.RUnavailableError as error:
         return Report(scope, [replace(failure("R is available", str(error)), group="Set-up", case="R")], about)
-    smcure = smcure or Smcure()
-    if not smcure.live:
-        about["smcure recorded with"] = smcure.versions
+    needed = {job.peer for job in jobs}
+    peers = [given or kind() for kind, given in zip(PEERS, (smcure, flexsurvcure), strict=True) if kind in needed]
+    about |= {f"{peer.package} recorded with": peer.versions for peer in peers if not peer.live}
     checks: list[Check] = []
     for number, job in enumerate(jobs, 1):
         started = time.perf_counter()
-        found = job.run(smcure)
-        if require_live:
-            found = [_refuse_recorded(check) if check.source == "recorded" else check for check in found]
+        found = job.run(*peers)
+        if require_live and job.peer:
+            found = [_refuse_recorded(check, job.peer) if check.source == "recorded" else check for check in found]
         checks += found
         if progress:
             outcome = ", ".join(dict.fromkeys(f"{check.status} ({check.source})" for check in found))
@@ -98,10 +104,8 @@ def run(
     return Report(scope, sorted(checks, key=lambda check: check.group), about)
 
 
-def _refuse_recorded(check: Check) -> Check:
-    refused = failure(
-        check.name, "This needs a live smcure, and it is not installed. In R: install.packages('smcure')."
-    )
+def _refuse_recorded(check: Check, peer: type[Peer]) -> Check:
+    refused = failure(check.name, f"This needs a live run, and {peer.missing()}")
     return replace(refused, group=check.group, case=check.case, source=check.source)
 
 

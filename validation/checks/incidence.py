@@ -7,8 +7,8 @@ import pandas as pd
 
 from validation.cases import Case
 from validation.figures import overlay
+from validation.recorded import Smcure
 from validation.results import Check, Tolerance, agreement, not_run
-from validation.smcure_source import Smcure
 
 COINCIDE = Tolerance(1e-8, "Both solve the same equations, but smcure's EM stops a little short of the root.")
 

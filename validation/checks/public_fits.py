@@ -1,13 +1,13 @@
 """Every public data set gives a fit, or an error each of whose remedies gives one."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lincure import AdditiveCureFitter, LincureError, LincureWarning
+from lincure import AdditiveCureFitter, LincureError
+from lincure._support.warn import collecting_warnings
 from validation.public_data import DATA_SETS, DataSet
 from validation.results import Check, Tolerance
 
@@ -18,8 +18,7 @@ _OPTIONS = AdditiveCureFitter().get_params().keys()
 def _fit(frame: pd.DataFrame, settings: dict[str, Any]) -> AdditiveCureFitter:
     """`settings` mixes the arguments of the constructor and of `fit`, as a remedy does."""
     options = {name: value for name, value in settings.items() if name in _OPTIONS}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LincureWarning)
+    with collecting_warnings():
         model = AdditiveCureFitter(**options).fit(
             frame, **{name: settings[name] for name in settings.keys() - _OPTIONS}
         )

@@ -1,6 +1,5 @@
 """The simulation designs, with their true values."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,13 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit
 
-from lincure import AdditiveCureFitter, LincureWarning, simulate
+from lincure import AdditiveCureFitter, simulate
+from lincure._support.warn import collecting_warnings
 
 
 def fit_quietly(frame: pd.DataFrame, arguments: dict[str, Any], **options: Any) -> AdditiveCureFitter:
     """Fit `time` and `event` without lincure's warnings: the studies count what those would say."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LincureWarning)
+    with collecting_warnings():
         return AdditiveCureFitter(**options).fit(frame, "time", "event", **arguments)
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 
 from lincure import simulate
 from validation.cases import SEED, Case, rounded
+from validation.recorded import Smcure
 from validation.results import Check, Tolerance
-from validation.smcure_source import Smcure
 
 SAMPLES = 30
 SIZES = (100, 400, 1600)
