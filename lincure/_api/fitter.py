@@ -98,17 +98,7 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         self.n_sim = n_sim
         self.n_jobs = n_jobs
         self.random_state = random_state
-        self._options(background=knots is not None)  # whether there is one is known only in `fit`
-
-    def _options(self, background: bool) -> Options:
-        """The checked settings, with the method chosen if it was left open."""
-        if background and self.method == "nonparametric" and self.knots is None:
-            raise DataError(
-                'background needs the slope of B, so it does not work with method="nonparametric". Leave method out, '
-                'or pass method="piecewise".'
-            )
-        default = "piecewise" if background else "nonparametric"
-        return Options(**self.get_params() | {"method": default if self.method is None else self.method})
+        Options(**self.get_params())
 
     def fit(
         self,
@@ -157,7 +147,7 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
             ConvergenceError: No finite root was found.
         """
         self._result = None
-        options = self._options(background is not None)
+        options = Options(**self.get_params()).for_data(background is not None)
         require_choice("weight_type", weight_type, ("frequency", "sampling"))
         require_choice("missing", missing, ("raise", "drop"))
         rates = None if background is None else read_background(background, Frame.read(df)[duration_col])

@@ -117,6 +117,8 @@ class Prepared:
     """For each of the sample's subjects, the position in `frame` of its last row before follow-up is cut."""
     n_dropped: int
     notes: list[str]
+    histories: Histories
+    """Those of `frame`."""
     owner: Ints | None = None
     """With `id_col`, that position for each row of `frame`."""
     outside: Rows | None = None
@@ -208,13 +210,12 @@ def prepare(
         sampling=roles.sampling,
         n_constant=z_encoder.n_constant,
         spells=spells,
+        background=background.at_exit(frame, histories)[last] if background else None,
     )
-    if background:
-        sample = replace(sample, background=background.at_exit(frame, histories)[last])
     owner = None if roles.id_col is None else histories.last[histories.subject]
     design = Design(roles, x_encoder, z_encoder, missing, background)
     outside = None if len(last) == len(histories.last) else _outside(design, sample, frame, histories, last)
-    return Prepared(design, sample, frame, last, len(given) - len(complete), notes, owner, outside)
+    return Prepared(design, sample, frame, last, len(given) - len(complete), notes, histories, owner, outside)
 
 
 def _ever_at_risk(frame: Frame, histories: Histories, roles: Roles) -> tuple[Frame, Histories]:

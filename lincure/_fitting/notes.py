@@ -10,15 +10,14 @@ from lincure._risk.risk_sets import RiskSets
 from lincure._sample.sample import Sample
 from lincure._support.types import Floats
 from lincure._support.warn import warn
-from lincure.errors import DataWarning, SeparationWarning
+from lincure.errors import SeparationWarning
 
-_THIN = 10  # subjects at risk at an event, below which one event moves the cumulative hazard by 0.1 or more
 _EXTREME = 4.0  # in log odds
 _WILD = 10.0  # a standard error in log odds; the interval for the odds ratio then spans 17 powers of ten
 
 
 def risk_set_notes(risk_sets: RiskSets, options: Options) -> list[str]:
-    """Remarks for the summary. Thin early risk sets can ruin every later estimate, so they warn too."""
+    """Remarks for the summary."""
     sample, notes = risk_sets.sample, []
     if options.min_events == "auto" and not sample.cure and risk_sets.rules.min_events:
         notes.append(
@@ -30,35 +29,15 @@ def risk_set_notes(risk_sets: RiskSets, options: Options) -> list[str]:
             "The data show no plateau: the longest time is an event. Firth's penalty gives a cured fraction above 0 "
             "on any data, so this fit is no evidence of cure."
         )
-    if sample.spells is None:
-        return notes
-    if unused := risk_sets.unused_events():
+    if sample.spells and (unused := risk_sets.unused_events()):
         notes.append(
             f"The risk sets of {unused} events are singular, so under timereg's rule those events move nothing. "
             "min_events=1 uses them."
         )
-    if (first_entry := sample.entry.min()) > 0:
+    if sample.origin > 0:
         subject = "cure and survival are" if sample.cure else "survival is"
-        notes.append(f"Nobody is at risk before time {first_entry:.4g}, so {subject} conditional on reaching it.")
-    if thin := _thin_early_times(risk_sets):
-        notes.append(
-            f"With late entry, fewer than {_THIN} are at risk at {thin[0]} of the early event times (up to time "
-            f"{thin[1]:.4g}). Their large jumps stay in every later estimate. To start later, raise the earlier "
-            "entries to that time and leave out the rows that end by then."
-        )
-        warn(notes[-1], DataWarning)
+        notes.append(f"Nobody is at risk before time {sample.origin:.6g}, so {subject} conditional on reaching it.")
     return notes
-
-
-def _thin_early_times(risk_sets: RiskSets) -> tuple[int, float] | None:
-    """How many event times before the largest risk set have a thin one, and the last of them."""
-    sample, spells = risk_sets.sample, risk_sets.sample.all_spells
-    times, count = np.unique(sample.time[sample.event]), sample.count[spells.subject]
-    joins = np.searchsorted(times, spells.start, side="right") * (spells.start > 0)
-    leaves = np.searchsorted(times, spells.stop, side="right")
-    at_risk = np.cumsum(np.bincount(joins, count, len(times) + 1) - np.bincount(leaves, count, len(times) + 1))
-    thin = np.flatnonzero(at_risk[: np.argmax(at_risk)] < _THIN)
-    return (len(thin), float(times[thin[-1]])) if len(thin) else None
 
 
 def separation_notes(sample: Sample, gamma: Floats, variance: Uncertainty | None) -> list[str]:

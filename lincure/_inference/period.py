@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lincure._risk.risk_sets import RiskSets
-from lincure._support.types import Floats, Ints
+from lincure._support.types import Bools, Floats, Ints
 
 _AT_RISK = 30
 _AT_RISK_EACH = 5  # for each column, where that is more
@@ -16,42 +16,83 @@ _STRIDE = 0.7  # the share of the subjects who are left from one look at the ris
 
 
 def trusted_period(risk_sets: RiskSets, u: Floats) -> Floats:
-    """Three rows, with an entry for each varying column.
+    """Three rows, or with late entry four, with an entry for each varying column.
 
     They are the time by which the term's error has lost most of its skew, its standard error then if everyone had the
-    same hazard, and the last time before its risk sets become too thin.
+    same hazard, the last time before its risk sets become too thin, and the time by which they have filled.
 
     A subject counts by its chance of being susceptible. A limit is never more than half of what the fullest risk set
     holds, so that a small sample or a rare level keeps a period.
     """
     sample, timeline, marks = risk_sets.sample, risk_sets.timeline, risk_sets.steps.marks
     count = sample.count * (sample.event | ~risk_sets.rules.cured_by(sample.time, sample.last_event))
-    expected = count * u
+    expected, late = count * u, sample.spells is not None
     susceptible = marks.at_risk(expected, len(timeline))
     at_risk = _effective_at_risk(risk_sets, expected, susceptible)
     susceptible = np.maximum(susceptible, 1.0)
     least = min(max(_AT_RISK, _AT_RISK_EACH * sample.n_varying), at_risk.max() / 2)
-    first, last = np.flatnonzero(at_risk >= least)[[0, -1]]
+    enough = (at_risk >= least) & (_unbroken(risk_sets, at_risk, least) if late else True)
+    first, last = np.flatnonzero(enough)[[0, -1]]
 
     looks = np.unique(np.clip(np.append(_looks(risk_sets, count), last), first, last))
     look = cache(_Looker(risk_sets, u))
     informing, unskewed, spread = np.array([look(cell) for cell in looks]).transpose(1, 2, 0)
     latest = np.maximum(np.searchsorted(looks, np.arange(last + 1), side="right") - 1, 0)
-    hazard = (np.bincount(marks.cell, marks.spread(count) * marks.event, len(at_risk)) / susceptible)[: last + 1]
-    shrunk = susceptible[: last + 1] / susceptible[looks[latest]]
+    events = np.bincount(marks.cell, marks.spread(count) * marks.event, len(at_risk))[: last + 1]
+    hazard, shrunk = events / susceptible[: last + 1], susceptible[: last + 1] / susceptible[looks[latest]]
 
-    ends, period = np.append(0.0, timeline.ends), np.empty((3, sample.n_varying))
+    ends, period = np.append(timeline.origin, timeline.ends), np.empty((4, sample.n_varying))
     for j, size in enumerate(informing):
         needed = min(_INFORMING, size.max() / 2) - 1e-6
-        thin = np.flatnonzero((size < needed) & (looks > looks[np.argmax(size >= size.max() - 1e-6)]))
-        good, bad = looks[[thin[0] - 1, thin[0]]] if len(thin) else (last, last)
-        while bad - good > 1:
-            middle = (good + bad) // 2
-            good, bad = (middle, bad) if look(middle).informing[j] >= needed else (good, middle)
-        settled = min(np.searchsorted(np.cumsum(hazard * shrunk * unskewed[j, latest]), _SETTLING_EVENTS - 1e-6), good)
-        variance = (hazard / shrunk * spread[j, latest])[: settled + 1].sum()
-        period[:, j] = ends[settled], np.sqrt(variance), ends[good]
-    return period
+        thin, peak = np.flatnonzero(size < needed), np.argmax(size >= size.max() - 1e-6)
+
+        def edge(good: int, bad: int, j: int = j, needed: float = needed) -> int:
+            """The cell nearest to `bad` in which enough inform the term, by bisection."""
+            while abs(bad - good) > 1:
+                middle = (good + bad) // 2
+                good, bad = (middle, bad) if look(middle).informing[j] >= needed else (good, middle)
+            return good
+
+        before, after = thin[thin < peak], thin[thin > peak]
+        closes, opens = edge(*looks[[after[0] - 1, after[0]]]) if len(after) else last, 1
+        if late:
+            filled = edge(*looks[[before[-1] + 1, before[-1]]]) if len(before) else first
+            opens = min(max(filled, _first_move(risk_sets, j)), closes)
+        since = np.arange(last + 1) >= opens
+        settled = np.searchsorted(np.cumsum(since * hazard * shrunk * unskewed[j, latest]), _SETTLING_EVENTS - 1e-6)
+        if opens > 1:  # as from the origin, a term waits for a tenth of the events
+            settled = max(settled, np.searchsorted(np.cumsum(since * events), events[opens:].sum() / 10))
+        settled = min(settled, closes)
+        variance = (since * hazard / shrunk * spread[j, latest])[: settled + 1].sum()
+        period[:, j] = ends[settled], np.sqrt(variance), ends[closes], _opening_time(risk_sets, opens)
+    return period if late else period[:3]
+
+
+def _unbroken(risk_sets: RiskSets, at_risk: Floats, least: float) -> Bools:
+    """(m + 1,): the cells that no lull parts from the fullest. With few or none at risk, B is wild or level."""
+    spells, timeline = risk_sets.sample.all_spells, risk_sets.timeline
+    starts, stops = np.sort(spells.start), np.sort(spells.stop)
+    resumes = starts[1:][starts[1:] > stops[:-1]]  # all who had entered have left
+    breaks = at_risk < least / 3
+    stretch = np.cumsum(breaks) + np.searchsorted(resumes, np.append(timeline.origin, timeline.ends))
+    return stretch == stretch[np.argmax(at_risk)]
+
+
+def _first_move(risk_sets: RiskSets, term: int) -> int:
+    """The first cell in which a term is estimated. Under the guard, the intercept carries the effects too."""
+    moves = risk_sets.steps.layout.moves[1:]
+    return 1 + int(np.argmax(moves[:, term] & moves[:, min(1, moves.shape[1] - 1) :].any(axis=1)))
+
+
+def _opening_time(risk_sets: RiskSets, cell: int) -> float:
+    """Where the hazard of `cell` starts to accrue. A jump's does at the event before, or as its subjects enter."""
+    timeline, spells = risk_sets.timeline, risk_sets.sample.all_spells
+    if timeline.widths[cell]:
+        return float(timeline.starts[cell - 1])
+    time, ends = timeline.ends[cell - 1], np.append(timeline.origin, timeline.ends)
+    before = ends[ends < time].max(initial=timeline.origin)
+    entries = spells.start[(spells.start < time) & (spells.stop >= time)]
+    return float(max(before, np.median(entries) if len(entries) else before))
 
 
 def _effective_at_risk(risk_sets: RiskSets, count: Floats, plain: Floats) -> Floats:
@@ -71,10 +112,16 @@ def _effective_at_risk(risk_sets: RiskSets, count: Floats, plain: Floats) -> Flo
 
 
 def _looks(risk_sets: RiskSets, count: Floats) -> Ints:
-    """Cells that lie ever closer as the subjects run out."""
+    """Cells that lie ever closer as the subjects run out; and with late entry, back towards the first to enter."""
+    sample, timeline = risk_sets.sample, risk_sets.timeline
     to_come = np.cumsum(count[::-1])[::-1]
     left = to_come[0] * _STRIDE ** np.arange(1 - np.log(to_come[0]) / np.log(_STRIDE))
-    return risk_sets.timeline.locate(risk_sets.sample.time[np.searchsorted(-to_come, -left, side="right") - 1])[0]
+    cells = timeline.locate(sample.time[np.searchsorted(-to_come, -left, side="right") - 1])[0]
+    if sample.spells is None:
+        return cells
+    order = np.argsort(sample.entry)
+    entered = sample.entry[order[np.searchsorted(np.cumsum(count[order]), left - 1e-6)]]
+    return np.concatenate(([0], cells, timeline.locate(entered)[0] + 1))
 
 
 class _Look(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 
 from lincure._inference.base import Uncertainty
 from lincure._inference.grid import GRID, overshoot, spaced
+from lincure._inference.thin_jumps import apart_from_thin_jumps
 from lincure._model.estimate import Estimate
 from lincure._support.memory import require_memory
 from lincure._support.types import Floats, Ints
@@ -16,7 +17,10 @@ _MAX_SKEW = 0.25
 
 @dataclass(frozen=True)
 class Suprema:
-    """Supremum statistics for each latency term, from time 0 to its `end`. A band holds no further.
+    """Supremum statistics for each latency term, from its `start` to its `end`. A band holds no further.
+
+    `start` is `None` without late entry, and is then the origin. B stands here for its change since `start`, and t for
+    the time since then, so that thin early risk sets play no part.
 
     `observed` is (2, q) and `simulated` (2, q, draws). The first statistic is sup |B(t)| / s(t), where s is the
     standard error but at least `floor`. The second is sup w(t) |B(t) - bt|, with Hall and Wellner's weight
@@ -28,6 +32,7 @@ class Suprema:
     simulated: Floats
     floor: Floats
     end: Floats
+    start: Floats | None = None
 
     def p_values(self) -> Floats:
         return (1 + (self.simulated >= self.observed[:, :, None]).sum(axis=2)) / (1 + self.simulated.shape[2])
@@ -39,23 +44,36 @@ class Suprema:
 
 def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int, seed: int) -> Suprema:
     """The estimate is read at all times. The draws are read on a grid, and make up for what lies between its points."""
-    timeline, varying = estimate.timeline, estimate.n_varying
-    back = estimate.z_basis.back[:varying]
-    settling, least, end = estimate.tested_period()
-    times = timeline.checkpoints()
+    timeline, varying, uncertainty = estimate.timeline, estimate.n_varying, apart_from_thin_jumps(uncertainty)[0]
+    start, settling, least, end = _tested_period(estimate)
+    since = np.full(varying, timeline.origin) if start is None else start
+    waits = since > timeline.origin
+    times = np.union1d(timeline.checkpoints(), since[waits])
     times = times[: max(1, np.searchsorted(times, end.max(), side="right"))]
-    counts, path = np.searchsorted(times, end, side="right"), timeline.at(estimate.path, times)
-    grid = np.arange(len(times))
+    opens, closes = np.searchsorted(times, since) * waits, np.searchsorted(times, end, side="right")
+    path, grid = timeline.at(estimate.path, times), np.arange(len(times))
     if len(times) > GRID:
-        grid = np.union1d(spaced(path[:, :varying], GRID), counts[counts > 0] - 1)
+        grid = np.union1d(spaced(path[opens.min() :, :varying], GRID) + opens.min(), [*closes[closes > 0] - 1, *opens])
 
-    if uncertainty.table_is_cheap:
-        variance, known = uncertainty.covariance(times)[0], np.arange(len(times))
+    def terms_of(values: Floats, rows: Ints) -> Floats:
+        """From working columns (rows, q, R) to each term's change since its start, and last the mean hazard's."""
+        reading = np.vstack((estimate.z_basis.back[:varying], np.eye(1, values.shape[1])))
+        changes = reading @ values
+        for j, term in enumerate([*range(varying), 0]):
+            if waits[term]:
+                row = np.searchsorted(rows, opens[term])
+                changes[row:, j] -= changes[row, j].copy()
+                changes[:row, j] = 0.0
+        return changes
+
+    if uncertainty.table_is_cheap and not waits.any():
+        known, variance = np.arange(len(times)), uncertainty.covariance(times)[0]
+        columns = estimate.z_basis.standard_errors(variance)[:, :varying], variance[:, 0] @ estimate.z_basis.back[0]
     else:
-        plain = uncertainty.draws_at(times[grid], n_draws, seed, corrected=False)
-        variance, known = sum((value @ value.swapaxes(1, 2) for value in plain), np.zeros(())) / n_draws, grid
-    columns = np.column_stack((estimate.z_basis.standard_errors(variance)[:, :varying], variance[:, 0] @ back[0]))
-    *errors, with_level = (np.interp(np.arange(len(times)), known, column) for column in columns.T)
+        plain = (terms_of(values, grid) for values in uncertainty.draws_at(times[grid], n_draws, seed, corrected=False))
+        known, variance = grid, _second_moments(plain)
+        columns = np.sqrt(np.einsum("taa->ta", variance)[:, :varying]), variance[:, 0, -1]
+    *errors, with_level = (np.interp(np.arange(len(times)), known, column) for column in np.column_stack(columns).T)
     # After a handful of events B / se is far from normal, so the band is never narrower than it is a little later.
     settled = np.minimum(np.searchsorted(times, settling), len(times) - 1)
     floor = np.array([error[: last + 1].max() for error, last in zip(errors, settled, strict=True)])
@@ -67,33 +85,61 @@ def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int,
     # Standard errors rise and fall with the mean cumulative hazard, the working intercept. So the intercept has its
     # smallest standard errors just when it is underestimated, and its draws must share that skew. For an effect the
     # estimated skew is mostly noise that grows with the estimate, and would keep a test from rejecting.
-    level = np.maximum.accumulate(path[:, 0])
+    *estimated, level = terms_of(path[:, :, None], np.arange(len(times)))[:, :, 0].T
+    level = np.maximum.accumulate(level)
     skew = np.clip(with_level * precision[0] / np.maximum(level, max(level[settled[0]], 1e-12)), -_MAX_SKEW, _MAX_SKEW)
 
-    draws: Iterable[Floats] = (boost * (back @ values) for values in uncertainty.draws_at(times[grid], n_draws, seed))
+    draws: Iterable[Floats] = (
+        boost * terms_of(values, grid)[:, :varying] for values in uncertainty.draws_at(times[grid], n_draws, seed)
+    )
     missed: Floats = np.zeros((len(grid), varying))
     if len(grid) < len(times):
         require_memory(len(grid) * varying * n_draws, "The draws for the bands and tests", "Lower n_sim.")
         draws = list(draws)
         missed = overshoot(draws, grid)
     terms = {
-        j: _Term(times[: counts[j]], grid, precision[j], np.median(scale[j, : counts[j]]))
-        for j in np.flatnonzero(counts)
+        j: _Term(
+            np.maximum(times[: closes[j]] - since[j], 0.0),
+            grid,
+            precision[j],
+            np.median(scale[j, opens[j] : closes[j]]),
+        )
+        for j in np.flatnonzero(closes > opens)
     }
     observed, simulated = np.zeros((2, varying)), []
     for j, term in terms.items():
-        observed[:, j] = term.observed(path @ back[j])
+        observed[:, j] = term.observed(estimated[j])
     for values in draws:
         simulated.append(np.zeros((2, *values.shape[1:])))
         for j, term in terms.items():
             simulated[-1][:, j] = term.simulated(values[:, j], missed[:, j], None if j else skew)
     # A single window is a straight line, up to rounding.
     observed, drawn = (values * (values > 1e-9) for values in (observed, np.concatenate(simulated, axis=2)))
-    return Suprema(observed, drawn, floor, end)
+    return Suprema(observed, drawn, floor, end, start)
+
+
+def _tested_period(estimate: Estimate) -> tuple[Floats | None, Floats, Floats, Floats]:
+    """For each term: where tests start, when its standard error settles, the least that is taken to be, and the end.
+
+    A term that settles later than the rest rests on few events. If they are fewer than expected, its standard
+    error is too small just when its estimate is far off, so it is not taken below what equal hazards would give.
+    """
+    assert estimate.trusted is not None
+    settling, pooled, thin, *start = estimate.trusted
+    end = np.minimum(np.minimum(estimate.frozen_after, estimate.effects_end), thin)
+    slow = settling >= np.minimum(estimate.settling_time, thin)
+    settling = np.minimum(np.maximum(settling, estimate.settling_time), end)
+    return np.minimum(start[0], end) if start else None, settling, pooled * slow, end
+
+
+def _second_moments(draws: Iterable[Floats]) -> Floats:
+    """(times, k, k), from batches (times, k, R)."""
+    sums, sizes = zip(*((values @ values.swapaxes(1, 2), values.shape[2]) for values in draws), strict=True)
+    return np.sum(sums, axis=0) / sum(sizes)
 
 
 class _Term:
-    """One term's two statistics, over the `times` of its period."""
+    """One term's two statistics, up to the end of its period. `times` count from its start, and are 0 before it."""
 
     def __init__(self, times: Floats, grid: Ints, precision: Floats, middle: float) -> None:
         self._times, self._grid, self._precision = times, grid[grid < len(times)], precision[: len(times)]

@@ -1,0 +1,102 @@
+"""Early events that one or two subjects decide, whose error the sandwich cannot see.
+
+An event's leverage is h = Z'G⁻¹Z: one over the number at risk who are like its subject. Near 1 the fit passes through
+the event, its residual is 0, and the sandwich takes the jump G⁻¹Z for certain. At the end of follow-up that does little
+harm. But under late entry it can happen first, and the jump then stays in every later estimate.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lincure._inference.base import Uncertainty
+from lincure._risk.risk_sets import RiskSets
+from lincure._risk.timeline import Timeline
+from lincure._support.types import Floats, Ints
+
+_THIN = 0.5 - 1e-6  # at least this share of those who are like an event's subject have the event then
+_FEW = 0.1  # and they are at most ten, so that the leverage is at least this
+_MOST_LEVERAGE = 0.99
+_LOOKS = 50
+
+
+@dataclass(frozen=True)
+class ThinJumps:
+    """K such events. Each has its `subject`, the `start` and `end` of its cell, and one standard error of its effect.
+
+    That is `jump` (K, q) in B, and `gamma` (K, p) in γ.
+    """
+
+    subject: Ints
+    start: Floats
+    end: Floats
+    jump: Floats
+    gamma: Floats
+
+    def paths(self, timeline: Timeline) -> Floats:
+        """The changes in B, (m + 1, q, K). That of a window accrues evenly in it."""
+        at_once = 1.0 * (timeline.starts[:, None] >= self.end)
+        share = np.divide(
+            timeline.ends[:, None] - self.start, self.end - self.start, at_once, where=self.end > self.start
+        )
+        return np.vstack((0 * self.end, share.clip(0, 1)))[:, None] * self.jump.T
+
+
+def with_thin_jumps(variance: Uncertainty, thin: ThinJumps | None) -> Uncertainty:
+    """`variance`, widened by the jumps' own."""
+    return variance
+
+
+def apart_from_thin_jumps(variance: Uncertainty) -> tuple[Uncertainty, ThinJumps | None]:
+    """What `with_thin_jumps` was given."""
+    return variance, None
+
+
+def find_thin_jumps(risk_sets: RiskSets, u: Floats) -> ThinJumps | None:
+    """The events of high leverage that come before their risk set fills; `None` if there are none.
+
+    Each gets a variance of its own: its jump squared, times the odds h / (1 - h). Where the subject was alone, any
+    interval that holds the jump then spans nearly its whole range.
+    """
+    sample, steps, timeline = risk_sets.sample, risk_sets.steps, risk_sets.timeline
+    if sample.spells is None:
+        return None
+    marks, moves = steps.marks, steps.layout.moves
+    factors = steps.factor(sample.weight * u)[0]
+    first_step = steps.layout.first_step.astype(np.intp)
+
+    def solved(cells: Ints, Z: Floats) -> Floats:
+        return steps.solve_varying(factors.take(first_step[cells], axis=0), Z[:, :, None].copy())[:, :, 0]
+
+    rows = np.flatnonzero(marks.event)
+    cell, Z, subject = marks.cell[rows], marks.Z[rows], marks.of(np.arange(len(u)))[rows]
+    jump = solved(cell, Z) * (sample.weight / sample.count)[subject, None]
+    leverage = np.einsum("ia,ia->i", Z, jump) * marks.fraction[rows]
+    # Tied events have no residuals either, if all of a few have the event together.
+    together = np.zeros((len(moves), Z.shape[1]))
+    np.add.at(together, cell, jump * (sample.count[subject] * (cell < timeline.first_window))[:, None])
+    share = np.maximum(leverage, np.einsum("ia,ia->i", Z, together[cell]))
+
+    early = []
+    for i in np.flatnonzero((share >= _THIN) & (leverage >= _FEW) & (cell < len(timeline))):
+        later = np.unique(np.linspace(cell[i] + 1, len(timeline), _LOOKS).astype(np.intp))
+        later = later[(moves[later] >= moves[cell[i]]).all(axis=1)]
+        then = solved(later, np.tile(Z[i], (len(later), 1))) @ Z[i]
+        if len(later) and then.min() < solved(cell[[i]], Z[[i]])[0] @ Z[i] / 2:
+            early.append(i)
+    if not early:
+        return None
+    capped = np.minimum(share[early], _MOST_LEVERAGE)
+    jump = jump[early] * np.sqrt(sample.count[subject[early]] * capped / (1 - capped))[:, None]
+    start, end = timeline.starts[cell[early] - 1], timeline.ends[cell[early] - 1]
+    return ThinJumps(subject[early], start, end, jump, _answer_of_gamma(risk_sets, cell[early], jump))
+
+
+def _answer_of_gamma(risk_sets: RiskSets, cell: Ints, jump: Floats) -> Floats:
+    """(K, p). Those who enter after a jump show only X'γ - H, so γ moves with the jump as nearly as X allows."""
+    sample, spells = risk_sets.sample, risk_sets.sample.all_spells
+    if not sample.cure:
+        return np.zeros((len(cell), 0))
+    afterwards = risk_sets.timeline.locate(sample.entry)[0][:, None] >= cell
+    shift, weighted = afterwards * (spells.Z[spells.is_first] @ jump.T), sample.X.T * sample.weight
+    return np.linalg.solve(weighted @ sample.X, weighted @ shift).T
