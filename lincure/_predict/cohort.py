@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from lincure._data.frame import Frame, is_missing
-from lincure._data.histories import Histories, read_histories
+from lincure._data.histories import Histories
 from lincure._data.missing import complete_rows
 from lincure._data.values import read_times
 from lincure._model.fit import Fit
+from lincure._model.own_times import own_times, snapped
 from lincure._predict.paths import Paths
 from lincure._support.types import Floats
 from lincure.errors import DataError
@@ -23,7 +24,7 @@ def fitted_rows(fit: Fit, data: Any) -> Frame:
     frame, design = data if isinstance(data, Frame) else Frame.read(data), fit.design
     if design.missing != "drop":
         return frame
-    used = [name for name in (*design.roles.columns, *design.covariates) if name in frame.names]
+    used = [name for name in design.columns if name in frame.names]
     return complete_rows(frame, [name for name in used if not is_missing(frame[name]).all()], design.roles, "drop")
 
 
@@ -39,8 +40,8 @@ class Cohort:
         if histories is None and all(
             name in frame.names for name in (roles.id_col, roles.entry_col, roles.duration_col)
         ):
-            histories = read_histories(fit.design, frame, outcome=False)
-        self._fit, self.frame, self._histories = fit, frame, histories
+            histories = fit.design.histories(frame, own_times(fit.estimate), outcome=False)
+        self._fit, self.frame, self.histories = fit, frame, histories
         self.labels = frame.index if histories is None else histories.labels
         self.first = np.arange(len(frame)) if histories is None else histories.first
         self.after = None if after is None else self._read_after(after)
@@ -49,7 +50,7 @@ class Cohort:
         return len(self.labels)
 
     def _read_after(self, conditional_after: Any) -> Floats:
-        index, unit = self.labels, "row" if self._histories is None else "subject"
+        index, unit = self.labels, "row" if self.histories is None else "subject"
         if isinstance(conditional_after, pd.Series) and not conditional_after.index.equals(index):
             if not (conditional_after.index.is_unique and index.isin(conditional_after.index).all()):
                 raise DataError(
@@ -66,15 +67,15 @@ class Cohort:
             raise DataError(
                 f"conditional_after must be one finite time, or one for each of {len(index)} {unit}s; got {len(after)}."
             )
-        return np.broadcast_to(after, len(index))[:, None]
+        return np.broadcast_to(snapped(self._fit.estimate, after), len(index))[:, None]
 
     def incidence_columns(self) -> Floats:
         X = self._fit.incidence_columns(self.frame)
-        return X if self._histories is None else X[self.first]
+        return X if self.histories is None else X[self.first]
 
     def paths(self) -> Paths:
-        Z, histories = self._fit.latency_columns(self.frame), self._histories
+        Z, histories = self._fit.latency_columns(self.frame), self.histories
         if histories is None:
             return Paths.fixed(Z)
-        rows = histories.order
+        rows = histories.path_order
         return Paths.of_rows(histories.subject[rows], histories.start[rows], histories.stop[rows], Z[rows])

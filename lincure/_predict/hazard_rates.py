@@ -10,6 +10,7 @@ from lincure._predict.curves import Curves
 from lincure._predict.gradients import hazard_gradient
 from lincure._predict.quantities import Gradient, Quantity, path_variance
 from lincure._predict.smoothing import Smoother
+from lincure._predict.times import on_own_clock
 from lincure._support.types import Floats
 
 
@@ -29,8 +30,9 @@ class Rates:
 
     def __init__(self, smoother: Smoother, curves: Curves, times: Floats) -> None:
         self._smoother, self._curves = smoother, curves
-        self._at = np.broadcast_to(times if curves.after is None else times + curves.after, (len(curves), len(times)))
-        self._distinct, position = np.unique(times if curves.after is None else self._at, return_inverse=True)
+        at = on_own_clock(curves, times)
+        self._at = np.broadcast_to(at, (len(curves), len(times)))
+        self._distinct, position = np.unique(at, return_inverse=True)
         self._position = np.broadcast_to(position.reshape(-1, len(times)), self._at.shape)
         self._Z = curves.paths.Z[curves.paths.piece_at(self._at)]
         self.of_susceptible = np.einsum("ita,ita->it", self._Z, smoother.rates(self._distinct)[self._position]).clip(0)
@@ -70,5 +72,11 @@ class Hazard(Quantity):
         return rates.hazard, rates.gradient(X, share)
 
     def bounds(self, value: Floats, margin: Floats) -> tuple[Floats, Floats]:
-        """Symmetric, since the model is linear in the hazard, and an estimate may well be 0."""
-        return np.maximum(value - margin, 0.0), value + margin
+        """The score interval of a Poisson rate with this standard error.
+
+        Too few events make both a rate and its standard error too small, so a symmetric interval would often end
+        below the truth. A sum of effects can be near 0 without resting on few events, so the skew is capped.
+        """
+        skew = np.divide(margin**2, value, out=margin.copy(), where=value > margin) / 2
+        reach = np.hypot(margin, skew)
+        return np.maximum(value + skew - reach, 0.0), value + skew + reach

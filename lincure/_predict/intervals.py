@@ -42,7 +42,7 @@ def predict_interval(fit: Fit, data: Any, request: Request, conditional_after: A
     else:
         table = interval_table(quantity, cohort)
     _warn_if_beyond(quantity, request, cohort)
-    return table if request.has_times else table.assign(time=np.inf)
+    return table.assign(time=np.tile(request.asked_times(quantity), len(cohort)))
 
 
 def interval_table(quantity: Quantity, cohort: Cohort) -> pd.DataFrame:
@@ -68,7 +68,7 @@ def contrast_of(fit: Fit, subjects: Standardised, request: Request) -> pd.DataFr
     quantity = request.quantity(fit, conditional=subjects.arms[0].after is not None)
     table = contrast_table(quantity, subjects)
     _warn_if_beyond(quantity, request, *subjects.arms)
-    return table if request.has_times else table.assign(time=np.inf)
+    return table.assign(time=request.asked_times(quantity))
 
 
 def contrast_table(quantity: Quantity, subjects: Standardised) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from lincure._predict.curves import Curves
 from lincure._predict.hazard_rates import Rates
 from lincure._predict.smoothing import Smoother
 from lincure._predict.time_to_cure import reaching, time_left
-from lincure._predict.times import curve_times, horizons
+from lincure._predict.times import asked_times, curve_times, horizons
 from lincure._support.arguments import require_choice, require_fraction
 from lincure._support.memory import require_memory
 from lincure._support.types import Floats
@@ -75,7 +75,7 @@ class Predictor:
             out[rows] = compute(curves, at)
         if times is not None:
             self._reaches(at.max())
-        return self._table(at, out)
+        return self._table(asked_times(self._fit.estimate, times), out)
 
     def cure_probability(self) -> pd.Series:
         log_odds = self._logit() if self._after is None else self._curves.current_logit[:, 0]
@@ -112,7 +112,7 @@ class Predictor:
         require_fraction("p", p)
         time = self._curves.percentile(p)
         # Those who are too likely cured to reach p never do, whatever comes after follow-up.
-        self._reaches(np.where(p > expit(-self._curves.current_logit[:, 0]), time, 0.0), "This percentile lies")
+        self._reaches(np.where(p > expit(-self._curves.current_logit[:, 0]) - 1e-9, time, 0.0), "This percentile lies")
         return pd.Series(time, self.cohort.labels, name=p)
 
     def restricted_mean(self, times: Any) -> pd.Series | pd.DataFrame:

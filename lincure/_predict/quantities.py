@@ -15,6 +15,7 @@ from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import Curves, blocks
 from lincure._predict.gradients import hazard_gradient
+from lincure._predict.times import on_own_clock
 from lincure._support.types import Floats
 
 
@@ -169,7 +170,7 @@ class Survival(Quantity):
             # Having survived to `after` takes H(after) off both the log odds and the hazard that is still to come.
             value, by_logit, by_hazard = self._linearise(curves, times)
             by_logit, by_hazard = share[:, None] * by_logit, share[:, None] * by_hazard
-            by_path = hazard_gradient(curves, by_hazard, times + curves.after)
+            by_path = hazard_gradient(curves, by_hazard, on_own_clock(curves, times))
             return value, Gradient(
                 by_logit.T @ X, by_path - hazard_gradient(curves, by_hazard + by_logit, curves.after)
             )

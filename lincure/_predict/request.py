@@ -13,6 +13,7 @@ from lincure._predict.smoothing import Smoother
 from lincure._predict.time_to_cure import CureAfter, TimeToCure
 from lincure._predict.times import curve_times, horizons
 from lincure._support.arguments import require_choice, require_fraction
+from lincure._support.types import Floats
 from lincure.errors import DataError
 
 _OF_CURVES = ("survival", "hazard", "restricted_mean", "expectation", "median")
@@ -65,6 +66,12 @@ class Request:
     @property
     def has_times(self) -> bool:
         return self.kind in ("survival", "hazard", "restricted_mean")
+
+    def asked_times(self, quantity: Quantity) -> Floats:
+        """The labels of the answer's rows: the user's own values, or infinity for a quantity that has no time."""
+        if not self.has_times:
+            return np.array([np.inf])
+        return quantity.times if self.times is None else read_times(self.times)
 
     def quantity(self, fit: Fit, conditional: bool = False) -> Quantity:
         """For any kind but the median."""

@@ -16,7 +16,7 @@ from lincure._support.types import Bools, Floats
 from lincure.errors import DataError
 
 BINS = 32
-_SHARE = 1.5  # of D events, the kernel holds this times D^(-1/5): the rate that balances bias and variance
+_SHARE = 1.2  # of D events, the kernel holds this times D^(-1/5): the rate that balances bias and variance
 
 
 def local_linear(times: Floats, width: Floats, start: float, end: float) -> tuple[Floats, Floats]:

@@ -55,7 +55,7 @@ class _LogOdds(Survival):
 
 def reaching(curves: Curves, log_odds: Floats | float) -> Floats:
     """When, on the fit's own clock, H(t) - X'γ first reaches `log_odds` (n,); infinite if it never does."""
-    level = curves.logit[:, 0] + log_odds
+    level = curves.logit[:, 0] + log_odds - 1e-9  # a step that lands on it, to within the root's precision, reaches it
     crossed = curves.hazards.crossing(np.where(level > 0, level, np.inf), None)
     return np.where(level > 0, crossed, curves.estimate.timeline.origin)
 

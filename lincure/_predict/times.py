@@ -6,13 +6,25 @@ import numpy as np
 
 from lincure._data.values import read_times
 from lincure._model.estimate import Estimate
+from lincure._model.own_times import snapped
+from lincure._predict.curves import Curves
 from lincure._support.types import Floats
 from lincure.errors import DataError
 
 
-def curve_times(estimate: Estimate, times: Any) -> Floats:
-    """The times asked for, or else the fit's own."""
+def asked_times(estimate: Estimate, times: Any) -> Floats:
+    """The times asked for, or else the fit's own. They label the answer."""
     return estimate.default_times() if times is None else read_times(times)
+
+
+def curve_times(estimate: Estimate, times: Any) -> Floats:
+    """`asked_times` with rounding settled. B is read at these."""
+    return estimate.default_times() if times is None else snapped(estimate, read_times(times))
+
+
+def on_own_clock(curves: Curves, times: Floats) -> Floats:
+    """Times (T,) that count from the time survived, as the fit counts them: (n, T) if subjects have such a time."""
+    return times if curves.after is None else snapped(curves.estimate, times + curves.after)
 
 
 def horizons(estimate: Estimate, times: Any) -> Floats:

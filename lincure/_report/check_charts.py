@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from lincure._cure.fraction import weights_at_origin
-from lincure._data.histories import read_histories
 from lincure._data.values import read_times
 from lincure._diagnostics.groups import group_rows
 from lincure._diagnostics.residuals import cumulative_residuals
 from lincure._model.fit import Fit
+from lincure._model.own_times import own_times, snapped
 from lincure._predict.points import Predictor
 from lincure._predict.smoothing import Smoother, local_linear
 from lincure._report.chart import Chart, Layer, Panel
@@ -29,7 +29,10 @@ class Groups:
 
     def __init__(self, fit: Fit, data: Any, by: Any, n_groups: int, labels: Any) -> None:
         self.fit, self.frame = fit, fit.design.with_outcome(data)
-        self.rows, self.weight = read_histories(fit.design, self.frame), fit.design.roles.weights(self.frame)
+        self.rows, self.weight = (
+            fit.design.histories(self.frame, own_times(fit.estimate)),
+            fit.design.roles.weights(self.frame),
+        )
         group, names = group_rows(self.frame.rows(self.rows.first), by, n_groups)
         group = np.where((self.weight > 0) & self.rows.kept, group[self.rows.subject], -1)
         self.members = [(int(j), readable(names[j], labels), group == j) for j in np.unique(group[group >= 0])]
@@ -94,7 +97,7 @@ def _numbers_at_risk(data: Groups, axis: TimeAxis, at_risk: Any) -> pd.DataFrame
     else:
         times = np.unique(read_times(at_risk, "at_risk"))
         times = times[(times >= axis.start) & (times <= axis.end)]
-    counts = [data.at_risk(members, times, axis.start) for _, _, members in data.members]
+    counts = [data.at_risk(members, snapped(data.fit.estimate, times), axis.start) for _, _, members in data.members]
     return pd.DataFrame(counts, [label for _, label, _ in data.members], pd.Index(times, name="time")).astype(int)
 
 

@@ -10,7 +10,7 @@ from lincure._model.fit import Fit
 from lincure._predict.hazard_rates import coefficient_variances
 from lincure._predict.intervals import critical_value, z_statistic
 from lincure._predict.smoothing import Smoother
-from lincure._predict.times import curve_times
+from lincure._predict.times import asked_times, curve_times
 from lincure._support.types import Bools, Floats
 
 _CONSTANT_ABOVE = 0.1
@@ -96,32 +96,34 @@ def wald_tests(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), pd.Index(rows, name="term"), ["chi2", "df", "p"])
 
 
-def _by_time(fit: Fit, times: Floats, values: Floats) -> pd.DataFrame:
+def _by_time(fit: Fit, times: Any, values: Floats) -> pd.DataFrame:
     names = fit.estimate.varying_names
-    return pd.DataFrame(values[:, : len(names)], pd.Index(times, name="time"), _terms(names), copy=False)
+    return pd.DataFrame(
+        values[:, : len(names)], pd.Index(asked_times(fit.estimate, times), name="time"), _terms(names), copy=False
+    )
 
 
 def cumulative_coefficients(fit: Fit, times: Any) -> pd.DataFrame:
     estimate = fit.estimate
     at = curve_times(estimate, times)
-    return _by_time(fit, at, estimate.timeline.at(estimate.path, at) @ estimate.z_basis.back.T)
+    return _by_time(fit, times, estimate.timeline.at(estimate.path, at) @ estimate.z_basis.back.T)
 
 
 def cumulative_standard_errors(fit: Fit, times: Any) -> pd.DataFrame:
     at = curve_times(fit.estimate, times)
-    return _by_time(fit, at, fit.estimate.z_basis.standard_errors(fit.uncertainty.covariance(at)[0]))
+    return _by_time(fit, times, fit.estimate.z_basis.standard_errors(fit.uncertainty.covariance(at)[0]))
 
 
 def smoothed_coefficients(fit: Fit, times: Any, bandwidth: Any) -> pd.DataFrame:
     at = curve_times(fit.estimate, times)
-    return _by_time(fit, at, Smoother(fit, bandwidth).rates(at) @ fit.estimate.z_basis.back.T)
+    return _by_time(fit, times, Smoother(fit, bandwidth).rates(at) @ fit.estimate.z_basis.back.T)
 
 
 def smoothed_standard_errors(fit: Fit, times: Any, bandwidth: Any, names: list[str] | None = None) -> pd.DataFrame:
     at, terms = curve_times(fit.estimate, times), _terms(tuple(names or fit.estimate.varying_names)).unique()
     back = fit.estimate.z_basis.back[[fit.estimate.varying_names.index(name) for name in terms]]
     se = np.sqrt(coefficient_variances(fit, Smoother(fit, bandwidth), at, back))
-    return pd.DataFrame(se, pd.Index(at, name="time"), terms)
+    return pd.DataFrame(se, pd.Index(asked_times(fit.estimate, times), name="time"), terms)
 
 
 def joint_variance_matrix(fit: Fit, time: Any) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import numpy as np
 from lincure._data.values import read_times
 from lincure._inference.base import Tabulated
 from lincure._model.fit import Fit
+from lincure._model.own_times import snapped
 from lincure._report.chart import Layer, Panel
 from lincure._support.types import Floats
 from lincure.errors import DataError
@@ -65,7 +66,7 @@ class TimeAxis:
     def of(cls, fit: Fit, max_time: Any, labels: Any, default_end: float | None = None) -> Self:
         start, end = fit.estimate.timeline.origin, fit.estimate.last_time
         if max_time is not None:
-            end = float(read_times([max_time], "max_time")[0])
+            end = float(snapped(fit.estimate, read_times([max_time], "max_time"))[0])
         elif default_end is not None:
             end = default_end
         if np.isinf(end):
