@@ -14,20 +14,23 @@ from lincure._data.parts import read_formula
 from lincure._fitting.advice.remedies import advised
 from lincure._fitting.advice.trials import Request, Trials
 from lincure._fitting.notes import risk_set_notes, separation_notes
-from lincure._fitting.tail import solve_with_tail
+from lincure._fitting.tail import choose_tail, solve_under
+from lincure._inference.base import Uncertainty
 from lincure._inference.bootstrap import run_bootstrap
-from lincure._inference.closed_form import closed_form_variance
+from lincure._inference.cured_fraction import fraction_bounds, of_fitted
+from lincure._inference.variance import closed_form_variance, whole_variance
 from lincure._model.estimate import Estimate
 from lincure._model.fit import Columns, Facts, Fit, Subjects
-from lincure._model.followed import Followed
+from lincure._model.observed_rows import ObservedRows
 from lincure._model.options import Options, draw_seed
 from lincure._risk.follow_up import check_follow_up
-from lincure._risk.ties import Ties
+from lincure._root.solution import Solution
 from lincure._root.solver import Control, Root
 from lincure._sample.failures import Fault, blamed, fault_of
+from lincure._sample.sample import Sample
 from lincure._support.types import Floats
 from lincure._support.warn import warn
-from lincure.errors import BootstrapWarning, ConvergenceError, DataError, LincureError
+from lincure.errors import BootstrapWarning, ConvergenceError, DataError, FollowUpWarning, LincureError
 
 
 @contextmanager
@@ -56,24 +59,61 @@ def fit_prepared(prepared: Prepared, options: Options, show_progress: bool) -> F
 def _fit(prepared: Prepared, options: Options, show_progress: bool = False) -> Fit:
     sample, seed = prepared.sample.from_first_entry(), draw_seed(options.random_state)
     options = options.for_data(sample.background is not None)
-    if options.variance == "martingale" and sample.cluster is not None:
+    if options.variance == "martingale":
+        _require_martingale(sample)
+    # Deaths from other causes leave no plateau to look for.
+    ties, can_level = options.ties_in(sample), sample.cure and sample.background is None
+    follow_up = check_follow_up(sample, ties) if can_level else None
+    control = Control(options.solver, options.tol, options.max_iter, _show_step if show_progress else None)
+    solution = solve_under(choose_tail(sample, options, follow_up), sample, ties, options, control)
+    variance, failed = _variance(solution, options, control, seed, show_progress)
+
+    estimate, root, final = Estimate.from_solution(solution), solution.root, solution.final
+    disease = sample.event * root.u * (1.0 if root.share is None else root.share)  # r
+    facts = Facts(
+        n_subjects=int(sample.count.sum()),
+        n_events=sample.n_events,
+        n_clusters=None if sample.cluster is None else int(sample.cluster.max()) + 1,
+        n_dropped=prepared.n_dropped,
+        n_iter=root.n_iter,
+        n_boot_failed=failed,
+        negative_hazard_share=float(np.average(final.hazard(solution.path) < -1e-9, weights=sample.weight)),
+        seed=seed,
+        notes=(*prepared.notes, *risk_set_notes(final, options), *separation_notes(sample, root.gamma, variance)),
+        n_rows=0 if prepared.owner is None else int(np.isin(prepared.owner, prepared.rows).sum()),
+        n_late=int(sample.count @ (sample.entry > 0)),
+        other_deaths=None if sample.background is None else float(sample.count @ (sample.event - disease)),
+    )
+    posterior = pd.Series(_posterior(prepared, estimate, root), prepared.frame.index, name="posterior_susceptible")
+    given = {name: prepared.frame[name].array.copy() for name in prepared.design.covariates}
+    columns = Columns(given, prepared.rows, prepared.owner)
+    subjects = Subjects(solution.risk_sets, root, prepared.rows, posterior, columns, solution.second)
+    fit = Fit(options, prepared.design, estimate, follow_up, facts, variance, subjects)
+    if sample.cure and estimate.rules.tail == "robust":
+        fit.known["cured_fraction"] = of_fitted(solution, variance)[0]
+        _warn_of_robust_tail(fit)
+    return fit
+
+
+def _require_martingale(sample: Sample) -> None:
+    if sample.cluster is not None:
         raise DataError(
             'variance="martingale" takes subjects as independent. With cluster_col, use "sandwich" or "bootstrap".'
         )
-    if options.variance == "martingale" and (sample.spells or sample.n_constant):
+    if sample.spells or sample.n_constant:
         feature = "const() terms" if sample.n_constant else "late entry or several rows a subject (entry_col, id_col)"
         raise DataError(f'variance="martingale" does not cover {feature}. Use "sandwich" or "bootstrap".')
-    ties = Ties.among(sample) if options.ties == "efron" else Ties.none()
-    follow_up = check_follow_up(sample, ties) if sample.cure else None
-    control = Control(options.solver, options.tol, options.max_iter, _show_step if show_progress else None)
-    risk_sets, root = solve_with_tail(sample, ties, options, control, follow_up)
 
+
+def _variance(
+    solution: Solution, options: Options, control: Control, seed: int, show_progress: bool
+) -> tuple[Uncertainty | None, int]:
+    """The whole variance, and the number of bootstrap replicates that failed."""
     try:
-        variance, failed = closed_form_variance(options.variance, risk_sets, root), 0
+        sampling, failed = closed_form_variance(options.variance, solution), 0
         if options.variance == "bootstrap":
-            variance, failed = run_bootstrap(
-                risk_sets, root, control, options.n_boot, seed, options.n_jobs, show_progress
-            )
+            sampling, failed = run_bootstrap(solution, control, options.n_boot, seed, options.n_jobs, show_progress)
+        variance = sampling and whole_variance(sampling, solution)
     except ConvergenceError as error:
         raise blamed(error, fault_of(error) or Fault("variance", "incidence")) from None
     if failed:
@@ -82,32 +122,25 @@ def _fit(prepared: Prepared, options: Options, show_progress: bool = False) -> F
             'standard errors may be too small. Merge rare levels, or compare with variance="sandwich".',
             BootstrapWarning,
         )
-    estimate = Estimate.from_root(risk_sets, root)
-    facts = Facts(
-        n_subjects=int(sample.count.sum()),
-        n_events=sample.n_events,
-        n_clusters=None if sample.cluster is None else int(sample.cluster.max()) + 1,
-        n_dropped=prepared.n_dropped,
-        n_iter=root.n_iter,
-        n_boot_failed=failed,
-        negative_hazard_share=float(np.average(risk_sets.hazard(root.path) < -1e-9, weights=sample.weight)),
-        seed=seed,
-        notes=(*prepared.notes, *risk_set_notes(risk_sets, options), *separation_notes(sample, root.gamma, variance)),
-        n_rows=0 if prepared.owner is None else int(np.isin(prepared.owner, prepared.rows).sum()),
-        n_late=int(sample.count @ (sample.entry > 0)),
-    )
-    posterior = pd.Series(_posterior(prepared, estimate, root), prepared.frame.index, name="posterior_susceptible")
-    given = {name: prepared.frame[name].array.copy() for name in prepared.design.covariates}
-    columns = Columns(given, prepared.rows, prepared.owner)
-    return Fit(
-        options,
-        prepared.design,
-        estimate,
-        follow_up,
-        facts,
-        variance,
-        Subjects(risk_sets, root, prepared.rows, posterior, columns),
-    )
+    return variance, failed
+
+
+def _warn_of_robust_tail(fit: Fit) -> None:
+    if fit.options.tail == "auto" and fit.follow_up is not None:
+        warn(
+            f'Follow-up looks {fit.follow_up}. Used tail="robust": the hazard of the susceptible goes on as it was over '
+            "the last half of the events, and every interval allows for doubt about that. See how much rests on it "
+            "with compare_tails(); an explicit tail= turns this warning off.",
+            FollowUpWarning,
+        )
+    fraction, se = fit.known["cured_fraction"]
+    lower, upper = fraction_bounds(fraction, se, fit.options.alpha, "robust")
+    if lower == 0:
+        warn(
+            f"The data show no cure: the cured fraction's interval runs from 0 to {upper:.1%}. The incidence's odds "
+            "ratios then mean little. Compare survival within follow-up instead, or fit with cure=False.",
+            FollowUpWarning,
+        )
 
 
 def _show_step(residual: float) -> None:
@@ -121,5 +154,5 @@ def _posterior(prepared: Prepared, estimate: Estimate, root: Root) -> Floats:
     if prepared.owner is not None:
         u = u[prepared.owner]
     if prepared.outside is not None:
-        u[np.isnan(u)] = Followed.of(estimate, prepared.outside).posterior()[prepared.outside.histories.subject]
+        u[np.isnan(u)] = ObservedRows.of(estimate, prepared.outside).posterior()[prepared.outside.histories.subject]
     return u

@@ -1,106 +1,110 @@
 """Solve under a tail rule, and choose the rule when the user has not."""
 
+from contextlib import suppress
 from dataclasses import replace
+from math import ceil
 from numbers import Integral
 
 import numpy as np
 
-from lincure._inference.sandwich import Sandwich
+from lincure._fitting.excess_windows import excess_knots
 from lincure._model.options import Options
+from lincure._risk.cells import (
+    before_last_events,
+    carried_on,
+    event_times,
+    jump_timeline,
+    quantile_knots,
+    window_timeline,
+)
 from lincure._risk.follow_up import FollowUp
 from lincure._risk.risk_sets import RiskSets, Rules, build_risk_sets
 from lincure._risk.ties import Ties
-from lincure._risk.timeline import Timeline, jump_timeline, quantile_timeline, tail_start
-from lincure._root.solver import Control, Root, Start, solve
-from lincure._sample.failures import fault_of
+from lincure._risk.timeline import Timeline
+from lincure._root.solution import Solution
+from lincure._root.solver import Control, Start, solve
 from lincure._sample.sample import Sample
 from lincure._support.memory import require_memory
-from lincure._support.warn import warn
-from lincure.errors import ConvergenceError, DataError, FollowUpWarning
+from lincure._support.types import Floats
+from lincure.errors import ConvergenceError, DataError
 
-MAX_LOGIT_SE = 1.0
-
-Solution = tuple[RiskSets, Root]
-
-
-def solve_with_tail(
-    sample: Sample, ties: Ties, options: Options, control: Control, follow_up: FollowUp | None
-) -> Solution:
-    """The zero tail where follow-up is sufficient; otherwise the constant tail, if the data determine its root."""
-    if follow_up is None:
-        return solve_under("constant" if options.tail == "constant" else "free", sample, ties, options, control)
-    if options.tail == "free":
-        return solve_under("free", sample, ties, options, control)
-    if options.tail == "zero" or (options.tail == "auto" and follow_up.sufficient):
-        return solve_under("zero", sample, ties, options, control)
-    try:
-        zero, failure = solve_under("zero", sample, ties, options, control), None
-    except (ConvergenceError, DataError) as error:
-        zero, failure = None, error
-    if options.tail == "constant":
-        return solve_under("constant", sample, ties, options, control, zero)
-    try:
-        solution = solve_under("constant", sample, ties, options, control, zero)
-        # In orthogonal working columns, the intercept is the mean fitted logit.
-        spread = np.sqrt(Sandwich(*solution).gamma_variance[0, 0])
-        fault = (
-            "" if spread <= MAX_LOGIT_SE else f"is hardly determined (the mean logit has standard error {spread:.2g})"
-        )
-    except (ConvergenceError, DataError) as error:
-        if fault_of(error) is None:
-            raise
-        fault = "gave no finite root"
-    if not fault:
-        used = (
-            'Used tail="constant": the hazard of the susceptible goes on as it was over the last fifth of the events.'
-        )
-    elif zero is not None:
-        solution, meaning = zero, f"no event by time {sample.last_event:.4g}"
-        used = f'The constant tail {fault}, so tail="zero" was used: read "cured" as "{meaning}".'
-    else:
-        assert failure is not None
-        raise failure
-    warn(
-        f"Follow-up looks {follow_up}. {used} See how much rests on that with compare_tails(); "
-        "an explicit tail= turns this warning off.",
-        FollowUpWarning,
-    )
-    return solution
+_IN_WINDOW = {"constant": 1 / 5, "robust": 1 / 2}  # the share of the events on which the rule's last hazard rests
+_ROUGH = 1e-2  # a root that only serves as a start
 
 
-def solve_under(
-    tail: str, sample: Sample, ties: Ties, options: Options, control: Control, start_from: Solution | None = None
-) -> Solution:
-    """The root under one tail rule. The solver starts from `start_from`, a solution under another."""
-    q = sample.Z.shape[1]
+def choose_tail(sample: Sample, options: Options, follow_up: FollowUp | None) -> str:
+    """Under the zero tail an event that has only been put off counts as a cure, so "auto" needs a plateau for it."""
+    if not sample.cure:
+        return options.tail if options.tail in _IN_WINDOW else "free"
+    if options.tail != "auto":
+        return options.tail
+    return "zero" if follow_up is not None and follow_up.sufficient else "robust"
+
+
+def solve_under(tail: str, sample: Sample, ties: Ties, options: Options, control: Control) -> Solution:
+    """The solution under one tail rule."""
     guard = min(5 * sample.n_varying, sample.n_events // 2) if sample.cure else 0
     guard = guard if options.min_events == "auto" else int(options.min_events)
-    timeline = _timeline(tail, sample, options, guard)
+    timeline, finer = _timelines(tail, sample, ties, options, guard)
+    q, cells = sample.Z.shape[1], len(finer or timeline)
     require_memory(
-        2 * len(timeline) * q * (q + sample.X.shape[1]),
-        f"A fit with {q} latency columns at {len(timeline):,} times",
+        2 * cells * q * (q + sample.X.shape[1]),
+        f"A fit with {q} latency columns at {cells:,} times",
         'Use fewer terms, or method="piecewise".',
     )
-    rules = Rules(tail, ties, guard * (options.method == "nonparametric"), firth=options.penalty == "firth")
+    firth = options.penalty == "firth" or (tail == "robust" and sample.cure)
+    # Where deaths of other causes go on to the end, the last of them marks nothing.
+    cured_from = 0.0 if sample.background is None else float(min(timeline.ends[-1], sample.time[-1]))
+    rules = Rules(tail, ties, guard * (options.method == "nonparametric"), firth, cured_from)
+    final = _risk_sets(sample, finer or timeline, rules, options)
+    risk_sets = final if finer is None else build_risk_sets(sample, timeline, final.rules)
+    start = None
+    if tail in _IN_WINDOW and sample.cure and sample.background is None:
+        start = _start_from_zero_tail(risk_sets, replace(options, penalty="firth" if firth else None))
+    return Solution(risk_sets, solve(risk_sets, control, start), finer and final)
+
+
+def _risk_sets(sample: Sample, timeline: Timeline, rules: Rules, options: Options) -> RiskSets:
     risk_sets = build_risk_sets(sample, timeline, rules)
     # timereg's rule skips a singular risk set. That is harmless for the last few events, but not once a level runs out.
     automatic = options.min_events == "auto" and options.method == "nonparametric" and not sample.cure
     if automatic and risk_sets.unused_events() > sample.n_varying:
-        risk_sets = build_risk_sets(sample, timeline, replace(rules, min_events=1))
-    start = None
-    if start_from is not None:
-        other, root = start_from
-        start = Start(root.gamma, np.vstack((root.path[:1], other.timeline.at(root.path, timeline.ends))), near=False)
-    return risk_sets, solve(risk_sets, control, start)
+        return build_risk_sets(sample, timeline, replace(rules, min_events=1))
+    return risk_sets
 
 
-def _timeline(tail: str, sample: Sample, options: Options, guard: int) -> Timeline:
-    if (ends := options.window_ends()) is not None:
-        return Timeline.of_windows(sample.origin, ends, open_ended=tail == "constant")
-    end = sample.last_event if tail == "zero" else float(sample.time[-1])
-    window_from = tail_start(sample, guard) if tail == "constant" else None
+def _start_from_zero_tail(risk_sets: RiskSets, options: Options) -> Start | None:
+    """That root has the most cure, so EM goes from it to the first root on the way to none."""
+    with suppress(ConvergenceError, DataError):
+        zero = solve_under("zero", risk_sets.sample, risk_sets.rules.ties, options, Control("newton", _ROUGH, None))
+        path = zero.timeline.at(zero.reported(zero.path), risk_sets.timeline.ends)
+        return Start(zero.root.gamma, np.vstack((zero.path[:1], path)), near=False)
+    return None
+
+
+def _timelines(tail: str, sample: Sample, ties: Ties, options: Options, guard: int) -> tuple[Timeline, Timeline | None]:
+    """The cells of the root, and under the robust tail those of its second step."""
+    knots, last_time = options.window_ends(), float(sample.time[-1])
+    n_windows = int(options.knots) if isinstance(options.knots, Integral) else None
+    if sample.background is not None:
+        knots = excess_knots(sample, ties, n_windows, options.ties == "efron") if knots is None else knots
+        return window_timeline(sample, knots, tail in _IN_WINDOW), None
+    end = sample.last_event if tail == "zero" else last_time
+
+    def window_start(candidates: Floats) -> float:
+        return before_last_events(sample, max(ceil(sample.n_events * _IN_WINDOW[tail] - 1e-9), guard), candidates)
+
     if options.method == "nonparametric":
-        return jump_timeline(sample, end, window_from)
-    return quantile_timeline(
-        sample, end, int(options.knots) if isinstance(options.knots, Integral) else None, window_from
-    )
+        first = jump_timeline(sample, end, window_start(event_times(sample)) if tail in _IN_WINDOW else None)
+        finer = jump_timeline(sample, end) if tail == "robust" else None
+    elif tail == "robust":
+        knots = quantile_knots(sample, end, n_windows) if knots is None else knots
+        knots = np.append(knots[:-1][knots[:-1] < end], end)
+        first = window_timeline(sample, np.append(knots[knots <= window_start(knots)], end), open_ended=True)
+        finer = window_timeline(sample, knots)
+    else:
+        if knots is None:
+            window_from = window_start(event_times(sample)) if tail == "constant" else None
+            knots = quantile_knots(sample, end, n_windows, window_from)
+        first, finer = window_timeline(sample, knots, tail == "constant"), None
+    return first, finer and carried_on(finer, end, first.widths[-1])

@@ -73,6 +73,13 @@ def unit_matrix(sample: Sample) -> sparse.csr_array:
     return sparse.csr_array((scale, sample.unit, np.arange(len(scale) + 1)))
 
 
+def unit_totals(sample: Sample, influence: Floats) -> Floats:
+    """From derivatives (n, R) in the weights to the units' terms, whose cross product is the variance."""
+    if sample.cluster is None:
+        return influence * np.sqrt(sample.variance_weight)[:, None]
+    return unit_matrix(sample).T @ influence
+
+
 @dataclass(frozen=True)
 class CovarianceTable:
     """Var B at every stop, (stops, m + 1, q, q), and Cov(B, γ) at the cells' ends, (m + 1, q, p)."""
@@ -97,6 +104,16 @@ class Uncertainty(ABC):
     gamma_variance: Floats
 
     @property
+    def sampling(self) -> "Uncertainty":
+        """The part that comes from sampling the subjects."""
+        return self
+
+    @property
+    def numbers_each(self) -> int:
+        """Roughly how many numbers the work on one right-hand side holds."""
+        return len(self.timeline)
+
+    @property
     def table_is_cheap(self) -> bool:
         """Whether the variance at every time costs little, or no more than a thousand draws."""
         return True
@@ -114,24 +131,39 @@ class Uncertainty(ABC):
         """Var B(t), of shape (times, q, q), and Cov(B(t), γ), of shape (times, q, p)."""
         return self.table.at(self.timeline, times)
 
-    def final_variance(self, rows: Floats) -> Floats:
-        """The variance (k, k) of `rows` (k, q) times B at the end of the last cell."""
-        return rows @ self.covariance(self.timeline.ends[-1:])[0][0] @ rows.T
-
     @abstractmethod
     def _tabulate(self) -> CovarianceTable: ...
 
     @abstractmethod
-    def linear_variance(self, gamma_load: Floats, path_load: Floats) -> Floats:
-        """The variances (R,) of gamma_load · γ + Σ path_load · B, for loads (p, R) and (m + 1, q, R)."""
+    def terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
+        """The independent terms (units, R) in the errors of R numbers with gradients (p, R) and (m + 1, q, R)."""
+
+    def _batches_of_terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Iterator[Floats]:
+        parts = batches(path_gradient.shape[2], self.numbers_each)
+        return (self.terms(gamma_gradient[:, part], path_gradient[:, :, part]) for part in parts)
+
+    def linear_variance(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
+        """The variances (R,) of such numbers."""
+        batches = self._batches_of_terms(gamma_gradient, path_gradient)
+        return np.concatenate([np.einsum("ir,ir->r", terms, terms) for terms in batches])
+
+    def linear_covariance(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
+        """Their covariance matrix (R, R)."""
+        terms = np.hstack(list(self._batches_of_terms(gamma_gradient, path_gradient)))
+        return terms.T @ terms
+
+    def final_variance(self, rows: Floats) -> Floats:
+        """The variance (k, k) of `rows` (k, q) times B at the end of the last cell."""
+        gradient = np.zeros((len(self.timeline) + 1, *rows.T.shape))
+        gradient[-1] = rows.T
+        return self.linear_covariance(np.zeros((len(self.gamma_variance), len(rows))), gradient)
 
     @abstractmethod
-    def draws(self, n_draws: int, seed: int) -> Iterator[Floats]:
-        """Batches (m + 1, q, R) of paths distributed as the error in B."""
-
     def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
-        """Such batches at rising `times` alone. Unless `corrected` for small risk sets, their variance is `table`'s."""
-        return (self.timeline.at(paths, times) for paths in self.draws(n_draws, seed))
+        """Batches (times, q, R) distributed as the error in B, at rising `times` within follow-up.
+
+        Unless they are `corrected` for small risk sets, their variance is `table`'s.
+        """
 
 
 class Tabulated(Uncertainty):
@@ -143,10 +175,13 @@ class Tabulated(Uncertainty):
     def _tabulate(self) -> CovarianceTable:
         return self._stored
 
-    def linear_variance(self, gamma_load: Floats, path_load: Floats) -> Floats:
+    def terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
         raise needs_subjects("An interval for a restricted mean")
 
-    def draws(self, n_draws: int, seed: int) -> Iterator[Floats]:
+    def final_variance(self, rows: Floats) -> Floats:
+        return rows @ self._stored.variance[-1, -1] @ rows.T
+
+    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
         raise needs_subjects("Resampling")
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from lincure._inference.base import CovarianceTable, Uncertainty, at_stops, batches
 from lincure._risk.risk_sets import RiskSets, build_risk_sets
 from lincure._risk.timeline import Timeline
-from lincure._root.solver import Control, Root, Start, solve
+from lincure._root.solution import Solution
+from lincure._root.solver import Control, Start, solve
 from lincure._sample.basis import checked_cholesky
 from lincure._sample.sample import Sample
 from lincure._support.parallel import seeded_map
@@ -30,21 +31,22 @@ class Bootstrap(Uncertainty):
             values @ values.swapaxes(2, 3) / self._degrees, self.paths @ self.gammas.T / self._degrees
         )
 
-    def linear_variance(self, gamma_load: Floats, path_load: Floats) -> Floats:
-        values = self.gammas.T @ gamma_load + np.tensordot(self.paths, path_load, axes=((0, 1), (0, 1)))
-        return (values**2).sum(axis=0) / self._degrees
+    def terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
+        values = self.gammas.T @ gamma_gradient + np.tensordot(self.paths, path_gradient, axes=((0, 1), (0, 1)))
+        return values / np.sqrt(self._degrees)
 
-    def draws(self, n_draws: int, seed: int) -> Iterator[Floats]:
+    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
         """The replicates themselves, however many were asked for."""
-        return (self.paths[:, :, part] for part in batches(self.paths.shape[2], self.paths[:, :, 0].size))
+        parts = batches(self.paths.shape[2], self.paths[:, :, 0].size)
+        return (self.timeline.at(self.paths[:, :, part], times) for part in parts)
 
 
 def run_bootstrap(
-    risk_sets: RiskSets, root: Root, control: Control, n_boot: int, seed: int, n_jobs: int | None, progress: bool
+    solution: Solution, control: Control, n_boot: int, seed: int, n_jobs: int | None, progress: bool
 ) -> tuple[Bootstrap, int]:
     """Refit on `n_boot` resamples. Returns the result and the number of replicates that failed."""
-    gammas, paths = np.empty((len(root.gamma), n_boot)), np.empty((*root.path.shape, n_boot))
-    shared = (risk_sets, root, replace(control, report=None))
+    gammas, paths = np.empty((len(solution.root.gamma), n_boot)), np.empty((*solution.path.shape, n_boot))
+    shared = (solution, replace(control, report=None))
     done = 0
     for replicate in seeded_map(_replicate, shared, n_boot, seed, n_jobs, "bootstrap" if progress else None):
         if replicate is not None:
@@ -57,26 +59,27 @@ def run_bootstrap(
         )
     gammas, paths = gammas[:, :done], np.ascontiguousarray(paths[:, :, :done])
     paths -= paths.mean(axis=2, keepdims=True)
-    return Bootstrap(risk_sets.timeline, gammas - gammas.mean(axis=1, keepdims=True), paths), n_boot - done
+    return Bootstrap(solution.final.timeline, gammas - gammas.mean(axis=1, keepdims=True), paths), n_boot - done
 
 
-def _replicate(
-    rng: np.random.Generator, risk_sets: RiskSets, root: Root, control: Control
-) -> tuple[Floats, Floats] | None:
+def _replicate(rng: np.random.Generator, solution: Solution, control: Control) -> tuple[Floats, Floats] | None:
     """Refit from the root, with its rules and cells."""
-    sample = _resample(rng, risk_sets.sample)
+    sample, root = _resample(rng, solution.risk_sets.sample), solution.root
     if not sample.event.any():
         return None
+
+    def resampled(risk_sets: RiskSets) -> RiskSets:
+        return build_risk_sets(sample, risk_sets.timeline, risk_sets.rules)
+
     try:
         checked_cholesky(sample.X.T @ sample.X / len(sample.X), sample.x_basis.names, "incidence")
-        resampled = build_risk_sets(sample, risk_sets.timeline, risk_sets.rules)
-        refit = solve(resampled, control, Start(root.gamma, root.path))
+        first, second = resampled(solution.risk_sets), solution.second and resampled(solution.second)
+        refit = Solution(first, solve(first, control, Start(root.gamma, root.path)), second)
     except LincureError:
         return None
-    if sample.n_constant:  # θ is read off the path, so it must act for as long as it does in the fit
-        theta = refit.path[-1, sample.n_varying :] / resampled.steps.clock.sum()
-        refit.path[:, sample.n_varying :] = np.outer(np.cumsum(risk_sets.steps.clock), theta)
-    return refit.gamma, refit.path
+    # θ is read off the path, so it must act for as long as it does in the fit.
+    refit.path[:, sample.n_varying :] = np.outer(solution.clock, refit.theta(refit.root.path))
+    return refit.root.gamma, refit.path
 
 
 def _resample(rng: np.random.Generator, sample: Sample) -> Sample:

@@ -1,122 +1,162 @@
-"""How B responds at fixed γ when the weights c u move, and u then follows B: directly, or by a Krylov method."""
+"""How a change in B's increments settles at fixed γ, as u follows B and B follows u.
+
+docs/variance.md derives this loop and its three solvers.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from lincure._inference import sweep_kernels
+from lincure._inference.block_sums import BlockSums
 from lincure._risk.kernels import accumulate
 from lincure._risk.least_squares import LeastSquares
 from lincure._risk.risk_sets import RiskSets
-from lincure._root.jacobian import follow_unknown, for_unknown
+from lincure._root.jacobian import Jacobian
 from lincure._root.krylov import gmres
-from lincure._support.types import Bools, Floats
+from lincure._support.types import Floats
 
 DIRECT_BYTES = 2**30
 """The most that one of the sweep's arrays may take. Each has q²(q + 1)/2 numbers a cell."""
 DIRECT_COLUMNS = 10
 """Up to this many latency columns, the sweep is quicker than the Krylov method even for a few right-hand sides."""
+EXACT = 1e-11
 
 
 class Feedback:
-    """The response where nothing feeds back, as without a cure fraction. `s` is that of `Jacobian`."""
+    """The case in which nothing feeds back, as without a cure fraction. Arguments may be overwritten."""
 
     passes = 1.0
     """Roughly what a response costs, in passes over the risk sets."""
 
-    def __init__(self, risk_sets: RiskSets, latency: LeastSquares, s: Floats, active: Bools) -> None:
-        self._risk_sets, self._latency, self._s, self._active = risk_sets, latency, s, active
+    def __init__(self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> None:
+        self._risk_sets, self._latency, self._jacobian = risk_sets, latency, jacobian
 
-    def respond(self, change: Floats, rtol: float = 1e-11) -> Floats:
-        """The change in B, (m + 1, q, R), when c u is pushed by `change` (n, R). Only `Krylov` heeds `rtol`."""
-        return accumulate(self._latency.respond(change, self._active))
+    def settle(self, increments: Floats, rtol: float = EXACT) -> Floats:
+        """The change in B, (m + 1, q, R), given that in its `increments` at fixed u. Only `Krylov` heeds `rtol`."""
+        return accumulate(increments)
 
-    def respond_transposed(self, load: Floats) -> Floats:
-        """The derivative of Σ load · B in each push, of shape (n, R), for `load` of shape (m + 1, q, R)."""
-        return self._latency.respond_transposed(accumulate(load.copy(), backward=True), self._active)
+    def settle_transposed(self, gradient: Floats) -> Floats:
+        """From a gradient (m + 1, q, R) in B to one in its increments at fixed u."""
+        return accumulate(gradient, backward=True)
+
+
+def sweep_factors(latency: LeastSquares, s: Floats | None = None) -> sweep_kernels.Factors:
+    """The sweep's matrices, with θ held. Without the subjects' `s`, u does not follow B."""
+    steps, (n_steps, q) = latency.steps, latency.solutions.shape
+    # dG y is linear in the packed dG, with this matrix for each entry of y.
+    a, b = np.triu_indices(q)
+    unpack = np.zeros((q, q, len(a)))
+    unpack[a, b, np.arange(len(a))] = unpack[b, a, np.arange(len(a))] = 1.0
+    by_entry = (latency.solutions @ unpack.reshape(q, -1)).reshape(n_steps, q, -1)
+    slope, rows = steps.mean(steps.solve_varying(latency.factors, by_entry)), len(steps.clock) * (s is not None)
+    factors = sweep_kernels.Factors(slope, *(np.zeros((rows, size, q)) for size in (q, len(a), q)))
+    if s is not None:
+        sweep_kernels.factor(steps.layout.Z, steps.marks.fraction, steps.layout.first_mark, s, factors)
+    return factors
 
 
 class Sweep(Feedback):
-    """The direct solver, for subjects who read B at one time each. It takes θ as fixed."""
+    """One pass backward and one forward, for subjects who read B at one time each."""
 
     passes = 2.0
 
     @cached_property
-    def _factors(self) -> sweep_kernels.Factors:
-        latency, steps = self._latency, self._risk_sets.steps
-        (n_steps, q), rows = latency.solutions.shape, len(steps.clock) * bool(self._s.any())
-        # dG y is linear in the packed dG, with this matrix for each entry of y.
-        a, b = np.triu_indices(q)
-        unpack = np.zeros((q, q, len(a)))
-        unpack[a, b, np.arange(len(a))] = unpack[b, a, np.arange(len(a))] = 1.0
-        by_entry = (latency.solutions @ unpack.reshape(q, -1)).reshape(n_steps, q, -1)
-        slope = steps.mean(steps.solve_varying(latency.factors, by_entry))
-        factors = sweep_kernels.Factors(slope, *(np.zeros((rows, size, q)) for size in (q, len(a), q)))
-        if rows:
-            s = for_unknown(self._risk_sets, self._s[:, None])[:, 0]
-            sweep_kernels.factor(steps.layout.Z, steps.marks.fraction, steps.layout.first_mark, s, factors)
-        return factors
+    def factors(self) -> sweep_kernels.Factors:
+        return sweep_factors(self._latency, self._jacobian.s)
 
-    def respond(self, change: Floats, rtol: float = 1e-11) -> Floats:
-        increments = self._latency.respond(change, self._active)
+    def settle(self, increments: Floats, rtol: float = EXACT) -> Floats:
         out: Floats = np.zeros(increments.shape)
-        sweep_kernels.close_loop(self._factors, increments, out)
+        sweep_kernels.close_loop(self.factors, np.ascontiguousarray(increments), out)
         return out
 
-    def respond_transposed(self, load: Floats) -> Floats:
-        out: Floats = np.zeros(load.shape)
-        sweep_kernels.close_loop_transposed(self._factors, load.copy(), out)
-        return self._latency.respond_transposed(out, self._active)
+    def settle_transposed(self, gradient: Floats) -> Floats:
+        out: Floats = np.zeros(gradient.shape)
+        sweep_kernels.close_loop_transposed(self.factors, gradient, out)
+        return out
 
 
 class Krylov(Feedback):
-    """The matrix-free solver: GMRES on the subjects of unknown status, at O(nq²) a step. It serves every model."""
+    """GMRES on the cumulative hazards of the subjects of unknown status, at O(nq²) a step."""
 
     passes = 10.0
 
-    def respond(self, change: Floats, rtol: float = 1e-11) -> Floats:
-        risk_sets, s = self._risk_sets, self._s[:, None]
+    def __init__(self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> None:
+        super().__init__(risk_sets, latency, jacobian)
+        marks, unknown = risk_sets.steps.marks, len(risk_sets.unknown)
+        self._reading, self._weights = risk_sets.reading[:unknown], marks.spread(jacobian.weight_by_reads[:, :unknown])
+        self._active = marks.of(jacobian.s != 0)
 
-        def loop(hazard: Floats) -> Floats:
-            return risk_sets.read(follow_unknown(risk_sets, self._latency, s * hazard))[: len(s)]
+    def _follow(self, hazard: Floats) -> Floats:
+        """The change in B when those hazards move by `hazard` (unknown, R), and nothing feeds back."""
+        return accumulate(self._latency.respond_to_marks(self._weights @ hazard, self._active))
 
-        direct = super().respond(change)
-        hazard = _solve(loop, risk_sets.read(direct)[: len(s)], rtol)
-        return direct - follow_unknown(risk_sets, self._latency, s * hazard)
+    def _read(self, path: Floats) -> Floats:
+        return self._reading @ path.reshape(-1, path.shape[2])
 
-    def respond_transposed(self, load: Floats) -> Floats:
-        risk_sets, latency, s = self._risk_sets, self._latency, self._s[:, None]
+    def settle(self, increments: Floats, rtol: float = EXACT) -> Floats:
+        direct = accumulate(increments)
+        return direct + self._follow(_fixed_point(lambda x: self._read(self._follow(x)), self._read(direct), rtol))
 
-        def fed_back(derivative: Floats) -> Floats:
-            return risk_sets.read_transposed(np.pad(s * derivative, ((0, len(risk_sets.late)), (0, 0))))
+    def settle_transposed(self, gradient: Floats) -> Floats:
+        def on_hazards(on_increments: Floats) -> Floats:
+            return self._weights.T @ self._latency.transposed_to_marks(on_increments, self._active)
 
-        def for_them(on_path: Floats) -> Floats:
-            on_increments = accumulate(on_path, backward=True)
-            return latency.respond_transposed(on_increments, risk_sets.unknown_marks).take(risk_sets.unknown, axis=0)
+        def on_increments(on_hazards: Floats) -> Floats:
+            return accumulate((self._reading.T @ on_hazards).reshape(gradient.shape), backward=True)
 
-        derivative = _solve(lambda values: for_them(fed_back(values)), for_them(load.copy()), 1e-11)
-        return super().respond_transposed(load - fed_back(derivative))
+        direct = accumulate(gradient, backward=True)
+        return direct + on_increments(_fixed_point(lambda x: on_hazards(on_increments(x)), on_hazards(direct.copy())))
 
 
-def _solve(operator: Callable[[Floats], Floats], right: Floats, rtol: float) -> Floats:
-    """Solve x + operator(x) = right, all columns at once and each to the same relative error."""
-    scale = np.linalg.norm(right, axis=0)
+def _fixed_point(loop: Callable[[Floats], Floats], direct: Floats, rtol: float = EXACT) -> Floats:
+    """Solve x = direct + loop(x), all columns at once and each to the same relative error."""
+    scale = np.linalg.norm(direct, axis=0)
     scale[scale == 0] = 1.0
-    solution = gmres(lambda flat: operator(flat.reshape(right.shape)).ravel(), (right / scale).ravel(), rtol)[0]
-    return solution.reshape(right.shape) * scale
+    solution = gmres(lambda flat: loop(-flat.reshape(direct.shape)).ravel(), (direct / scale).ravel(), rtol)[0]
+    return solution.reshape(direct.shape) * scale
 
 
-def sweep_applies(risk_sets: RiskSets) -> bool:
-    """Whether the sweep can give the variance at all times, within `DIRECT_BYTES`."""
-    sample, steps = risk_sets.sample, risk_sets.steps
-    q = sample.Z.shape[1]
-    coupled = len(risk_sets.unknown) > 0 and sample.n_constant > 0
-    suits = sample.spells is None and not coupled and not steps.layout.joins_next.any()
-    return suits and 4 * len(steps.cell) * q * q * (q + 1) <= DIRECT_BYTES
+class Dense(Feedback):
+    """One linear system in all of B, for background mortality. There the windows are few, and GMRES would be slow."""
+
+    passes = 2.0
+
+    def __init__(self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> None:
+        super().__init__(risk_sets, latency, jacobian)
+        (rows, q), reading = latency.solutions.shape, risk_sets.reading
+        events = (jacobian.events_by_reads @ reading).toarray().reshape(rows, q, -1)
+        self.loop = accumulate(latency.solve(events))
+        """(m + 1, q, (m + 1) q): how the least squares' B responds to the B that the subjects read."""
+        self.loop += BlockSums(latency, np.arange(rows)).respond(jacobian.weight_by_reads.tocsr() @ reading)
+        self._factors = linalg.lu_factor(np.eye(rows * q) - self.loop.reshape(rows * q, -1), check_finite=False)
+
+    def _solve(self, right: Floats, transposed: bool) -> Floats:
+        solution = linalg.lu_solve(
+            self._factors, right.reshape(-1, right.shape[2]), int(transposed), check_finite=False
+        )
+        return np.ascontiguousarray(solution).reshape(right.shape)
+
+    def settle(self, increments: Floats, rtol: float = EXACT) -> Floats:
+        return self._solve(accumulate(increments), False)
+
+    def settle_transposed(self, gradient: Floats) -> Floats:
+        return accumulate(self._solve(gradient, True), backward=True)
 
 
-def cheapest_feedback(risk_sets: RiskSets, s: Floats) -> type[Feedback]:
-    if not s.any():
-        return Feedback
-    return Sweep if sweep_applies(risk_sets) and risk_sets.sample.Z.shape[1] <= DIRECT_COLUMNS else Krylov
+def sweep_fits(risk_sets: RiskSets) -> bool:
+    """Whether the sweep's matrices stay within `DIRECT_BYTES`."""
+    q = risk_sets.sample.Z.shape[1]
+    return 4 * len(risk_sets.steps.cell) * q * q * (q + 1) <= DIRECT_BYTES
+
+
+def cheapest_feedback(risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> Feedback:
+    sample, kind = risk_sets.sample, Feedback
+    if len(risk_sets.uncertain):
+        kind = Dense
+    elif jacobian.s.any():
+        one_read = sample.spells is None and not sample.n_constant
+        kind = Sweep if one_read and sample.Z.shape[1] <= DIRECT_COLUMNS and sweep_fits(risk_sets) else Krylov
+    return kind(risk_sets, latency, jacobian)

@@ -1,68 +1,157 @@
-"""The exact derivative of the root in each subject's weight, with the rules and the cells held fixed."""
+"""The exact derivative of the estimate in each subject's weight, with the rules and the cells held fixed.
 
+docs/variance.md derives it, in these names.
+"""
+
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from lincure._inference.feedback import Feedback, Sweep, cheapest_feedback
-from lincure._risk.risk_sets import RiskSets
+from lincure._inference.feedback import EXACT, cheapest_feedback
+from lincure._risk.kernels import accumulate
+from lincure._risk.least_squares import LeastSquares
 from lincure._root.equations import solve_latency
 from lincure._root.incidence import Incidence
-from lincure._root.jacobian import Jacobian, for_unknown
-from lincure._root.solver import Root
-from lincure._sample.failures import singular_root
-from lincure._support.types import Floats
+from lincure._root.jacobian import Jacobian
+from lincure._root.no_root import singular_root
+from lincure._root.solution import Solution
+from lincure._support.types import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Change:
+    """R small changes in the root."""
+
+    gamma: Floats
+    """(p, R)"""
+    path: Floats
+    """(m + 1, q, R), on the root's own cells."""
+    weight: Floats | float = 0.0
+    """(n, R): u times the change in the weights c that caused it, if any did."""
+    reads: Floats | float = 0.0
+    """(reads, R): any change in the reads beside that through `path`."""
 
 
 class Influence:
-    """A change ε in the weights pushes c u by u ε, and moves γ, which pushes c u by `weight_by_gamma` dγ."""
+    """A change ε in the weights moves each c u by u ε, and moves γ, which moves c u by s X'dγ."""
 
-    def __init__(self, risk_sets: RiskSets, root: Root) -> None:
-        self._risk_sets, self._u = risk_sets, root.u[:, None]
-        sample, n_unknown = risk_sets.sample, len(risk_sets.unknown)
-        self.latency = solve_latency(risk_sets, root.u)
-        self._active = risk_sets.steps.marks.of(root.u > 0)
-        self.of_gamma, self._s, self._weight_by_gamma = sample.X, np.zeros(0), np.zeros((0, 0))
+    def __init__(self, solution: Solution) -> None:
+        risk_sets, root = self.risk_sets, self.root = solution.risk_sets, solution.root
+        sample, reads = risk_sets.sample, risk_sets.read(root.path)
+        self.solution, self._u, self._active = solution, root.u[:, None], risk_sets.steps.marks.of(root.u > 0)
+        self.latency = solve_latency(risk_sets, root.u, root.share)
+        self.incidence = Incidence(risk_sets, sample.X @ root.gamma, risk_sets.split(reads)[1], root.u)
+        self.jacobian = Jacobian(risk_sets, reads, root.u, self.incidence, self.latency)
+        self.feedback = cheapest_feedback(risk_sets, self.latency, self.jacobian)
+        self.of_gamma: Floats = sample.X
         """dγ/dc_i, of shape (n, p)."""
-        if not sample.cure:
-            return
-        entry_hazard = risk_sets.read(root.path)[n_unknown:]
-        incidence = Incidence(risk_sets, sample.X @ root.gamma, entry_hazard, root.u)
-        jacobian = Jacobian(risk_sets, root.u, incidence, self.latency)
-        self._s, self._weight_by_gamma = jacobian.s, jacobian.weight_by_gamma
-        by_push = self.feedback.respond_transposed(risk_sets.read_transposed(jacobian.score_by_hazard))
-        information = -jacobian.score_by_gamma - self._through_gamma(by_push).T
-        score = incidence.by_weight() + self._u * by_push
-        if not (np.isfinite(score).all() and np.linalg.cond(information) < 1e13):
-            raise singular_root(sample, root.gamma, information)
-        self.of_gamma = score @ np.linalg.inv(information).T
+        self._gamma_by_score: Floats = np.zeros((0, 0))
+        if sample.cure:
+            # γ's score reads B. With B solved out, what is left is a system in γ alone.
+            score_by_weight = self._by_weight(risk_sets.read_transposed(self.jacobian.score_by_reads))
+            information = -self.jacobian.score_by_gamma - self._by_gamma(score_by_weight).T
+            score = self.incidence.by_weight() + self._u * score_by_weight
+            if not (np.isfinite(score).all() and np.linalg.cond(information) < 1e13):
+                raise singular_root(sample, root.gamma, information)
+            self._gamma_by_score = np.linalg.inv(information)
+            self.of_gamma = score @ self._gamma_by_score.T
 
-    @cached_property
-    def feedback(self) -> Feedback:
-        return cheapest_feedback(self._risk_sets, self._s)(self._risk_sets, self.latency, self._s, self._active)
+    def _by_weight(self, path_gradient: Floats) -> Floats:
+        """From a gradient (m + 1, q, R) in B, which is overwritten, to one (n, R) in c u at fixed γ."""
+        return self.latency.respond_transposed(self.feedback.settle_transposed(path_gradient), self._active)
 
-    def sweep(self) -> Sweep:
-        feedback = self.feedback
-        return feedback if isinstance(feedback, Sweep) else Sweep(self._risk_sets, self.latency, self._s, self._active)
+    def _by_gamma(self, weight_gradient: Floats) -> Floats:
+        """From a gradient (n, R) in c u to one (p, R) in γ."""
+        return (self.risk_sets.sample.X.T * self.jacobian.s) @ weight_gradient
 
-    def _through_gamma(self, by_push: Floats) -> Floats:
-        """From derivatives (n, R) in the pushes to derivatives (p, R) in γ."""
-        return self._weight_by_gamma.T @ by_push.take(self._risk_sets.unknown, axis=0)
+    def _path(self, gamma: Floats, weight: Floats | float, rtol: float = EXACT) -> Floats:
+        """The change in B when γ moves by `gamma`, and c u also by `weight`."""
+        weight = (self.jacobian.s[:, None] * self.risk_sets.sample.X) @ gamma + weight
+        return self.feedback.settle(self.latency.respond(weight, self._active), rtol)
 
     def path_by_gamma(self) -> Floats:
-        """dB/dγ, of shape (m + 1, q, p)."""
-        return self.feedback.respond(for_unknown(self._risk_sets, self._weight_by_gamma))
+        """dB/dγ at the root, of shape (m + 1, q, p)."""
+        return self._path(np.eye(len(self.root.gamma)), 0.0)
 
-    def respond(self, eps: Floats, rtol: float = 1e-11) -> tuple[Floats, Floats]:
-        """The changes in γ, (p, R), and in B, (m + 1, q, R), for changes `eps` (n, R) in the weights."""
-        gamma, push = self.of_gamma.T @ eps, self._u * eps
-        if gamma.size:
-            push[self._risk_sets.unknown] += self._weight_by_gamma @ gamma
-        return gamma, self.feedback.respond(push, rtol)
+    def of_weights(self, eps: Floats, rtol: float = EXACT) -> Change:
+        """For changes `eps` (n, R) in the weights."""
+        gamma, weight = self.of_gamma.T @ eps, self._u * eps
+        return Change(gamma, self._path(gamma, weight, rtol), weight)
 
-    def of(self, gamma_load: Floats, path_load: Floats) -> Floats:
-        """The derivative (n, R) of gamma_load · γ + Σ path_load · B, for loads (p, R) and (m + 1, q, R)."""
-        if not path_load.any():
-            return self.of_gamma @ gamma_load
-        by_push = self.feedback.respond_transposed(path_load)
-        return self._u * by_push + self.of_gamma @ (gamma_load + self._through_gamma(by_push))
+    def of_root(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
+        """The transpose of `of_weights`: the derivatives (n, R) of R numbers with these gradients in the root."""
+        if not path_gradient.any():
+            return self.of_gamma @ gamma_gradient
+        by_weight = self._by_weight(path_gradient.copy())
+        return self._u * by_weight + self.of_gamma @ (gamma_gradient + self._by_gamma(by_weight))
+
+    def of_score(self, score: Floats) -> Change:
+        """For terms (p, R) added to γ's equation."""
+        gamma = self._gamma_by_score @ score
+        return Change(gamma, self._path(gamma, 0.0))
+
+    def of_latency(self, right: Floats, reads: Floats) -> Change:
+        """For terms (steps, q, R) added to each step's N - G y, and (reads, R) added to the reads."""
+        jacobian = self.jacobian
+        if len(self.risk_sets.uncertain):
+            right = right + (jacobian.events_by_reads @ reads).reshape(right.shape)
+        increments = self.latency.steps.mean(self.latency.solve(right))
+        path = self.feedback.settle(increments + self.latency.respond(jacobian.weight_by_reads @ reads, self._active))
+        change = self.of_score(jacobian.score_by_reads.T @ (reads + self.risk_sets.read(path)))
+        return Change(change.gamma, change.path + path, reads=reads)
+
+    def reads(self, change: Change) -> Floats:
+        """The whole change in the reads, (reads, R)."""
+        return self.risk_sets.read(change.path) + change.reads
+
+    def weight(self, change: Change) -> Floats:
+        """The whole change in c u, (n, R)."""
+        return self.jacobian.weight_change(change.gamma, self.reads(change)) + change.weight
+
+    @cached_property
+    def final_latency(self) -> LeastSquares:
+        """The least squares on `solution.final`."""
+        return self.latency if self.solution.second is None else self.solution.latency()
+
+    @cached_property
+    def _final_active(self) -> Bools:
+        return self.solution.final.steps.marks.of(self.root.u > 0)
+
+    @cached_property
+    def _second_by_theta(self) -> Floats:
+        return self.final_latency.constant_slope()
+
+    def final_path(self, change: Change) -> Floats:
+        """The change in B on the cells of `solution.final`. A second step follows c u, θ and the window's increment."""
+        solution = self.solution
+        if solution.second is None:
+            return change.path
+        path = accumulate(self.final_latency.respond(self.weight(change), self._final_active))
+        if self.latency.n_constant:
+            path += self._second_by_theta @ solution.theta(change.path)
+        return solution.carry_on(path, change.path)
+
+    def respond(self, eps: Floats, rtol: float = EXACT) -> tuple[Floats, Floats]:
+        """The changes in γ, (p, R), and in the final B, for changes `eps` (n, R) in the weights."""
+        change = self.of_weights(eps, rtol)
+        return change.gamma, self.final_path(change)
+
+    def of(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
+        """The transpose of `respond`: the derivatives (n, R) of R numbers with these gradients in γ and the final B."""
+        if self.solution.second is None or not path_gradient.any():
+            return self.of_root(gamma_gradient, path_gradient)
+        by_weight, by_path = self._before_second_step(path_gradient)
+        return self._u * by_weight + self.of_root(gamma_gradient + self._by_gamma(by_weight), by_path)
+
+    def _before_second_step(self, gradient: Floats) -> tuple[Floats, Floats]:
+        """The transpose of `final_path`: from a gradient in the final B to those in c u and in the root's B."""
+        on_increments, varying = accumulate(gradient.copy(), backward=True), self.risk_sets.sample.n_varying
+        by_weight = self.final_latency.respond_transposed(on_increments, self._final_active)
+        by_path = self.risk_sets.read_transposed(self.jacobian.weight_by_reads.T @ by_weight)
+        by_path[-1] += gradient[-1]
+        by_path[-2] -= gradient[-1]
+        if self.latency.n_constant:
+            by_theta = np.tensordot(self._second_by_theta, gradient, axes=((0, 1), (0, 1)))
+            by_path[-1, varying:] += by_theta / self.risk_sets.steps.clock.sum()
+        return by_weight, by_path

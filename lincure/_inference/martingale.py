@@ -14,9 +14,10 @@ from scipy.special import expit
 
 from lincure._inference.base import CovarianceTable, Uncertainty, batches, cells_around, covariance_root, stops
 from lincure._inference.grid import GRID
+from lincure._risk.cells import quantile_knots, window_timeline
 from lincure._risk.risk_sets import RiskSets
-from lincure._risk.timeline import quantile_timeline
 from lincure._root.equations import solve_latency
+from lincure._root.solution import Solution
 from lincure._root.solver import Root
 from lincure._support.types import Floats, Ints
 from lincure.errors import ConvergenceError
@@ -25,8 +26,9 @@ from lincure.errors import ConvergenceError
 class Martingale(Uncertainty):
     """Each event contributes one independent term to γ and to the increment of its cell."""
 
-    def __init__(self, risk_sets: RiskSets, root: Root) -> None:
-        self._risk_sets, self._root, self.timeline = risk_sets, root, risk_sets.timeline
+    def __init__(self, risk_sets: RiskSets, root: Root, second: RiskSets | None = None) -> None:
+        self._risk_sets, self._root, self._solution = risk_sets, root, Solution(risk_sets, root, second)
+        self.timeline = self._solution.final.timeline
         sample = risk_sets.sample
         self._events = np.flatnonzero(sample.event)
         self._cell = self.timeline.locate(sample.time[self._events])[0]
@@ -46,11 +48,10 @@ class Martingale(Uncertainty):
         cured_share = expit(hazard - logit[events])[:, None]
         terms = sample.X[events] * cured_share
         weighted = terms * sample.weight[events, None]
-        windows = quantile_timeline(
-            sample, sample.last_event if self._risk_sets.rules.tail == "zero" else sample.time[-1]
-        )
+        last = sample.last_event if self._risk_sets.rules.tail == "zero" else sample.time[-1]
+        windows = window_timeline(sample, quantile_knots(sample, last, None))
         bounds = np.searchsorted(windows.locate(sample.time[events])[0], np.arange(1, len(windows) + 2))
-        middles = (self.timeline.at(root.path, windows.starts) + self.timeline.at(root.path, windows.ends)) / 2
+        middles = sum(self._risk_sets.timeline.at(root.path, edges) for edges in (windows.starts, windows.ends)) / 2
         for j, (start, end) in enumerate(zip(windows.starts, windows.ends, strict=True)):
             rows = slice(np.searchsorted(sample.time, start, side="right"), None)
             Z = sample.Z[rows]
@@ -65,6 +66,10 @@ class Martingale(Uncertainty):
         return np.linalg.solve(slope, terms.T).T
 
     @property
+    def numbers_each(self) -> int:
+        return len(self._events) * self._root.path.shape[1]
+
+    @property
     def draw_cost(self) -> float:
         return 30.0 * GRID * self._root.path.shape[1]
 
@@ -75,8 +80,8 @@ class Martingale(Uncertainty):
         An event's term is G⁻¹Z, averaged over the steps of its cell. Tied events may fall in the steps in any order,
         and the variance between the steps gives their cell q more terms.
         """
-        steps, sample = self._risk_sets.steps, self._risk_sets.sample
-        inverses = solve_latency(self._risk_sets, self._root.u).inverses()
+        steps, sample = self._solution.final.steps, self._risk_sets.sample
+        inverses = self._solution.latency().inverses()
         mean, Z = steps.mean(inverses), self._scale * sample.Z[self._events]
         terms = np.einsum("iab,ib->ia", mean[self._cell], Z)
         if steps.single:
@@ -87,6 +92,16 @@ class Martingale(Uncertainty):
         extra = ((vectors * np.sqrt(np.maximum(values, 0.0))[:, None]) @ vectors.swapaxes(1, 2)).reshape(-1, Z.shape[1])
         gamma_terms = np.pad(self._gamma_terms, ((0, len(extra)), (0, 0)))
         return np.vstack((terms, extra)), gamma_terms, np.append(self._cell, tied.repeat(Z.shape[1]))
+
+    @cached_property
+    def _carried(self) -> Floats:
+        """What each of `_terms` also adds to the last cell, if that has the increment of a first step's window."""
+        risk_sets, sample, carried = self._risk_sets, self._risk_sets.sample, np.zeros(self._terms[0].shape)
+        if self._solution.second is not None:
+            in_window = risk_sets.timeline.locate(sample.time[self._events])[0] == len(risk_sets.timeline)
+            inverse = solve_latency(risk_sets, self._root.u).inverses()[-1]
+            carried[: len(in_window)] = in_window[:, None] * self._scale * sample.Z[self._events] @ inverse
+        return carried
 
     def _by_cell(self, terms: Floats, cell: Ints) -> Floats:
         """Sum (terms, ...) within cells."""
@@ -99,20 +114,18 @@ class Martingale(Uncertainty):
         terms = path_terms[:, :, None]
         gains = self._by_cell(terms * path_terms[:, None, :], cell)
         variance = np.cumsum(gains, axis=0) - np.multiply.outer(1 - stops(self.timeline) ** 2, gains)
-        return CovarianceTable(variance, np.cumsum(self._by_cell(terms * gamma_terms[:, None, :], cell), axis=0))
+        cross = np.cumsum(self._by_cell(terms * gamma_terms[:, None, :], cell), axis=0)
+        if self._solution.second is not None:
+            for j, stop in enumerate(stops(self.timeline)):
+                variance[j, -1] = (path_terms + stop * self._carried).T @ (path_terms + stop * self._carried)
+            cross[-1] += self._carried.T @ gamma_terms
+        return CovarianceTable(variance, cross)
 
-    def linear_variance(self, gamma_load: Floats, path_load: Floats) -> Floats:
+    def terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
         path_terms, gamma_terms, cell = self._terms
-        increment_load = np.cumsum(path_load[::-1], axis=0)[::-1]
-        return ((np.einsum("ia,iar->ir", path_terms, increment_load[cell]) + gamma_terms @ gamma_load) ** 2).sum(axis=0)
-
-    def draws(self, n_draws: int, seed: int) -> Iterator[Floats]:
-        rng, (terms, _, cell) = np.random.default_rng(seed), self._terms
-        rank = np.arange(len(cell))
-        rank[: len(self._events)] = np.argsort(np.argsort(self._risk_sets.sample.unit[self._events]))
-        for part in batches(n_draws, terms.size):
-            normal = rng.standard_normal((part.stop - part.start, len(rank))).T[rank]
-            yield np.cumsum(self._by_cell(terms[:, :, None] * normal[:, None, :], cell), axis=0)
+        on_increments = np.cumsum(path_gradient[::-1], axis=0)[::-1]
+        own = np.einsum("ia,iar->ir", path_terms, on_increments[cell])
+        return own + self._carried @ path_gradient[-1] + gamma_terms @ gamma_gradient
 
     def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
         """The increments between the times are independent, so each takes one draw."""

@@ -1,67 +1,105 @@
-"""The sandwich variance of B at all times, in time linear in n."""
+"""The sandwich variance of B at all times, in time linear in n. docs/variance.md derives it.
+
+Write dB = b + slope · dη, for a few parameters η through which the subjects are coupled. `unit_kernels` gives Var b,
+and the rest has low rank.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from lincure._inference import feedback, sweep_kernels, unit_kernels
+from lincure._inference import sweep_kernels, unit_kernels
 from lincure._inference.base import CovarianceTable, at_stops, stops
-from lincure._inference.influence import Influence
+from lincure._inference.feedback import Sweep, sweep_factors, sweep_fits
+from lincure._inference.influence import Change, Influence
 from lincure._inference.sweep_kernels import Factors
-from lincure._inference.terms import offsets, own_terms, packed_squares, theta_load
-from lincure._risk.risk_sets import RiskSets
+from lincure._inference.terms import offsets, own_terms, packed_squares, theta_gradient
+from lincure._risk.least_squares import LeastSquares
+from lincure._risk.timeline import Timeline
+from lincure._root.solution import Solution
 from lincure._support.types import Floats
 
 _CELLS = 4096  # at a time, so that the terms stay in the cache and add little to the memory
 _RESTART_WORK = 200  # restarts may visit this many units for each mark
 
 
-def recursion_cost(risk_sets: RiskSets) -> float:
-    """In multiplications. It is infinite where a subject's u reads B at several times, or memory is short."""
-    sample, steps = risk_sets.sample, risk_sets.steps
-    q = sample.Z.shape[1]
-    if (sample.spells and len(risk_sets.unknown)) or 4 * len(steps.cell) * q * q * (q + 1) > feedback.DIRECT_BYTES:
+def recursion_cost(solution: Solution) -> float:
+    """In multiplications. It is infinite where a subject reads B at several times, or memory is short."""
+    risk_sets, sample, steps = solution.risk_sets, solution.risk_sets.sample, solution.final.steps
+    if (sample.spells and len(risk_sets.unknown)) or len(risk_sets.uncertain) or not sweep_fits(solution.final):
         return np.inf
+    q = sample.Z.shape[1]
     return (len(steps.clock) * q * (3 if sample.cure else 1) + len(steps.marks.cell)) * (q * q * (q + 1) ** 2 / 2 + 50)
 
 
-def table_by_recursion(
-    risk_sets: RiskSets, u: Floats, influence: Influence, units: sparse.csr_array
-) -> CovarianceTable | None:
-    """The table, or `None` if the sweep broke down.
+def table_by_recursion(influence: Influence, units: sparse.csr_array) -> CovarianceTable | None:
+    """The table, or `None` if the sweep broke down."""
+    first = _root_table(influence, units)
+    return first if first is None or influence.solution.second is None else _second_table(influence, units, first)
 
-    dB = b + slope · dη, where b is the response while η = (γ, θ) stays fixed.
-    """
-    sample, timeline, sweep = risk_sets.sample, risk_sets.timeline, influence.sweep()
-    if (variance := _variance_by_unit(risk_sets, u, influence, sweep._factors, units)) is None:
+
+def _root_table(influence: Influence, units: sparse.csr_array) -> CovarianceTable | None:
+    """On the root's cells, with η = (γ, θ)."""
+    latency, timeline, feedback, s = (
+        influence.latency,
+        influence.risk_sets.timeline,
+        influence.feedback,
+        influence.jacobian.s,
+    )
+    factors = feedback.factors if isinstance(feedback, Sweep) else sweep_factors(latency, s if s.any() else None)
+    if (variance := _variance_by_unit(latency, timeline, influence.root.u, factors, units)) is None:
         return None
-    cross: Floats = np.zeros((*variance.shape[1:3], 0))
-    if sample.cure or sample.n_constant:
-        cross, of_parameters = _covariances(influence, units, sample.n_constant)
-        slope = influence.path_by_gamma() if sample.cure else cross[:, :, :0]
-        if sample.n_constant:
-            by_theta, last = _path_by_theta(influence, sweep._factors), theta_load(influence)[-1]
-            slope = np.concatenate((slope - by_theta @ (last.T @ slope[-1]), by_theta), axis=2)
-        for low in range(0, len(cross), _CELLS):
-            before, cells = min(low, 1), slice(max(low - 1, 0), low + _CELLS)  # a stop within a cell needs its start
-            half = at_stops(timeline, cross[cells] - np.tensordot(slope[cells], of_parameters / 2, axes=1))
-            half = (half @ at_stops(timeline, slope[cells]).swapaxes(2, 3))[:, before:]
-            variance[:, low : low + _CELLS] += half + half.swapaxes(2, 3)
-    return CovarianceTable(variance, cross[:, :, : sample.X.shape[1]])
+    p, on_theta = len(influence.root.gamma), theta_gradient(latency)
+    if not p + latency.n_constant:
+        return CovarianceTable(variance, on_theta)
+    of_theta = influence.of_root(np.zeros((p, latency.n_constant)), on_theta)
+    eta_variance, eps = _covary(np.hstack((influence.of_gamma, of_theta)), units)
+    cross, slope = influence.of_weights(eps).path, influence.path_by_gamma() if p else on_theta[:, :, :0]
+    if latency.n_constant:
+        by_theta = _path_by_theta(latency, factors)
+        slope = np.concatenate((slope - by_theta @ (on_theta[-1].T @ slope[-1]), by_theta), axis=2)
+    _add_low_rank(timeline, variance, cross, slope, eta_variance)
+    return CovarianceTable(variance, cross[:, :, :p])
 
 
-def _covariances(influence: Influence, units: sparse.csr_array, n_constant: int) -> tuple[Floats, Floats]:
-    """Cov(B, η) and Var η."""
-    totals = influence.of_gamma
-    if n_constant:
-        totals = np.hstack((totals, influence.of(np.zeros((totals.shape[1], n_constant)), theta_load(influence))))
-    totals = units.T @ totals
-    variance, totals = totals.T @ totals, units @ totals
-    return influence.respond(totals)[1], variance
+def _second_table(influence: Influence, units: sparse.csr_array, first: CovarianceTable) -> CovarianceTable | None:
+    """After the window's start, b is plain least squares from there on, and η is γ and B at the window's two ends."""
+    solution, (rows, q), p = influence.solution, influence.root.path.shape, len(influence.root.gamma)
+    steps, timeline, early = solution.final.steps, solution.final.timeline, rows - 1
+    later = steps.layout._replace(moves=steps.layout.moves * (np.arange(len(steps.clock)) >= early)[:, None])
+    weight = solution.risk_sets.sample.weight * influence.root.u
+    latency = LeastSquares(replace(steps, layout=later), weight, solution.theta(influence.root.path))
+    if (variance := _variance_by_unit(latency, timeline, influence.root.u, sweep_factors(latency), units)) is None:
+        return None
+    eta = Change(np.eye(p, p + 2 * q), np.zeros((rows, q, p + 2 * q)))
+    eta.path[-2:, :, p:] = np.eye(2 * q).reshape(2, q, -1)
+    eta_variance, eps = _covary(influence.of_root(eta.gamma, eta.path), units)
+    cross, slope = influence.respond(eps)[1], influence.final_path(eta)
+    slope += eta.path[-2] - slope[early - 1]
+    _add_low_rank(timeline, variance, cross, slope, eta_variance)
+    variance[:, :early] = first.variance[:, :early]
+    return CovarianceTable(variance, cross[:, :, :p])
 
 
-def _path_by_theta(influence: Influence, factors: Factors) -> Floats:
+def _covary(influence: Floats, units: sparse.csr_array) -> tuple[Floats, Floats]:
+    """From η's derivatives (n, k) in the weights: Var η, and the changes in weight whose response is Cov(B, η)."""
+    totals = units.T @ influence
+    return totals.T @ totals, units @ totals
+
+
+def _add_low_rank(timeline: Timeline, variance: Floats, cross: Floats, slope: Floats, eta_variance: Floats) -> None:
+    """Var dB = Var b + C slope' + slope C' - slope Var η slope', where `cross` is C = Cov(dB, η)."""
+    for low in range(0, len(cross), _CELLS):
+        before, cells = min(low, 1), slice(max(low - 1, 0), low + _CELLS)  # a stop within a cell needs its start
+        half = at_stops(timeline, cross[cells] - np.tensordot(slope[cells], eta_variance / 2, axes=1))
+        half = (half @ at_stops(timeline, slope[cells]).swapaxes(2, 3))[:, before:]
+        variance[:, low : low + _CELLS] += half + half.swapaxes(2, 3)
+
+
+def _path_by_theta(latency: LeastSquares, factors: Factors) -> Floats:
     """dB/dθ at fixed γ, with u following B."""
-    direct = influence.latency.constant_slope()
+    direct = latency.constant_slope()
     if not len(factors.gain):
         return direct
     out: Floats = np.zeros(direct.shape)
@@ -70,11 +108,11 @@ def _path_by_theta(influence: Influence, factors: Factors) -> Floats:
 
 
 def _variance_by_unit(
-    risk_sets: RiskSets, u: Floats, influence: Influence, factors: Factors, units: sparse.csr_array
+    latency: LeastSquares, timeline: Timeline, u: Floats, factors: Factors, units: sparse.csr_array
 ) -> Floats | None:
     """Var b, of shape (stops, m + 1, q, q), by `unit_kernels`."""
-    (rows, q, packed), Z = factors.slope.shape, risk_sets.steps.marks.Z
-    marks = _unit_marks(risk_sets, u, influence, factors, units)
+    (rows, q, packed), Z = factors.slope.shape, latency.steps.marks.Z
+    marks = _unit_marks(latency, u, factors, units)
     # In whitened columns, correlated covariates cost no digits.
     root = np.linalg.cholesky(Z.T @ Z / len(Z) + 1e-12 * np.eye(q))
     start = np.stack((_on_squares(np.linalg.inv(root)), _on_squares(root)))
@@ -82,7 +120,7 @@ def _variance_by_unit(
         undo = np.linalg.inv(np.eye(q) - factors.decay)
     except np.linalg.LinAlgError:
         return None
-    states, out = np.zeros((units.shape[1], q + packed)), np.zeros((len(stops(risk_sets.timeline)), rows, q, q))
+    states, out = np.zeros((units.shape[1], q + packed)), np.zeros((len(stops(timeline)), rows, q, q))
     unit_kernels.first_states(marks, factors, start[0], states)
     restarts = _RESTART_WORK * len(Z) // len(states)
     if not unit_kernels.sweep_units(marks, factors, undo, start, states, restarts, out):
@@ -92,18 +130,16 @@ def _variance_by_unit(
     return out
 
 
-def _unit_marks(
-    risk_sets: RiskSets, u: Floats, influence: Influence, factors: Factors, units: sparse.csr_array
-) -> unit_kernels.UnitMarks:
-    marks = risk_sets.steps.marks
-    own, spared, early = own_terms(influence.latency, influence.latency.inverses(), factors.gain)
-    source = np.append(np.arange(len(own)), spared)
-    cell, push = np.append(marks.cell, marks.cell[spared] - 1), marks.spread(u * units.data)[source]
-    kept = np.flatnonzero((push != 0) & (cell > 0))
+def _unit_marks(latency: LeastSquares, u: Floats, factors: Factors, units: sparse.csr_array) -> unit_kernels.UnitMarks:
+    marks = latency.steps.marks
+    own, tied, early = own_terms(latency, latency.inverses(), factors.gain)
+    source = np.append(np.arange(len(own)), tied)
+    cell, weight = np.append(marks.cell, marks.cell[tied] - 1), marks.spread(u * units.data)[source]
+    kept = np.flatnonzero((weight != 0) & (cell > 0))
     kept = kept[np.argsort(cell[kept], kind="stable")]
-    source, cell, push = source[kept], cell[kept], push[kept, None]
-    carried = packed_squares(marks.Z.take(source, axis=0)) * (push * (kept < len(own))[:, None])
-    own = np.vstack((own, early)).take(kept, axis=0) * push
+    source, cell, weight = source[kept], cell[kept], weight[kept, None]
+    carried = packed_squares(marks.Z.take(source, axis=0)) * (weight * (kept < len(own))[:, None])
+    own = np.vstack((own, early)).take(kept, axis=0) * weight
     if len(factors.pull):
         for a, column in enumerate(own.T):
             carried += factors.pull[cell, :, a] * column[:, None]

@@ -15,13 +15,15 @@ from lincure._inference.base import (
     cells_around,
     stops,
     unit_matrix,
+    unit_totals,
     with_progress,
 )
-from lincure._inference.blocks import Blocks, block_cost
+from lincure._inference.block_draws import BlockDraws, are_separate, block_cost
 from lincure._inference.feedback import Krylov
 from lincure._inference.influence import Influence
 from lincure._inference.recursion import recursion_cost, table_by_recursion
 from lincure._risk.risk_sets import RiskSets
+from lincure._root.solution import Solution
 from lincure._root.solver import Root
 from lincure._support.types import Floats, Ints
 
@@ -36,11 +38,13 @@ _KRYLOV_VECTORS = 16
 class Sandwich(Uncertainty):
     """Costs are counted in multiplications, to choose the cheapest route to each answer."""
 
-    def __init__(self, risk_sets: RiskSets, root: Root) -> None:
-        self.risk_sets, self.root, self.timeline = risk_sets, root, risk_sets.timeline
+    def __init__(self, risk_sets: RiskSets, root: Root, second: RiskSets | None = None) -> None:
+        self.solution = Solution(risk_sets, root, second)
+        self.risk_sets, self.root, self.timeline = self.solution.final, root, self.solution.final.timeline
+        self._shape = len(self.timeline) + 1, root.path.shape[1]
         self.gamma_variance = np.zeros((0, 0))
         if risk_sets.sample.cure:
-            totals = self._unit_totals(self.influence.of_gamma)
+            totals = unit_totals(self.risk_sets.sample, self.influence.of_gamma)
             self.gamma_variance = totals.T @ totals
 
     def __getstate__(self) -> dict[str, Any]:
@@ -49,17 +53,19 @@ class Sandwich(Uncertainty):
 
     @cached_property
     def influence(self) -> Influence:
-        return Influence(self.risk_sets, self.root)
+        return Influence(self.solution)
 
     @property
     def _pass_cost(self) -> float:
         """That of one exact response."""
         steps, q = self.risk_sets.steps, self.root.path.shape[1]
-        return self.influence.feedback.passes * (len(steps.marks.cell) + 3 * len(steps.cell)) * (q * q / 2 + 10)
+        passes = self.influence.feedback.passes + (self.solution.second is not None)
+        return passes * (len(steps.marks.cell) + 3 * len(steps.cell)) * (q * q / 2 + 10)
 
     @property
     def draw_cost(self) -> float:
-        return min(self._pass_cost, block_cost(self.risk_sets))
+        steps, separate = (self.solution.risk_sets, self.solution.second), are_separate(self.solution)
+        return min(self._pass_cost, sum(block_cost(risk_sets, separate) for risk_sets in steps if risk_sets))
 
     @property
     def _n_units(self) -> int:
@@ -67,15 +73,20 @@ class Sandwich(Uncertainty):
         return len(sample.time) if sample.cluster is None else self._units.shape[1]
 
     @property
+    def _n_entries(self) -> int:
+        """The numbers whose variance the table holds."""
+        return len(stops(self.timeline)) * self._shape[0] * self._shape[1]
+
+    @property
     def _table_cost(self) -> float:
-        return min(recursion_cost(self.risk_sets), self._n_units * self._pass_cost)
+        return min(recursion_cost(self.solution), min(self._n_units, self._n_entries) * self._pass_cost)
 
     @property
     def table_is_cheap(self) -> bool:
         return self._table_cost < max(1000 * self.draw_cost, 100 * self._pass_cost, _NO_WAIT)
 
     @property
-    def _numbers_each(self) -> int:
+    def numbers_each(self) -> int:
         vectors = _KRYLOV_VECTORS * isinstance(self.influence.feedback, Krylov)
         steps, q = self.risk_sets.steps, self.root.path.shape[1]
         return len(steps.marks.cell) + len(steps.cell) * q + vectors * len(self.risk_sets.unknown)
@@ -84,46 +95,32 @@ class Sandwich(Uncertainty):
     def _units(self) -> sparse.csr_array:
         return unit_matrix(self.risk_sets.sample)
 
-    def _unit_totals(self, influence: Floats) -> Floats:
-        """Rows whose cross product is the variance."""
-        sample = self.risk_sets.sample
-        if sample.cluster is None:
-            return influence * np.sqrt(sample.variance_weight)[:, None]
-        return self._units.T @ influence
-
     def respond(self, eps: Floats) -> tuple[Floats, Floats]:
         """Draws of the errors in γ, (p, R), and in B, (m + 1, q, R), from `multipliers`."""
         return self.influence.respond(eps, _DRAW_RTOL)
 
-    def linear_variance(self, gamma_load: Floats, path_load: Floats) -> Floats:
-        parts = batches(path_load.shape[2], self._numbers_each)
-        totals = (self._unit_totals(self.influence.of(gamma_load[:, r], path_load[:, :, r])) for r in parts)
-        return np.concatenate([(total**2).sum(axis=0) for total in totals])
+    def terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
+        return unit_totals(self.risk_sets.sample, self.influence.of(gamma_gradient, path_gradient))
 
     def multipliers(self, n_draws: int, seed: int) -> Iterator[Floats]:
         """Batches (n, R) of Gaussian changes in the weights. The draws do not depend on the batch size."""
         rng = np.random.default_rng(seed)
-        for part in with_progress(batches(n_draws, self._numbers_each), "draws"):
+        for part in with_progress(batches(n_draws, self.numbers_each), "draws"):
             yield self._units @ rng.standard_normal((part.stop - part.start, self._units.shape[1])).T
 
-    def draws(self, n_draws: int, seed: int) -> Iterator[Floats]:
-        """Each multiplier is divided by a power of 1 - leverage, as in the HC2 and HC3 wild bootstraps.
+    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
+        """To correct them, each multiplier is divided by a power of 1 - leverage, as in the HC2 and HC3 bootstraps.
 
         In a small risk set the fit follows each subject closely, so its influence understates its error, and a
         supremum is often reached just there.
         """
-        inflation = self._inflation()[:, None]
-        return (self.respond(inflation * eps)[1] for eps in self.multipliers(n_draws, seed))
-
-    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
+        inflation = self._inflation() if corrected else np.ones(len(self.root.u))
         if self.draw_cost < self._pass_cost:
-            cells, read = cells_around(self.timeline, times)
-            units = self._units.copy()
-            units.data *= self._inflation() if corrected else 1.0
-            return map(read, Blocks(self.risk_sets, self.root, self.influence, cells).draws(units, n_draws, seed))
-        if corrected:
-            return super().draws_at(times, n_draws, seed)
-        return (self.timeline.at(self.respond(eps)[1], times) for eps in self.multipliers(n_draws, seed))
+            (cells, read), units = cells_around(self.timeline, times), self._units.copy()
+            units.data *= inflation
+            return map(read, BlockDraws(self.influence, cells).draws(units, n_draws, seed))
+        draws = (self.respond(inflation[:, None] * eps)[1] for eps in self.multipliers(n_draws, seed))
+        return (self.timeline.at(paths, times) for paths in draws)
 
     def _inflation(self) -> Floats:
         power = _LEVERAGE_POWER_WITH_CURE if self.risk_sets.sample.cure else _LEVERAGE_POWER
@@ -133,7 +130,7 @@ class Sandwich(Uncertainty):
         """Each subject's leverage in the least squares of the cell in which it leaves, while effects are estimated."""
         steps, sample = self.risk_sets.steps, self.risk_sets.sample
         cell, fraction = self.timeline.locate(sample.time)
-        inverses = steps.mean(self.influence.latency.inverses())
+        inverses = steps.mean(self.influence.final_latency.inverses())
         effects = steps.layout.moves[:, 1:].any(axis=1)
         inverses[~effects & effects.any()] = 0.0
         form = sum(z * np.einsum("ib,ib->i", inverses[cell, a], sample.Z) for a, z in enumerate(sample.Z.T))
@@ -145,52 +142,49 @@ class Sandwich(Uncertainty):
             return super().covariance(times)
         return self._covariance_by_influence(*self.timeline.locate(times))
 
-    def final_variance(self, rows: Floats) -> Floats:
-        load = np.zeros((*self.root.path.shape, len(rows)))
-        load[-1] = rows.T
-        totals = self._unit_totals(self.influence.of(np.zeros((len(self.root.gamma), len(rows))), load))
-        return totals.T @ totals
-
     def _covariance_by_influence(self, cells: Ints, fractions: Floats) -> tuple[Floats, Floats]:
         """q transposed passes for each time."""
-        (rows, q), p = self.root.path.shape, len(self.root.gamma)
+        (rows, q), p = self._shape, len(self.root.gamma)
         variance, cross = np.empty((len(cells), q, q)), np.empty((len(cells), q, p))
-        gamma = self._unit_totals(self.influence.of_gamma)
+        gamma = unit_totals(self.risk_sets.sample, self.influence.of_gamma)
         for part in with_progress(
-            batches(len(cells), q * self._numbers_each, max(1, 64 // q)), "variance of B, by time"
+            batches(len(cells), q * self.numbers_each, max(1, 64 // q)), "variance of B, by time"
         ):
             count, share = part.stop - part.start, fractions[part, None, None]
-            load = np.zeros((rows, q, count, q))
-            load[cells[part], :, np.arange(count)] = share * np.eye(q)
-            load[cells[part] - 1, :, np.arange(count)] += (1 - share) * np.eye(q)
-            totals = self._unit_totals(self.influence.of(np.zeros((p, count * q)), load.reshape(rows, q, -1)))
+            gradient = np.zeros((rows, q, count, q))
+            gradient[cells[part], :, np.arange(count)] = share * np.eye(q)
+            gradient[cells[part] - 1, :, np.arange(count)] += (1 - share) * np.eye(q)
+            totals = unit_totals(
+                self.risk_sets.sample, self.influence.of(np.zeros((p, count * q)), gradient.reshape(rows, q, -1))
+            )
             by_time = totals.T.reshape(count, q, -1)
             variance[part], cross[part] = by_time @ by_time.swapaxes(1, 2), by_time @ gamma
         return variance, cross
 
     def _tabulate(self) -> CovarianceTable:
-        n_loads, table = len(stops(self.timeline)) * self.root.path.size, None
-        if recursion_cost(self.risk_sets) <= min(self._n_units, n_loads) * self._pass_cost:
+        table, passes = None, min(self._n_units, self._n_entries)
+        if recursion_cost(self.solution) <= passes * self._pass_cost:
             table = self._tabulate_by_recursion()
         if table is None:
-            table = self._tabulate_unit_by_unit() if self._n_units <= n_loads else self._tabulate_time_by_time()
-        _hold_still(table.variance, self.risk_sets.steps.layout.moves)
+            table = self._tabulate_unit_by_unit() if passes == self._n_units else self._tabulate_time_by_time()
+        within = slice(len(self.timeline.own_ends) + 1)
+        _hold_still(table.variance[:, within], self.risk_sets.steps.layout.moves[within])
         return table
 
     def _tabulate_by_recursion(self) -> CovarianceTable | None:
-        return table_by_recursion(self.risk_sets, self.root.u, self.influence, self._units)
+        return table_by_recursion(self.influence, self._units)
 
     def _tabulate_time_by_time(self) -> CovarianceTable:
-        cells, fractions = np.meshgrid(np.arange(len(self.root.path)), stops(self.timeline))
+        cells, fractions = np.meshgrid(np.arange(self._shape[0]), stops(self.timeline))
         variance, cross = self._covariance_by_influence(cells.ravel(), np.where(cells, fractions, 1.0).ravel())
         return CovarianceTable(variance.reshape(*cells.shape, *variance.shape[1:]), cross[-cells.shape[1] :])
 
     def _tabulate_unit_by_unit(self) -> CovarianceTable:
         """One pass for each unit. It serves every model."""
-        rows, q = self.root.path.shape
+        rows, q = self._shape
         variance, cross = np.zeros((len(stops(self.timeline)), rows, q, q)), np.zeros((rows, q, len(self.root.gamma)))
         units = self._units.tocsc()
-        for part in with_progress(batches(units.shape[1], self._numbers_each), "variance of B at all times"):
+        for part in with_progress(batches(units.shape[1], self.numbers_each), "variance of B at all times"):
             gamma, path = self.influence.respond(units[:, part].toarray())
             values = at_stops(self.timeline, path)
             variance += values @ values.swapaxes(2, 3)

@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 
-from lincure._inference.influence import Influence
 from lincure._risk.kernels import Layout
 from lincure._risk.least_squares import LeastSquares
 from lincure._support.jit import kernel
@@ -27,12 +26,12 @@ def own_terms(latency: LeastSquares, inverses: Floats, gain: Floats) -> tuple[Fl
     steps, layout = latency.steps, latency.steps.layout
     own = np.zeros(layout.Z.shape)
     fill_own_terms(layout, steps.share, inverses, latency.solutions, gain, own)
-    spared = np.flatnonzero(layout.event & layout.joins_next[steps.marks.cell - 1])
+    spared = np.flatnonzero(steps.marks.event & layout.joins_next[steps.marks.cell - 1])
     early = np.zeros((len(spared), layout.Z.shape[1]))
     if len(spared):
         in_drifts = layout._replace(
             Z=layout.Z[spared],
-            event=np.zeros(len(spared), dtype=bool),
+            event=np.zeros(len(spared)),
             spare=layout.spare[spared],
             first_mark=offsets(steps.marks.cell[spared] - 1, len(steps.clock)).astype(layout.first_mark.dtype),
             whole=np.zeros(len(layout.whole)),
@@ -76,10 +75,9 @@ def offsets(cell: Ints, rows: int) -> Ints:
     return np.append(0, np.cumsum(np.bincount(cell, minlength=rows)))
 
 
-def theta_load(influence: Influence) -> Floats:
-    """(m + 1, q, constant columns): the loads that read θ off a path."""
-    steps = influence.latency.steps
-    q, varying = steps.layout.Z.shape[1], steps.layout.moves.shape[1]
-    load = np.zeros((len(steps.clock), q, q - varying))
-    load[-1, varying:] = np.eye(q - varying) / steps.clock.sum()
-    return load
+def theta_gradient(latency: LeastSquares) -> Floats:
+    """(m + 1, q, constant columns): the gradients of θ in a path."""
+    steps, q = latency.steps, latency.solutions.shape[1]
+    gradient = np.zeros((len(steps.clock), q, latency.n_constant))
+    gradient[-1, q - latency.n_constant :] = np.eye(latency.n_constant) / (steps.clock.sum() or 1.0)
+    return gradient

@@ -2,18 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import expit
 
 from lincure._inference.period import trusted_period
 from lincure._risk.marks import locate_exits
-from lincure._risk.risk_sets import RiskSets, Rules
+from lincure._risk.risk_sets import Rules
 from lincure._risk.ties import Ties
 from lincure._risk.timeline import Timeline, event_quantiles
-from lincure._root.equations import solve_latency
-from lincure._root.solver import Root
+from lincure._root.solution import Solution
 from lincure._sample.basis import Basis
 from lincure._support.types import Bools, Floats
 
@@ -58,30 +57,46 @@ class Estimate:
     trusted: _Deferred = _Deferred()
     """The result of `trusted_period`."""
 
+    root_timeline: Timeline | None = None
+    root_path: Floats | None = None
+    """The B of the estimating equations, which says who is cured, where that is not `path`. See `Solution`."""
+
     @classmethod
-    def from_root(cls, risk_sets: RiskSets, root: Root) -> "Estimate":
-        sample, rules, relief = risk_sets.sample, risk_sets.rules, root.path[:0]
-        if risk_sets.steps.layout.gone[risk_sets.steps.cell < risk_sets.timeline.first_window].any():
-            latency = solve_latency(risk_sets, root.u)
-            relief = latency.relief(latency.solutions[:, :, None], risk_sets.timeline.first_window)[:, :, 0]
+    def from_solution(cls, solution: Solution) -> "Estimate":
+        final, root, timeline = solution.final, solution.root, solution.timeline
+        sample, rules, relief = final.sample, final.rules, root.path[:0]
+        if final.steps.layout.gone[final.steps.cell < final.timeline.first_window].any():
+            latency = solution.latency()
+            relief = latency.relief(latency.solutions[:, :, None], final.timeline.first_window)[:, :, 0]
+            relief = np.pad(relief, ((0, len(timeline) - len(final.timeline)), (0, 0)))
         settling_share = np.clip(20 / sample.n_events, 0.1, 0.5)
         *deciles, settling_time = event_quantiles(sample, np.append(np.arange(1, 10) / 10, settling_share))
+        own_root = (None, None) if timeline is solution.risk_sets.timeline else (solution.risk_sets.timeline, root.path)
         return cls(
             root.gamma,
-            root.path,
-            risk_sets.timeline,
+            solution.reported(solution.path),
+            timeline,
             sample.x_basis,
             sample.z_basis,
-            replace(rules, ties=rules.ties if risk_sets.timeline.n_windows else Ties.none()),
+            replace(rules, ties=rules.ties if timeline.n_windows else Ties.none()),
             sample.last_event,
             float(sample.time[-1]),
-            risk_sets.frozen_after(),
+            final.frozen_after(),
             np.unique(deciles),
             float(settling_time),
-            float(risk_sets.steps.clock.sum()),
+            float(solution.reported(solution.clock)[-1]),
             relief,
-            partial(trusted_period, risk_sets, root.u),
+            partial(trusted_period, final, root.u),
+            *own_root,
         )
+
+    @cached_property
+    def at_root(self) -> "Estimate":
+        """With the B of the estimating equations in place of `path`. It gives u, and w at entry."""
+        if self.root_timeline is None or self.root_path is None:
+            return self
+        own = {"timeline": self.root_timeline, "path": self.root_path, "relief": self.relief[:0]}
+        return replace(self, **own, trusted=vars(self)["trusted"], root_timeline=None, root_path=None)
 
     @property
     def cure(self) -> bool:
@@ -99,7 +114,12 @@ class Estimate:
     @property
     def susceptible_end(self) -> float:
         """The time after which no susceptible subject is left."""
-        return self.last_event if self.rules.tail == "zero" else np.inf
+        return max(self.last_event, self.rules.cured_from) if self.rules.tail == "zero" else np.inf
+
+    @property
+    def tail_start(self) -> float:
+        """Where the window of the constant or the robust tail starts."""
+        return float(self.at_root.timeline.starts[-1])
 
     @property
     def effects_end(self) -> float:
@@ -107,7 +127,7 @@ class Estimate:
 
         The intercept may go on moving after it, but then carries the frozen effects too.
         """
-        end = np.minimum(self.frozen_after, self.timeline.ends[-1])
+        end = np.minimum(self.frozen_after, self.timeline.own_ends[-1])
         return float(end[1:].max(initial=0.0) or end[0])
 
     def tested_period(self) -> tuple[Floats, Floats, Floats]:
@@ -127,8 +147,8 @@ class Estimate:
         return X @ self.gamma if self.cure else np.full(len(X), np.inf)
 
     def default_times(self) -> Floats:
-        """The origin and the end of every cell."""
-        times = np.append(self.timeline.origin, self.timeline.ends)
+        """The origin and the end of each of the estimator's own cells."""
+        times = np.append(self.timeline.origin, self.timeline.own_ends)
         return times[np.diff(times, prepend=-1.0) > 0]
 
     def exposed_hazard(self, Z: Floats, start: Floats | float, stop: Floats, event: Bools) -> Floats:
@@ -136,7 +156,7 @@ class Estimate:
 
         `start` only bounds how early: the hazard is still that since time 0.
         """
-        cell, fraction = locate_exits(self.timeline, self.rules.ties, start, stop, event)
+        _, cell, fraction = locate_exits(self.timeline, self.rules.ties, start, stop, event)
         path = self.path[cell] - (1 - fraction)[:, None] * (self.path[cell] - self.path[cell - 1])
         if len(self.relief):
             on_jump = event & (self.timeline.ends[cell - 1] == stop)

@@ -8,13 +8,16 @@ import pandas as pd
 
 from lincure._data.design import Design, Rows, working_columns
 from lincure._data.frame import Frame
+from lincure._data.histories import Histories
 from lincure._inference.base import Uncertainty, needs_subjects
 from lincure._model.estimate import Estimate
-from lincure._model.followed import Followed
+from lincure._model.observed_rows import ObservedRows
 from lincure._model.options import Options
+from lincure._model.own_times import own_times
 from lincure._model.suprema import Suprema, simulate_suprema
 from lincure._risk.follow_up import FollowUp
 from lincure._risk.risk_sets import RiskSets
+from lincure._root.solution import Solution
 from lincure._root.solver import Root
 from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
@@ -48,6 +51,11 @@ class Subjects:
     rows: Ints
     posterior: pd.Series
     columns: Columns
+    second: RiskSets | None = None
+
+    @cached_property
+    def solution(self) -> Solution:
+        return Solution(self.risk_sets, self.root, self.second)
 
 
 @dataclass(frozen=True)
@@ -67,6 +75,8 @@ class Facts:
     """With `id_col`, the rows of the fitted subjects."""
     n_late: int = 0
     """The subjects who enter after time 0."""
+    other_deaths: float | None = None
+    """With background mortality, Σ (δ - r): the deaths that the fit puts down to other causes."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +93,14 @@ class Fit:
     stored_suprema: Suprema | None = None
     known: dict[str, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
     """What `lincure._cure` has worked out so far, or has been read from a file without subjects."""
+
+    @property
+    def knots(self) -> Floats | None:
+        """The right ends of the windows, as they were given or chosen."""
+        if self.options.method != "piecewise":
+            return None
+        given = self.options.window_ends()
+        return self.estimate.timeline.own_ends.copy() if given is None else given
 
     @property
     def uncertainty(self) -> Uncertainty:
@@ -111,10 +129,16 @@ class Fit:
         """Whether `suprema` takes seconds at most, so that a summary or a plot may ask for it unbidden."""
         return self.known_suprema is not None or self.uncertainty.draw_cost * self.options.n_sim < 2e10
 
-    def follow(self, frame: Frame) -> Followed:
+    def histories(self, frame: Frame, *, outcome: bool = True) -> Histories:
+        """The histories in `frame`. A time that differs from one of the fit's only by rounding is that time."""
+        return self.design.histories(frame, own_times(self.estimate), outcome=outcome)
+
+    def follow(self, frame: Frame) -> ObservedRows:
         """The fit along rows that have their outcome."""
         estimate = self.estimate
-        return Followed.of(estimate, Rows.read(self.design, estimate.x_basis, estimate.z_basis, frame))
+        return ObservedRows.of(
+            estimate, Rows.read(self.design, estimate.x_basis, estimate.z_basis, frame, own_times(estimate))
+        )
 
     def incidence_columns(self, frame: Frame) -> Floats:
         return working_columns(self.design.incidence, self.estimate.x_basis, frame)

@@ -7,6 +7,8 @@ from numbers import Integral
 import numpy as np
 
 from lincure._data.values import read_times
+from lincure._risk.ties import Ties
+from lincure._sample.sample import Sample
 from lincure._support.arguments import require_choice, require_count, require_fraction
 from lincure._support.types import Floats
 from lincure.errors import DataError
@@ -83,6 +85,9 @@ class Options:
         if background and self.variance == "martingale":
             raise DataError('variance="martingale" does not cover background. Use "sandwich" or "bootstrap".')
         return replace(self, method=self.method or ("piecewise" if background else "nonparametric"))
+
+    def ties_in(self, sample: Sample) -> Ties:
+        return Ties.among(sample) if self.ties == "efron" else Ties.none()
 
     def window_ends(self) -> Floats | None:
         """The windows' right ends, where the user gave them."""

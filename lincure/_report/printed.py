@@ -38,7 +38,7 @@ def as_html(fit: Fit, decimals: int) -> str:
 
 def _facts(fit: Fit) -> dict[str, str]:
     options, facts, estimate, roles = fit.options, fit.facts, fit.estimate, fit.design.roles
-    method, windows = options.method, len(estimate.timeline)
+    method, windows = options.method, len(estimate.timeline.own_ends)
     if options.method == "piecewise":
         method += f", {windows} window{'s' * (windows > 1)}"
     method += f"; {options.ties.title()}'s rule for ties"
@@ -59,18 +59,33 @@ def _facts(fit: Fit) -> dict[str, str]:
         "method": method,
         "variance": variance,
     }
+    if (background := fit.design.background) is not None:
+        lines["background"] = (
+            f"{background.description}; {facts.other_deaths:.0f} of the {facts.n_events} deaths are put down to other "
+            "causes. Survival is relative, and hazards are in excess of the background."
+        )
     if estimate.cure:
         lines["method"] += f"; converged in {facts.n_iter} iterations"
-        lines["penalty"] = "Firth's, on the incidence" if options.penalty else "none"
-        when = "after" if estimate.rules.margin else "at or after"
-        lines["tail rule"] = {
-            "zero": f"zero: those censored {when} the last event (time {estimate.last_event:.4g}) are cured",
-            "constant": f"constant: one hazard for the susceptible from time {estimate.timeline.starts[-1]:.4g}",
-            "free": "free: the susceptible may outlive follow-up",
-        }[estimate.rules.tail]
+        lines["penalty"] = "Firth's, on the incidence" if estimate.rules.firth else "none"
+    if estimate.cure or estimate.timeline.open_ended:
+        lines["tail rule"] = _tail_rule(fit)
+    if fit.follow_up is not None:
         lines["follow-up"] = str(fit.follow_up)
     lines["effects frozen"] = _frozen(fit)
     return lines
+
+
+def _tail_rule(fit: Fit) -> str:
+    estimate, rules = fit.estimate, fit.estimate.rules
+    who = f"censored {'at or ' * bool(rules.cured_by(np.array(estimate.last_event), estimate.last_event))}after the last event"
+    if fit.design.background is not None:
+        who = "alive at the end of the last window"
+    return {
+        "zero": f"zero: those {who} (time {estimate.susceptible_end:.4g}) are cured",
+        "constant": f"constant: one hazard for the susceptible from time {estimate.tail_start:.4g}",
+        "robust": f"robust: past follow-up, the hazard of the susceptible is its mean from time {estimate.tail_start:.4g}",
+        "free": "free: the susceptible may outlive follow-up",
+    }[rules.tail]
 
 
 def _frozen(fit: Fit) -> str:
@@ -122,7 +137,9 @@ def _latency(fit: Fit) -> list[Section]:
     table["se"] = tables.cumulative_standard_errors(fit, time).iloc[0]
     table["p no effect"] = tests["no_effect_p"]
     sections: list[Section] = [(f"{title} The latency tests cover the period in which effects are estimated.", table)]
-    if len(fit.estimate.timeline) == fit.estimate.timeline.n_windows == 1:  # B is a straight line by construction
+    if (
+        fit.options.method == "piecewise" and len(fit.estimate.timeline.own_ends) == 1
+    ):  # B is a straight line by construction
         return sections
     table["p constant effect"] = tests["constant_effect_p"]
     if (looks := tests["try_const"].to_numpy()).any():

@@ -1,58 +1,123 @@
-"""Is follow-up long enough to take the plateau for the cured fraction?"""
+"""Is follow-up long enough to take the plateau for the cured fraction?
+
+Two checks must pass. A Weibull mixture must leave almost nobody susceptible at the end. But that check alone passes
+many studies that stopped while events were still coming, so Kaplan-Meier must also have come to rest.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import fmin_l_bfgs_b
 
 from lincure._risk.ties import Ties
 from lincure._sample.sample import Sample
-from lincure._support.types import Bools, Floats
+from lincure._support.types import Floats
 
 MAX_STILL_SUSCEPTIBLE = 0.05
 MIN_CURED = 0.025
+_AT_RISK = 10  # with fewer, Kaplan-Meier is level whatever the hazard
 _BINS_PER_E_FOLD = 100
 
 
 @dataclass(frozen=True)
 class FollowUp:
-    """The verdict of a Weibull mixture cure fit without covariates.
+    """The verdict of a Weibull mixture cure fit without covariates, and of the end of the Kaplan-Meier curve.
 
     Attributes:
         cured_fraction: The cured fraction of that fit.
-        ratio: S_susceptible(τ) / S(τ).
+        ratio: Its S_susceptible(τ) / S(τ).
         last_time: τ, the largest time.
+        fall: How far Kaplan-Meier falls over the last third of the time in which 10 are at risk, in standard errors.
+            It is `None` in a model that was saved before this was checked.
     """
 
     cured_fraction: float
     ratio: float
     last_time: float
+    fall: float | None = None
 
     @property
     def sufficient(self) -> bool:
-        """Whether `ratio` is below 0.05 and `cured_fraction` above 0.025."""
-        return self.ratio < MAX_STILL_SUSCEPTIBLE and self.cured_fraction > MIN_CURED
+        """Whether `ratio` is below 0.05, `cured_fraction` above 0.025, and `fall` below 1."""
+        return self.ratio < MAX_STILL_SUSCEPTIBLE and self.cured_fraction > MIN_CURED and (self.fall or 0.0) < 1
 
     def __str__(self) -> str:
+        level = "" if self.fall is None else f"; Kaplan-Meier falls by {self.fall:.1f} standard errors at the end"
         return (
             f"{'sufficient' if self.sufficient else 'insufficient'} (Weibull check: {self.cured_fraction:.1%} cured, "
-            f"S_susceptible/S = {self.ratio:.3f} at time {self.last_time:.4g})"
+            f"S_susceptible/S = {self.ratio:.3f} at time {self.last_time:.4g}{level})"
         )
 
 
 def check_follow_up(sample: Sample, ties: Ties) -> FollowUp:
-    """Fit the Weibull mixture cure model by maximum likelihood."""
-    log_time, weight, event = _binned_log_times(sample, ties)
-    event_share = weight @ event
-    centre = (weight * event) @ log_time / event_share
-    centred = log_time - centre
+    return FollowUp(*_weibull_check(sample, ties), float(sample.time[-1]), _late_fall(sample))
 
-    likelihood = _Likelihood(centred, weight, event == 1)
-    start = np.array([(1 + 3 * event_share) / 4, 0.0, 0.0])
-    bounds = np.array([event_share / 2, -30, -4]), np.array([1 - 1e-9, 30, 4])
-    susceptible, level, log_shape = _maximise(likelihood, start, *bounds)
+
+def _late_fall(sample: Sample) -> float:
+    """Kaplan-Meier's fall from two thirds of the way to t* up to t*, over its Greenwood standard error at t*.
+
+    t* is the last time with 10 at risk, or with half of the subjects if that is fewer.
+    """
+    first = np.flatnonzero(np.diff(sample.time, prepend=-1.0))
+    times, counted = sample.time[first], _at_risk(sample, first, sample.count)
+    last = np.flatnonzero(counted >= min(_AT_RISK, sample.count.sum() / 2, counted.max()))[-1] + 1
+    at_risk = _at_risk(sample, first, sample.weight)[:last]
+    events, squares = (np.add.reduceat(c * sample.event, first)[:last] for c in (sample.weight, sample.variance_weight))
+    since_origin, left = times[:last] - sample.origin, at_risk - events
+    late, emptied = since_origin > since_origin[-1] * (2 / 3 + 1e-9), left <= 1e-9 * at_risk
+    if (late & emptied).any():
+        return np.inf
+    # Both are taken relative to S(t*), so that a risk set which empties early, under late entry, does not hide them.
+    fall, variance = np.prod(at_risk[late] / left[late]) - 1, squares[~emptied] @ (1 / (at_risk * left)[~emptied])
+    return float(fall / np.sqrt(variance)) if variance else np.inf
+
+
+def _at_risk(sample: Sample, first: np.ndarray, weight: Floats) -> Floats:
+    """The weight at risk at each distinct time. `first` holds the first subject who leaves then."""
+    if (spells := sample.spells) is None:
+        return np.cumsum(weight[::-1])[::-1][first]
+    times, weight = sample.time[first], weight[spells.subject]
+    joins = np.searchsorted(times, spells.start, side="right") * (spells.start > sample.origin)
+    leaves = np.searchsorted(times, spells.stop, side="right")
+    return np.cumsum(np.bincount(joins, weight, len(times) + 1) - np.bincount(leaves, weight, len(times) + 1))[:-1]
+
+
+def _weibull_check(sample: Sample, ties: Ties) -> tuple[float, float]:
+    """The cured fraction and S_susceptible(τ) / S(τ) of the Weibull mixture cure model, by maximum likelihood."""
+    log_time, weight, event = _binned_log_times(sample, ties)
+    events = weight @ event
+    centre = (weight * event) @ log_time / events
+    died = event == 1
+    groups = (log_time[died] - centre, weight[died] / events, log_time[~died] - centre, weight[~died] / events)
+    bounds = [(events / 2, 1 - 1e-9), (-30, 30), (-4, 4)]
+    start = np.array([(1 + 3 * events) / 4, 0.0, 0.0])
+    susceptible, level, log_shape = fmin_l_bfgs_b(_loss, start, args=groups, bounds=bounds, factr=1, pgtol=1e-8)[0]
     survival = np.exp(-np.exp(min(level - np.exp(log_shape) * centre, 50)))
-    ratio = survival / (1 - susceptible + susceptible * survival)
-    return FollowUp(float(1 - susceptible), float(ratio), float(sample.time[-1]))
+    return float(1 - susceptible), float(survival / (1 - susceptible + susceptible * survival))
+
+
+def _loss(
+    theta: Floats, event_at: Floats, events: Floats, censored_at: Floats, censored: Floats
+) -> tuple[float, Floats]:
+    """Minus the log likelihood and its gradient in (π, level, log shape), where log H(t) = level + shape · log t.
+
+    The times are logs, centred on the events' mean, and the events' weights sum to 1.
+    """
+    susceptible, level, log_shape = theta
+    shape = np.exp(log_shape)
+    at_events = events * np.exp(np.minimum(level + shape * event_at, 50.0))
+    hazard = np.exp(np.minimum(level + shape * censored_at, 50.0))
+    survival = np.exp(-hazard)
+    population = 1 - susceptible + susceptible * survival
+    share = censored / population
+    at_censorings = susceptible * share * survival * hazard  # c u H
+    value = np.log(susceptible) + log_shape + level - at_events.sum() + censored @ np.log(population)
+    gradient = [
+        1 / susceptible + share @ (survival - 1),
+        1 - at_events.sum() - at_censorings.sum(),
+        1 - shape * (at_events @ event_at + at_censorings @ censored_at),
+    ]
+    return -value, -np.array(gradient)
 
 
 def _binned_log_times(sample: Sample, ties: Ties) -> tuple[Floats, Floats, Floats]:
@@ -79,66 +144,3 @@ def _binned_log_times(sample: Sample, ties: Ties) -> tuple[Floats, Floats, Float
     used = np.flatnonzero(total)
     mean = np.bincount(key, weight * log_time)[used] / total[used]
     return mean, total[used] / sample.total_weight, (used % 3 == 1).astype(float)
-
-
-class _Likelihood:
-    """The log likelihood in (π, level, log shape), where log H(t) = level + shape · log t."""
-
-    def __init__(self, log_time: Floats, weight: Floats, event: Bools) -> None:
-        order = np.argsort(event, kind="stable")
-        self._log_time, self._weight, self._censored = log_time[order], weight[order], slice(np.count_nonzero(~event))
-        self._events, self._event_time = weight[event].sum(), weight[event] @ log_time[event]
-
-    def __call__(self, theta: Floats) -> tuple[float, Floats, Floats]:
-        """Its value, gradient and Hessian."""
-        (susceptible, level, log_shape), censored = theta, self._censored
-        shape, events, weight = np.exp(log_shape), self._events, self._weight[censored]
-        scaled = shape * self._log_time
-        hazard = np.exp(np.minimum(level + scaled, 50.0))
-        survival = np.exp(-hazard[censored])
-        population = 1 - susceptible + susceptible * survival
-        u, by_share = susceptible * survival / population, (survival - 1) / population
-        # A bin's first and second derivatives in log H. Those of an event are -H, beside the terms that are linear.
-        first = -self._weight * hazard
-        value = first[censored.stop :].sum() + weight @ np.log(population)
-        first[censored] *= u
-        second = first.copy()
-        second[censored] *= 1 - (1 - u) * hazard[censored]
-        mixed = first[censored] / (susceptible * population)
-        linear, by_shape = shape * self._event_time, first @ scaled
-        value += events * (np.log(susceptible) + log_shape + level) + linear
-        gradient = [events / susceptible + weight @ by_share, events + first.sum(), events + linear + by_shape]
-        across = [mixed.sum(), mixed @ scaled[censored], second @ scaled]
-        hessian = [
-            [-events / susceptible**2 - weight @ by_share**2, across[0], across[1]],
-            [across[0], second.sum(), across[2]],
-            [across[1], across[2], linear + by_shape + (second * scaled) @ scaled],
-        ]
-        return value, np.array(gradient), np.array(hessian)
-
-
-def _maximise(likelihood: _Likelihood, theta: Floats, low: Floats, high: Floats) -> Floats:
-    """Newton's method within bounds. Importing scipy.optimize would take longer than most whole fits."""
-    value, gradient, hessian = likelihood(theta)
-    for _ in range(200):
-        free = ~(((theta <= low) & (gradient < 0)) | ((theta >= high) & (gradient > 0)))
-        while True:  # a parameter that the step would take out of its bounds is held at them
-            values, vectors = np.linalg.eigh(hessian * np.outer(free, free))
-            step = vectors @ (gradient * free @ vectors / (np.abs(values) + 1e-12)) * free
-            blocked = ((theta <= low) & (step < 0)) | ((theta >= high) & (step > 0))
-            if not blocked.any():
-                break
-            free &= ~blocked
-        if not gradient @ step > 1e-14:
-            break
-        step /= max(1.0, np.abs(step).max() / 2)
-        for _ in range(40):
-            trial = np.clip(theta + step, low, high)
-            found = likelihood(trial)
-            if found[0] > value:
-                break
-            step /= 2
-        else:
-            break
-        theta, (value, gradient, hessian) = trial, found
-    return theta

@@ -17,15 +17,15 @@ class Layout(NamedTuple):
     """Marks and steps, in the order of their cells.
 
     A mark is an exit from a risk set, or with a negative weight an entry. A step is one least-squares problem
-    G y = N, with N = Σ weight Z over the cell's events and
+    G y = N, with N = Σ weight event Z over the cell's marks and
 
         G = whole · Σ weight ZZ' over the marks of this cell and later ones - gone · Σ spare weight ZZ' over this cell's
     """
 
     Z: Floats
     """(marks, q)"""
-    event: Bools
-    """(marks,)"""
+    event: Floats
+    """(marks,): 1 for an event. With background mortality, the chance that a susceptible subject died of the disease."""
     spare: Floats
     """(marks,): in a window, the fraction of it that the mark misses; at a jump of several steps, 1 for an event."""
     first_mark: Ints
@@ -180,7 +180,7 @@ def step_residuals(layout: Layout, solutions: Floats, active: Bools, change: Flo
                 z = Z[i, a]
                 if event[i]:
                     for r in range(R):
-                        out[first, a, r] += z * change[i, r]
+                        out[first, a, r] += event[i] * z * change[i, r]
                 for b in range(a, q):
                     product = z * Z[i, b]
                     for r in range(R):
@@ -240,7 +240,7 @@ def step_residuals_transposed(
                 z = Z[i, a]
                 if event[i]:
                     for r in range(R):
-                        out[i, r] += z * hit[a, r]
+                        out[i, r] += event[i] * z * hit[a, r]
                 for b in range(a, q):
                     product = z * Z[i, b]
                     for r in range(R):

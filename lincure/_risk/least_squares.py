@@ -1,6 +1,6 @@
 """The latency equations for given weights c u: Aalen's least squares in every cell, and its derivative."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,12 @@ class Steps:
         """Whether each cell is one step."""
         return len(self.cell) == len(self.clock)
 
+    def with_event_shares(self, share: Floats | None) -> "Steps":
+        """Where each subject's event counts `share` (n,) times in N."""
+        if share is None:
+            return self
+        return replace(self, layout=self.layout._replace(event=self.marks.event * self.marks.of(share)))
+
     def mean(self, values: Floats) -> Floats:
         """From `values` (steps, ...) to their means in the cells."""
         if self.single:
@@ -50,8 +56,8 @@ class Steps:
         """Each step's weight in θ's equation."""
         return self.share * self.layout.moves[self.cell, 0]
 
-    def mean_transposed(self, load: Floats) -> Floats:
-        return load if self.single else load.take(self.cell, axis=0) * self.share[:, None, None]
+    def mean_transposed(self, gradient: Floats) -> Floats:
+        return gradient if self.single else gradient.take(self.cell, axis=0) * self.share[:, None, None]
 
     def factor(self, weight: Floats, floor: float = 5e-16, least: float = 0.0) -> tuple[Floats, Floats, int]:
         """`kernels.factor_steps` for the subjects' weights: the factors, G⁻¹N, and a column that vanished or -1."""
@@ -87,13 +93,19 @@ class Steps:
 
 
 class LeastSquares:
-    """B for the subjects' weights c u. `vanished` is a column whose pivot was lost, or else -1."""
+    """B for the subjects' weights c u. `vanished` is a column whose pivot was lost, or else -1.
 
-    def __init__(self, steps: Steps, weight: Floats) -> None:
+    With `theta`, the constant effects are held at that, in the derivatives too.
+    """
+
+    def __init__(self, steps: Steps, weight: Floats, theta: Floats | None = None) -> None:
         self.steps, self._varying = steps, steps.layout.moves.shape[1]
         self.factors, self.solutions, self.vanished = steps.factor(weight)
-        if self._varying < self.solutions.shape[1]:
-            theta = self._constant_inverse @ (steps.constant_share @ self.solutions)[self._varying :]
+        self.n_constant = self.solutions.shape[1] - self._varying
+        self.solves_theta = self.n_constant > 0 and theta is None
+        if self.n_constant:
+            if theta is None:
+                theta = self._constant_inverse @ (steps.constant_share @ self.solutions)[self._varying :]
             self.solutions[:, self._varying :] = 0.0
             self.solutions += self._constant_responses(theta[:, None])[:, :, 0]
 
@@ -115,10 +127,10 @@ class LeastSquares:
     def _kept_inverses(self) -> Floats:
         return self.inverses()
 
-    def _solve(self, x: Floats, *, transposed: bool = False) -> Floats:
+    def solve(self, x: Floats, *, transposed: bool = False) -> Floats:
         """From each step's right-hand sides (steps, q, R) to its solutions. `x` may be overwritten."""
-        steps, n_constant = self.steps, x.shape[1] - self._varying
-        if not n_constant:
+        steps, n_constant = self.steps, self.n_constant
+        if not self.solves_theta:
             return self._kept_inverses @ x if min(x.shape[1:]) >= _BLAS_FROM else steps.solve_varying(self.factors, x)
         sums, weights = np.zeros((n_constant, x.shape[2])), (steps.constant_share, steps.step_clock)
         steps.substitute(self.factors, x, True, False, weights[transposed], sums)
@@ -127,21 +139,31 @@ class LeastSquares:
 
     def step_changes(self, change: Floats, active: Bools) -> Floats:
         """The change in `solutions`, (steps, q, R), when the weights of the `active` marks move by `change` (n, R)."""
-        out = np.zeros((*self.solutions.shape, change.shape[1]))
-        by_mark = np.ascontiguousarray(self.steps.marks.spread(change))
-        kernels.step_residuals(self.steps.layout, self.solutions, active, by_mark, out)
-        return self._solve(out)
+        return self._step_changes(self.steps.marks.spread(change), active)
+
+    def _step_changes(self, by_mark: Floats, active: Bools) -> Floats:
+        out = np.zeros((*self.solutions.shape, by_mark.shape[1]))
+        kernels.step_residuals(self.steps.layout, self.solutions, active, np.ascontiguousarray(by_mark), out)
+        return self.solve(out)
 
     def respond(self, change: Floats, active: Bools) -> Floats:
         """The change in the cells' increments, of shape (m + 1, q, R)."""
-        return self.steps.mean(self.step_changes(change, active))
+        return self.respond_to_marks(self.steps.marks.spread(change), active)
 
-    def respond_transposed(self, load: Floats, active: Bools) -> Floats:
-        """The derivative (n, R) of Σ load · increments in the weights. `load` (m + 1, q, R) is overwritten."""
-        load = self._solve(np.ascontiguousarray(self.steps.mean_transposed(load)), transposed=True)
-        out, room = np.zeros((len(active), load.shape[2])), np.zeros((3, self.factors.shape[1], load.shape[2]))
-        kernels.step_residuals_transposed(self.steps.layout, self.solutions, active, load, room, out)
-        return self.steps.marks.gather(out)
+    def respond_to_marks(self, change: Floats, active: Bools) -> Floats:
+        """Likewise, for a `change` (marks, R) that has the marks' signs."""
+        return self.steps.mean(self._step_changes(change, active))
+
+    def respond_transposed(self, gradient: Floats, active: Bools) -> Floats:
+        """From a gradient (m + 1, q, R) in the increments, which is overwritten, to one (n, R) in the weights."""
+        return self.steps.marks.gather(self.transposed_to_marks(gradient, active))
+
+    def transposed_to_marks(self, gradient: Floats, active: Bools) -> Floats:
+        """The transpose of `respond_to_marks`."""
+        gradient = self.solve(np.ascontiguousarray(self.steps.mean_transposed(gradient)), transposed=True)
+        out, room = np.zeros((len(active), gradient.shape[2])), np.zeros((3, self.factors.shape[1], gradient.shape[2]))
+        kernels.step_residuals_transposed(self.steps.layout, self.solutions, active, gradient, room, out)
+        return out
 
     def inverses(self) -> Floats:
         """Each step's G⁻¹ on the columns that move, of shape (steps, q, q)."""
@@ -162,5 +184,5 @@ class LeastSquares:
 
     def constant_slope(self) -> Floats:
         """The derivative of B in θ, of shape (m + 1, q, constant columns)."""
-        each = np.eye(self.solutions.shape[1] - self._varying)
+        each = np.eye(self.n_constant)
         return np.cumsum(self.steps.mean(self._constant_responses(each)), axis=0)

@@ -1,5 +1,6 @@
 """Where on a timeline subjects leave the risk sets, and where they enter."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,8 @@ class Marks:
     """
 
     time: Floats
+    until: Floats
+    """When its exposure ends. That is its `time`, but for a tied event in a window."""
     cell: Ints
     fraction: Floats
     Z: Floats
@@ -50,52 +53,59 @@ def place_marks(sample: Sample, timeline: Timeline, ties: Ties) -> Marks:
         exits = locate_exits(timeline, ties, sample.origin, sample.time, sample.event)
         return Marks(sample.time, *exits, sample.Z, sample.event, None)
     late = np.flatnonzero(spells.start > sample.origin)
-    event = spells.is_last & sample.event[spells.subject]
-    exits, entries = locate_exits(timeline, ties, spells.start, spells.stop, event), timeline.locate(spells.start[late])
-    cell, fraction = np.append(exits[0], entries[0]), np.append(exits[1], entries[1])
+    event, entry = spells.is_last & sample.event[spells.subject], spells.start[late]
+    exits = (spells.stop, *locate_exits(timeline, ties, spells.start, spells.stop, event))
+    time, until, cell, fraction = map(np.append, exits, (entry, entry, *timeline.locate(entry)))
     order = np.argsort(cell, kind="stable")
     row, is_exit = np.concatenate((np.arange(len(event)), late))[order], order < len(event)
     signs = sparse.csr_array(
         (np.where(is_exit, 1.0, -1.0), spells.subject[row], np.arange(len(row) + 1)), shape=(len(row), len(sample.time))
     )
-    time = np.append(spells.stop, spells.start[late])[order]
-    return Marks(time, cell[order], fraction[order], spells.Z.take(row, axis=0), event[row] & is_exit, signs)
+    Z = spells.Z.take(row, axis=0)
+    return Marks(time[order], until[order], cell[order], fraction[order], Z, event[row] & is_exit, signs)
 
 
 def locate_exits(
     timeline: Timeline, ties: Ties, start: Floats | float, stop: Floats, event: Bools
-) -> tuple[Ints, Floats]:
-    """The cell in which each row ends, and the fraction of it to which the row is exposed.
+) -> tuple[Floats, Ints, Floats]:
+    """When each row's exposure ends, the cell in which the row ends, and the fraction of it to which it is exposed.
 
     In a window a tied event's exposure ends early, but not before the window or the row starts.
     """
-    cell, fraction = timeline.locate(stop)
+    until, (cell, fraction) = stop, timeline.locate(stop)
     if len(ties.times) and timeline.n_windows:
-        rows = np.flatnonzero(event & (cell >= timeline.first_window))
+        rows, until = np.flatnonzero(event & (cell >= timeline.first_window)), stop.copy()
         opens = timeline.starts[cell[rows] - 1]
-        ends = ties.earlier(stop[rows], np.maximum(opens, np.broadcast_to(start, len(stop))[rows]))
-        fraction[rows] = np.minimum((ends - opens) / timeline.widths[cell[rows]], fraction[rows])
-    return cell, fraction
+        until[rows] = ties.earlier(stop[rows], np.maximum(opens, np.broadcast_to(start, len(stop))[rows]))
+        exposure = timeline.observed(until[rows]) - timeline.observed(opens)
+        fraction[rows] = np.minimum(exposure / timeline.widths[cell[rows]], fraction[rows])
+    return until, cell, fraction
 
 
-def hazard_reading(sample: Sample, timeline: Timeline, subjects: Ints, *, at_entry: bool = False) -> sparse.csr_array:
-    """The matrix that gives the cumulative hazard of `subjects` at their last time, or at entry, from a flat path.
+Reader = Callable[[Floats, Floats], sparse.csr_array]
+"""From times and rows of Z to the matrix that reads each Z'B(t) off a flat path, as `Timeline.reading` does."""
 
-    A subject's first covariates hold before entry, and a gap between spells adds nothing.
+
+def entry_reading(sample: Sample, read: Reader, subjects: Ints) -> sparse.csr_array:
+    """The matrix that gives the cumulative hazard of `subjects` at entry. Their first covariates hold until then."""
+    spells = sample.spells
+    Z = sample.Z[subjects] if spells is None else spells.Z[np.flatnonzero(spells.is_first)[subjects]]
+    return read(sample.entry[subjects], Z)
+
+
+def exit_reading(sample: Sample, read: Reader, subjects: Ints, until: Floats) -> sparse.csr_array:
+    """The matrix that gives the cumulative hazard of `subjects` at the times `until` (n,), in their last spells.
+
+    Their first covariates hold before entry, and a gap between spells adds nothing.
     """
     spells = sample.spells
-    if at_entry:
-        Z = sample.Z[subjects] if spells is None else spells.Z[np.flatnonzero(spells.is_first)[subjects]]
-        return timeline.reading(sample.entry[subjects], Z)
     if spells is None:
-        return timeline.reading(sample.time[subjects], sample.Z.take(subjects, axis=0))
+        return read(until[subjects], sample.Z.take(subjects, axis=0))
     position = np.full(len(sample.time), -1)
     position[subjects] = np.arange(len(subjects))
-    owner = position[spells.subject]
+    owner, stop = position[spells.subject], np.where(spells.is_last, until[spells.subject], spells.stop)
     stops, starts = np.flatnonzero(owner >= 0), np.flatnonzero((owner >= 0) & ~spells.is_first)
-    points = timeline.reading(
-        np.concatenate((spells.stop[stops], spells.start[starts])), np.vstack((spells.Z[stops], -spells.Z[starts]))
-    )
+    points = read(np.concatenate((stop[stops], spells.start[starts])), np.vstack((spells.Z[stops], -spells.Z[starts])))
     rows = owner[np.concatenate((stops, starts))]
     summing = sparse.csc_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), shape=(len(subjects), len(rows)))
     return summing.tocsr() @ points

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from lincure._risk.kernels import Layout
 from lincure._risk.least_squares import Steps
-from lincure._risk.marks import Marks, hazard_reading, place_marks
-from lincure._risk.moving import guarded, refuse_aliased_constants, unaliased
+from lincure._risk.marks import Marks, Reader, entry_reading, exit_reading, place_marks
+from lincure._risk.rank_and_guard import guarded, refuse_aliased_constants, unaliased
 from lincure._risk.ties import FEW, Ties, efron_steps
 from lincure._risk.timeline import Timeline
 from lincure._sample.sample import Sample
@@ -24,22 +24,28 @@ class Rules:
     ties: Ties
     min_events: int
     firth: bool = False
-    margin: float = 0.0
-    """How far past the last event the zero tail starts to cure. It is 0 but in a file that was written otherwise."""
+    cured_from: float = 0.0
+    """When the zero tail starts to cure, if that is later than the last event."""
+
+    @property
+    def midpoints(self) -> bool:
+        """Whether jumps take G half-way through each event. exp(-B) then follows Kaplan-Meier, as a tail needs."""
+        return self.tail in ("constant", "robust")
 
     def cured_by(self, times: Floats, last_event: float) -> Bools:
         """Whether someone who is known to be free of the event at these times is taken as cured."""
         if self.tail != "zero":
             return np.zeros(times.shape, dtype=bool)
-        return times >= last_event + self.margin
+        return times >= max(last_event, self.cured_from)
 
 
 @dataclass(frozen=True)
 class RiskSets:
     """A sample laid on a timeline.
 
-    B enters the equations only through the *read hazards*: those of the `unknown` subjects at their last time,
-    followed by those of the `late` subjects at their entry.
+    B enters the equations only through the *reads*, which are linear in it. They come in three runs: the cumulative
+    hazards of the `unknown` subjects at their last time; those of the `late` subjects at their entry; and for each
+    of the `uncertain` deaths, Z' times the increment of its window, which is its hazard times the window's width.
     """
 
     sample: Sample
@@ -51,59 +57,83 @@ class RiskSets:
     late: Ints
     """Those who enter after the origin and may be susceptible then."""
     cured_at_entry: Ints
+    uncertain: Ints
+    """Those who died, perhaps of another cause."""
 
     @cached_property
-    def _reading(self) -> sparse.csr_array | sparse.csc_array:
-        """It is stored in the order of time, since jumping about in a long path misses the cache."""
-        reading = hazard_reading(self.sample, self.timeline, self.unknown)
-        if len(self.late):
-            reading = sparse.vstack((reading, hazard_reading(self.sample, self.timeline, self.late, at_entry=True)))
+    def readers(self) -> Ints:
+        """The subject of each read."""
+        return np.concatenate((self.unknown, self.late, self.uncertain))
+
+    def split(self, reads: Floats) -> list[Floats]:
+        """The three runs."""
+        first, second = len(self.unknown), len(self.unknown) + len(self.late)
+        return [reads[:first], reads[first:second], reads[second:]]
+
+    def hazard_reading(self, read: Reader) -> sparse.csr_array:
+        """The first two runs. With background mortality a tied death's is read where its exposure ends."""
+        sample, marks, until = self.sample, self.steps.marks, self.sample.time
+        if len(self.uncertain):
+            until = until.copy()
+            until[marks.of(np.arange(len(until)))[marks.event]] = marks.until[marks.event]
+        reading = exit_reading(sample, read, self.unknown, until)
+        return sparse.vstack((reading, entry_reading(sample, read, self.late))) if len(self.late) else reading
+
+    @cached_property
+    def death_cells(self) -> Ints:
+        return self.timeline.locate(self.sample.time[self.uncertain])[0]
+
+    @cached_property
+    def deaths(self) -> sparse.csr_array:
+        """(uncertain, (m + 1) q): each one's Z, in the columns of its window."""
+        return self.timeline.reading_at(self.death_cells, np.ones(1), self.sample.Z[self.uncertain])
+
+    @cached_property
+    def background(self) -> Floats:
+        """(uncertain,): the rate of death from other causes, times the window's width as the hazard is."""
+        rates = self.sample.background
+        return np.zeros(0) if rates is None else rates[self.uncertain] * self.timeline.widths[self.death_cells]
+
+    @cached_property
+    def reading(self) -> sparse.csr_array | sparse.csc_array:
+        """(reads, (m + 1) q). A long path is walked in the order of time, since jumping about misses the cache."""
+        reading = self.hazard_reading(self.timeline.reading)
+        if len(self.uncertain):
+            size, q = self.deaths.shape[1], self.sample.Z.shape[1]
+            increments = sparse.eye_array(size, format="csr") - sparse.eye_array(size, k=-q, format="csr")
+            return sparse.vstack((reading, self.deaths @ increments))
         return reading.tocsc() if self.sample.spells else reading
 
     @cached_property
     def _reading_transposed(self) -> sparse.csr_array | sparse.csc_array:
-        return self._reading.T
-
-    @cached_property
-    def unknown_X(self) -> Floats:
-        return self.sample.X.take(self.unknown, axis=0)
-
-    @cached_property
-    def unknown_marks(self) -> Bools:
-        is_unknown = np.zeros(len(self.sample.time), dtype=bool)
-        is_unknown[self.unknown] = True
-        return self.steps.marks.of(is_unknown)
+        return self.reading.T
 
     def read(self, path: Floats) -> Floats:
-        """The read hazards (reads, ...) of a path (m + 1, q, ...)."""
-        return self._reading @ path.reshape(-1, *path.shape[2:])
+        """The reads (reads, ...) of a path (m + 1, q, ...)."""
+        return self.reading @ path.reshape(self.reading.shape[1], *path.shape[2:])
 
-    def read_transposed(self, loads: Floats) -> Floats:
-        """From loads (reads, R) on the read hazards to loads (m + 1, q, R) on the path."""
-        return (self._reading_transposed @ loads).reshape(len(self.timeline) + 1, -1, loads.shape[1])
+    def read_transposed(self, gradient: Floats) -> Floats:
+        """From a gradient (reads, R) in the reads to one (m + 1, q, R) in the path."""
+        return (self._reading_transposed @ gradient).reshape(len(self.timeline) + 1, self.sample.Z.shape[1], -1)
 
     def hazard(self, path: Floats) -> Floats:
-        """Every subject's cumulative hazard at its last time, (n, ...), for a path (m + 1, q, ...)."""
-        if self.sample.spells is None and path.ndim == 2 and not self.timeline.sloped:
-            return np.einsum("ia,ia->i", self.sample.Z, path.take(self.steps.marks.cell, axis=0))
-        everyone = np.arange(len(self.sample.time))
-        return hazard_reading(self.sample, self.timeline, everyone) @ path.reshape(-1, *path.shape[2:])
+        """Every subject's cumulative hazard at its last time, (n,)."""
+        sample = self.sample
+        if sample.spells is None:
+            return np.einsum("ia,ia->i", sample.Z, self.timeline.at(path, sample.time))
+        return exit_reading(sample, self.timeline.reading, np.arange(len(sample.time)), sample.time) @ path.ravel()
 
     def frozen_after(self) -> Floats:
-        """For each varying column, the time after which it no longer moves; infinite if it moves to the end."""
-        moves, ends = (
-            self.steps.layout.moves,
-            np.concatenate(([self.timeline.origin], self.timeline.ends[:-1], [np.inf])),
-        )
-        from_end = np.array([np.argmax(column[::-1]) for column in moves.T])
-        return np.where(moves[-1 - from_end, np.arange(len(from_end))], ends[-1 - from_end], ends[0])
+        """For each varying column, when it last moves within follow-up; infinite if it moves to the end."""
+        own = self.timeline.own_ends
+        moves = self.steps.layout.moves[: len(own) + 1]
+        ends = np.concatenate(([self.timeline.origin], own[:-1], [np.inf]))
+        return np.array([ends[np.flatnonzero(column).max(initial=0)] for column in moves.T])
 
     def unused_events(self) -> int:
         """The events at which nothing moves."""
         marks, still = self.steps.marks, ~self.steps.layout.moves[:, 0]
-        first = int(self.steps.layout.first_mark[1 + np.argmax(still[1:])])
-        unused = marks.event[first:] & still[marks.cell[first:]]
-        return int(marks.spread(self.sample.count)[first:][unused].sum())
+        return int(marks.spread(self.sample.count)[marks.event & still[marks.cell]].sum())
 
 
 def build_risk_sets(sample: Sample, timeline: Timeline, rules: Rules) -> RiskSets:
@@ -114,13 +144,14 @@ def build_risk_sets(sample: Sample, timeline: Timeline, rules: Rules) -> RiskSet
     steps = replace(steps, layout=steps.layout._replace(moves=moves), clock=timeline.widths * moves[:, 0])
     if sample.n_constant:
         refuse_aliased_constants(sample, steps, possible)
-    if timeline.first_window > 1 and (len(rules.ties.times) or rules.tail == "constant"):
+    if timeline.first_window > 1 and (len(rules.ties.times) or rules.midpoints):
         steps = _with_efron_steps(sample, timeline, rules, steps)
 
-    unknown = np.flatnonzero(possible & ~sample.event & sample.cure)
+    uncertain = sample.event & (sample.background is not None and sample.background > 0)
+    unknown = np.flatnonzero(possible & (~sample.event | uncertain) & sample.cure)
     entered = np.flatnonzero(sample.entry > sample.origin) if sample.spells and sample.cure else np.zeros(0, dtype=int)
     cured = rules.cured_by(sample.entry[entered], sample.last_event)
-    return RiskSets(sample, timeline, rules, steps, unknown, entered[~cured], entered[cured])
+    return RiskSets(sample, timeline, rules, steps, unknown, entered[~cured], entered[cured], np.flatnonzero(uncertain))
 
 
 def _offsets(cell: Ints, n_cells: int) -> Ints:
@@ -140,7 +171,7 @@ def _one_step_a_cell(sample: Sample, timeline: Timeline, marks: Marks, possible:
         spare = (whole[marks.cell] - marks.fraction) * gone[marks.cell]
     layout = Layout(
         np.ascontiguousarray(marks.Z),
-        marks.event,
+        marks.event.astype(float),
         spare,
         _offsets(marks.cell, len(timeline)),
         np.arange(rows + 1, dtype=np.uint64),
@@ -153,8 +184,8 @@ def _one_step_a_cell(sample: Sample, timeline: Timeline, marks: Marks, possible:
 
 
 def _with_efron_steps(sample: Sample, timeline: Timeline, rules: Rules, steps: Steps) -> Steps:
-    """Cut each jump of tied events, and the drift before it, into steps. The constant tail takes their midpoints."""
-    marks, layout, midpoints = steps.marks, steps.layout, rules.tail == "constant"
+    """Cut each jump of tied events, and the drift before it, into steps."""
+    marks, layout, midpoints = steps.marks, steps.layout, rules.midpoints
     counts = np.concatenate(([1.0], rules.ties.count_at(timeline.ends)))
     stepped = (timeline.widths == 0) & ((counts > 1) | midpoints)
     stepped[0] = False

@@ -7,18 +7,15 @@ B(t) gains one increment in each cell, linearly from the cell's start to its end
 - A window holds many events, and a subject may stay for any fraction of it. Windows come last.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import ceil, sqrt
 
 import numpy as np
 from scipy import sparse
 
 from lincure._sample.sample import Sample
 from lincure._support.types import Floats, Ints
-from lincure.errors import DataError
-
-_TAIL_SHARE = 5  # the constant tail rests on the last fifth of the events
 
 
 @dataclass(frozen=True)
@@ -31,19 +28,23 @@ class Timeline:
     open_ended: bool = False
     origin: float = 0.0
     """The first entry. B is 0 until then."""
-
-    @classmethod
-    def of_windows(cls, origin: float, ends: Floats, open_ended: bool = False) -> "Timeline":
-        ends = ends[ends > origin]
-        return cls(np.append(origin, ends[:-1]), ends, len(ends), open_ended, origin)
+    pauses: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    """The start and end of each stretch within the windows in which nobody is at risk. Nothing accrues there."""
+    added: Floats = field(default_factory=lambda: np.zeros(0))
+    """Those of `ends` that the estimator did not choose: cuts within a window, and the end of one past follow-up."""
 
     def __len__(self) -> int:
         return len(self.ends)
 
     @cached_property
+    def own_ends(self) -> Floats:
+        """The event times, or the knots."""
+        return self.ends[~np.isin(self.ends, self.added)] if len(self.added) else self.ends
+
+    @cached_property
     def widths(self) -> Floats:
-        """Of shape (m + 1,)."""
-        return np.concatenate(([0.0], self.ends - self.starts))
+        """Of shape (m + 1,), without the pauses."""
+        return np.append(0.0, self.observed(self.ends) - self.observed(self.starts))
 
     @cached_property
     def sloped(self) -> bool:
@@ -54,6 +55,14 @@ class Timeline:
     def first_window(self) -> int:
         """Its cell; m + 1 if there is none."""
         return len(self) - self.n_windows + 1
+
+    def observed(self, times: Floats, clock: Callable[[Floats], Floats] = np.asarray) -> Floats:
+        """What `clock` reads at `times`, if it stands still in the pauses."""
+        if not len(self.pauses):
+            return clock(times)
+        begin, end = self.pauses.T
+        begun, lost = np.searchsorted(begin, times), np.append(0.0, np.cumsum(clock(end) - clock(begin)))
+        return clock(np.maximum(times, np.append(-np.inf, end)[begun])) - lost[begun]
 
     def ended(self, times: Floats) -> Ints:
         """How many cells have ended by each time. A long search is several times quicker with the times in order."""
@@ -77,7 +86,8 @@ class Timeline:
         inside = (width > 0) & ((times > start) | ((times == self.origin) & (self.first_window == 1)))
         if not self.open_ended:
             inside &= ended < len(self)
-        return np.where(inside, index + 1, ended), np.divide(times - start, width, np.ones(times.shape), where=inside)
+        passed = self.observed(times) - self.observed(start)
+        return np.where(inside, index + 1, ended), np.divide(passed, width, np.ones(times.shape), where=inside)
 
     def at(self, path: Floats, times: Floats) -> Floats:
         """Read at `times` a path of shape (m + 1, ...) that holds its values at the cells' ends."""
@@ -106,70 +116,29 @@ class Timeline:
         """Times at which a supremum over time is taken."""
         return np.union1d(self.ends, ((self.starts + self.ends) / 2)[self.first_window - 1 :])
 
+    def cut_at(self, times: Floats) -> "Timeline":
+        """With windows that also end at `times` and around each pause, so that B is a straight line in each."""
+        before, cuts = self.first_window - 1, np.setdiff1d(np.append(times, self.pauses), self.ends)
+        if not len(cuts) and not len(self.pauses):
+            return self
+        ends = np.union1d(self.ends[before:], cuts)
+        return replace(
+            self,
+            starts=np.append(self.starts[: before + 1], ends[:-1]),
+            ends=np.append(self.ends[:before], ends),
+            n_windows=len(ends),
+            pauses=self.pauses[:0],
+            added=np.union1d(self.added, cuts),
+        )
 
-def event_times(sample: Sample) -> Floats:
-    """The distinct ones."""
-    times = sample.time[sample.event]
-    return times[np.diff(times, append=np.inf) > 0]
+    def map_to(self, cut: "Timeline") -> sparse.csr_array:
+        """The matrix that turns the rows of a path into those of the same path on a timeline from `cut_at`."""
+        cell, fraction = self.locate(cut.ends[self.first_window - 1 :])
+        cell, fraction = np.append(np.arange(self.first_window), cell), np.append(np.ones(self.first_window), fraction)
+        return self.reading_at(cell, fraction, np.ones((len(cell), 1)))
 
 
 def event_quantiles(sample: Sample, levels: Floats) -> Floats:
     """Quantiles of the event times. They are order statistics, so they follow a change of unit exactly."""
     seen = np.cumsum(sample.count[sample.event])
     return sample.time[sample.event][np.searchsorted(seen, levels * seen[-1] - 1e-6)]
-
-
-def tail_start(sample: Sample, min_events: int) -> float:
-    """Where the constant tail's window starts: at the last event time before its events, or else the origin."""
-    in_tail = max(-(-sample.n_events // _TAIL_SHARE), min_events)
-    first = event_quantiles(sample, np.array([1 - (in_tail - 1) / sample.n_events]))[0]
-    times = event_times(sample)
-    return float(times[times < first].max(initial=sample.origin))
-
-
-def jump_timeline(sample: Sample, end: float, window_from: float | None = None) -> Timeline:
-    """A jump at each event time up to `end`, with drifts between if some effects are constant.
-
-    With `window_from`, those cells stop there, and an open-ended window covers the rest.
-    """
-    last = end if window_from is None else window_from
-    starts = ends = event_times(sample)
-    if window_from is not None:
-        starts = ends = ends[ends <= last] if last > sample.origin else ends[:0]
-    if sample.n_constant:
-        spells = sample.all_spells
-        edges = np.unique(np.concatenate(([sample.origin, last], spells.start, spells.stop)))
-        edges = edges[edges <= last]
-        starts, ends = np.concatenate((edges[:-1], starts)), np.concatenate((edges[1:], ends))
-        order = np.argsort(ends, kind="stable")
-        starts, ends = starts[order], ends[order]
-    if window_from is None:
-        return Timeline(starts, ends, origin=sample.origin)
-    return Timeline(np.append(starts, last), np.append(ends, _positive(end)), 1, True, sample.origin)
-
-
-def quantile_timeline(
-    sample: Sample, end: float, n_windows: int | None = None, window_from: float | None = None
-) -> Timeline:
-    """Windows up to `end` that hold equal numbers of events.
-
-    With `window_from`, the last window starts there and is open-ended, and the others share out the earlier events.
-    """
-    last = sample.last_event if window_from is None else window_from
-    events = int(sample.count[sample.event & (sample.time <= last)].sum())
-    if n_windows is None:
-        n_windows = max(1, min(ceil(sqrt(sample.count.sum())), events // (5 * sample.n_varying)))
-    elif window_from is not None:
-        n_windows -= 1
-    levels = np.arange(1, min(n_windows, events)) / max(1, min(n_windows, events))
-    inner = np.unique(event_quantiles(sample, levels * (events / sample.n_events)))
-    inner = inner[(inner > sample.origin) & (inner < last)]
-    if window_from is not None and n_windows:
-        inner = np.append(inner, window_from)
-    return Timeline.of_windows(sample.origin, np.append(inner, _positive(end)), open_ended=window_from is not None)
-
-
-def _positive(end: float) -> float:
-    if end == 0:
-        raise DataError("Every event is at time 0, so there is no exposure to cut into windows. Check the durations.")
-    return end

@@ -31,16 +31,25 @@ class Incidence:
         if self._firth:
             # Sampling weights have no scale of their own, so the penalty counts as it would were their mean 1.
             self._scale = sample.total_weight / sample.count.sum() if sample.sampling else 1.0
-            self._solved = np.linalg.solve(self._scoring, X.T).T
+            self._solved = X @ np.linalg.inv(self._scoring)
             self._form = np.einsum("ia,ia->i", X, self._solved)
-            leverage = self._scale * weight * self.w * (1 - self.w) * self._form
-            self._penalty = (leverage * (0.5 - self.w)) @ X
-            self.score += self._penalty
+            leverage = self._leverage = self._scale * weight * self.w * (1 - self.w) * self._form
+            self.penalty = (leverage * (0.5 - self.w)) @ X
+            self.score += self.penalty
             self._scoring += (X.T * (leverage * self.w * (1 - self.w))) @ X
 
     def step(self, score: Floats) -> Floats:
         """The scoring step in γ that answers `score`."""
-        return dgesv(self._scoring, score)[2]
+        return dgesv(self._scoring, score)[2] if len(score) else score
+
+    def pseudo_variance(self) -> Floats:
+        """(p, p): what Firth's pseudo-subjects add to the variance of the score.
+
+        Firth's term is their score. At each X there are h/2 who are cured and h/2 who are susceptible, and each adds
+        its squared residual. Without them a level that has no events would seem to have no variance.
+        """
+        X, w = self._sample.X, self.w
+        return (X.T * (self._scale * self._leverage / 2 * (w**2 + (1 - w) ** 2))) @ X
 
     @cached_property
     def _penalty_by_variance(self) -> Floats:
@@ -75,5 +84,5 @@ class Incidence:
         if self._firth:
             terms += (self.w * (1 - self.w))[:, None] * self._penalty_by_variance
             if self._sample.sampling:
-                terms += self._penalty / self._sample.total_weight
+                terms += self.penalty / self._sample.total_weight
         return terms

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lincure._risk.risk_sets import RiskSets
-from lincure._root.equations import Point, evaluate, hazard_scale, scaled_gap
+from lincure._root.equations import Point, evaluate, read_scale, scaled_gap
 from lincure._root.incidence import Incidence
 from lincure._root.jacobian import Jacobian
 from lincure._root.krylov import gmres
@@ -61,27 +61,34 @@ def _allowed_share(risk_sets: RiskSets, gamma: Floats, step: Floats) -> float:
     return float(1 / max(1.0, (np.abs(X @ step) / (1.5 + 0.5 * np.abs(X @ gamma))).max()))
 
 
+def _short_of_zero(risk_sets: RiskSets, point: Point, reads: Floats) -> Floats:
+    """Keep a death's hazard above 0 if EM would. At 0 it counts as one from another cause, and a level stays there."""
+    hazard, target = (risk_sets.split(values)[2] for values in (reads, point.reads + point.read_gap))
+    np.maximum(hazard, target / 10, out=hazard, where=target > 0)
+    return reads
+
+
 def _em_step(risk_sets: RiskSets, point: Point) -> Point:
     """Refit both parts to the current u."""
-    gamma, step, hazard = point.gamma, point.gamma_gap, point.hazard + point.hazard_gap
+    gamma, step, reads = point.gamma, point.gamma_gap, point.reads + point.read_gap
     for _ in range(50):
         gamma = gamma + step * _allowed_share(risk_sets, gamma, step)
-        if np.abs(step).max() < 0.01:  # scoring squares the error, and the next step takes up what is left
+        if np.abs(step).max(initial=0.0) < 0.01:  # scoring squares the error, and the next step takes up what is left
             break
-        at_entry = point.hazard[len(risk_sets.unknown) :]
+        at_entry = risk_sets.split(point.reads)[1]
         incidence = Incidence(risk_sets, risk_sets.sample.X @ gamma, at_entry, point.u)
         step = incidence.step(incidence.score)
-    return evaluate(risk_sets, gamma, hazard)
+    return evaluate(risk_sets, gamma, reads)
 
 
 def _attempt(risk_sets: RiskSets, point: Point, reach: float, tol: float) -> tuple[Point | None, float]:
     """A damped Newton step, or `None` if the reach is too long; and its linearisation's error over the old gap."""
-    p, damping, scale = len(point.gamma), 1 - 1 / reach, hazard_scale(risk_sets)
-    jacobian = Jacobian(risk_sets, point.u, point.incidence, point.latency)
+    p, damping, scale = len(point.gamma), 1 - 1 / reach, read_scale(risk_sets)
+    jacobian = Jacobian(risk_sets, point.reads, point.u, point.incidence, point.latency)
 
     def feedback(step: Floats) -> Floats:
-        score, hazard = jacobian.apply(step[:p], step[p:] / scale)
-        return -damping * np.concatenate((step[:p] + point.incidence.step(score), scale * hazard))
+        score, reads = jacobian.apply(step[:p], step[p:] / scale)
+        return -damping * np.concatenate((step[:p] + point.incidence.step(score), scale * reads))
 
     gap = scaled_gap(point, scale)
     try:
@@ -91,7 +98,8 @@ def _attempt(risk_sets: RiskSets, point: Point, reach: float, tol: float) -> tup
         if not np.linalg.eigvals(projection).real.min() > 0:
             return None, np.inf  # past a singularity, the step would run towards a root that repels EM
         share = _allowed_share(risk_sets, point.gamma, step[:p])
-        trial = evaluate(risk_sets, point.gamma + share * step[:p], point.hazard + share * step[p:] / scale)
+        reads = _short_of_zero(risk_sets, point, point.reads + share * step[p:] / scale)
+        trial = evaluate(risk_sets, point.gamma + share * step[:p], reads)
     except (ConvergenceError, np.linalg.LinAlgError):
         return None, np.inf
     miss = scaled_gap(trial, scale) - (1 - share) * gap - share / (reach - 1) * (step - gap)

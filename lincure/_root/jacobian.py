@@ -1,10 +1,14 @@
 """The derivatives of one pass of the equations."""
 
+from functools import cached_property
+
 import numpy as np
+from scipy import sparse
 
 from lincure._risk.kernels import accumulate
 from lincure._risk.least_squares import LeastSquares
 from lincure._risk.risk_sets import RiskSets
+from lincure._root.equations import disease_share
 from lincure._root.incidence import Incidence
 from lincure._support.types import Floats
 
@@ -12,46 +16,55 @@ _NUDGE = 1e-5  # in log odds
 
 
 class Jacobian:
-    """How γ's score and the read hazards respond to γ and to the read hazards, through u and w."""
+    """How the weights c u, the shares of the deaths and γ's score respond to γ and to the reads of B."""
 
-    def __init__(self, risk_sets: RiskSets, u: Floats, incidence: Incidence, latency: LeastSquares) -> None:
-        rows = risk_sets.unknown
-        self._risk_sets, self._latency, unknown_u = risk_sets, latency, u[rows]
-        self._nudged = risk_sets.sample.weight * u
-        self._unknown_weight = self._nudged[rows]
-        self.s = self._unknown_weight * (1 - unknown_u)
-        """(unknown,): how c u responds to a subject's own log odds."""
-        self.weight_by_gamma = risk_sets.unknown_X * self.s[:, None]
-        """(unknown, p)"""
-        self.score_by_gamma = incidence.by_gamma() + self.weight_by_gamma.T @ risk_sets.unknown_X
-        """(p, p), at fixed hazards."""
-        self.score_by_hazard = -self.weight_by_gamma
+    def __init__(
+        self, risk_sets: RiskSets, reads: Floats, u: Floats, incidence: Incidence, latency: LeastSquares
+    ) -> None:
+        sample, readers = risk_sets.sample, risk_sets.readers
+        self._risk_sets, self._reads, self._latency, self._weight = risk_sets, reads, latency, sample.weight * u
+        self.s = self._weight * (1 - u)
+        """(n,): how c u responds to a subject's own log odds."""
+        hazard = risk_sets.split(reads)[2]
+        by_hazard = (hazard > 0) / (np.maximum(hazard, 0.0) + risk_sets.background)  # of log(λ + h)
+        self._log_odds_by_reads = np.concatenate((-np.ones(len(risk_sets.unknown)), 0 * risk_sets.late, by_hazard))
+        self.weight_by_reads = sparse.csc_array(
+            (self.s[readers] * self._log_odds_by_reads, readers, np.arange(len(readers) + 1)), (len(u), len(readers))
+        )
+        """(n, reads)"""
+        self.share_by_hazard = risk_sets.background * by_hazard**2
+        """(uncertain,): how each one's `disease_share` responds to its own read."""
+        self.score_by_gamma = incidence.by_gamma() + (sample.X_by_column.T * self.s) @ sample.X_by_column
+        """(p, p), at fixed reads."""
+        self.score_by_reads = sample.X.take(readers, axis=0) * self.weight_by_reads.data[:, None]
         """(reads, p)"""
         if len(risk_sets.late):
-            self.score_by_hazard = np.vstack((self.score_by_hazard, incidence.by_entry_hazard()))
+            risk_sets.split(self.score_by_reads)[1][:] = incidence.by_entry_hazard()
 
-    def apply(self, gamma: Floats, hazard: Floats) -> tuple[Floats, Floats]:
-        """The changes in the score and in the read hazards of the least squares, for changes in γ and the hazards.
+    def weight_change(self, gamma: Floats, reads: Floats) -> Floats:
+        """The change (n, R) in c u, for changes (p, R) in γ and (reads, R) in the reads."""
+        return self.s[:, None] * (self._risk_sets.sample.X @ gamma) + self.weight_by_reads @ reads
 
-        The latter is a finite difference, good to about six digits. That is plenty for a Newton step, and costs no
-        more than the exact derivative, whose kernels a plain fit then need not compile.
+    @cached_property
+    def events_by_reads(self) -> sparse.csr_array:
+        """((m + 1) q, reads): how each window's N responds at fixed u, as deaths change their shares."""
+        risk_sets, deaths = self._risk_sets, len(self.share_by_hazard)
+        events = self._weight[risk_sets.uncertain] * self.share_by_hazard
+        own = sparse.diags_array(events, offsets=len(self._reads) - deaths, shape=(deaths, len(self._reads)))
+        return risk_sets.deaths.T.tocsr() @ own.tocsr()
+
+    def apply(self, gamma: Floats, reads: Floats) -> tuple[Floats, Floats]:
+        """The changes in the score and in the reads of the least squares, for one change in γ and the reads.
+
+        The latter is a finite difference, good to about six digits. That is plenty for a Newton step.
         """
-        risk_sets, logit = self._risk_sets, self._risk_sets.unknown_X @ gamma - hazard[: len(self.s)]
-        size = _NUDGE / (np.abs(logit).max(initial=0.0) or 1.0)
-        self._nudged[risk_sets.unknown] = self._unknown_weight + size * self.s * logit
-        change = LeastSquares(risk_sets.steps, self._nudged).solutions
+        risk_sets, steps = self._risk_sets, self._risk_sets.steps
+        logit = risk_sets.sample.X_by_column @ gamma
+        size = _NUDGE / (max(np.abs(logit).max(), np.abs(self._log_odds_by_reads * reads).max(initial=0.0)) or 1.0)
+        if (share := disease_share(risk_sets, self._reads)) is not None:
+            share[risk_sets.uncertain] += size * self.share_by_hazard * risk_sets.split(reads)[2]
+        weight = self._weight + size * (self.s * logit + self.weight_by_reads @ reads)
+        change = LeastSquares(steps.with_event_shares(share), weight).solutions
         change -= self._latency.solutions
-        path = accumulate(risk_sets.steps.mean(change))
-        return self.score_by_gamma @ gamma + hazard @ self.score_by_hazard, risk_sets.read(path) / size
-
-
-def for_unknown(risk_sets: RiskSets, values: Floats) -> Floats:
-    """`values` (unknown, R) in their places among all subjects, with 0 for the others."""
-    placed = np.zeros((len(risk_sets.sample.time), values.shape[1]))
-    placed[risk_sets.unknown] = values
-    return placed
-
-
-def follow_unknown(risk_sets: RiskSets, latency: LeastSquares, change: Floats) -> Floats:
-    """The change in the path when c u moves by `change` (unknown, R), and nothing feeds back."""
-    return accumulate(latency.respond(for_unknown(risk_sets, change), risk_sets.unknown_marks))
+        path = accumulate(steps.mean(change))
+        return self.score_by_gamma @ gamma + reads @ self.score_by_reads, risk_sets.read(path) / size

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from lincure._risk.kaplan_meier import kaplan_meier
 from lincure._risk.risk_sets import RiskSets
 from lincure._root.equations import Point, evaluate, solve_latency
 from lincure._root.iterations import em_steps, newton_steps
-from lincure._sample.failures import refuse_saturated, stalled
+from lincure._root.no_root import refuse_saturated, stalled
 from lincure._support.types import Floats
 
 _DEFAULT_MAX_ITER = {"newton": 1000, "em": 20_000}
@@ -24,6 +25,8 @@ class Root:
     path: Floats
     u: Floats
     n_iter: int
+    share: Floats | None = None
+    """With background mortality, that of `disease_share`."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Control:
 def solve(risk_sets: RiskSets, control: Control, start: Start | None = None) -> Root:
     """Iterate until the equations' residual is below `control.tol`, or raise `ConvergenceError`."""
     sample = risk_sets.sample
-    if not sample.cure:
+    if not sample.cure and not len(risk_sets.uncertain):
         u = np.ones(len(sample.time))
         return Root(np.zeros(0), solve_latency(risk_sets, u).path, u, 0)
     max_iter = control.max_iter or _DEFAULT_MAX_ITER[control.solver]
@@ -59,13 +62,14 @@ def solve(risk_sets: RiskSets, control: Control, start: Start | None = None) -> 
         steps = em_steps(risk_sets, point) if control.solver == "em" else newton_steps(risk_sets, point, near, tol)
         for n_iter in range(1, max_iter + 1):
             previous, point = point.residual, next(steps)
-            refuse_saturated(sample, point.gamma, point.incidence.information)
+            if sample.cure:
+                refuse_saturated(sample, point.gamma, point.incidence.information)
             if control.report:
                 control.report(point.residual)
             # Slow EM is residual / (1 - rate) from its root, so a small residual alone is not enough.
             settled = point.residual * previous <= 100 * tol * abs(previous - point.residual)
             if point.residual < tol and (settled or point.residual < 1e-3 * tol):
-                return Root(point.gamma, point.latency.path, point.u, n_iter)
+                return Root(point.gamma, point.latency.path, point.u, n_iter, point.share)
     raise stalled(sample, point.gamma, point.gamma_gap, point.residual, max_iter)
 
 
@@ -77,16 +81,26 @@ def _rounding(risk_sets: RiskSets) -> float:
 
 
 def _cold_start(risk_sets: RiskSets) -> Point:
-    """Start from the u that Kaplan-Meier implies. Unless the tail is zero, only half its plateau is taken as cured."""
-    sample, rows = risk_sets.sample, risk_sets.unknown
-    entry = sample.entry if sample.spells else None
-    times, survival = kaplan_meier(sample.time, sample.event, sample.weight, entry=entry)
-    if sample.spells and survival[-1] < 0.01:  # a thin early risk set can take the curve to 0
-        times, survival = kaplan_meier(sample.time, sample.event, sample.weight)
-    cured = max(survival[-1], 0.01) * (1.0 if risk_sets.rules.tail == "zero" else 0.5)
-    u = sample.event.astype(float)
-    u[rows] = np.maximum(1 - cured / survival[np.searchsorted(times, sample.time[rows])], 0.5 / sample.count.sum())
-    share = np.average(u, weights=sample.weight)
-    gamma = np.zeros(sample.X.shape[1])
-    gamma[0] = np.clip(np.log(share) - np.log1p(-share), -30, 30)
-    return evaluate(risk_sets, gamma, risk_sets.read(solve_latency(risk_sets, u).path))
+    """Start from the u that Kaplan-Meier implies. Unless the tail is zero, only half its plateau is taken as cured.
+
+    A death that may have had another cause counts as it would if the disease killed at the crude rate of all deaths.
+    That starts every level from a positive hazard.
+    """
+    sample, rows, uncertain = risk_sets.sample, risk_sets.unknown, risk_sets.uncertain
+    r: Any = sample.event.astype(float)
+    if sample.background is not None:
+        crude = sample.weight @ r / (sample.weight @ (sample.time - sample.entry))
+        r[uncertain] = crude / (crude + sample.background[uncertain])
+    u, gamma = np.ones(len(r)), np.zeros(sample.X.shape[1])
+    if sample.cure:
+        times, survival = kaplan_meier(sample.time, r, sample.weight, entry=sample.entry if sample.spells else None)
+        if sample.spells and survival[-1] < 0.01:  # a thin early risk set can take the curve to 0
+            times, survival = kaplan_meier(sample.time, r, sample.weight)
+        cured = max(survival[-1], 0.01) * (1.0 if risk_sets.rules.tail == "zero" else 0.5)
+        w = np.maximum(1 - cured / survival[np.searchsorted(times, sample.time[rows])], 0.5 / sample.count.sum())
+        u = r.copy()
+        u[rows] += (1 - r[rows]) * w
+        susceptible = np.average(u, weights=sample.weight)
+        gamma[0] = np.clip(np.log(susceptible) - np.log1p(-susceptible), -30, 30)
+    share = np.where(sample.event, r / u, 1.0) if len(uncertain) else None
+    return evaluate(risk_sets, gamma, risk_sets.read(solve_latency(risk_sets, u, share).path))

@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from lincure._risk.follow_up import FollowUp
+from lincure._support.types import Floats
+
 
 def upgraded(content: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 is told by its estimate, which has no rules."""
-    if "rules" not in content["estimate"]:
+    if content["version"] < 2:
         _from_format_1(content)
-    if content["estimate"]["rules"].pop("format_1", False):  # format 2 kept this mark when it saved such a model again
-        _with_rules_of_today(content)
+    if content["version"] < 3:
+        _from_format_2(content)
     return content
 
 
@@ -19,25 +21,51 @@ def _from_format_1(content: dict[str, Any]) -> None:
     estimate, facts, none = content["estimate"], content["facts"], np.zeros(0)
     ends, windows = estimate["timeline"]["ends"], estimate["timeline"]["windows"]
     starts = np.concatenate(([0.0], ends[:-1])) if windows else ends
-    estimate["timeline"] = {"starts": starts, "ends": ends, "n_windows": len(ends) if windows else 0}
+    estimate["timeline"] = {"starts": starts, "ends": ends, "n_windows": len(ends) * windows, "open_ended": False}
     estimate["rules"] = {
         "tail": "zero" if estimate.pop("zero_tail") else "free",
         "ties": {"times": none, "counts": none, "gaps": none},
         "min_events": facts.pop("min_events"),
+        "firth": False,
         "format_1": True,
     }
-    estimate |= {"constant_time": float((ends - starts).sum()), "relief": estimate["path"][:0]}
+    estimate |= {"constant_time": float((ends - starts).sum()), "relief": estimate["path"][:0], "trusted": None}
+    facts |= {"n_rows": 0, "n_late": 0}
+    content["known"] = {}
     content["options"] |= {"ties": "breslow", "penalty": None}
     if content["subjects"]:
-        content["subjects"]["sample"]["spells"] = None
+        content["subjects"]["sample"] |= {"spells": None, "n_constant": 0}
+        content["subjects"]["columns"] = {}
 
 
-def _with_rules_of_today(content: dict[str, Any]) -> None:
-    """Format 1's zero tail cured only those censored *after* the last event. Its estimates rest on that, so it stays.
+def _from_format_2(content: dict[str, Any]) -> None:
+    """Format 2 had no robust tail and no background mortality, and its clock started at 0."""
+    estimate, rules, subjects = content["estimate"], content["estimate"]["rules"], content["subjects"]
+    estimate |= {"root_timeline": None, "root_path": None}
+    estimate["timeline"] |= {"origin": 0.0, "pauses": np.zeros((0, 2)), "added": np.zeros(0)}
+    content["facts"]["other_deaths"], content["background"], rules["cured_from"] = None, None, 0.0
+    if subjects:
+        subjects["second"] = None
+        subjects["sample"] |= {"origin": 0.0, "background": None}
+    if rules.pop("format_1"):  # format 2 kept this mark when it saved such a model again
+        # Its zero tail cured only those censored *after* the last event, and its estimates rest on that.
+        rules["cured_from"] = float(np.nextafter(estimate["last_event"], np.inf))
+    if subjects and (rules["cured_from"] or rules["firth"]):
+        content["suprema"] = None  # these bands and tests were wrong, and are drawn again
+    if content["follow_up"]:
+        content["follow_up"]["fall"] = None
+    if "zero" in content["known"]:
+        content["known"]["robust"] = _span_of_format_2(content["known"], FollowUp(**content["follow_up"]).sufficient)
 
-    Its bands and tests were wrong. They are drawn again if the file holds the subjects, and are otherwise all there is.
+
+def _span_of_format_2(known: dict[str, Floats], sufficient: bool) -> Floats:
+    """Without its subjects a model cannot be refitted, so `compare_tails` keeps the bounds that it had.
+
+    They spanned the zero and the constant tail, and allowed for no cure at all where the latter had no root.
     """
-    estimate = content["estimate"]
-    estimate["rules"]["margin"] = float(np.spacing(estimate["last_event"]))
-    if content["subjects"]:
-        content["suprema"] = None
+    zero, constant = known["zero"], known["constant"]
+    lower, upper = np.fmin(zero[1], constant[1]), np.fmax(zero[2], constant[2])
+    if np.isnan(lower[0]) or (np.isnan(constant[0, 0]) and not sufficient):
+        lower[1:-1], upper[:-1], lower[-1] = -np.inf, np.inf, 0.0
+        lower[0], upper[-1] = np.fmax(lower[0], -np.inf), np.fmin(upper[-1], 1.0)
+    return np.array([lower * np.nan, lower, upper])

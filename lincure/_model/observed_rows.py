@@ -1,6 +1,7 @@
 """The fitted hazard along subjects' observed rows."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from lincure._support.types import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Followed:
+class ObservedRows:
     """Within row i, its subject's raw cumulative hazard is `offset[i]` + `Z[i]`'B(t)."""
 
     estimate: Estimate
@@ -20,11 +21,19 @@ class Followed:
     logit: Floats
     Z: Floats
     offset: Floats
+    background: Floats | None
+    """Each row's rate of death from other causes, at its exit."""
 
     @classmethod
-    def of(cls, estimate: Estimate, rows: Rows) -> "Followed":
+    def of(cls, estimate: Estimate, rows: Rows) -> "ObservedRows":
         """The first row's covariates hold before entry, and a gap between rows adds nothing."""
-        histories, logit, Z, order = rows.histories, estimate.logit(rows.X), rows.Z, rows.histories.order
+        return cls._along(estimate, rows.histories, estimate.logit(rows.X), rows.Z, rows.background)
+
+    @classmethod
+    def _along(
+        cls, estimate: Estimate, histories: Histories, logit: Floats, Z: Floats, background: Floats | None
+    ) -> "ObservedRows":
+        order = histories.order
         at_start, at_stop = (
             np.einsum("ia,ia->i", Z, estimate.timeline.at(estimate.path, times))[order]
             for times in (histories.start, histories.stop)
@@ -33,7 +42,13 @@ class Followed:
         total = np.cumsum(np.where(opens, 0.0, np.roll(at_stop, 1) - at_start))
         offset = np.empty(len(order))
         offset[order] = total - total[opens][histories.subject[order]]
-        return cls(estimate, histories, logit, Z, offset)
+        return cls(estimate, histories, logit, Z, offset, background)
+
+    @cached_property
+    def _at_root(self) -> "ObservedRows":
+        """With the B that says who is cured."""
+        root = self.estimate.at_root
+        return self if root is self.estimate else self._along(root, self.histories, self.logit, self.Z, self.background)
 
     @property
     def changes(self) -> bool:
@@ -45,27 +60,42 @@ class Followed:
         start = self.histories.start
         return np.einsum("ia,ia->i", self.Z, self.estimate.timeline.at(self.estimate.path, start)) * (start > 0)
 
-    def exposed(self) -> Floats:
-        """The hazard to which each row is exposed. A tied event's ends early, as far back as its joined row starts."""
+    def _at_exit(self) -> Floats:
+        """Z'B where each row's exposure ends. A tied event's ends early, as far back as its joined row starts."""
         rows, order, joined_start = self.histories, self.histories.order, np.empty(len(self.Z))
         spells = Spells(rows.subject[order], rows.start[order], rows.stop[order], self.Z[order])
         joined_start[order] = spells.start[spells.opens][np.cumsum(spells.opens) - 1]
-        return self.estimate.exposed_hazard(self.Z, joined_start, rows.stop, rows.event) - self._at_start()
+        return self.estimate.exposed_hazard(self.Z, joined_start, rows.stop, rows.event)
+
+    def exposed(self) -> Floats:
+        """The hazard to which each row is exposed."""
+        rows = self if self.background is None else self._at_root  # whose windows are whole, as a tied death needs
+        return rows._at_exit() - rows._at_start()
+
+    def disease_share(self) -> Floats:
+        """Each row's event, times h / (h + λ): the chance that it was from the disease, if the subject was susceptible."""
+        event, root = self.histories.event, self.estimate.at_root
+        if self.background is None:
+            return event.astype(float)
+        cell = root.timeline.locate(self.histories.stop)[0]
+        hazard = np.maximum(np.einsum("ia,ia->i", self.Z, root.path[cell] - root.path[np.maximum(cell - 1, 0)]), 0.0)
+        total = hazard + self.background * root.timeline.widths[cell]
+        return np.divide(hazard, total, out=event.astype(float), where=event & (total > hazard))
 
     def at_entry(self) -> Floats:
         """w, each subject's probability of being susceptible when it enters."""
         first = self.histories.first
         entry = np.where(self.histories.start[first] > 0, self.histories.start[first], -np.inf)
-        return self.estimate.susceptible_given(
-            self.logit[first], self._at_start()[first], entry, np.zeros(len(first), bool)
-        )
+        hazard = self._at_root._at_start()[first]
+        return self.estimate.susceptible_given(self.logit[first], hazard, entry, np.zeros(len(first), bool))
 
     def posterior(self) -> Floats:
         """u, each subject's probability of being susceptible given its outcome."""
-        estimate, last = self.estimate, self.histories.last
-        start, stop, event = self.histories.start[last], self.histories.stop[last], self.histories.event[last]
-        hazard = self.offset[last] + estimate.exposed_hazard(self.Z[last], start, stop, event)
-        return estimate.susceptible_given(self.logit[last], hazard, stop, event)
+        last, root = self.histories.last, self._at_root
+        stop, event, share = self.histories.stop[last], self.histories.event[last], self.disease_share()[last]
+        # A death multiplies the odds by (λ + h) / λ, which is 1 / (1 - share).
+        hazard = (root.offset + root._at_exit())[last] + np.log1p(-share, out=np.zeros(len(last)), where=share < 1)
+        return self.estimate.susceptible_given(self.logit[last], hazard, np.where(event, -np.inf, stop), share == 1)
 
     def expected_kaplan_meier(self, rows: Ints, weight: Floats, times: Floats) -> Floats:
         """The product, over the steps between `times`, of the mean chance of surviving each among those at risk.

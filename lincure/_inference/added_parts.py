@@ -1,0 +1,80 @@
+"""The parts of the variance that do not come from sampling the subjects.
+
+Each is a derivative of the whole estimate, γ and B alike, and counts as one more independent unit beside the subjects.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.special import xlogy
+
+from lincure._inference.influence import Change, Influence
+from lincure._risk.risk_sets import RiskSets
+from lincure._support.types import Floats
+
+SHAPE_SPREAD = 0.6
+"""The standard deviation that the robust tail allows the Weibull shape κ of the hazard in its window."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """Errors of one standard deviation in γ, (p, units), and in B on the solution's timeline, (m + 1, q, units)."""
+
+    change: Change
+    path: Floats
+
+
+def added_parts(influence: Influence) -> dict[str, Part]:
+    """Firth's penalty brings its pseudo-subjects. The robust tail also doubts the penalty, and its window's shape."""
+    solution, changes = influence.solution, {}
+    rules = solution.risk_sets.rules
+    if rules.firth:
+        changes["pseudo-subjects"] = influence.of_score(np.linalg.cholesky(influence.incidence.pseudo_variance()))
+    if rules.firth and rules.tail == "robust":
+        # The penalty alone keeps the cured fraction above 0 where the data would not, most of all with many columns.
+        changes["pull"] = influence.of_score(influence.incidence.penalty[:, None])
+    if rules.tail == "robust":
+        changes["shape"] = _shape(influence)
+    parts = {name: Part(change, solution.reported(influence.final_path(change))) for name, change in changes.items()}
+    if solution.bends:
+        clock = shape_clock(solution.risk_sets, np.append(solution.timeline.origin, solution.timeline.ends))
+        parts["shape"].path[:, :, 0] += np.outer(clock, influence.latency.solutions[-1])
+    return parts
+
+
+def shape_clock(risk_sets: RiskSets, times: Floats) -> Floats:
+    """By how much the fraction of the window that has accrued by `times` moves, as κ rises by `SHAPE_SPREAD`.
+
+    The hazard there is its slope times xᵏ⁻¹, for x = (t - o) / (τ - o). At κ = 1 that has the derivative log x.
+    """
+    timeline, last = risk_sets.timeline, risk_sets.sample.time[-1]
+    start, span = timeline.starts[-1:], last - timeline.origin
+
+    def integral_of_log(times: Floats) -> Floats:
+        x = (times - timeline.origin) / span
+        return span * (xlogy(x, x) - x)
+
+    clock = timeline.observed(np.append(start, np.clip(times, start, max(last, start[0]))), integral_of_log)
+    return SHAPE_SPREAD * (clock[1:] - clock[0]) / timeline.widths[-1]
+
+
+def _shape(influence: Influence) -> Change:
+    """κ changes only the clock on which exposure and the hazard are read in the window.
+
+    It is a derivative and not a wide difference, since only then does it cancel in survival within follow-up.
+    """
+    risk_sets, latency = influence.risk_sets, influence.latency
+    sample, timeline, marks = risk_sets.sample, risk_sets.timeline, risk_sets.steps.marks
+    increment = latency.solutions[-1]
+    exposure = marks.spread(sample.weight * influence.root.u) * shape_clock(risk_sets, marks.until)
+    right = np.zeros((*latency.solutions.shape, 1))
+    right[-1, :, 0] = -(exposure * (marks.Z @ increment)) @ marks.Z
+
+    def read(times: Floats, Z: Floats) -> sparse.csr_array:
+        return sparse.csr_array(Z * shape_clock(risk_sets, times)[:, None])
+
+    x = (sample.time[risk_sets.uncertain] - timeline.origin) / (sample.time[-1] - timeline.origin)
+    in_window = (risk_sets.death_cells == len(timeline)) & (x > 0)
+    hazard = SHAPE_SPREAD * xlogy(in_window, x) * (sample.Z[risk_sets.uncertain] @ increment)
+    return influence.of_latency(right, np.append(risk_sets.hazard_reading(read) @ increment, hazard)[:, None])

@@ -1,0 +1,83 @@
+"""From the root to the B that users read. Only the robust tail and pauses in follow-up make the two differ."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lincure._risk.least_squares import LeastSquares
+from lincure._risk.risk_sets import RiskSets
+from lincure._risk.timeline import Timeline
+from lincure._root.equations import solve_latency
+from lincure._root.solver import Root
+from lincure._support.types import Floats
+
+_CUTS = 16
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A root, with the risk sets on which it was found.
+
+    The robust tail's root has one straight line for half of the events, which is too coarse for a curve. So its
+    `second` step takes the least squares once more, in the method's own cells, with the root's u and θ. Its last cell
+    lies past follow-up, and has the increment of the root's window.
+    """
+
+    risk_sets: RiskSets
+    root: Root
+    second: RiskSets | None = None
+
+    @property
+    def final(self) -> RiskSets:
+        """The risk sets whose least squares give B."""
+        return self.second or self.risk_sets
+
+    def latency(self) -> LeastSquares:
+        """The least squares on `final`."""
+        root, sample = self.root, self.risk_sets.sample
+        if self.second is None:
+            return solve_latency(self.risk_sets, root.u, root.share)
+        return LeastSquares(self.second.steps, sample.weight * root.u, self.theta(root.path))
+
+    def theta(self, path: Floats) -> Floats:
+        """The constant effects, (constant columns, ...), in a path of the root's shape."""
+        return path[-1, self.risk_sets.sample.n_varying :] / (self.risk_sets.steps.clock.sum() or 1.0)
+
+    def carry_on(self, second: Floats, first: Floats) -> Floats:
+        """Give the last cell of a path of the `second` step, in place, the last increment of one of the `first`."""
+        second[-1] += first[-1] - first[-2]
+        return second
+
+    @cached_property
+    def path(self) -> Floats:
+        """B on the cells of `final`."""
+        return self.root.path if self.second is None else self.carry_on(self.latency().path, self.root.path)
+
+    @property
+    def clock(self) -> Floats:
+        """For how long θ has acted by the end of each cell of `final`."""
+        first = np.cumsum(self.risk_sets.steps.clock)
+        return first if self.second is None else self.carry_on(np.cumsum(self.second.steps.clock), first)
+
+    @property
+    def bends(self) -> bool:
+        """Whether the robust tail's window is reported as it is, so that another shape of hazard would bend B in it."""
+        return self.risk_sets.rules.tail == "robust" and self.second is None
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        """Cells within each of which B, and any error in it, is a straight line."""
+        timeline, cuts = self.final.timeline, np.zeros(0)
+        if self.bends:  # most of all near the window's start
+            start, end = timeline.starts[-1], self.risk_sets.sample.time[-1]
+            inner = start + (end - start) * (np.arange(1, _CUTS) / _CUTS) ** 2
+            cuts = np.append(inner, [end, 2 * end - start]) if end > start else cuts
+        return timeline.cut_at(cuts)
+
+    def reported(self, path: Floats) -> Floats:
+        """From a path (cells of `final`, ...) to one on `timeline`."""
+        if self.timeline is self.final.timeline:
+            return path
+        rows = self.final.timeline.map_to(self.timeline) @ path.reshape(len(path), -1)
+        return rows.reshape(len(rows), *path.shape[1:])

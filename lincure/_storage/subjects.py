@@ -1,0 +1,83 @@
+"""The part of a model file that holds the subjects. Their risk sets are built again when it is opened."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lincure._data.design import Design
+from lincure._model.estimate import Estimate
+from lincure._model.fit import Columns, Facts, Subjects
+from lincure._model.options import Options
+from lincure._risk.risk_sets import build_risk_sets
+from lincure._risk.timeline import Timeline
+from lincure._root.equations import disease_share
+from lincure._root.solver import Root
+from lincure._sample.sample import Sample
+from lincure._storage.archive import fields_of
+from lincure._storage.sections import read_section, read_value
+from lincure._storage.shapes import check_subjects
+from lincure._support.types import Floats, Ints
+
+
+def _columns_content(columns: Columns, design: Design) -> dict[str, Any]:
+    """A factor is kept as its codes and levels."""
+    content = {}
+    for name, covariate in design.covariates.items():
+        if (column := columns.of(name)) is not None:
+            cells = covariate.conform(column)
+            content[name] = (cells.codes, list(covariate.levels)) if covariate.kind == "factor" else cells
+    return content
+
+
+def _columns(content: dict[str, Any], n: int) -> Columns:
+    arrays = {
+        name: pd.Categorical.from_codes(cells[0], pd.Index(cells[1], tupleize_cols=False))
+        if isinstance(cells, tuple)
+        else cells
+        for name, cells in content.items()
+    }
+    if any(array.shape != (n,) for array in arrays.values()):
+        raise ValueError("its arrays do not match")
+    return Columns(arrays, np.arange(n))
+
+
+def subjects_content(subjects: Subjects, design: Design) -> dict[str, Any]:
+    index, sample = subjects.posterior.index, subjects.risk_sets.sample
+    numeric = isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufmM"
+    return {
+        "sample": fields_of(sample, without=("x_basis", "z_basis")),
+        "second": subjects.second and subjects.second.timeline,
+        "u": subjects.root.u,
+        "rows": subjects.rows,
+        "posterior": subjects.posterior.to_numpy(),
+        "index": index.to_numpy() if numeric else index.tolist(),
+        "index_names": list(index.names),
+        "columns": _columns_content(subjects.columns, design),
+    }
+
+
+def read_subjects(
+    content: dict[str, Any], options: Options, estimate: Estimate, facts: Facts, design: Design
+) -> Subjects:
+    sample = read_section(Sample, content["sample"], x_basis=estimate.x_basis, z_basis=estimate.z_basis)
+    u, values, rows = (
+        read_value(kind, content[key], key) for kind, key in ((Floats, "u"), (Floats, "posterior"), (Ints, "rows"))
+    )
+    root = Root(estimate.gamma, estimate.at_root.path, u, facts.n_iter)
+    check_subjects(sample, root, rows, len(values), estimate)
+    if (sample.background is None) != (design.background is None):
+        raise ValueError("its background mortality is not whole")
+    rules, second = (
+        replace(estimate.rules, ties=options.ties_in(sample)),
+        read_value(Timeline | None, content["second"], "second"),
+    )
+    risk_sets = build_risk_sets(sample, estimate.at_root.timeline, rules)
+    root = replace(root, share=disease_share(risk_sets, risk_sets.read(root.path)))
+    index = pd.Index(content["index"], tupleize_cols=len(content["index_names"]) > 1).set_names(content["index_names"])
+    posterior, columns = pd.Series(values, index, name="posterior_susceptible"), _columns(content["columns"], len(u))
+    subjects = Subjects(risk_sets, root, rows, posterior, columns, second and build_risk_sets(sample, second, rules))
+    if not np.array_equal(subjects.solution.timeline.ends, estimate.timeline.ends):
+        raise ValueError("its arrays do not match")
+    return subjects
