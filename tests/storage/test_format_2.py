@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lincure
+from tests.helpers import fit
 from tests.storage.format_2 import CASES, frame, results
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -18,5 +19,10 @@ def test_a_file_gives_the_numbers_of_its_release(name, tmp_path):
     lincure.load(FIXTURES / f"format2_{name}.lincure", allow_code=allow_code).save(tmp_path / "again")
     model = lincure.load(tmp_path / "again", allow_code=allow_code)
     assert model.tail_ == EXPECTED[name]["tail"]
-    for group, numbers in results(model, frame(CASES[name][0]), bare).items():
+    found = results(model, frame(CASES[name][0]), bare)
+    if name == "firth":  # its intervals left out the pseudo-subjects, and are now those of a new fit
+        corrected = results(fit(frame("colon"), *CASES[name][1], **CASES[name][2], n_sim=200), frame("colon"), bare)
+        for group in ("errors", "tests"):
+            assert_allclose(found.pop(group), corrected[group], rtol=1e-7, atol=1e-9)
+    for group, numbers in found.items():
         assert_allclose(numbers, EXPECTED[name][group], rtol=1e-8, atol=1e-10, err_msg=group)
