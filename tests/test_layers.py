@@ -54,8 +54,9 @@ def test_there_is_no_import_circle():
     [
         (r"catch_warnings\(|simplefilter|filterwarnings|threadpool|np\.seterr|random\.seed|set_option|environ\b", []),
         (r"warnings\.warn\(", ["lincure._support.warn"]),
+        (r"(import|from) formulaic\b|__formulaic|_state=[({]", ["lincure._data.formulaic_compat"]),
     ],
-    ids=["state that threads share", "warnings"],
+    ids=["state that threads share", "warnings", "formulaic"],
 )
 def test_what_only_one_module_may_use(pattern, allowed):
     assert [module for module, source in SOURCES.items() if re.search(pattern, source)] == allowed

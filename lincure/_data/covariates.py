@@ -2,27 +2,25 @@
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
-from lincure._data import causes, values
+from lincure._data import unreadable, values
+from lincure._data.formula_limits import MAX_COLUMNS
 from lincure._data.frame import first_offender, list_values, plain
 from lincure._support.warn import warn
 from lincure.errors import DataError, DataWarning
 
-MAX_COLUMNS = 500
-"""The most columns that either part of a model may have."""
-
 
 @dataclass(frozen=True)
 class Covariate:
-    """A column's kind: "number", "boolean", "code" (numbers that `C()` makes a factor) or "factor"."""
+    """A column and its kind. A "code" holds numbers that `C()` makes a factor."""
 
     name: str
-    kind: str
+    kind: Literal["number", "boolean", "code", "factor"]
     levels: tuple[Any, ...] = ()
 
     @classmethod
@@ -41,7 +39,7 @@ class Covariate:
         codes, labels = values.read_labels(column)
         if not (categorical or declared_factor):
             values.refuse_numbers_as_text(column, codes, labels)
-        if len(labels) > MAX_COLUMNS and causes.are_dates(labels):
+        if len(labels) > MAX_COLUMNS and unreadable.are_dates(labels):
             raise DataError(
                 f"Column {name!r} holds dates as text ({list_values(labels, 3)}), which have no unit as a covariate. "
                 "Convert it with pandas.to_datetime and then to numbers (years, say), or leave it out of the formula."

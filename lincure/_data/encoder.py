@@ -1,7 +1,5 @@
 """One part's design matrix, through formulaic, with the fitted encoding reused for prediction."""
 
-import copy
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -9,16 +7,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec
-from formulaic.errors import DataMismatchWarning
-from formulaic.parser.types import Factor
 
-from lincure._data import other_rows
+from lincure._data import row_dependence
 from lincure._data.covariates import Covariate, unseen_level
-from lincure._data.expressions import Evaluator, Memory, Piece, Table, UnknownRowsError, pieces, unwrapped
+from lincure._data.expressions import Evaluator, LostStateError, Memory, Piece, Table, UnknownRowsError, pieces
 from lincure._data.factors import as_factor, is_factor, refuse_too_wide, term_widths
-from lincure._data.formula import ParsedFormula
+from lincure._data.formula import ParsedFormula, quoted
+from lincure._data.formula_limits import LimitError
+from lincure._data.formulaic_compat import Matrix, model_matrix, unwrapped
 from lincure._data.frame import Frame, first_offender
+from lincure._data.transform_states import State
 from lincure._support.types import Floats, Ints
 from lincure._support.warn import warn
 from lincure.errors import DataError, DataWarning
@@ -41,7 +39,7 @@ class Encoder:
     formula: ParsedFormula
     covariates: dict[str, Covariate]
     """By the name under which the formula knows each."""
-    transform_state: dict[str, Any]
+    transform_state: dict[str, State]
     categories: dict[str, list[Any]]
     names: tuple[str, ...]
     groups: dict[str, list[int]]
@@ -76,9 +74,9 @@ class Encoder:
             table = blank._table(frame)
             blank, values = blank._learn(table, frame, counts, whole)
             refuse_too_wide(part, formula, term_widths(part, formula, table | values), len(frame))
-            matrix, columns, groups, spec = blank._materialise(table | values, len(frame))
-            levels = {key: state["categories"] for key, (_, state) in spec.encoder_state.items() if state}
-            blank = replace(blank, categories=levels)
+            built = blank.materialise(table | values, len(frame))
+            matrix, columns, groups = built.values, built.names, built.groups
+            blank = replace(blank, categories=built.levels)
         names = tuple(map(formula.label, columns))
         if repeated := [name for name in names if names.count(name) > 1]:
             raise DataError(f"The {part} part has two terms named {repeated[0]!r}. Rename that column, or use it once.")
@@ -106,24 +104,24 @@ class Encoder:
             )
             if (unseen := ~column.isin(self.categories[expression]).to_numpy()).any():
                 raise unseen_level(column, unseen, self.categories[expression])
-        matrix, columns, _, _ = self._materialise(table | values, len(frame))
-        if tuple(map(self.formula.label, columns)) != self.names:
+        built = self.materialise(table | values, len(frame))
+        if tuple(map(self.formula.label, built.names)) != self.names:
             raise DataError(f"The {self.part} formula gives other columns here than it did in the fit. Refit.")
-        self._refuse_non_finite(matrix, frame)
-        return matrix
+        self._refuse_non_finite(built.values, frame)
+        return built.values
 
     def unremembered(self, frame: Frame) -> str | None:
         """A piece of the formula that depends on other rows, and whose values in the fit are not at hand."""
         if self.statistics is None and self.formula.code:
-            table, memory = self._table(frame), self._memory()
+            table, memory = self._table(frame), self.memory
             with self._explaining_failure():
-                return next((p.text for p in self._roots if other_rows.depends_on_others(p, table, memory)), None)
+                return next((p.text for p in self.roots if row_dependence.depends_on_others(p, table, memory)), None)
         return next((text for text, kept in self.by_row.items() if not kept), None)
 
     def may_be_fitted(self, frame: Frame) -> bool:
         """Whether the pieces that depend on other rows find in `frame` what they found in the fit."""
         with suppress(DataError):
-            return other_rows.are_fitted(self.digests, self._roots, self._table(frame))
+            return row_dependence.are_fitted(self.digests, self.roots, self._table(frame))
         return False
 
     def needs_fitted_rows(self, text: str) -> DataError:
@@ -143,11 +141,12 @@ class Encoder:
         return sorted(plain, key=self.formula.constant.__contains__)
 
     @property
-    def _roots(self) -> list[Piece]:
+    def roots(self) -> list[Piece]:
         return list(map(pieces, self.formula.code))
 
-    def _memory(self) -> Memory:
-        return Memory(copy.deepcopy(self.transform_state), self.statistics or {}, self.by_row)
+    @property
+    def memory(self) -> Memory:
+        return Memory(self.transform_state, self.statistics or {}, self.by_row)
 
     def _stack(self, frame: Frame) -> Floats:
         covariates = [self.covariates[key] for key in self._plain_columns or ()]
@@ -166,7 +165,7 @@ class Encoder:
     ) -> tuple["Encoder", dict[str, Any]]:
         """The encoder with what its Python expressions learn, and their values."""
         with self._explaining_failure():
-            memory, values, learnt_from = other_rows.learn(self._roots, table, counts)
+            memory, values, learnt_from = row_dependence.learn(self.roots, table, counts)
         if learnt_from is None:
             warn(
                 f"In the {self.part} formula, {self.formula.label(next(iter(memory.statistics | memory.by_row)))!r} "
@@ -178,9 +177,9 @@ class Encoder:
             if origin is whole:
                 with suppress(DataError), self._explaining_failure():  # such rows are refused when they are needed
                     learnt_from = np.arange(len(frame)) if learnt_from is None else learnt_from
-                    memory = other_rows.cover(memory, self._roots, self._table(origin), rows, learnt_from)
+                    memory = row_dependence.cover(memory, self.roots, self._table(origin), rows, learnt_from)
         learnt = replace(self, transform_state=memory.transforms, statistics=memory.statistics, by_row=memory.by_row)
-        digests = {text: other_rows.digest(kept["inputs"]) for text, kept in memory.by_row.items() if kept}
+        digests = {text: row_dependence.digest(kept["inputs"]) for text, kept in memory.by_row.items() if kept}
         return replace(learnt, digests=digests), self._factors(values, frame)
 
     def _recall(self, table: Table, frame: Frame) -> dict[str, Any]:
@@ -188,8 +187,8 @@ class Encoder:
         origins = frame.origins() if self.by_row else ()
         positions = next((rows for origin, rows in origins if self.may_be_fitted(origin)), None)
         with self._explaining_failure():
-            evaluator = Evaluator(table, self._memory(), None, positions)
-            values = [evaluator.value(root) for root in self._roots]
+            evaluator = Evaluator(table, self.memory, positions)
+            values = [evaluator.value(root) for root in self.roots]
         return self._factors(values, frame)
 
     def _factors(self, values: list[Any], frame: Frame) -> dict[str, Any]:
@@ -203,41 +202,36 @@ class Encoder:
                 )
         return factors
 
-    def _materialise(self, factors: dict[str, Any], n_rows: int) -> tuple[Floats, list[str], dict[str, Any], Any]:
-        """The matrix, its names and each term's columns, with those of `const()` last; and formulaic's spec."""
-        spec = ModelSpec(
-            formula=self.formula.terms,
-            na_action="ignore",  # type: ignore[arg-type]
-            output="numpy",
-            encoder_state={key: (Factor.Kind.CATEGORICAL, {"categories": c}) for key, c in self.categories.items()},
-        )
+    def materialise(self, factors: dict[str, Any], n_rows: int) -> Matrix:
+        """The matrix of evaluated factors, with the columns of `const()` last."""
         with self._explaining_failure():
-            built = spec.get_model_matrix(pd.DataFrame(index=pd.RangeIndex(n_rows)), context=factors)
-            matrix, spec = np.asarray(built, dtype=float), built.model_spec
-        groups = {str(term): list(indices) for term, indices in spec.term_indices.items()}
-        order = [j for term in sorted(groups, key=self.formula.constant.__contains__) for j in groups[term]]
-        groups = {term: [order.index(j) for j in indices] for term, indices in groups.items()}
-        return (
-            matrix[:, order] if self.formula.constant else matrix,
-            [spec.column_names[j] for j in order],
-            groups,
-            spec,
-        )
+            built = model_matrix(self.formula.terms, factors, self.categories, n_rows)
+        if not self.formula.constant:
+            return built
+        order = [j for term in sorted(built.groups, key=self.formula.constant.__contains__) for j in built.groups[term]]
+        groups = {term: [order.index(j) for j in indices] for term, indices in built.groups.items()}
+        return Matrix(built.values[:, order], [built.names[j] for j in order], groups, built.levels)
 
     @contextmanager
     def _explaining_failure(self) -> Iterator[None]:
-        """A formula is the user's code, so it may fail in any way. formulaic only warns of a level it cannot place."""
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("error", DataMismatchWarning)
+        """A formula is the user's code, so it may fail in any way."""
+        formula = f"The {self.part} formula {quoted(self.formula.source)}"
+        with np.errstate(all="ignore"):
             try:
                 yield
             except UnknownRowsError as error:
                 raise self.needs_fitted_rows(error.args[0]) from None
+            except LimitError as error:
+                raise DataError(f"{formula} {error}") from None
+            except LostStateError as error:
+                raise DataError(
+                    f"{formula} learnt nothing usable for {self.formula.label(str(error))}. Refit."
+                ) from None
             except Exception as error:
                 raise DataError(
-                    f"The {self.part} formula {self.formula.source!r} cannot be evaluated on these rows: "
-                    f"{self.formula.label(str(error))} Correct the term or the data. A spline needs values within "
-                    "its fitted range, unless it is given extrapolation='extend'."
+                    f"{formula} cannot be evaluated on these rows: {self.formula.label(str(error))} Correct the term "
+                    "or the data. A spline needs values within its fitted range, unless it is given "
+                    "extrapolation='extend'."
                 ) from error
 
     def _refuse_non_finite(self, matrix: Floats, frame: Frame) -> None:

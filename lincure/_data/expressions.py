@@ -1,17 +1,20 @@
 """Evaluate a formula's Python expressions piece by piece, so that what a piece learnt in the fit can be put back."""
 
 import ast
-import copy
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from types import CodeType
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS
 
-from lincure._data.counted import count_state
+from lincure._data import formula_limits as limits
+from lincure._data.formula import free_names
+from lincure._data.formulaic_compat import FUNCTIONS, Call, unwrapped
+from lincure._data.frame import list_values
+from lincure._data.frequency_transforms import with_counts
+from lincure._data.transform_states import State
 from lincure._support.types import Floats, Ints
 
 Table = dict[str, pd.Series]
@@ -35,6 +38,10 @@ class UnknownRowsError(Exception):
     """A piece that depends on other rows was asked for rows that it has no value for. The argument is its text."""
 
 
+class LostStateError(Exception):
+    """A transform has no state, or one that it cannot have learnt. The argument is its text."""
+
+
 @dataclass(frozen=True)
 class Piece:
     """An expression, whose `code` takes the values of its `parts`."""
@@ -52,8 +59,8 @@ class Piece:
 class Memory:
     """What the pieces of a formula learnt from the fitted rows, by their text."""
 
-    transforms: dict[str, Any] = field(default_factory=dict)
-    """The state of formulaic's transforms: knots, centres and so on."""
+    transforms: dict[str, State] = field(default_factory=dict)
+    """Knots, centres and so on. A transform of a spline has them for each column, under "text[column]"."""
     statistics: dict[str, Any] = field(default_factory=dict)
     """Summaries of a column, such as its mean. A Series is held as a dict."""
     by_row: dict[str, Any] = field(default_factory=dict)
@@ -65,8 +72,17 @@ def pieces(expression: str) -> Piece:
     return _piece(ast.parse(expression, mode="eval").body)
 
 
+class _Limited(ast.NodeTransformer):
+    """Sends arithmetic through `limits.operate`."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.Call:
+        operands = [ast.Constant(type(node.op).__name__), self.visit(node.left), self.visit(node.right)]
+        return ast.Call(ast.Name("_operate_", ast.Load()), operands, [])
+
+
 def _piece(node: ast.expr) -> Piece:
-    parts: list[Piece] = []
+    """This takes `node` apart."""
+    text, names, parts = ast.unparse(node), frozenset(name.id for name in free_names(node)), list[Piece]()
 
     class Hollow(ast.NodeTransformer):
         def visit(self, child: ast.AST) -> ast.AST:
@@ -75,30 +91,32 @@ def _piece(node: ast.expr) -> Piece:
             parts.append(_piece(child))
             return ast.Name(f"_part{len(parts) - 1}_", ast.Load())
 
-    shell: Any = Hollow().generic_visit(copy.deepcopy(node)) if isinstance(node, _DIVISIBLE) else node
-    if isinstance(shell, ast.Call):
+    shell = _Limited().visit(Hollow().generic_visit(node) if isinstance(node, _DIVISIBLE) else node)
+    if isinstance(node, ast.Call):
         shell = ast.Call(ast.Name("_call_", ast.Load()), [shell.func, *shell.args], shell.keywords)
     code = compile(ast.fix_missing_locations(ast.Expression(shell)), "<formula>", "eval")
-    names = frozenset(child.id for child in ast.walk(node) if isinstance(child, ast.Name))
-    return Piece(ast.unparse(node), code, tuple(parts), names)
+    return Piece(text, code, tuple(parts), names)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Evaluator:
-    """Evaluates pieces on one table. A transform that has no state in `memory` yet learns it here."""
+    """Evaluates pieces on one table."""
 
     table: Table
     memory: Memory
-    counts: Floats | None = None
-    """How many subjects each row stands for while transforms learn."""
     positions: Ints | None = None
     """Which of the fitted rows these are, if that is known."""
+    learning: bool = False
+    """Whether transforms learn from these rows, into `memory`. At any other time that would be a wrong answer."""
+    counts: Floats | None = None
+    """How many subjects each row stands for while they learn."""
     seen: dict[str, Any] = field(default_factory=dict)
     """The value of every piece so far."""
+    _cells: int = 0
 
     def value(self, piece: Piece) -> Any:
         if piece.text not in self.seen:
-            self.seen[piece.text] = self._compute(piece)
+            self.seen[piece.text] = self._counted(limits.narrowed(self._compute(piece)))
         return self.seen[piece.text]
 
     def _compute(self, piece: Piece) -> Any:
@@ -111,19 +129,53 @@ class Evaluator:
                 raise UnknownRowsError(piece.text)
             values = kept_values(kept)[rows]
             return pd.Series(values) if kept["series"] else values
+        parts = {f"_part{j}_": self.value(part) for j, part in enumerate(piece.parts)}
+        self._require_room(limits.broadcast_cells(parts.values()))
+        names = parts or FUNCTIONS | piece.columns(self.table)
+        return eval(piece.code, names | {"_operate_": limits.operate, "_call_": partial(self._call, piece.text)})
 
-        def call(function: Any, /, *arguments: Any, **keywords: Any) -> Any:
-            if not getattr(function, "__is_stateful_transform__", False):
-                return function(*arguments, **keywords)
-            state = self.memory.transforms.setdefault(piece.text, {})
-            if not state and self.counts is not None:
-                function(*arguments, **keywords, _state=state)
-                count_state(function, arguments, keywords, state, self.counts)
-            return function(*arguments, **keywords, _state=state)
+    def _call(self, text: str, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
+        if (name := Call.name_of(function)) is None:
+            return function(*limits.arguments_for(function, arguments), **keywords)
+        data = arguments[0] if arguments else keywords.pop("data")
+        call = Call(name, arguments[1:], keywords)
+        limits.check_options(options := call.options)
+        if name not in ("C", "hashed"):
+            return self._transform(text, call, data)
+        # formulaic would only warn of these, and fit them as the reference level.
+        if self.learning and name == "C" and options["levels"] is not None:
+            held = pd.Series(unwrapped(data)).dropna()
+            if others := list(held[~held.isin(options["levels"])].unique()):
+                raise ValueError(f"{text} has values outside its levels: {list_values(others)}.")
+        return call.apply(data, None)
 
-        if not piece.parts:
-            return eval(piece.code, {**TRANSFORMS, **piece.columns(self.table)})
-        return eval(piece.code, {"_call_": call, **{f"_part{j}_": self.value(p) for j, p in enumerate(piece.parts)}})
+    def _transform(self, text: str, call: Call, data: Any) -> Any:
+        if isinstance(data, dict):  # a spline's columns
+            return {key: self._counted(self._transform(f"{text}[{key}]", call, x)) for key, x in data.items()}
+        data, states = limits.fixed_size(data), self.memory.transforms
+        if (kind := call.learns) is None:
+            return call.apply(data, None)
+        if self.learning:
+            state = call.learn(data)
+            states[text] = (
+                state if self.counts is None else with_counts(call, state, np.asarray(data, float), self.counts)
+            )
+        elif not (isinstance(states.get(text), kind) and states[text].suits(call.options)):
+            raise LostStateError(text)
+        return self._apply(call, data, states[text])
+
+    def _apply(self, call: Call, data: Any, state: State) -> Any:
+        return call.apply(data, state)
+
+    def _counted(self, value: Any) -> Any:
+        self._cells += limits.cells(unwrapped(value))
+        self._require_room(0)
+        return value
+
+    def _require_room(self, more: int) -> None:
+        n_rows = len(next(iter(self.table.values()), ()))
+        room = limits.CELLS_FREE + limits.CELLS_FOR_EACH_ROW * n_rows
+        limits.require_at_most(self._cells + more, room, f"numbers computed for {n_rows:,} rows")
 
 
 def take(table: Table, rows: Ints) -> Table:
@@ -149,11 +201,6 @@ def find_rows(kept: dict[str, Any], wanted: Floats) -> Ints:
     kind = kind.ravel()
     first[kind[:n][~agree(values, values[first[kind[:n]]])]] = n
     return np.where(first < n, first, -1)[kind[n:]]
-
-
-def unwrapped(value: Any) -> Any:
-    """A value without the proxy in which formulaic's transforms return it."""
-    return unwrapped(value.__wrapped__) if hasattr(value, "__formulaic_metadata__") else value
 
 
 def agree(one: Any, other: Any) -> Any:

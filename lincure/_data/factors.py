@@ -5,32 +5,30 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.materializers.types import FactorValues
-from formulaic.parser.types import Factor
 
-from lincure._data.covariates import MAX_COLUMNS
-from lincure._data.expressions import unwrapped
 from lincure._data.formula import ParsedFormula
+from lincure._data.formula_limits import MAX_COLUMNS
+from lincure._data.formulaic_compat import is_declared_factor, unwrapped, with_cells
 from lincure._sample.failures import one_level
 from lincure._support.memory import require_memory
 from lincure.errors import DataError
 
 
 def is_factor(value: Any) -> bool:
-    declared = getattr(getattr(value, "__formulaic_metadata__", None), "kind", None)
-    return declared is Factor.Kind.CATEGORICAL or getattr(getattr(value, "dtype", None), "kind", "") in ("O", "U", "S")
+    return is_declared_factor(value) or getattr(getattr(value, "dtype", None), "kind", "") in ("O", "U", "S")
 
 
 def as_factor(value: Any) -> Any:
     """Computed text as a column of objects, the one form that formulaic always takes for levels."""
     cells = unwrapped(value)
+    if isinstance(cells, list):  # as from a comprehension
+        value = with_cells(value, cells := pd.Series(cells).to_numpy())
     is_text = isinstance(cells, np.ndarray) and cells.ndim == 1 and cells.dtype.kind in "US"
     if isinstance(cells, np.ndarray) and cells.ndim == 1 and cells.dtype == object:
         is_text = any(isinstance(cell, str) for cell in cells)
     if not (is_text or isinstance(getattr(cells, "dtype", None), pd.StringDtype)):
         return value
-    column = pd.Series(np.asarray(cells, dtype=object), dtype=object)
-    return column if cells is value else FactorValues(column, metadata=value.__formulaic_metadata__)
+    return with_cells(value, pd.Series(np.asarray(cells, dtype=object), dtype=object))
 
 
 def term_widths(part: str, formula: ParsedFormula, factors: dict[str, Any]) -> dict[str, int]:

@@ -8,17 +8,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from formulaic import Formula, SimpleFormula
-from formulaic.parser.algos.sanitize_tokens import sanitize_tokens
-from formulaic.parser.algos.tokenize import tokenize
-from formulaic.parser.types import Factor, Term, Token
-from formulaic.transforms import TRANSFORMS
-
+from lincure._data import formula_limits as limits
+from lincure._data import formulaic_compat as compat
+from lincure._data.formulaic_compat import Terms
 from lincure.errors import DataError
 
 # A quoted name, as `name` or Q("name"); or a string, which is matched only so that it is passed over.
 _QUOTED = re.compile(
-    r"""`(?P<tick>[^`]+)`|\bQ\((?P<mark>["'])(?P<call>.+?)(?P=mark)\)|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
+    r"""`(?P<tick>[^`]+)`|\bQ\((?P<mark>["'])(?P<call>.{1,999}?)(?P=mark)\)|"(?:\\.|[^"\\])*"?|'(?:\\.|[^'\\])*'?"""
     r"""|(?P<spaced>\bconst\s+\()"""
 )
 _ALIAS = re.compile(r"\b_column\d+_")
@@ -31,7 +28,7 @@ class ParsedFormula:
     """A formula in which awkward column names stand under plain aliases."""
 
     source: str | tuple[str, ...]
-    terms: SimpleFormula
+    terms: Terms
     """As they would be without `const()`. formulaic looks every factor up by its text, and so evaluates none."""
     aliases: dict[str, str]
     code: dict[str, ast.Expression]
@@ -45,13 +42,11 @@ class ParsedFormula:
 
     def variables(self, available: Iterable[str]) -> dict[str, str]:
         """The columns used, by the name under which the formula knows each."""
-        looked_up = [f.expr for term in self.terms for f in term.factors if f.eval_method.value == "lookup"]
-        names = [name for name in looked_up if name not in self.code]
-        functions = (TRANSFORMS.keys() | _BUILTINS) - set(available)
+        names = [name for name in compat.looked_up(self.terms) if name not in self.code]
+        functions = (compat.FUNCTIONS.keys() | _BUILTINS) - set(available)
         for tree in self.code.values():
             called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
-            used = [node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and id(node) not in called]
-            names += [name for name in used if name not in functions]
+            names += [node.id for node in free_names(tree) if id(node) not in called and node.id not in functions]
         return {name: self.aliases.get(name, name) for name in names}
 
     def declared_factors(self) -> set[str]:
@@ -61,10 +56,33 @@ class ParsedFormula:
         return {first.id for first in firsts if isinstance(first, ast.Name)}
 
 
+def quoted(source: str | tuple[str, ...]) -> str:
+    """A formula as a message shows it."""
+    return text if len(text := repr(source)) <= 500 else f"{text[:200]}..."
+
+
+def free_names(tree: ast.AST) -> list[ast.Name]:
+    """The names in some code, less those that a comprehension or a lambda in it binds."""
+    bound = set()
+    for scope in ast.walk(tree):
+        if isinstance(scope, ast.Lambda):
+            own, inside = (
+                {node.arg for node in ast.walk(scope.args) if isinstance(node, ast.arg)},
+                {*ast.walk(scope.body)},
+            )
+        elif isinstance(scope, ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp):
+            own = {node.id for loop in scope.generators for node in ast.walk(loop.target) if isinstance(node, ast.Name)}
+            inside = {*ast.walk(scope)} - {*ast.walk(scope.generators[0].iter)}
+        else:
+            continue
+        bound |= {node for node in inside if isinstance(node, ast.Name) and node.id in own}
+    return [node for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in bound]
+
+
 def parse(source: Any, part: str) -> ParsedFormula:
     """`source` is a formulaic formula, as text or as an object, or column names."""
-    if isinstance(source, SimpleFormula):
-        return _parse(_formula_text(source), part)
+    if isinstance(source, Terms):
+        return _parse(compat.text_of(source), part)
     if isinstance(source, str):
         return _parse(source, part)
     if not isinstance(source, Iterable):
@@ -82,6 +100,8 @@ def _parse(source: str | tuple[str, ...], part: str) -> ParsedFormula:
         formula = reader.read()
     except DataError:
         raise
+    except limits.LimitError as error:
+        raise reader.refusal(str(error)) from None
     except Exception as error:  # formulaic's parser lets many kinds through
         reason = reader.label(next(iter(str(error).splitlines()), ""))
         raise reader.refusal(
@@ -103,7 +123,7 @@ class _Reader:
         self._code: dict[str, ast.Expression] = {}
 
     def refusal(self, reason: str) -> DataError:
-        return DataError(f"The {self._part} formula {self._source!r} {reason}")
+        return DataError(f"The {self._part} formula {quoted(self._source)} {reason}")
 
     def label(self, text: str) -> str:
         factors, names = list(self._factors), {key: name for name, key in self._aliases.items()}
@@ -112,26 +132,27 @@ class _Reader:
 
     def read(self) -> ParsedFormula:
         if isinstance(self._source, str):
+            limits.require_at_most(len(self._source), limits.MAX_CHARACTERS, "characters")
             text = _QUOTED.sub(self._unquote, self._source)
         else:
+            limits.require_at_most(len(self._source), limits.MAX_TERMS, "terms")
             text = " + ".join(["1", *map(self._alias, self._source)])
-        skeleton = " ".join(self._words(text, "free"))
-        marked = Formula(skeleton)
-        if not isinstance(marked, SimpleFormula):
+        words = list(self._words(text))
+        limits.require_at_most(len(words), limits.MAX_OPERANDS, "names, numbers and operations")
+        limits.check_code(self._code.values())
+        limits.check_expansion(compat.postfix(skeleton := " ".join(words)))
+        if (marked := compat.expand(skeleton)) is None:
             raise self.refusal(
                 "has an outcome or several parts. Give its right-hand side alone: the outcome is named by "
                 "duration_col and event_col."
             )
-        factors = [Factor(expression, eval_method="lookup") for expression in self._factors]
-        terms = [
-            Term([factors[int(m[1])] if (m := _STAND_IN.fullmatch(f.expr)) else f for f in term.factors])
-            for term in marked
-        ]
+        names = {f"_{mark}{j}_": expression for expression, j in self._factors.items() for mark in ("free", "const")}
+        terms = compat.renamed(marked, names)
         constant = self._constant_terms(skeleton, marked, terms) if "_const" in skeleton else frozenset()
         used = dict.fromkeys(f.expr for term in terms for f in term.factors)
         return ParsedFormula(
             self._source,
-            SimpleFormula(terms),
+            Terms(terms),
             {key: name for name, key in self._aliases.items()},
             {expression: self._code[expression] for expression in used if expression in self._code},
             constant,
@@ -145,35 +166,36 @@ class _Reader:
             return self._alias(name)
         return "const(" if match["spaced"] else match[0]
 
-    def _words(self, text: str, mark: str) -> Iterator[str]:
+    def _words(self, text: str, depth: int = 0) -> Iterator[str]:
         """The operators of `text`, with stand-ins that say whether each factor is inside `const()`."""
-        previous = ""
-        for token in tokenize(text):
-            if token.kind is Token.Kind.PYTHON and (inner := re.fullmatch(r"const\((.*)\)", token.token, re.DOTALL)):
+        mark, previous = "const" if depth else "free", ""
+        for kind, token in compat.tokens(text):
+            if kind == "python" and (inner := re.fullmatch(r"const\((.*)\)", token, re.DOTALL)):
+                limits.require_at_most(depth, 3, "const() inside one another")
                 if self._part != "latency":
                     raise self.refusal(
                         "uses const(), which is for the latency part: an effect on incidence is one number already. "
                         "Write the term without const()."
                     )
-                yield from ("(", *self._words(inner[1].strip() or "1", "const"), ")")
-            elif token.kind in (Token.Kind.NAME, Token.Kind.PYTHON):
-                yield f"_{mark}{self._number(token)}_"
-            elif mark == "const" and token.token in ("0", "1") and previous not in ("**", "^"):
+                yield from ("(", *self._words(inner[1].strip() or "1", depth + 1), ")")
+            elif kind in ("name", "python"):
+                yield f"_{mark}{self._number(kind, token)}_"
+            elif mark == "const" and token in ("0", "1") and previous not in ("**", "^"):
                 raise self.refusal(
                     "has the intercept, or nothing, inside const(). The baseline hazard always varies with time: put "
                     'only covariates there. For a constant baseline use method="piecewise" with knots=1.'
                 )
-            elif token.kind is Token.Kind.OPERATOR and token.token == "in":
+            elif kind == "operator" and token == "in":
                 yield "%in%"
-            elif re.fullmatch(r"[\d.]+|[^\w\s`'\"{}%\\]+", token.token):
-                yield token.token
+            elif re.fullmatch(r"[\d.]+|[^\w\s`'\"{}%\\]+", token):
+                yield token
             else:
-                raise ValueError(f"{token.token} is not a term or an operator.")
-            previous = token.token
+                raise ValueError(f"{token} is not a term or an operator.")
+            previous = token
 
-    def _number(self, token: Token) -> int:
-        expression = next(iter(sanitize_tokens([token]))).token
-        if token.kind is Token.Kind.PYTHON:
+    def _number(self, kind: str, token: str) -> int:
+        expression = compat.tidy_code(token) if kind == "python" else token
+        if kind == "python":
             self._code[expression] = tree = ast.parse(expression, mode="eval")
             if any(isinstance(node, ast.Call) and getattr(node.func, "id", "") == "const" for node in ast.walk(tree)):
                 raise self.refusal(
@@ -182,7 +204,7 @@ class _Reader:
                 )
         return self._factors.setdefault(expression, len(self._factors))
 
-    def _constant_terms(self, skeleton: str, marked: SimpleFormula, terms: list[Term]) -> frozenset[str]:
+    def _constant_terms(self, skeleton: str, marked: Terms, terms: list[Any]) -> frozenset[str]:
         constant = set()
         for stand_in, term in zip(marked, terms, strict=True):
             marks = {f.expr.startswith("_const") for f in stand_in.factors if _STAND_IN.fullmatch(f.expr)}
@@ -199,14 +221,6 @@ class _Reader:
                 )
             if marks == {True}:
                 constant.add(str(term))
-        if len(Formula(skeleton.replace("_const", "_free"))) != len(terms):
+        if len(compat.expand(skeleton.replace("_const", "_free")) or ()) != len(terms):
             raise self.refusal("subtracts a term across const(). Subtract it where it was added, as in const(a*b - a).")
         return frozenset(constant)
-
-
-def _formula_text(formula: SimpleFormula) -> str:
-    """formulaic's own text leaves out the backticks and braces that its parser needs."""
-    templates = {"lookup": "`{}`", "python": "{{{}}}", "literal": "{}"}
-    return " + ".join(
-        ["0", *(":".join(templates[f.eval_method.value].format(f.expr) for f in t.factors) for t in formula)]
-    )

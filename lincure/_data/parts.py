@@ -11,8 +11,8 @@ from lincure._data.encoder import Encoder
 from lincure._data.formula import ParsedFormula, parse
 from lincure._data.frame import Frame
 from lincure._data.missing import complete_rows
-from lincure._data.other_rows import is_settled
 from lincure._data.outcome import Roles
+from lincure._data.row_dependence import is_settled
 from lincure._sample.basis import Basis, fit_basis
 from lincure._sample.sample import subject_counts
 from lincure._support.types import Floats, Ints

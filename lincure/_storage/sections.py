@@ -67,6 +67,11 @@ def read_value(hint: Any, value: Any, name: str) -> Any:
     raise ValueError(f"its {name!r} is of the wrong kind")
 
 
+def require(holds: Any, otherwise: str) -> None:
+    if not holds:
+        raise ValueError(otherwise)
+
+
 @cache
 def _hints(kind: Any) -> dict[str, Any]:
     hints = get_type_hints(kind)

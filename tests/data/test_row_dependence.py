@@ -39,8 +39,7 @@ def reloaded(model, folder, first_format=False, **options):
             members = {name: archive.read(name) for name in archive.namelist()}
         document = json.loads(members["model.json"])
         for part in ("incidence", "latency"):
-            for later in ("statistics", "by_row", "digests", "n_constant"):
-                del document["content"][part][later]
+            document["content"][part] |= {"statistics": None, "by_row": {}, "digests": {}}
         with zipfile.ZipFile(path, "w") as archive:
             for name, data in (members | {"model.json": json.dumps(document)}).items():
                 archive.writestr(name, data)

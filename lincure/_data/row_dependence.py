@@ -1,6 +1,5 @@
 """Find, by trying them, the pieces of a formula whose value for one row depends on the others, and remember them."""
 
-import copy
 import hashlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -21,8 +20,8 @@ from lincure._data.expressions import (
     inputs,
     kept_values,
     take,
-    unwrapped,
 )
+from lincure._data.formulaic_compat import unwrapped
 from lincure._support.types import Floats, Ints
 
 MOST_REPEATED = 500_000
@@ -54,26 +53,26 @@ def is_settled(kept: dict[str, Any]) -> bool:
 
 
 def _learn(roots: list[Piece], table: Table, counts: Floats | None) -> tuple[Memory, list[Any]]:
-    evaluator = Evaluator(table, memory := Memory(), counts)
+    evaluator = Evaluator(table, memory := Memory(), learning=True, counts=counts)
     values = [evaluator.value(root) for root in roots]
     for root in roots:
-        _keep_statistics(root, evaluator)
+        keep_statistics(root, evaluator)
         _keep_rows(root, evaluator)
     return memory, values
 
 
-def _keep_statistics(piece: Piece, evaluator: Evaluator) -> None:
+def keep_statistics(piece: Piece, evaluator: Evaluator) -> None:
     """Remember the outermost pieces that read a column and give less than a value for each row."""
     if not (columns := piece.columns(evaluator.table)):
         return
-    value, n = evaluator.seen[piece.text], len(next(iter(columns.values())))
+    value, n = evaluator.seen.get(piece.text), len(next(iter(columns.values())))
     if isinstance(value, pd.Series) and len(value) != n and value.index.is_unique:
         evaluator.memory.statistics[piece.text] = value.to_dict()
     elif _is_summary(value, n):
         evaluator.memory.statistics[piece.text] = value
     else:
         for part in piece.parts:
-            _keep_statistics(part, evaluator)
+            keep_statistics(part, evaluator)
 
 
 def _is_summary(value: Any, n: int) -> bool:
@@ -124,7 +123,7 @@ def _differs_apart(piece: Piece, columns: Table, memory: Memory, whole: Any) -> 
     for rows in [*trials, np.arange(n - 1, -1, -max(2, n // 200))]:
         few = take(columns, rows)
         try:
-            if not agree(whole[rows], _by_row(Evaluator(few, memory, None, rows).value(piece), few)).all():
+            if not agree(whole[rows], _by_row(Evaluator(few, memory, rows).value(piece), few)).all():
                 return True
         except Exception:  # code that needs several rows, or gives no row's value, depends on them
             return True
@@ -179,7 +178,7 @@ def cover(memory: Memory, roots: list[Piece], table: Table, fitted: Ints, learnt
 
     Any other row, such as one of weight 0, gets the value that it would have if it joined those `learnt_from`.
     """
-    by_row, live = {}, replace(memory, transforms=copy.deepcopy(memory.transforms), by_row={})
+    by_row, live = {}, replace(memory, by_row={})
     found = _pieces_by_text(roots)
     for text, kept in memory.by_row.items():
         if kept:
