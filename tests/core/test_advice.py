@@ -11,7 +11,7 @@ from lifelines import datasets
 from lincure import ConvergenceError, DataError, LincureError, LincureWarning, SeparationWarning, simulate
 from lincure._data.formula import parse
 from lincure._fitting import pipeline
-from lincure._fitting.advice import terms, trials
+from lincure._fitting.advice import request, terms, trials
 from tests.helpers import fit, outcomes
 
 
@@ -146,12 +146,12 @@ def test_a_bootstrap_that_fails_is_advised_once(trial, monkeypatch):
 
 def test_the_search_is_bounded_and_silent(monkeypatch):
     frame = simulate.trial_design(40, 0).join(pd.DataFrame(np.eye(40)[:, :25]).add_prefix("v"))
-    calls, prepare = [], trials.prepare
-    monkeypatch.setattr(trials, "prepare", lambda *arguments: calls.append(1) or prepare(*arguments))
+    calls, prepare = [], request.prepare
+    monkeypatch.setattr(request, "prepare", lambda *arguments: calls.append(1) or prepare(*arguments))
     with pytest.raises(ConvergenceError) as caught:
         fit(frame, [f"v{j}" for j in range(25)], "1", tail="zero")
     assert caught.value.remedies
-    assert len(calls) <= trials.MAX_TRIALS
+    assert 1 < len(calls) <= 1 + trials.MAX_TRIALS
 
 
 def test_errors_pickle(trial):

@@ -10,7 +10,8 @@ from scipy.special import expit
 from lincure._data.design import Prepared
 from lincure._data.frame import list_values
 from lincure._fitting.advice import findings, terms
-from lincure._fitting.advice.trials import PARTS, Changes, Trials
+from lincure._fitting.advice.request import PARTS, Changes
+from lincure._fitting.advice.trials import Trials
 from lincure._model.fit import Fit
 from lincure._risk.follow_up import MIN_CURED
 from lincure._sample.failures import Fault, fault_of
@@ -40,14 +41,14 @@ def advised(error: LincureError, trials: Trials, prepared: Prepared | None) -> L
 
 class _Advice:
     def __init__(self, error: LincureError, trials: Trials, prepared: Prepared | None) -> None:
-        self._trials, self._prepared, self._options = trials, prepared, trials.request.options
+        self._trials, self._prepared, self._options = trials, prepared, trials.request.settled_options
         self._base: Changes = {}
         self.sentences, self.remedies = [str(error)], list[Changes]()
         for remedy in self._search(fault_of(error) or Fault("", "")):
             if remedy is not None and remedy not in self.remedies:
                 self.remedies.append(remedy)
         if not self.remedies:
-            bare = self._base | dict.fromkeys(trials.request.formulas, "1")
+            bare = self._base | dict.fromkeys(trials.request.parts, "1")
             for changes in (bare, self._without_cure | {"latency": "1"}):
                 if (remedy := trials.working(changes, last_resort=True)) is not None:
                     self.remedies.append(remedy)
@@ -87,7 +88,7 @@ class _Advice:
             yield from self._for_incidence(fault, prepared)
 
     def _for_latency(self, fault: Fault, prepared: Prepared) -> Iterator[Changes | None]:
-        options, formula = self._options, self._trials.request.formulas["latency"]
+        options, formula = self._options, self._trials.formula("latency", {})
         self.sentences[0] = self.sentences[0].split(" Remove it from")[0]
         self.sentences += findings.latency_levels(prepared, fault) + findings.too_few(prepared, "latency")
         yield self._trials.by_dropping(self._base, fault)

@@ -1,16 +1,16 @@
 """Fit again with some arguments changed, a limited number of times."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from lincure._data.design import Prepared, prepare
+from lincure._data.design import Prepared
 from lincure._data.formula import ParsedFormula, parse
-from lincure._data.outcome import Roles
+from lincure._fitting.advice import request as requests
 from lincure._fitting.advice import terms
+from lincure._fitting.advice.request import Changes
 from lincure._model.fit import Fit
 from lincure._model.options import Options
 from lincure._sample.failures import Fault, fault_of
@@ -18,42 +18,35 @@ from lincure._support.warn import collecting_warnings
 from lincure.errors import LincureError
 
 MAX_TRIALS = 20
-PARTS = ("incidence", "latency")
 _MAX_ITER = {"newton": 200, "em": 4000}  # a trial that needs more counts as failed
 _REPLICATES = 20
 _ROUNDS = 4
 
-Changes = dict[str, Any]
 
+class Request(requests.Request):
+    """The earlier form of a request, until the pipeline has left it."""
 
-@dataclass(frozen=True)
-class Request:
-    """What a fit was asked for. `formulas` has the parts that it uses."""
-
-    data: Any
-    roles: Roles
-    formulas: dict[str, ParsedFormula]
-    missing: str
-    options: Options
+    def __init__(self, data: Any, roles: Any, formulas: Any, missing: str, options: Options, rates: Any = None) -> None:
+        sources = [formulas[part].source if part in formulas else None for part in requests.PARTS]
+        super().__init__(data, roles, sources[0], sources[1], missing, options, rates)
 
     @classmethod
     def behind(cls, prepared: Prepared, options: Options) -> "Request":
-        # With fewer terms, rows that were dropped as incomplete come back.
         design, frame = prepared.design, list(prepared.frame.origins())[-1][0]
-        data = pd.DataFrame({name: frame[name].array for name in (*design.roles.columns, *design.covariates)})
-        formulas = {part: encoder.formula for part in PARTS if (encoder := getattr(design, part))}
-        return cls(data, design.roles, formulas, design.missing, options)
+        formulas = {part: encoder.formula for part in requests.PARTS if (encoder := getattr(design, part))}
+        return cls(frame._table, design.roles, formulas, design.missing, options, design.background)
 
 
 class Trials:
     """`attempt` is the fit itself, without any advice."""
 
-    def __init__(self, request: Request, attempt: Callable[[Prepared, Options], Fit]) -> None:
-        self.request, self._attempt = request, attempt
+    def __init__(self, request: requests.Request, attempt: Callable[[Prepared, Options], Fit]) -> None:
+        self.request, self._attempt = requests.Request(**vars(request)), attempt
+        self._formulas = {part: request.formula(part) for part in request.parts}
         self._results: dict[str, Fit | LincureError] = {}
 
     def formula(self, part: str, changes: Changes) -> ParsedFormula:
-        return parse(changes[part], part) if part in changes else self.request.formulas[part]
+        return parse(changes[part], part) if part in changes else self._formulas[part]
 
     def result(self, changes: Changes, *, last_resort: bool = False) -> Fit | LincureError:
         key = repr(sorted(changes.items()))
@@ -70,19 +63,13 @@ class Trials:
         return self._results[key]
 
     def _fit(self, changes: Changes) -> Fit:
-        request = self.request
-        options = replace(request.options, **{key: value for key, value in changes.items() if key not in PARTS})
+        request = self.request.changed(changes)
+        options = request.options
         if changes.keys() - {"max_iter", "solver"}:
             options = replace(options, max_iter=min(options.max_iter or 10**9, _MAX_ITER[options.solver]))
         # The caller's generator must not be drawn from.
         options = replace(options, n_boot=min(options.n_boot, _REPLICATES), n_jobs=None, random_state=0)
-        incidence, latency = (
-            changes.get(part, request.formulas[part].source if part in request.formulas else None) for part in PARTS
-        )
-        ends = options.window_ends()
-        last_knot = None if ends is None else float(ends[-1])
-        prepared = prepare(request.data, request.roles, incidence, latency, request.missing, options.cure, last_knot)
-        return self._attempt(prepared, options)
+        return self._attempt(request.prepared(), options)
 
     def working(self, changes: Changes, *, last_resort: bool = False) -> Changes | None:
         """`changes` if they give a fit; with the sandwich, if a short bootstrap leaves a long one in doubt."""
