@@ -46,11 +46,11 @@ def _compare_columns(encoder: Encoder, any_code: bool) -> None:
     if not factors.keys() >= encoder.formula.code.keys():
         return
     for key in {factor.expr for term in encoder.formula.terms for factor in term.factors} & factors.keys():
-        if key in table and encoder.categories.get(key, []) != list(encoder.covariates[key].levels):
-            raise LostStateError(key)
-        if key in encoder.categories:
-            cells = pd.Series(encoder.categories[key], dtype=object)
-            factors[key] = with_cells(factors[key], cells[np.arange(n_rows) % len(cells)].reset_index(drop=True))
+        if key in table:
+            if encoder.categories.get(key, []) != list(encoder.covariates[key].levels):
+                raise LostStateError(key)
+        elif key in encoder.categories:
+            factors[key] = with_cells(factors[key], _cycled(encoder.categories[key], n_rows))
         elif key.startswith("hashed("):  # its levels are in its arguments
             return
         elif is_factor(factors[key]):
@@ -81,5 +81,8 @@ def _values(encoder: Encoder, table: dict[str, pd.Series], n_rows: int, any_code
 
 def _made_up(covariate: Covariate, n_rows: int) -> pd.Series:
     cells = {"factor": covariate.levels, "boolean": (False, True)}.get(covariate.kind, range(1, n_rows + 1))
-    column = pd.Series([cells[j % len(cells)] for j in range(n_rows)], name=covariate.name)
-    return pd.Series(covariate.conform(column))
+    return pd.Series(covariate.conform(_cycled(cells, n_rows)))
+
+
+def _cycled(cells: Any, n_rows: int) -> pd.Series:
+    return pd.Series([cells[j % len(cells)] for j in range(n_rows)])
