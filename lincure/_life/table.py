@@ -62,7 +62,11 @@ class LifeTable:
             )
         frame, year = Frame.read(rates), None if year_col is None else str(year_col)
         strata = [by] if isinstance(by, str) else [str(name) for name in (() if by is None else by)]
-        frame[columns[given[0]]]  # a file that was read badly lacks this first, and its error says why
+        for name in (columns[given[0]], age_col):
+            try:
+                frame[name]  # a file that was read badly lacks these first, and the error says why
+            except DataError as error:
+                raise DataError(f"The life table cannot be read. {error}") from None
         for names, remedy in (
             ([year], "year_col=None for a single year"),
             (strata, "by=[] for a table without strata"),
