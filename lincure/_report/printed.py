@@ -1,5 +1,6 @@
 """The printed summary, as text or HTML."""
 
+import re
 import textwrap
 from html import escape
 
@@ -33,7 +34,9 @@ def as_html(fit: Fit, decimals: int) -> str:
     parts = [f"<table>{rows}</table>"]
     for title, table in _sections(fit):
         parts.append(f"<p>{escape(title)}</p>" + ("" if table is None else _formatted(table, decimals).to_html()))
-    return "<div>" + "\n".join(parts) + "</div>"
+    # A notebook typesets what lies between dollars, unless it is told not to, or they stand in different elements.
+    body = re.sub(r"[$\\]", r"<span>\g<0></span>", "\n".join(parts))
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
 def _facts(fit: Fit) -> dict[str, str]:

@@ -23,7 +23,7 @@ from lincure._storage.archive import fields_of
 from lincure._storage.design import design_content, read_design
 from lincure._storage.migrate import upgraded
 from lincure._storage.sections import read_section, read_value
-from lincure._storage.shapes import check_estimate, check_uncertainty
+from lincure._storage.shapes import check_estimate, check_fit, check_uncertainty
 from lincure._storage.subjects import read_subjects, subjects_content
 from lincure._support.types import Floats
 from lincure.errors import ModelFileError
@@ -84,6 +84,7 @@ def _read_fit(content: dict[str, Any], allow_code: bool) -> Fit:
     fit = Fit(options, design, estimate, follow_up, facts, variance, subjects, suprema)
     for name, numbers in content["known"].items():
         fit.known[name] = numbers.reshape((3, len(estimate.gamma) + 1) if name in tails.RULES else 2).astype(float)
+    check_fit(fit)
     return fit
 
 
