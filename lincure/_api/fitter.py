@@ -10,12 +10,12 @@ from lincure._api.plots import Plots
 from lincure._api.predictions import Predictions
 from lincure._api.results import Results
 from lincure._data.background import RateColumn, read_background
-from lincure._data.design import prepare
 from lincure._data.frame import Frame, suggest
 from lincure._data.outcome import Roles
 from lincure._data.rounding import snap, tolerance_for
 from lincure._data.values import read_times
-from lincure._fitting.pipeline import advising, fit_prepared
+from lincure._fitting.advice.advised_fit import fit_or_advise
+from lincure._fitting.advice.request import Request
 from lincure._model.options import Options, Seed
 from lincure._storage.schema import load_fit, save_fit
 from lincure._support.arguments import require_choice
@@ -166,10 +166,7 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
             rate_col=rates.column if isinstance(rates, RateColumn) else None,
             reserved=tuple(rates.reserved) if rates and not isinstance(rates, RateColumn) else (),
         )
-        robust = options.variance in ("sandwich", "bootstrap")
-        with advising(df, roles, incidence, latency, missing, options):
-            prepared = prepare(df, roles, incidence, latency, missing, options.cure, knots, robust, rates)
-        self._result = fit_prepared(prepared, options, show_progress)
+        self._result = fit_or_advise(Request(df, roles, incidence, latency, missing, options, rates), show_progress)
         return self
 
     def save(self, path: str | os.PathLike[str], *, include_data: bool = True) -> None:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lincure._inference.base import Uncertainty
+from lincure._inference.wrappers import Widened
 from lincure._risk.risk_sets import RiskSets
 from lincure._risk.timeline import Timeline
 from lincure._support.types import Floats, Ints
@@ -42,14 +43,24 @@ class ThinJumps:
         return np.vstack((0 * self.end, share.clip(0, 1)))[:, None] * self.jump.T
 
 
+class _WithThinJumps(Widened):
+    def __init__(self, plain: Uncertainty, thin: ThinJumps) -> None:
+        super().__init__(plain, thin.gamma.T, thin.paths(plain.timeline))
+        self.plain, self.thin = plain, thin
+
+    def final_variance(self, rows: Floats) -> Floats:
+        """Only constant effects are read so, and no jump is theirs."""
+        return self.plain.final_variance(rows)
+
+
 def with_thin_jumps(variance: Uncertainty, thin: ThinJumps | None) -> Uncertainty:
     """`variance`, widened by the jumps' own."""
-    return variance
+    return variance if thin is None else _WithThinJumps(variance, thin)
 
 
 def apart_from_thin_jumps(variance: Uncertainty) -> tuple[Uncertainty, ThinJumps | None]:
     """What `with_thin_jumps` was given."""
-    return variance, None
+    return (variance.plain, variance.thin) if isinstance(variance, _WithThinJumps) else (variance, None)
 
 
 def find_thin_jumps(risk_sets: RiskSets, u: Floats) -> ThinJumps | None:
