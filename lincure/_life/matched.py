@@ -8,7 +8,7 @@ import pandas as pd
 from lincure._data import values
 from lincure._data.background import Background
 from lincure._data.frame import Frame, first_offender, list_values, plain
-from lincure._data.histories import Histories, differs
+from lincure._data.histories import Histories
 from lincure._data.missing import complete_rows
 from lincure._life.calendar import YEARS_IN, holds_timedeltas, read_ages, read_dates
 from lincure._life.grid import Expected, RateGrid
@@ -117,7 +117,7 @@ class MatchedTable(Background):
             return
         rows, first = np.arange(len(frame)), histories.first[histories.subject]
         for name in self.columns:
-            if name in frame.names and (changed := differs(frame[name], rows, first)).any():
+            if name in frame.names and (changed := values.differs(frame[name], rows, first)).any():
                 raise DataError(
                     f"The subject {plain(histories.labels[histories.subject[changed.argmax()]])!r} changes in column "
                     f"{name!r}, which places it in the life table. Give all of its rows the value at time 0: the "

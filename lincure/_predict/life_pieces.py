@@ -31,7 +31,9 @@ class LifePieces:
         self.w = expit(curves.current_logit[:, 0])
 
         # B's slope between its knots. The last stretch stands for all later time.
-        self._knots = np.unique([0.0, *timeline.starts, *timeline.ends, 2 * timeline.ends[-1]])
+        self._knots = np.unique(
+            [0.0, *timeline.starts, *timeline.ends, *timeline.pauses.ravel(), 2 * timeline.ends[-1]]
+        )
         at_knots = timeline.at(np.eye(len(estimate.path)), self._knots)
         self._slope_by_path = np.diff(at_knots, axis=0) / np.diff(self._knots)[:, None]
         self._slopes = paths.Z @ (self._slope_by_path @ estimate.path).T

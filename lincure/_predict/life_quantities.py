@@ -65,7 +65,7 @@ class _Duration(_WithTable):
 
     @cached_property
     def _covariance(self) -> Floats:
-        """That of γ and the flattened path. There are few windows, so it is small, and serves any number of subjects."""
+        """That of γ and the flattened path. There are few windows, so it is small, and serves all subjects."""
         estimate, uncertainty = self.fit.estimate, self.fit.uncertainty
         if isinstance(uncertainty, Tabulated):
             raise needs_subjects(self.what)

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from lincure._data.frame import Frame
-from lincure._data.histories import differs
 from lincure._data.missing import complete_rows
-from lincure._data.values import read_non_negative
+from lincure._data.values import differs, read_non_negative
 from lincure._life.matched import MatchedTable
 from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
