@@ -1,23 +1,16 @@
 """From checked data to a `Fit`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from lincure._data.design import Prepared
-from lincure._data.frame import Frame
-from lincure._data.outcome import Roles
-from lincure._data.parts import read_formula
-from lincure._fitting.advice.remedies import advised
-from lincure._fitting.advice.trials import Request, Trials
 from lincure._fitting.notes import risk_set_notes, separation_notes
 from lincure._fitting.tail import choose_tail, solve_under
+from lincure._fitting.thin_start import thin_start_notes
 from lincure._inference.base import Uncertainty
 from lincure._inference.bootstrap import run_bootstrap
 from lincure._inference.cured_fraction import fraction_bounds, of_fitted
+from lincure._inference.thin_jumps import find_thin_jumps, with_thin_jumps
 from lincure._inference.variance import closed_form_variance, whole_variance
 from lincure._model.estimate import Estimate
 from lincure._model.fit import Columns, Facts, Fit, Subjects
@@ -30,30 +23,7 @@ from lincure._sample.failures import Fault, blamed, fault_of
 from lincure._sample.sample import Sample
 from lincure._support.types import Floats
 from lincure._support.warn import warn
-from lincure.errors import BootstrapWarning, ConvergenceError, DataError, FollowUpWarning, LincureError
-
-
-@contextmanager
-def advising(data: Any, roles: Roles, incidence: Any, latency: Any, missing: str, options: Options) -> Iterator[None]:
-    """Add remedies to a refusal of data that hold too little for the model."""
-    try:
-        yield
-    except DataError as error:
-        if fault_of(error) is None:
-            raise
-        sources = {"incidence": incidence, "latency": latency} if options.cure else {"latency": latency}
-        formulas = {part: read_formula(source, part, Frame.read(data), roles) for part, source in sources.items()}
-        raise advised(error, Trials(Request(data, roles, formulas, missing, options), _fit), None) from None
-
-
-def fit_prepared(prepared: Prepared, options: Options, show_progress: bool) -> Fit:
-    """The fit; or an error with remedies, if the data hold too little for the model."""
-    try:
-        return _fit(prepared, options, show_progress)
-    except LincureError as error:
-        if fault_of(error) is None:
-            raise
-        raise advised(error, Trials(Request.behind(prepared, options), _fit), prepared) from None
+from lincure.errors import BootstrapWarning, ConvergenceError, DataError, FollowUpWarning
 
 
 def _fit(prepared: Prepared, options: Options, show_progress: bool = False) -> Fit:
@@ -69,6 +39,7 @@ def _fit(prepared: Prepared, options: Options, show_progress: bool = False) -> F
     variance, failed = _variance(solution, options, control, seed, show_progress)
 
     estimate, root, final = Estimate.from_solution(solution), solution.root, solution.final
+    thin = find_thin_jumps(final, root.u)
     disease = sample.event * root.u * (1.0 if root.share is None else root.share)  # r
     facts = Facts(
         n_subjects=int(sample.count.sum()),
@@ -79,7 +50,12 @@ def _fit(prepared: Prepared, options: Options, show_progress: bool = False) -> F
         n_boot_failed=failed,
         negative_hazard_share=float(np.average(final.hazard(solution.path) < -1e-9, weights=sample.weight)),
         seed=seed,
-        notes=(*prepared.notes, *risk_set_notes(final, options), *separation_notes(sample, root.gamma, variance)),
+        notes=(
+            *prepared.notes,
+            *risk_set_notes(final, options),
+            *thin_start_notes(prepared, final, thin),
+            *separation_notes(sample, root.gamma, variance),
+        ),
         n_rows=0 if prepared.owner is None else int(np.isin(prepared.owner, prepared.rows).sum()),
         n_late=int(sample.count @ (sample.entry > 0)),
         other_deaths=None if sample.background is None else float(sample.count @ (sample.event - disease)),
@@ -88,6 +64,7 @@ def _fit(prepared: Prepared, options: Options, show_progress: bool = False) -> F
     given = {name: prepared.frame[name].array.copy() for name in prepared.design.covariates}
     columns = Columns(given, prepared.rows, prepared.owner)
     subjects = Subjects(solution.risk_sets, root, prepared.rows, posterior, columns, solution.second)
+    variance = variance and with_thin_jumps(variance, thin)
     fit = Fit(options, prepared.design, estimate, follow_up, facts, variance, subjects)
     if sample.cure and estimate.rules.tail == "robust":
         fit.known["cured_fraction"] = of_fitted(solution, variance)[0]

@@ -130,18 +130,6 @@ class Estimate:
         end = np.minimum(self.frozen_after, self.timeline.own_ends[-1])
         return float(end[1:].max(initial=0.0) or end[0])
 
-    def tested_period(self) -> tuple[Floats, Floats, Floats]:
-        """For each term: when its standard error has settled, the least it is then taken to be, and where tests end.
-
-        A term that settles later than the rest rests on few events. If they are fewer than expected, its standard
-        error is too small just when its estimate is far off, so it is not taken below what equal hazards would give.
-        """
-        end = np.minimum(self.frozen_after, self.effects_end)
-        assert self.trusted is not None
-        settling, pooled, thin = self.trusted
-        end, slow = np.minimum(end, thin), settling >= np.minimum(self.settling_time, thin)
-        return np.minimum(np.maximum(settling, self.settling_time), end), pooled * slow, end
-
     def logit(self, X: Floats) -> Floats:
         """The log odds of being susceptible: infinite without a cure fraction."""
         return X @ self.gamma if self.cure else np.full(len(X), np.inf)

@@ -52,6 +52,9 @@ def _from_format_2(content: dict[str, Any]) -> None:
         rules["cured_from"] = float(np.nextafter(estimate["last_event"], np.inf))
     if subjects and (rules["cured_from"] or rules["firth"]):
         content["suprema"] = None  # these bands and tests were wrong, and are drawn again
+    content["thin_jumps"] = None
+    if content["suprema"]:
+        content["suprema"]["start"] = None
     if content["follow_up"]:
         content["follow_up"]["fall"] = None
     if "zero" in content["known"]:

@@ -12,6 +12,7 @@ from lincure._cure import fraction, tails
 from lincure._inference.base import CovarianceTable, Tabulated, Uncertainty
 from lincure._inference.bootstrap import Bootstrap
 from lincure._inference.period import trusted_period
+from lincure._inference.thin_jumps import ThinJumps, apart_from_thin_jumps, with_thin_jumps
 from lincure._inference.variance import closed_form_variance, whole_variance
 from lincure._model.estimate import Estimate
 from lincure._model.fit import Facts, Fit, Subjects
@@ -30,7 +31,8 @@ from lincure.errors import ModelFileError
 
 
 def save_fit(fit: Fit, path: str | os.PathLike[str], include_data: bool) -> None:
-    options, variance, subjects = fit.options, fit.variance, fit.subjects if include_data else None
+    options, subjects = fit.options, fit.subjects if include_data else None
+    variance, thin = (None, None) if fit.variance is None else apart_from_thin_jumps(fit.variance)
     suprema, stored = fit.known_suprema, None
     if variance is not None and subjects is None:
         suprema, stored = fit.suprema, {"gamma_variance": variance.gamma_variance, **fields_of(variance.table)}
@@ -49,6 +51,7 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], include_data: bool) -> None
         "follow_up": fit.follow_up,
         "facts": fit.facts,
         "variance": stored,
+        "thin_jumps": thin,
         "suprema": suprema,
         "subjects": subjects and subjects_content(subjects, fit.design),
         "known": _known(fit) if subjects is None else {},
@@ -81,6 +84,7 @@ def _read_fit(content: dict[str, Any], allow_code: bool) -> Fit:
     check_uncertainty(estimate, variance, suprema)
     if variance is not None and subjects is not None:
         variance = whole_variance(variance, subjects.solution)
+    variance = variance and with_thin_jumps(variance, read_value(ThinJumps | None, content["thin_jumps"], "thin_jumps"))
     fit = Fit(options, design, estimate, follow_up, facts, variance, subjects, suprema)
     for name, numbers in content["known"].items():
         fit.known[name] = numbers.reshape((3, len(estimate.gamma) + 1) if name in tails.RULES else 2).astype(float)
