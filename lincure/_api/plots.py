@@ -19,9 +19,6 @@ Labels = Mapping[str, str] | None
 
 
 class Plots(Fitted):
-    """Every plot takes `labels`, a dict of readable text for terms, groups and the time column, as they would
-    otherwise be written. Names that a plot does not show are ignored, so one dict serves all."""
-
     def plot(
         self,
         columns: Terms = None,
@@ -127,6 +124,7 @@ class Plots(Fitted):
         by: Hashable | None = None,
         groups: int = 4,
         *,
+        part: str = "population",
         at_risk: bool | ArrayLike = False,
         max_time: float | None = None,
         labels: Labels = None,
@@ -138,8 +136,11 @@ class Plots(Fitted):
         curves allow for late entry. Where covariates change, the fitted curve is the Kaplan-Meier curve that the model
         expects of those at risk. `at_risk=True`, or a list of times, writes the numbers at risk under the axis.
         `max_time` ends the time axis. Returns the axes.
+
+        With a life table, the fit is set beside Pohar Perme's estimate of relative survival. `part="all_causes"` sets
+        it beside Kaplan-Meier instead, with the curve that the general population would have.
         """
-        return draw_one(check_charts.over_kaplan_meier(self._fit, df, by, groups, max_time, at_risk, labels), ax)
+        return draw_one(check_charts.over_kaplan_meier(self._fit, df, by, groups, max_time, at_risk, part, labels), ax)
 
     def plot_hazard(
         self,
@@ -147,6 +148,7 @@ class Plots(Fitted):
         by: Hashable | None = None,
         groups: int = 4,
         *,
+        part: str = "population",
         bandwidth: float | None = None,
         max_time: float | None = None,
         labels: Labels = None,
@@ -157,7 +159,9 @@ class Plots(Fitted):
         They are the hazards of the two curves of `plot_kaplan_meier`. Both go through the kernel of
         `smoothed_coefficients`, with its `bandwidth`, so a gap between them is not the smoother's doing.
         """
-        return draw_one(check_charts.over_empirical_hazard(self._fit, df, by, groups, max_time, bandwidth, labels), ax)
+        return draw_one(
+            check_charts.over_empirical_hazard(self._fit, df, by, groups, max_time, bandwidth, part, labels), ax
+        )
 
     def plot_cumulative_residuals(
         self, df: Any, by: Hashable, groups: int = 4, *, labels: Labels = None, ax: Any = None

@@ -7,8 +7,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lincure._api.base import Fitted
+from lincure._life.matched import require_table
 from lincure._predict import intervals
+from lincure._predict.lifetime import LifetimePredictor
 from lincure._predict.points import Predictor
+from lincure._predict.predictors import predictor
 from lincure._predict.request import Request
 from lincure._predict.standardised import Standardised
 
@@ -56,10 +59,12 @@ class Predictions(Fitted):
             times: By default those of `cumulative_coefficients`.
             conditional_after: One time, or one for each subject, that the subjects have already survived. As in
                 lifelines, `times` then count from there.
-            part: `"population"`, or `"susceptible"` for those who are not cured.
+            part: `"population"`, or `"susceptible"` for those who are not cured. With `background=` both are
+                relative survival. A matched life table also gives `"all_causes"`, and `"expected"` for people like
+                these in the general population.
             monotone: `False` uses the raw Z'B(t), with no floor, running maximum or drop to 0.
         """
-        return Predictor(self._fit, df, conditional_after, part, monotone, warns=True).survival(times)
+        return predictor(self._fit, df, conditional_after, part, monotone).survival(times)
 
     def predict_cumulative_hazard(
         self,
@@ -70,7 +75,7 @@ class Predictions(Fitted):
         monotone: bool = True,
     ) -> pd.DataFrame:
         """Minus the log of `predict_survival_function`, with the same arguments."""
-        return Predictor(self._fit, df, conditional_after, part, monotone, warns=True).cumulative_hazard(times)
+        return predictor(self._fit, df, conditional_after, part, monotone).cumulative_hazard(times)
 
     def predict_hazard(
         self,
@@ -83,9 +88,10 @@ class Predictions(Fitted):
         """The rate of events among those still free of the event, shaped as `predict_survival_function`.
 
         The hazard of the susceptible is max(0, Z'β(t)), with the β and the `bandwidth` of `smoothed_coefficients`.
-        The population's is that times w(t), the chance that someone who has survived to t is susceptible.
+        The population's is that times w(t), the chance that someone who has survived to t is susceptible. With
+        `background=` these are excess hazards, and `part="all_causes"` adds the life table's rate.
         """
-        return Predictor(self._fit, df, conditional_after, part, warns=True).hazard(times, bandwidth)
+        return predictor(self._fit, df, conditional_after, part).hazard(times, bandwidth)
 
     def predict_percentile(
         self,
@@ -96,7 +102,7 @@ class Predictions(Fitted):
         monotone: bool = True,
     ) -> pd.Series:
         """The first time at which `predict_survival_function` is at most `p`; infinite if it never is."""
-        return Predictor(self._fit, df, conditional_after, part, monotone, warns=True).percentile(p)
+        return predictor(self._fit, df, conditional_after, part, monotone).percentile(p)
 
     def predict_median(
         self, df: Any, conditional_after: ArrayLike | None = None, part: str = "population", monotone: bool = True
@@ -118,7 +124,7 @@ class Predictions(Fitted):
         gives horizons as rows and subjects as columns. The area is exact, or for very many subjects and events within
         1e-5 of the horizon.
         """
-        return Predictor(self._fit, df, conditional_after, part, monotone, warns=True).restricted_mean(times)
+        return predictor(self._fit, df, conditional_after, part, monotone).restricted_mean(times)
 
     def predict_expectation(
         self, df: Any, conditional_after: ArrayLike | None = None, part: str = "population", monotone: bool = True
@@ -127,9 +133,17 @@ class Predictions(Fitted):
 
         It is infinite for the population where some are cured, so pass `part="susceptible"`. It is infinite too under
         the robust or the constant tail if a subject's last hazard is not positive, and, with a `FollowUpWarning`, if
-        the curve is merely held flat after follow-up.
+        the curve is merely held flat after follow-up. With a life table, `part="all_causes"` gives the life expectancy.
         """
-        return Predictor(self._fit, df, conditional_after, part, monotone, warns=True).expectation()
+        return predictor(self._fit, df, conditional_after, part, monotone).expectation()
+
+    def predict_life_lost(self, df: Any, conditional_after: ArrayLike | None = None) -> pd.Series:
+        """The life expectancy that the disease takes: `predict_expectation` for `"expected"`, less for `"all_causes"`.
+
+        It needs a matched life table, and is in the fit's unit of time.
+        """
+        require_table(self._fit.design.background, "Life lost")
+        return LifetimePredictor(self._fit, df, conditional_after, warns=True).life_lost()
 
     def predict_interval(
         self,
@@ -146,7 +160,8 @@ class Predictions(Fitted):
         Args:
             df: The subjects' covariates.
             quantity: `"cure_probability"`, `"time_to_cure"`, `"survival"`, `"hazard"`, `"restricted_mean"`, `"median"`
-                or `"expectation"`. The last five also take the prefix `susceptible_`.
+                or `"expectation"`. The last five also take the prefix `susceptible_`. With a life table they take
+                `all_cause_` and `expected_` too, and there is `"life_lost"`.
             times: Times of survival or of a hazard, or horizons of a restricted mean, with the defaults of the
                 `predict_` methods.
             conditional_after: As in the `predict_` methods. Times then count from there.

@@ -53,9 +53,9 @@ class Results(Fitted):
 
     @property
     def tail_(self) -> str:
-        """The tail rule that was used: `"zero"`, `"constant"` or `"free"`.
+        """The tail rule that was used: `"zero"`, `"robust"`, `"constant"` or `"free"`.
 
-        With `cure=False` it is `"free"`, unless the constant tail was asked for.
+        With `cure=False` it is `"free"`, unless the robust or the constant tail was asked for.
         """
         return self._fit.estimate.rules.tail
 
@@ -113,12 +113,14 @@ class Results(Fitted):
         """The share who are cured, as `estimate`, `se`, and `lower` and `upper` from the logit scale.
 
         It is the weighted mean of 1 - π, with each subject counted once. Someone who enters late counts 1/S(entry)
-        times, so that it describes the population at time 0. The interval takes the tail rule as right: see
-        `compare_tails`. With `variance=None`, all but the estimate are NaN.
+        times, so that it describes the population at time 0. Under the robust tail the interval allows for the
+        shape of the hazard past follow-up, and starts at 0 if the data show no cure. Under any other it takes the
+        rule as right: see `compare_tails`. With `variance=None`, all but the estimate are NaN.
 
         Args:
             df: `None` is the fitted subjects, and the variance then includes the sampling of their covariates. The
                 covariates of other rows are taken as given, with their weights, entries and ids if `df` has them.
+                After a fit with `missing="drop"`, rows are dropped as they were there.
             by: A column, for a row for each of its values; or for each quarter, if it is a number with more than 20.
                 Without `df` it must be a covariate of the model. A subject's first row gives its value.
         """
@@ -127,21 +129,18 @@ class Results(Fitted):
     def compare_tails(self) -> pd.DataFrame:
         """How much rests on the tail rule: γ, and in the last row the `"cured fraction"`, refitted under each.
 
-        The columns `zero`, `constant` and `free` are NaN where a rule has no root. `lower` and `upper` are the
-        tail-robust interval, from the lower to the higher end of the zero and the constant tails' intervals. The
-        fitted rule keeps its own variance, and any other takes the sandwich.
-
-        Where follow-up is short and the constant tail has no root, the data do not rule out that nobody is cured.
-        The cured fraction's lower bound is then 0 and the intercept's upper bound infinite, and the other terms,
-        which would mean nothing, have no finite bounds.
+        The columns `zero`, `constant`, `free` and `robust` are NaN where a rule has no root. `lower` and `upper` span
+        the intervals of the zero and the robust tail. The fitted rule keeps its own variance, and any other takes
+        the sandwich.
         """
         return tails.compare_tails(self._fit)
 
     def cumulative_coefficients(self, times: ArrayLike | None = None) -> pd.DataFrame:
         """B(t), with times as rows and terms as columns.
 
-        The default times are 0 and the event times, or 0 and the knots. After the last of them B stays level, except
-        under the constant tail, where it goes on at its last slope. Constant effects are in `constant_effects_`.
+        The default times are 0, or the first entry, and then the event times or the knots. After the last of them B
+        stays level, except under the robust and the constant tail, where it goes on at the slope of the tail's window.
+        Constant effects are in `constant_effects_`.
         """
         return tables.cumulative_coefficients(self._fit, times)
 
@@ -177,16 +176,19 @@ class Results(Fitted):
     def confidence_bands(self, times: ArrayLike | None = None, simultaneous: bool = False) -> pd.DataFrame:
         """Bounds for B(t): `result["lower"]` and `result["upper"]` have the shape of `cumulative_coefficients`.
 
-        A simultaneous band covers one term's whole curve, from 0 to that term's `until` in `latency_tests`.
+        A simultaneous band covers one term's whole curve, over that term's period in `latency_tests`. Both kinds are
+        wider than `cumulative_standard_errors` imply after an early event that one or two subjects decide.
         """
         return tables.confidence_bands(self._fit, times, simultaneous)
 
     def latency_tests(self) -> pd.DataFrame:
         """For each term, supremum tests of no effect (B = 0) and of a constant effect (B is a straight line).
 
-        They cover the times from 0 to `until`, and their p-values come from seeded resampling. `try_const` is 1
-        where the effect looks constant: no column of its term has `constant_effect_p` at or below 0.1. Writing that
-        term inside `const()` then gives one number for it. In a small sample this is weak evidence.
+        They cover the times up to `until`, and their p-values come from seeded resampling. With late entry they read
+        B's change from `since`, when enough subjects inform the term.
+
+        `try_const` is 1 where the effect looks constant: no column of its term has `constant_effect_p` at or below
+        0.1. Writing that term inside `const()` then gives one number for it. In a small sample this is weak evidence.
         """
         return tables.latency_tests(self._fit)
 

@@ -9,6 +9,7 @@ from lincure._data.frame import Frame, is_missing
 from lincure._data.histories import Histories
 from lincure._data.missing import complete_rows
 from lincure._data.values import read_times
+from lincure._life.matched import MatchedTable
 from lincure._model.fit import Fit
 from lincure._model.own_times import own_times, snapped
 from lincure._predict.paths import Paths
@@ -26,6 +27,14 @@ def fitted_rows(fit: Fit, data: Any) -> Frame:
         return frame
     used = [name for name in design.columns if name in frame.names]
     return complete_rows(frame, [name for name in used if not is_missing(frame[name]).all()], design.roles, "drop")
+
+
+def settable(fit: Fit, column: Any) -> str:
+    """The name of a column that predictions depend on: a covariate, or one that places a subject in the life table."""
+    background = fit.design.background
+    if isinstance(background, MatchedTable) and str(column) in background.columns:
+        return str(column)
+    return fit.design.covariate(column).name
 
 
 class Cohort:

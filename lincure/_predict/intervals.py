@@ -34,7 +34,7 @@ def z_statistic(estimate: Floats, se: Floats) -> Floats:
 
 def predict_interval(fit: Fit, data: Any, request: Request, conditional_after: Any = None) -> pd.DataFrame:
     cohort, z = Cohort(fit, Frame.read(data), after=conditional_after), critical_value(fit.options.alpha)
-    if request.kind == "median":
+    if request.kind == "median" and not request.needs_table:
         return _long_table(cohort, _NO_TIME, *subject_medians(fit, cohort, request.susceptible, z))
     quantity = request.quantity(fit, conditional=cohort.after is not None)
     if request.kind == "time_to_cure":
@@ -62,7 +62,7 @@ def _long_table(cohort: Cohort, at: Floats, *numbers: Floats) -> pd.DataFrame:
 
 
 def contrast_of(fit: Fit, subjects: Standardised, request: Request) -> pd.DataFrame:
-    if request.kind == "median":
+    if request.kind == "median" and not request.needs_table:
         found = median_contrast(fit, subjects, request.susceptible, critical_value(fit.options.alpha))
         return pd.DataFrame([{"time": np.inf, **found}])
     quantity = request.quantity(fit, conditional=subjects.arms[0].after is not None)
@@ -125,8 +125,10 @@ def mean_curve(quantity: Quantity, subjects: Standardised, arm: Cohort, with_int
 
 def _warn_if_beyond(quantity: Quantity, request: Request, *cohorts: Cohort) -> None:
     fit, after = quantity.fit, 0.0 if cohorts[0].after is None else cohorts[0].after.max()
-    if request.kind == "expectation":
-        warn_if_beyond(fit, np.inf, "An expectation needs the curve")
+    if request.part == "expected":
+        return
+    if request.kind in ("expectation", "life_lost", "median"):
+        warn_if_beyond(fit, np.inf, f"{'An expectation' if request.kind == 'expectation' else 'This'} needs the curve")
     elif request.kind == "time_to_cure":
         times = (reaching(quantity.read(cohort)[1], logit(request.cure_probability)).max() for cohort in cohorts)
         warn_if_beyond(fit, max(times), "This time to cure lies")

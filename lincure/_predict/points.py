@@ -17,7 +17,7 @@ from lincure._predict.hazard_rates import Rates
 from lincure._predict.smoothing import Smoother
 from lincure._predict.time_to_cure import reaching, time_left
 from lincure._predict.times import asked_times, curve_times, horizons
-from lincure._support.arguments import require_choice, require_fraction
+from lincure._support.arguments import require_fraction
 from lincure._support.memory import require_memory
 from lincure._support.types import Floats
 from lincure._support.warn import warn
@@ -45,7 +45,6 @@ class Predictor:
         *,
         warns: bool = False,
     ) -> None:
-        require_choice("part", part, ("population", "susceptible"))
         self._fit, self._part, self._monotone, self._warns = fit, part, monotone, warns
         self.cohort = Cohort(fit, data if isinstance(data, Frame) else Frame.read(data), after=conditional_after)
         self._after = self.cohort.after

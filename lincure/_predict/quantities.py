@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from lincure._inference.base import Tabulated, batches, needs_subjects
+from lincure._inference.base import batches
 from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import Curves, blocks
@@ -32,9 +32,9 @@ class Gradient:
 
 def path_variance(fit: Fit, gradient: Gradient, what: str) -> Floats:
     """The variances (T,) of numbers that read B at several times. `what` names them in a refusal."""
-    if isinstance(fit.uncertainty, Tabulated):
-        raise needs_subjects(what)
-    return fit.uncertainty.linear_variance(gradient.by_gamma.T, gradient.by_path)
+    uncertainty = fit.uncertainty
+    fit.require_subjects(what)
+    return uncertainty.linear_variance(gradient.by_gamma.T, gradient.by_path)
 
 
 class Quantity(ABC):

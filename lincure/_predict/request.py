@@ -8,6 +8,8 @@ import numpy as np
 from lincure._data.values import read_times
 from lincure._model.fit import Fit
 from lincure._predict.hazard_rates import Hazard
+from lincure._predict.life_curves import PARTS
+from lincure._predict.life_quantities import life_quantity
 from lincure._predict.quantities import CureProbability, Expectation, Quantity, RestrictedMean, Survival
 from lincure._predict.smoothing import Smoother
 from lincure._predict.time_to_cure import CureAfter, TimeToCure
@@ -17,10 +19,11 @@ from lincure._support.types import Floats
 from lincure.errors import DataError
 
 _OF_CURVES = ("survival", "hazard", "restricted_mean", "expectation", "median")
-_PREFIXES = {"": "population", "susceptible_": "susceptible"}
+_PREFIXES = {"": "population", "susceptible_": "susceptible", "all_cause_": "all_causes", "expected_": "expected"}
 QUANTITIES = {
     "cure_probability": ("cure_probability", "population"),
     "time_to_cure": ("time_to_cure", "population"),
+    "life_lost": ("life_lost", "all_causes"),
     **{prefix + kind: (kind, part) for kind in _OF_CURVES for prefix, part in _PREFIXES.items()},
 }
 # The names of the predict_ methods and their `part` serve too.
@@ -64,6 +67,10 @@ class Request:
         return self.part == "susceptible"
 
     @property
+    def needs_table(self) -> bool:
+        return self.part in PARTS
+
+    @property
     def has_times(self) -> bool:
         return self.kind in ("survival", "hazard", "restricted_mean")
 
@@ -74,8 +81,16 @@ class Request:
         return quantity.times if self.times is None else read_times(self.times)
 
     def quantity(self, fit: Fit, conditional: bool = False) -> Quantity:
-        """For any kind but the median."""
+        """For any kind but the median of relative survival, which has no gradient."""
         estimate, susceptible = fit.estimate, self.susceptible
+        endless = self.times is not None and np.isinf(read_times(self.times)).any()
+        if endless and self.kind == "survival" and estimate.timeline.open_ended:
+            raise DataError(
+                f"Under the {estimate.rules.tail} tail, survival has an interval at finite times only. Pass those, or "
+                'ask for quantity="cure_probability".'
+            )
+        if self.needs_table:
+            return life_quantity(fit, self.kind, self.part, self.times, self.bandwidth)
         if self.kind == "cure_probability":
             return (
                 CureAfter(fit, np.zeros(1), False) if conditional else CureProbability(fit, np.array([np.inf]), False)
@@ -95,9 +110,4 @@ class Request:
             return Expectation(fit, np.array([np.inf]), susceptible)
         if self.kind == "hazard":
             return Hazard(fit, curve_times(estimate, self.times), susceptible, Smoother(fit, self.bandwidth))
-        if estimate.timeline.open_ended and self.times is not None and np.isinf(read_times(self.times)).any():
-            raise DataError(
-                f"Under the {estimate.rules.tail} tail, survival has an interval at finite times only. Pass those, or "
-                'ask for quantity="cure_probability".'
-            )
         return Survival(fit, curve_times(estimate, self.times), susceptible)

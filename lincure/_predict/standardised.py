@@ -9,7 +9,7 @@ from scipy import sparse
 from lincure._data.frame import Frame
 from lincure._data.missing import complete_rows
 from lincure._model.fit import Fit
-from lincure._predict.cohort import Cohort, fitted_rows
+from lincure._predict.cohort import Cohort, fitted_rows, settable
 from lincure._support.types import Floats
 from lincure.errors import DataError
 
@@ -35,7 +35,7 @@ class Standardised:
     @classmethod
     def of_column(cls, fit: Fit, data: Any, column: Hashable, a: Any, b: Any, conditional_after: Any = None) -> Self:
         """The subjects with one column set to `a`, and to `b`."""
-        name, frame = fit.design.covariate(column).name, fitted_rows(fit, data)
+        name, frame = settable(fit, column), fitted_rows(fit, data)
         if np.ndim(a) or np.ndim(b):
             raise DataError(f"a and b must each be one value of column {name!r}; got {a!r} and {b!r}.")
         names = [f"{name} = {level!r}" for level in (a, b)]

@@ -13,7 +13,7 @@ from lincure._report import tables
 from lincure._report.chart import Chart, Layer, Panel
 from lincure._report.time_axis import TimeAxis, has_rate_intervals, level, missing_intervals, readable, round_numbers
 from lincure._report.y_range import legible_range, legible_rates
-from lincure._support.types import Floats
+from lincure._support.types import Bools, Floats
 from lincure.errors import DataError
 
 _RATE_TIMES = 50  # each costs a pass over the data for each term, and the curves are smooth
@@ -47,6 +47,11 @@ def _backdrop(axis: TimeAxis, name: str) -> list[Layer]:
     return [*layers, *axis.past_follow_up(), Layer("zero", y=np.zeros(1))]
 
 
+def _is_tested(fit: Fit, name: str, times: Floats) -> Bools:
+    suprema, j = fit.suprema, fit.estimate.varying_names.index(name)
+    return (times >= (0.0 if suprema.start is None else suprema.start[j])) & (times <= suprema.end[j])
+
+
 def coefficients(fit: Fit, columns: Any = None, max_time: Any = None, labels: Any = None) -> Chart:
     estimate, names = fit.estimate, _varying_terms(fit, columns)
     axis = TimeAxis.of(fit, max_time, labels, estimate.default_times()[-1])
@@ -55,7 +60,7 @@ def coefficients(fit: Fit, columns: Any = None, max_time: Any = None, labels: An
     curve, centre = (tables.cumulative_coefficients(fit, at) for at in (fine, times))
     margins = {}
     if fit.variance is not None:
-        se = tables.cumulative_standard_errors(fit, times)
+        se = tables.cumulative_standard_errors(fit, times, widened=True)
         if fit.resampling_is_quick:
             margins["band"] = tables.margins(fit, se, simultaneous=True)
         margins["interval"] = tables.margins(fit, se, simultaneous=False)
@@ -68,9 +73,8 @@ def coefficients(fit: Fit, columns: Any = None, max_time: Any = None, labels: An
         middle, layers = centre[name].to_numpy(), axis.curve(fine, curve[name].to_numpy(), 0, "estimate")
         bounds, margin = np.array([middle, middle]), np.zeros(len(times))
         for role, table in margins.items():
-            shown = times <= (fit.suprema.end[estimate.varying_names.index(name)] if role == "band" else axis.end)
             margin = table[name].to_numpy()
-            shown &= np.isfinite(margin)
+            shown = np.isfinite(margin) & (role == "interval" or _is_tested(fit, name, times))
             lower, upper = (middle - margin)[shown], (middle + margin)[shown]
             layers.append(
                 Layer(

@@ -1,21 +1,23 @@
 """Charts of predicted curves, averaged over a frame's subjects."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lincure._cure.fraction import first_rows, require_cure, weights_at_origin
+from lincure._data.covariates import Covariate
 from lincure._data.frame import Frame
 from lincure._data.missing import complete_rows
 from lincure._data.values import read_numbers
+from lincure._life.matched import MatchedTable
 from lincure._model.fit import Fit
-from lincure._predict.cohort import fitted_rows
-from lincure._predict.hazard_rates import Hazard
+from lincure._predict.cohort import fitted_rows, settable
 from lincure._predict.intervals import mean_curve
-from lincure._predict.points import Predictor
-from lincure._predict.quantities import Survival
-from lincure._predict.smoothing import Smoother
+from lincure._predict.life_curves import PARTS
+from lincure._predict.predictors import predictor
+from lincure._predict.request import Request
 from lincure._predict.standardised import Standardised
 from lincure._predict.time_to_cure import CureAfter
 from lincure._report.chart import Chart, Layer
@@ -31,7 +33,8 @@ CURED_KEY = Layer("level", label="cured fraction")
 
 def _settings(fit: Fit, frame: Frame, column: Any, values: Any) -> dict[str, Frame]:
     """The frame with `column` set to each value, by the name of its curve."""
-    covariate = fit.design.covariate(column)
+    name = settable(fit, column)
+    covariate = fit.design.covariates.get(name) or Covariate.learn(complete_rows(frame, [name])[name], False)
     if values is None and covariate.levels:
         values = covariate.levels
     elif values is None:
@@ -50,7 +53,24 @@ def _settings(fit: Fit, frame: Frame, column: Any, values: Any) -> dict[str, Fra
     return {name: frame.with_value(covariate.name, value) for name, value in zip(names, values, strict=True)}
 
 
-def _subjects(fit: Fit, data: Any, column: Any, values: Any) -> Standardised:
+def shares_at_origin(fit: Fit, frame: Frame, entry: Floats, part: str = "population") -> Floats:
+    """How many subjects at the origin each row stands for. In a curve of all causes, it outlived the others too."""
+    weight, table = weights_at_origin(fit, frame, entry), fit.design.background
+    if part not in PARTS or not isinstance(table, MatchedTable):
+        return weight
+    expected = table.expected(frame, origin=fit.estimate.timeline.origin)
+    return weight * np.exp(expected.cumulative_hazard(entry[:, None]))[:, 0]
+
+
+def axis_name(fit: Fit, quantity: str, part: str) -> str:
+    """With background mortality, the model's own curves are relative survival and the excess hazard."""
+    if part in PARTS:
+        return f"{'all-cause' if part == 'all_causes' else 'expected'} {quantity}"
+    kind = {"survival": "relative ", "hazard": "excess "}[quantity] * (fit.design.background is not None)
+    return kind + quantity + " of the susceptible" * (part == "susceptible")
+
+
+def _subjects(fit: Fit, data: Any, column: Any, values: Any, part: str = "population") -> Standardised:
     """An arm for each curve. Subjects count as in the cured fraction, with the covariates of their first rows.
 
     `data` may instead give a frame for each curve by name, with the same subjects in each.
@@ -64,7 +84,7 @@ def _subjects(fit: Fit, data: Any, column: Any, values: Any) -> Standardised:
         given = fitted_rows(fit, data)
         frames = {"": given} if column is None else _settings(fit, given, column, values)
     frame, entry = first_rows(fit, given)
-    stands_for = weights_at_origin(fit, frame, entry) / fit.design.roles.weights(frame)
+    stands_for = shares_at_origin(fit, frame, entry, part) / fit.design.roles.weights(frame)
     return Standardised(fit, {name: first_rows(fit, arm)[0] for name, arm in frames.items()}, None, stands_for)
 
 
@@ -86,31 +106,26 @@ def predictions(
     labels: Any = None,
 ) -> Chart:
     require_choice("quantity", quantity, ("survival", "hazard"))
-    require_choice("part", part, ("population", "susceptible"))
-    if intervals:
-        fit.uncertainty  # noqa: B018  (it refuses a fit that has none)
-    subjects, susceptible = _subjects(fit, df, column, values), part == "susceptible"
+    require_choice("part", part, ("population", "susceptible", *PARTS))
+    request = replace(Request.read(quantity, bandwidth=bandwidth), part=part)
+    subjects = _subjects(fit, df, column, values, part)
     if quantity == "hazard":
-        end = min(fit.estimate.last_time, fit.estimate.susceptible_end) if susceptible else None
-        return _hazards(TimeAxis.of(fit, max_time, labels, end), subjects, susceptible, intervals, bandwidth, labels)
-    if bandwidth is not None:
-        raise DataError('bandwidth applies to quantity="hazard" alone. Leave it out for survival.')
+        end = min(fit.estimate.last_time, fit.estimate.susceptible_end) if request.susceptible else None
+        return _hazards(TimeAxis.of(fit, max_time, labels, end), subjects, request, intervals, labels)
     axis, layers = TimeAxis.of(fit, max_time, labels), []
-    times, shows_cure = axis.survival_times(), fit.estimate.cure and not susceptible
+    times, shows_cure = axis.survival_times(smooth=request.needs_table), fit.estimate.cure and part == "population"
     for j, (name, arm) in enumerate(zip(subjects.names, subjects.arms, strict=True)):
-        predictor, share = Predictor(fit, arm.frame, part=part), _by_row(subjects)
-        layers += axis.curve(times, predictor.mean_survival(times, share), j, readable(name, labels) or None)
+        curves = predictor(fit, arm.frame, None, part, warns=False)
+        mean = curves.mean_survival(times, _by_row(subjects))
+        layers += axis.curve(times, mean, j, readable(name, labels) or None, smooth=request.needs_table)
         if shows_cure:
-            layers.append(Layer("level", y=np.array([subjects.share @ predictor.cure_probability()]), colour=j))
+            layers.append(Layer("level", y=np.array([subjects.share @ curves.cure_probability()]), colour=j))
         if intervals:
-            survival = Survival(fit, axis.variance_times(times), susceptible)
+            survival = replace(request, times=axis.variance_times(times)).quantity(fit)
             layers += interval_layers(mean_curve(survival, subjects, arm, True), survival.times, j, axis.steps)
     layers += [CURED_KEY] * shows_cure + _interval_key(fit, layers) + axis.past_follow_up()
-    title, ylabel = (
-        "Predicted curves, averaged over the other covariates",
-        "survival" + " of the susceptible" * susceptible,
-    )
-    return Chart([axis.panel(layers, title=title, ylabel=ylabel, ylim=(0, 1.02))])
+    title = "Predicted curves, averaged over the other covariates"
+    return Chart([axis.panel(layers, title=title, ylabel=axis_name(fit, quantity, part), ylim=(0, 1.02))])
 
 
 def _by_row(subjects: Standardised) -> Floats:
@@ -118,11 +133,9 @@ def _by_row(subjects: Standardised) -> Floats:
     return subjects.share[np.argsort(subjects.arms[0].first)]
 
 
-def _hazards(
-    axis: TimeAxis, subjects: Standardised, susceptible: bool, intervals: bool | None, bandwidth: Any, labels: Any
-) -> Chart:
+def _hazards(axis: TimeAxis, subjects: Standardised, request: Request, intervals: bool | None, labels: Any) -> Chart:
     fit, times, layers, drawn = axis.fit, axis.rate_times(RATE_TIMES), [], []
-    hazard = Hazard(fit, times, susceptible, Smoother(fit, bandwidth))
+    hazard = replace(request, times=times).quantity(fit)
     for j, (name, arm) in enumerate(zip(subjects.names, subjects.arms, strict=True)):
         curve = mean_curve(hazard, subjects, arm, has_rate_intervals(fit) if intervals is None else intervals)
         layers += axis.curve(times, curve[0], j, readable(name, labels) or None, smooth=True)
@@ -130,10 +143,7 @@ def _hazards(
         drawn += curve
     layers += _interval_key(fit, layers) + axis.past_follow_up() + missing_intervals(fit) * (intervals is None)
     legible = legible_rates(times, np.array(drawn), fit.estimate.event_deciles)
-    title, ylabel = (
-        "Predicted hazards, averaged over the other covariates",
-        "hazard" + " of the susceptible" * susceptible,
-    )
+    title, ylabel = "Predicted hazards, averaged over the other covariates", axis_name(fit, "hazard", request.part)
     return Chart([axis.panel(layers, title=title, ylabel=ylabel, legible=legible)])
 
 

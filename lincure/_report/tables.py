@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, log_ndtr
 
+from lincure._inference.thin_jumps import apart_from_thin_jumps
 from lincure._model.fit import Fit
 from lincure._predict.hazard_rates import coefficient_variances
 from lincure._predict.intervals import critical_value, z_statistic
@@ -109,9 +110,11 @@ def cumulative_coefficients(fit: Fit, times: Any) -> pd.DataFrame:
     return _by_time(fit, times, estimate.timeline.at(estimate.path, at) @ estimate.z_basis.back.T)
 
 
-def cumulative_standard_errors(fit: Fit, times: Any) -> pd.DataFrame:
-    at = curve_times(fit.estimate, times)
-    return _by_time(fit, times, fit.estimate.z_basis.standard_errors(fit.uncertainty.covariance(at)[0]))
+def cumulative_standard_errors(fit: Fit, times: Any, widened: bool = False) -> pd.DataFrame:
+    """timereg's, unless `widened` after an early event that one or two subjects decide, as intervals are."""
+    uncertainty = fit.uncertainty if widened else apart_from_thin_jumps(fit.uncertainty)[0]
+    variance = uncertainty.covariance(curve_times(fit.estimate, times))[0]
+    return _by_time(fit, times, fit.estimate.z_basis.standard_errors(variance))
 
 
 def smoothed_coefficients(fit: Fit, times: Any, bandwidth: Any) -> pd.DataFrame:
@@ -148,7 +151,7 @@ def margins(fit: Fit, errors: pd.DataFrame, simultaneous: bool) -> pd.DataFrame:
 
 def confidence_bands(fit: Fit, times: Any, simultaneous: bool) -> pd.DataFrame:
     centre = cumulative_coefficients(fit, times)
-    margin = margins(fit, cumulative_standard_errors(fit, times), simultaneous).to_numpy()
+    margin = margins(fit, cumulative_standard_errors(fit, times, widened=True), simultaneous).to_numpy()
     return pd.concat({"lower": centre - margin, "upper": centre + margin}, axis=1, names=["bound"])
 
 
@@ -160,6 +163,7 @@ def latency_tests(fit: Fit) -> pd.DataFrame:
         "no_effect_p": p[0],
         "constant_effect_statistic": suprema.observed[1],
         "constant_effect_p": p[1],
+        **({} if suprema.start is None else {"since": suprema.start}),
         "until": suprema.end,
         "try_const": _looks_constant(fit, p[1], suprema.observed[1] > 0).astype(float),
     }

@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 
 from lincure._data.values import read_times
-from lincure._inference.base import Tabulated
 from lincure._model.fit import Fit
 from lincure._model.own_times import snapped
 from lincure._report.chart import Layer, Panel
@@ -44,7 +43,7 @@ def interval_layers(curve: list[Floats], times: Floats, colour: int, steps: bool
 
 def has_rate_intervals(fit: Fit) -> bool:
     """A rate reads B at many times, and a model saved without its subjects has no variance between times."""
-    return fit.variance is not None and not isinstance(fit.variance, Tabulated)
+    return fit.variance is not None and fit.subjects is not None
 
 
 def missing_intervals(fit: Fit) -> list[Layer]:
@@ -80,6 +79,11 @@ class TimeAxis:
         """Whether B, and so every curve that it gives, moves by jumps alone."""
         return not self.fit.estimate.timeline.sloped
 
+    @property
+    def _instant(self) -> float:
+        """Too short to see, and too long to be taken for rounding."""
+        return 1e-10 * self.fit.estimate.last_time
+
     def times(self, most: int = 600) -> Floats:
         """Enough times to draw B faithfully: as steps, or with lines if the timeline is sloped."""
         timeline, ends = self.fit.estimate.timeline, self.fit.estimate.default_times()
@@ -88,16 +92,20 @@ class TimeAxis:
             ends = ends[np.linspace(0, len(ends) - 1, most).astype(int)]
         if timeline.sloped:
             jumps = np.intersect1d(ends[ends > self.start], timeline.ends[timeline.widths[1:] == 0])
-            just_before = np.nextafter(jumps, 0) if len(jumps) <= most / 2 else ()  # upright, if the jump shows
+            just_before = jumps - self._instant if len(jumps) <= most / 2 else ()  # upright, if the jump shows
             ends = np.concatenate(
                 (ends, just_before, np.linspace(self.start, self.end, most // 4), timeline.starts[-1:])
             )
         return self._closed(ends)
 
-    def survival_times(self) -> Floats:
-        """With the drop to the cure level that the zero tail makes just after the last event."""
+    def survival_times(self, smooth: bool = False) -> Floats:
+        """With the drop that the zero tail makes just after the last event. A `smooth` curve also moves between events."""
         last = self.fit.estimate.susceptible_end
-        return self._closed(np.append(self.times(120), [last, np.nextafter(last, np.inf)]))
+        return self._closed(
+            np.concatenate(
+                (self.times(120), [last, last + self._instant], np.linspace(self.start, self.end, 100 * smooth))
+            )
+        )
 
     def variance_times(self, otherwise: Floats) -> Floats:
         """The times of an interval: `otherwise`, unless the variance at that many would keep the user waiting."""
@@ -109,14 +117,14 @@ class TimeAxis:
         estimate, timeline = self.fit.estimate, self.fit.estimate.timeline
         knots = np.append(timeline.starts, timeline.ends[-1])[timeline.first_window - 1 :]
         knots = np.minimum(knots, estimate.susceptible_end)
-        edges = np.concatenate((knots, np.nextafter(knots[knots > self.start], np.inf)))
+        edges = np.concatenate((knots, knots[knots > self.start] + self._instant))
         quantiles = np.array([self.start, *estimate.event_deciles, estimate.last_event])
         by_events = np.interp(np.linspace(0, 1, number // 2), np.linspace(0, 1, len(quantiles)), quantiles)
         return self._closed(np.concatenate((np.linspace(self.start, self.end, number // 2), by_events, edges)))
 
     def _closed(self, times: Floats) -> Floats:
         times = np.union1d(times, self.fit.estimate.last_time)
-        return np.append(times[times < self.end], self.end)
+        return np.append(times[(times >= self.start) & (times < self.end)], self.end)
 
     def curve(self, times: Floats, values: Floats, colour: int, label: str | None, smooth: bool = False) -> list[Layer]:
         """Solid within follow-up, and dashed past it."""

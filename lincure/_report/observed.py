@@ -1,0 +1,74 @@
+"""Groups of a frame's subjects, with the curves that they show and those that the model expects of them."""
+
+from typing import Any
+
+import numpy as np
+
+from lincure._diagnostics.groups import group_rows
+from lincure._life.matched import require_table
+from lincure._model.fit import Fit
+from lincure._model.own_times import own_times
+from lincure._predict.points import Predictor
+from lincure._predict.predictors import predictor
+from lincure._predict.relative_survival import pohar_perme
+from lincure._report.curve_charts import shares_at_origin
+from lincure._report.time_axis import readable
+from lincure._risk.kaplan_meier import kaplan_meier
+from lincure._sample.sample import subject_counts
+from lincure._support.arguments import require_choice
+from lincure._support.types import Bools, Floats
+
+
+class Groups:
+    """`members` has each group's colour, label and rows. With background mortality, `part` chooses what is compared."""
+
+    def __init__(self, fit: Fit, data: Any, by: Any, n_groups: int, part: str, labels: Any) -> None:
+        require_choice("part", part, ("population", "all_causes"))
+        self.relative = part == "population" and fit.design.background is not None
+        if self.relative or part == "all_causes":
+            what = "Relative survival without the model" if self.relative else 'part="all_causes"'
+            self._table = require_table(fit.design.background, what)
+        self.fit, self.part, self.frame = fit, part, fit.design.with_outcome(data)
+        self.rows = fit.design.histories(self.frame, own_times(fit.estimate))
+        self.weight = fit.design.roles.weights(self.frame)
+        group, names = group_rows(self.frame.rows(self.rows.first), by, n_groups)
+        group = np.where((self.weight > 0) & self.rows.kept, group[self.rows.subject], -1)
+        self.members = [(int(j), readable(names[j], labels), group == j) for j in np.unique(group[group >= 0])]
+        self._followed = fit.follow(self.frame) if len(self.rows.first) < len(self.frame) else None
+
+    def observed(self, members: Bools) -> tuple[Floats, Floats]:
+        """Times, and survival just after each: Kaplan-Meier's, or Pohar Perme's relative survival."""
+        start, stop, event = self.rows.start[members], self.rows.stop[members], self.rows.event[members]
+        if not self.relative:
+            return kaplan_meier(stop, event, self.weight[members], entry=start)
+        expected = self._table.expected(self.frame, np.flatnonzero(members), self.fit.estimate.timeline.origin)
+        return pohar_perme(expected, start, stop, event, self.weight[members])
+
+    def subjects(self, members: Bools, part: str = "population") -> tuple[Predictor, Floats]:
+        """By their first rows at risk, with how many subjects at the origin each stands for."""
+        rows = self.rows.order[members[self.rows.order]]
+        first = rows[np.diff(self.rows.subject[rows], prepend=-1) > 0]
+        frame = self.frame.rows(first)
+        share = shares_at_origin(self.fit, frame, self.rows.start[first], part)
+        return predictor(self.fit, frame, None, part, warns=False), share
+
+    def mean_curve(self, members: Bools, times: Floats, part: str) -> Floats:
+        curves, share = self.subjects(members, part)
+        return curves.mean_survival(times, share)
+
+    def fitted(self, members: Bools, times: Floats) -> Floats:
+        """The observed curve that the model expects."""
+        mean = self.mean_curve(members, times, self.part)
+        if self._followed is None or not self._followed.changes:
+            return mean
+        along_paths = self._followed.expected_kaplan_meier(np.flatnonzero(members), self.weight, times)
+        if self.part == "population":
+            return along_paths
+        relative = self.mean_curve(members, times, "population")  # the life table's part does not depend on the path
+        return along_paths * np.divide(mean, relative, out=np.zeros(len(times)), where=relative > 0)
+
+    def at_risk(self, members: Bools, times: Floats, origin: float) -> Floats:
+        """A frequency weight counts as that many. Those who enter at the origin count there."""
+        start, stop = self.rows.start[members, None], self.rows.stop[members, None]
+        count = subject_counts(self.weight[members], self.fit.design.roles.sampling)
+        return count @ (((start < times) | ((start == times) & (start <= origin))) & (stop >= times))
