@@ -99,7 +99,7 @@ class TimeAxis:
         return self._closed(ends)
 
     def survival_times(self, smooth: bool = False) -> Floats:
-        """With the drop that the zero tail makes just after the last event. A `smooth` curve also moves between events."""
+        """With the drop that the zero tail makes just after the last event. A `smooth` curve moves between events."""
         last = self.fit.estimate.susceptible_end
         return self._closed(
             np.concatenate(

@@ -1,0 +1,134 @@
+"""What the plots of rates, cure and numbers at risk show, and their labels."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+from lincure import DataError, simulate
+from lincure._report.charts import CHARTS
+from tests.helpers import close, fit, outcomes
+
+
+@pytest.fixture(autouse=True)
+def _draw_and_close():
+    yield
+    for number in plt.get_fignums():
+        plt.figure(number).canvas.draw()
+    plt.close("all")
+
+
+def layer(table, role, which=0):
+    table = table[table["role"] == role]
+    return table[table["layer"] == table["layer"].unique()[which]]
+
+
+def test_the_rate_plot_shows_the_smoothed_coefficients(colon_model):
+    table = colon_model.plot_data("rate", "node4", bandwidth=1)
+    line, ribbon = layer(table, "estimate"), layer(table, "interval")
+    close(line["y"], colon_model.smoothed_coefficients(line["x"], 1)["node4"])
+    close(
+        (ribbon["upper"] - ribbon["lower"]) / 3.919928,
+        colon_model.smoothed_standard_errors(line["x"], 1)["node4"],
+        1e-6,
+    )
+    (ax,) = colon_model.plot("node4", kind="rate", bandwidth=1)
+    close(ax.lines[0].get_ydata(), line["y"])
+
+
+def test_one_patients_hazard_and_chance_of_cure(colon, colon_model):
+    patient = colon[:1]
+    table = colon_model.plot_data("predictions", patient, quantity="hazard")
+    ribbon = layer(table, "interval")
+    expected = colon_model.predict_interval(patient, "hazard", ribbon["x"])
+    close(layer(table, "estimate")["y"], expected["estimate"])
+    close(ribbon[["lower", "upper"]], expected[["lower", "upper"]])
+    table = colon_model.plot_data("cure", patient)
+    ribbon = layer(table, "interval")
+    copies = patient.loc[patient.index.repeat(len(ribbon))]
+    expected = colon_model.predict_interval(copies, "cure_probability", conditional_after=ribbon["x"].to_numpy())
+    close(layer(table, "estimate")["y"], expected["estimate"])
+    close(ribbon[["lower", "upper"]], expected[["lower", "upper"]])
+
+
+def test_the_hazard_plot_shows_a_misfit_and_only_then():
+    frame = simulate.trial_design(20_000, 0)
+    gaps = []
+    for formula in ("arm", "1"):
+        table = fit(frame, formula, formula, variance=None).plot_data("hazard", frame, "arm", max_time=2)
+        observed, fitted = layer(table, "observed", 1), layer(table, "estimate", 1)
+        gaps.append(np.abs(observed["y"].to_numpy() / fitted["y"].to_numpy() - 1).max())
+    assert gaps[0] < 0.02
+    assert gaps[1] > 0.2
+    treated = frame.query("arm == 1")
+    events, exposure = treated.query("0.9 < time <= 1.1")["event"].sum(), (treated["time"].clip(0.9, 1.1) - 0.9).sum()
+    close(np.interp(1, observed["x"], observed["y"]), events / exposure, 0.02)
+
+
+def test_numbers_at_risk():
+    frame = outcomes([51, 52, 53, 54, 55], [1, 0, 1, 1, 0], entry=[50, 50, 50, 52, 50], n=[1, 2, 1, 3, 1])
+    model = fit(frame, None, "1", cure=False, entry_col="entry", weights_col="n")
+    (panel,) = CHARTS["kaplan_meier"](model._fit, frame, at_risk=True).panels
+    assert panel.at_risk.loc["all"].to_dict() == {50: 5, 51: 5, 52: 4, 53: 5, 54: 4, 55: 1}
+    ax = model.plot_kaplan_meier(frame, at_risk=[52, 55])
+    assert [text.get_text() for text in ax.texts] == ["number at risk", "all", "4", "1"]
+    assert ax.get_xlim() == (50, 55)
+
+
+def test_sums_that_are_0_by_construction_are_flat_and_say_so(colon, colon_model):
+    for ax in colon_model.plot_cumulative_residuals(colon, "rx"):
+        assert ax.get_ylim() == (-1, 1)
+        assert not np.any([line.get_ydata() for line in ax.lines])
+        assert "0 by construction" in ax.texts[0].get_text()
+
+
+@pytest.mark.parametrize(
+    ("columns", "ticks"), [(None, ["0.5", "1", "2"]), ("age", ["0.985", "0.99", "0.995", "1", "1.005"])]
+)
+def test_odds_ratios_have_plain_ticks(colon_model, columns, ticks):
+    ax = colon_model.plot_incidence(columns, odds_ratios=True)
+    assert [label.get_text() for label in ax.get_xticklabels(which="both")][: len(ticks)] == ticks
+
+
+def test_readable_labels(colon, colon_model):
+    labels = {"rx[T.Lev+5FU]": "Chemotherapy", "time": "Years", "rx = Obs": "_controls"}
+    assert colon_model.plot_incidence(labels=labels).get_yticklabels()[1].get_text() == "Chemotherapy"
+    (ax,) = colon_model.plot("rx[T.Lev+5FU]", labels=labels)
+    assert (ax.get_title(), ax.get_xlabel()) == ("Chemotherapy", "Years")
+    assert (
+        colon_model.plot_kaplan_meier(colon, "rx", labels=labels).get_legend().texts[0].get_text().endswith("_controls")
+    )
+    with pytest.raises(DataError, match="labels must be a dict"):
+        colon_model.plot_incidence(labels=["a", "b"])
+
+
+def test_every_plot_names_the_time_column_and_keeps_dollars_as_text(trial):
+    name, frame = r"$\nosuch$ days", trial.assign(g=np.where(trial["arm"], r"$\bad{$", "$^$"))
+    frame = frame.rename(columns={"time": name})
+    model = type(fit(trial))(n_sim=20).fit(frame, name, "event", incidence="g", latency="g + const(z)")
+    over_time = [
+        *model.plot(),
+        *model.plot(kind="rate"),
+        *model.plot_cumulative_residuals(frame, "g"),
+        model.plot_kaplan_meier(frame, "g", at_risk=True),
+        model.plot_hazard(frame, "g"),
+        model.plot_cure_probability(frame, "g"),
+        model.plot_predictions(frame, "g", quantity="hazard"),
+        model.plot_predictions(frame, "g", intervals=True),
+    ]
+    assert {ax.get_xlabel() for ax in over_time} == {r"\$\nosuch\$ days"}
+    for plot in (model.plot_incidence, model.plot_constant_effects, model.plot_tails):
+        np.ravel(plot())[0].figure.canvas.draw()  # mathematics that does not parse would raise here
+
+
+def test_a_costly_variance_is_asked_for_at_about_100_times(monkeypatch):
+    frame = simulate.late_entry_design(800, 0)
+    model, asked = fit(frame, entry_col="entry", n_sim=20), []
+    model.latency_tests()
+    kind, covariance = type(model._fit.variance), type(model._fit.variance).covariance
+    monkeypatch.setattr(kind, "table_is_cheap", False)
+    monkeypatch.setattr(kind, "covariance", lambda self, times: asked.append(len(times)) or covariance(self, times))
+    model.plot_data("coefficients")
+    model.plot_data("cure", frame, "arm")
+    model.predict_interval(frame[:3], "time_to_cure")
+    assert len(asked) == 3
+    assert max(asked) <= 110
