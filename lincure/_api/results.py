@@ -61,13 +61,13 @@ class Results(Fitted):
 
     @property
     def follow_up_(self) -> FollowUp | None:
-        """The follow-up check; `None` with `cure=False`."""
+        """The follow-up check; `None` with `cure=False`, or with background mortality."""
         return self._fit.follow_up
 
     @property
     def knots_(self) -> Floats | None:
         """The right ends of the windows; `None` for the nonparametric method."""
-        return self._fit.estimate.timeline.ends.copy() if self._fit.options.method == "piecewise" else None
+        return self._fit.knots
 
     @property
     def frozen_after_(self) -> pd.Series:

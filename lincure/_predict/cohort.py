@@ -11,7 +11,7 @@ from lincure._data.missing import complete_rows
 from lincure._data.values import read_times
 from lincure._life.matched import MatchedTable
 from lincure._model.fit import Fit
-from lincure._model.own_times import own_times, snapped
+from lincure._model.own_times import snapped
 from lincure._predict.paths import Paths
 from lincure._support.types import Floats
 from lincure.errors import DataError
@@ -49,7 +49,7 @@ class Cohort:
         if histories is None and all(
             name in frame.names for name in (roles.id_col, roles.entry_col, roles.duration_col)
         ):
-            histories = fit.design.histories(frame, own_times(fit.estimate), outcome=False)
+            histories = fit.histories(frame, outcome=False)
         self._fit, self.frame, self.histories = fit, frame, histories
         self.labels = frame.index if histories is None else histories.labels
         self.first = np.arange(len(frame)) if histories is None else histories.first

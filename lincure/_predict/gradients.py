@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from lincure._model.fit import Fit
 from lincure._predict.curves import Curves
 from lincure._support.types import Floats
 
@@ -26,3 +27,24 @@ def hazard_gradient(curves: Curves, weight: Floats, times: Floats) -> Floats:
         before = np.maximum(cell - 1, 0) * n_times + time
         gradient += sparse.coo_array((signed * (1 - fraction), (before, piece)), shape) @ paths.Z
     return np.ascontiguousarray(gradient.reshape(len(estimate.path), n_times, -1).swapaxes(1, 2))
+
+
+def shares_readings(curves: Curves) -> bool:
+    """Whether these subjects all read B at the same two places, and outnumber the coefficients that they read."""
+    same_times = curves.after is None or not np.ptp(curves.after)
+    read = len(curves.estimate.gamma) + 2 * curves.estimate.path.shape[1]
+    return same_times and not curves.paths.vary and len(curves) > read
+
+
+def variance_through(fit: Fit, readings: Floats, by_gamma: Floats, by_readings: Floats, what: str) -> Floats:
+    """The variances (n,) of numbers that read the path through the same rows `readings` (k, m + 1).
+
+    Their derivatives are `by_gamma` (n, p) and `by_readings` (n, k q). One covariance matrix then serves all subjects,
+    at p + k q passes over the fitted data and not n.
+    """
+    uncertainty, p, q = fit.uncertainty, by_gamma.shape[1], fit.estimate.path.shape[1]
+    fit.require_subjects(what)
+    of_path = np.einsum("km,ab->makb", readings, np.eye(q)).reshape(readings.shape[1], q, -1)
+    of_path = np.concatenate((np.zeros((len(of_path), q, p)), of_path), axis=2)
+    gradient = np.hstack((by_gamma, by_readings))
+    return ((gradient @ uncertainty.linear_covariance(np.eye(p, of_path.shape[2]), of_path)) * gradient).sum(axis=1)

@@ -7,7 +7,7 @@ from scipy.special import expit
 from lincure._inference.base import batches
 from lincure._model.fit import Fit
 from lincure._predict.curves import Curves
-from lincure._predict.gradients import hazard_gradient
+from lincure._predict.gradients import hazard_gradient, shares_readings, variance_through
 from lincure._predict.quantities import Gradient, Quantity, path_variance
 from lincure._predict.smoothing import Smoother
 from lincure._predict.times import on_own_clock
@@ -55,6 +55,17 @@ class Rates:
             by_path[:, a] += (reading @ sparse.csr_array((by_rate, places), (len(self._distinct), n_times))).toarray()
         return Gradient(by_logit.T @ X, by_path)
 
+    def variances(self, fit: Fit, X: Floats, what: str) -> Floats:
+        """Each subject's (n, T), where `shares_readings`: a hazard reads β(t) and B(t)."""
+        by_logit, times, variance = (1 - self.w) * self.hazard, self._at[0], np.empty(self._at.shape)
+        of_rate = self._smoother.reading(self._distinct)[self._position[0]]
+        of_path = fit.estimate.timeline.reading(np.where(np.isfinite(times), times, 0.0), np.ones((len(times), 1)))
+        for t in range(len(times)):
+            readings = sparse.vstack((of_rate[[t]], of_path[[t]])).toarray()
+            by_readings = np.hstack((self.w[:, [t]] * self._Z[:, t], -by_logit[:, [t]] * self._Z[:, t]))
+            variance[:, t] = variance_through(fit, readings, by_logit[:, [t]] * X, by_readings, what)
+        return variance
+
 
 class Hazard(Quantity):
     what = "An interval for a hazard"
@@ -66,6 +77,12 @@ class Hazard(Quantity):
     def time_blocks(self, *arms: Curves) -> list[slice]:
         path = self.fit.estimate.path
         return list(batches(len(self.times), path.size + 8 * path.shape[1] * len(arms[0].paths.Z)))
+
+    def each(self, X: Floats, curves: Curves, times: Floats) -> tuple[Floats, Floats]:
+        if not shares_readings(curves):
+            return super().each(X, curves, times)
+        variance = Rates(self._smoother, curves, times).variances(self.fit, X, self.what)
+        return self.mean(X, curves, np.zeros(len(X)), times)[0], variance
 
     def mean(self, X: Floats, curves: Curves, share: Floats, times: Floats) -> tuple[Floats, Gradient]:
         rates = Rates(self._smoother, curves, times)

@@ -14,7 +14,7 @@ from lincure._inference.base import batches
 from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import Curves, blocks
-from lincure._predict.gradients import hazard_gradient
+from lincure._predict.gradients import hazard_gradient, shares_readings, variance_through
 from lincure._predict.times import on_own_clock
 from lincure._support.types import Floats
 
@@ -152,7 +152,7 @@ class Survival(Quantity):
 
     def each(self, X: Floats, curves: Curves, times: Floats) -> tuple[Floats, Floats]:
         if curves.after is not None:
-            return super().each(X, curves, times)
+            return (self._each_after if shares_readings(curves) else super().each)(X, curves, times)
         value, variance = np.empty((2, len(X), len(times)))
         for rows, part in curves.in_blocks(len(times)):
             value[rows], by_logit, by_hazard = self._linearise(part, times)
@@ -163,6 +163,15 @@ class Survival(Quantity):
             for i in np.flatnonzero(paths.stop[paths.first] < times.max()):  # these read B at several times
                 by_path = hazard_gradient(part.subjects(slice(i, i + 1)), by_hazard[i : i + 1], times)
                 variance[rows.start + i] = self.variance(Gradient(by_gamma[i], by_path), times)
+        return value, variance
+
+    def _each_after(self, X: Floats, curves: Curves, times: Floats) -> tuple[Floats, Floats]:
+        assert curves.after is not None
+        (value, by_logit, by_hazard), variance = self._linearise(curves, times), np.empty((len(X), len(times)))
+        for t, time in enumerate(on_own_clock(curves, times)[0]):
+            readings = curves.estimate.timeline.reading(np.array([time, curves.after[0, 0]]), np.ones((2, 1))).toarray()
+            by_ends = [by[:, None] * curves.paths.Z for by in (by_hazard[:, t], -by_hazard[:, t] - by_logit[:, t])]
+            variance[:, t] = variance_through(self.fit, readings, by_logit[:, [t]] * X, np.hstack(by_ends), self.what)
         return value, variance
 
     def mean(self, X: Floats, curves: Curves, share: Floats, times: Floats) -> tuple[Floats, Gradient]:

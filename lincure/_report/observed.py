@@ -7,7 +7,6 @@ import numpy as np
 from lincure._diagnostics.groups import group_rows
 from lincure._life.matched import require_table
 from lincure._model.fit import Fit
-from lincure._model.own_times import own_times
 from lincure._predict.points import Predictor
 from lincure._predict.predictors import predictor
 from lincure._predict.relative_survival import pohar_perme
@@ -29,7 +28,7 @@ class Groups:
             what = "Relative survival without the model" if self.relative else 'part="all_causes"'
             self._table = require_table(fit.design.background, what)
         self.fit, self.part, self.frame = fit, part, fit.design.with_outcome(data)
-        self.rows = fit.design.histories(self.frame, own_times(fit.estimate))
+        self.rows = fit.histories(self.frame)
         self.weight = fit.design.roles.weights(self.frame)
         group, names = group_rows(self.frame.rows(self.rows.first), by, n_groups)
         group = np.where((self.weight > 0) & self.rows.kept, group[self.rows.subject], -1)

@@ -15,9 +15,9 @@ PATHS = ROWS.iloc[[0, 0, 1, 1]].assign(id=[1, 1, 2, 2], entry=[0, 0.4, 0, 0.9], 
 AFTER = np.array([0.3, 0.6])
 
 
-def predictions(model, rows, monotone=False):
-    """Each quantity that has an interval, by its arguments. An error is that of the curve without its running maximum."""
-    given = {"conditional_after": AFTER, "monotone": monotone}
+def predictions(model, rows):
+    """Each quantity that has an interval, by its arguments."""
+    given = {"conditional_after": AFTER, "monotone": False}
     return {
         ("survival", 0.7): model.predict_survival_function(rows, 0.7, **given),
         ("susceptible_survival", 0.7): model.predict_survival_function(rows, 0.7, part="susceptible", **given),
@@ -71,6 +71,12 @@ def test_having_survived_no_time_changes_nothing(model, frame, quantity):
     times = None if quantity == "cure_probability" else [0.5, 2]
     close(*(model.predict_interval(ROWS, quantity, times, after).iloc[:, 2:] for after in (0, None)))
     close(*(model.contrast(frame, "arm", 1, 0, quantity, times, after).iloc[:, 1:] for after in (0, None)))
+
+
+@pytest.mark.parametrize("quantity", ["survival", "hazard"])
+def test_many_subjects_get_the_intervals_that_each_gets_alone(model, frame, quantity):
+    many, few = (model.predict_interval(rows, quantity, [0, 1, 20], 0.5) for rows in (frame, frame[:2]))
+    close(many.iloc[:6], few, 1e-8)
 
 
 def test_the_interval_for_cure_after_a_year_is_walds_on_the_logit_scale(model):
