@@ -26,6 +26,6 @@ def warn_if_beyond(fit: Fit, latest: float, what: str = "This prediction reaches
         reason = f"With {'the free tail' if estimate.cure else 'cure=False'}, the curves are merely held flat there."
     warn(
         f"{what} past the end of follow-up, at time {estimate.last_time:.4g}. {reason} Ask for survival or a "
-        'restricted mean within follow-up, or fit with tail="constant" to carry the last hazard on.',
+        'restricted mean within follow-up, or fit with tail="robust" to carry the late hazard on.',
         FollowUpWarning,
     )

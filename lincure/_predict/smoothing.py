@@ -94,7 +94,8 @@ class Smoother:
     def _reading(self, times: Floats) -> sparse.csr_array:
         timeline, shape = self._estimate.timeline, (len(times), len(self._estimate.path))
         in_windows = (times > self.windows_from) | ((times == self.start) & (self.windows_from == self.start))
-        sloped = np.flatnonzero(in_windows & (timeline.open_ended | (times <= timeline.ends[-1])))
+        paused = ((times[:, None] > timeline.pauses[:, 0]) & (times[:, None] <= timeline.pauses[:, 1])).any(axis=1)
+        sloped = np.flatnonzero(in_windows & ~paused & (timeline.open_ended | (times <= timeline.ends[-1])))
         cell = np.searchsorted(timeline.ends, times[sloped]).clip(timeline.first_window - 1, len(timeline) - 1) + 1
         rate = 1 / timeline.widths[cell]
         slopes = sparse.csr_array((np.append(rate, -rate), (np.tile(sloped, 2), np.append(cell, cell - 1))), shape)

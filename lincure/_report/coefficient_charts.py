@@ -42,8 +42,8 @@ def _backdrop(axis: TimeAxis, name: str) -> list[Layer]:
     frozen = min(tables.frozen_after(axis.fit)[name], estimate.effects_end)
     if frozen < min(axis.end, estimate.default_times()[-1]):
         layers.append(Layer("shaded", np.array([frozen, min(axis.end, estimate.last_time)]), label="effects frozen"))
-    if estimate.rules.tail == "constant" and axis.start < estimate.timeline.starts[-1] < axis.end:
-        layers.append(Layer("boundary", estimate.timeline.starts[-1:], label="constant tail starts"))
+    if estimate.timeline.open_ended and axis.start < estimate.tail_start < axis.end:
+        layers.append(Layer("boundary", np.array([estimate.tail_start]), label=f"{estimate.rules.tail} tail starts"))
     return [*layers, *axis.past_follow_up(), Layer("zero", y=np.zeros(1))]
 
 

@@ -94,7 +94,7 @@ class TimeAxis:
             jumps = np.intersect1d(ends[ends > self.start], timeline.ends[timeline.widths[1:] == 0])
             just_before = jumps - self._instant if len(jumps) <= most / 2 else ()  # upright, if the jump shows
             ends = np.concatenate(
-                (ends, just_before, np.linspace(self.start, self.end, most // 4), timeline.starts[-1:])
+                (ends, just_before, np.linspace(self.start, self.end, most // 4), timeline.starts[-1:], timeline.added)
             )
         return self._closed(ends)
 
@@ -116,7 +116,7 @@ class TimeAxis:
         """Half of them evenly spaced and half spaced as the events are, with both sides of each knot."""
         estimate, timeline = self.fit.estimate, self.fit.estimate.timeline
         knots = np.append(timeline.starts, timeline.ends[-1])[timeline.first_window - 1 :]
-        knots = np.minimum(knots, estimate.susceptible_end)
+        knots = np.minimum(np.append(knots, timeline.pauses), estimate.susceptible_end)
         edges = np.concatenate((knots, knots[knots > self.start] + self._instant))
         quantiles = np.array([self.start, *estimate.event_deciles, estimate.last_event])
         by_events = np.interp(np.linspace(0, 1, number // 2), np.linspace(0, 1, len(quantiles)), quantiles)
