@@ -48,7 +48,7 @@ def test_default_times_and_scores_do_not_warn(options):
 
 def test_a_flat_curve_has_no_finite_mean_and_may_have_no_percentile():
     model = fit(SHORT, cure=False)
-    with pytest.warns(FollowUpWarning, match='tail="constant"'):
+    with pytest.warns(FollowUpWarning, match='tail="robust"'):
         assert np.isinf(model.predict_expectation(ROWS)).all()
     with pytest.warns(FollowUpWarning, match="This percentile lies past"):
         assert np.isinf(model.predict_percentile(ROWS.head(2), 0.1)).all()
