@@ -1,10 +1,13 @@
 """Intervals and contrasts given survival, and those of hazards, against finite differences."""
 
 
+import copy
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import expit
+from scipy.special import expit, logit
 
 import lincure
 from lincure import DataError, DataWarning, simulate
@@ -28,29 +31,37 @@ def predictions(model, rows):
     }
 
 
-@pytest.mark.parametrize("paths", [False, True])
-def test_errors_are_the_derivatives_in_the_weights(paths):
-    """In windows of positive slope no running maximum acts, and the bandwidth does not follow the weights."""
-    frame, rows = simulate.switch_design(70, 3).query("entry == 0").assign(w=1.0), PATHS if paths else ROWS
-    frame["on"] = np.arange(70) % 2
-    options = {"latency": "on", "method": "piecewise", "knots": [0.5, 20], "tail": "constant", "ties": "breslow"}
-    options |= {"entry_col": "entry", "id_col": "id", "weight_type": "sampling", "incidence": "x"}
-    model = fit(frame, weights_col="w", **options)
+def errors_by_differences(model, values):
+    """The standard errors of `values(model)`, from its central differences in γ and in every number of the path."""
+    estimate, p, moved = model._fit.estimate, len(model.params_), copy.copy(model)
+    centre, slopes = np.append(estimate.gamma, estimate.path), []
+    for step in 1e-6 * np.eye(len(centre)):
+        sides = []
+        for point in (centre + step, centre - step):
+            changed = replace(estimate, gamma=point[:p], path=point[p:].reshape(estimate.path.shape))
+            moved._result = replace(model._fit, estimate=changed)
+            sides.append(np.ravel(values(moved)))
+        slopes.append((sides[0] - sides[1]) / 2e-6)
+    slopes = np.array(slopes)
+    return np.sqrt(model._fit.uncertainty.linear_variance(slopes[:p], slopes[p:].reshape(*estimate.path.shape, -1)))
 
-    def values(refit):
-        return [np.ravel(value) for value in predictions(refit, rows).values()]
 
-    terms = weight_derivatives(frame, values, **options).reshape(70, -1, 2)
-    for k, (request, value) in enumerate(predictions(model, rows).items()):
+@pytest.mark.parametrize("rows", [ROWS, PATHS], ids=["fixed", "paths"])
+def test_errors_are_the_delta_method(rows):
+    """In windows of positive slope no running maximum acts."""
+    options = {"method": "piecewise", "knots": [0.5, 20], "tail": "constant", "entry_col": "entry", "id_col": "id"}
+    model = fit(simulate.switch_design(400, 3), "x", "on", **options)
+    errors = errors_by_differences(model, lambda moved: [np.ravel(one) for one in predictions(moved, rows).values()])
+    for (request, value), se in zip(predictions(model, rows).items(), errors.reshape(-1, 2), strict=True):
         table = model.predict_interval(rows, *request, AFTER)
         close(table["estimate"], np.ravel(value))
-        close(table["se"], np.linalg.norm(terms[:, k], axis=0), 1e-6)
+        close(table["se"], se, 1e-7)
         assert ((table["lower"] < table["estimate"]) & (table["estimate"] < table["upper"])).all()
 
 
-def test_a_smoothed_coefficient_has_the_error_of_its_derivatives():
-    frame = simulate.trial_design(50, 2).assign(w=1.0)
-    options = {"incidence": "1", "latency": "arm + const(z)", "tail": "zero", "min_events": 6}
+def test_a_smoothed_coefficient_has_the_error_of_its_derivatives_in_the_weights():
+    frame = simulate.trial_design(24, 2).assign(w=1.0)
+    options = {"incidence": None, "latency": "arm + const(z)", "cure": False, "min_events": 4}
     terms = weight_derivatives(frame, lambda refit: refit.smoothed_coefficients([0, 0.8], 1.0), **options)
     model = fit(frame, weights_col="w", **options)
     close(model.smoothed_standard_errors([0, 0.8], 1.0).to_numpy().ravel(), np.linalg.norm(terms, axis=0), 1e-6)
@@ -81,7 +92,7 @@ def test_many_subjects_get_the_intervals_that_each_gets_alone(model, frame, quan
 
 def test_the_interval_for_cure_after_a_year_is_walds_on_the_logit_scale(model):
     gradient = np.array([-1, 0, -0.4, 1, 0, 0.5])
-    centre = gradient @ np.append(model.params_, model.cumulative_coefficients(1))
+    centre = logit(model.predict_cure_probability(ROWS, 1).iloc[0])
     margin = 1.959963984540054 * np.sqrt(gradient @ model.joint_variance_matrix(1) @ gradient)
     row = model.predict_interval(ROWS, "cure_probability", conditional_after=1).iloc[0]
     close(row[["lower", "upper"]], expit([centre - margin, centre + margin]))

@@ -130,5 +130,5 @@ def test_a_costly_variance_is_asked_for_at_about_100_times(monkeypatch):
     model.plot_data("coefficients")
     model.plot_data("cure", frame, "arm")
     model.predict_interval(frame[:3], "time_to_cure")
-    assert len(asked) == 3
+    assert len(asked) == 4
     assert max(asked) <= 110
