@@ -8,43 +8,44 @@ import numpy as np
 from lincure._predict.cumulative_hazards import Coefficients
 from lincure._predict.peaks import _dot
 from lincure._support.jit import kernel
-from lincure._support.types import Floats, Ints
+from lincure._support.types import Bools, Floats, Ints
 
 
 class Spans(NamedTuple):
-    """From `start` to `stop`, the raw hazard is `shift` + Z'B(t), and its running maximum is at least `peak`."""
+    """Stretches of time with fixed covariates, in the order of their `subject`. `Z` is (spans, q), the rest (spans,).
 
+    From `start` to `stop`, the raw cumulative hazard is `shift` + Z'B(t), and its running maximum is at least `peak`.
+    """
+
+    subject: Ints
     Z: Floats
     shift: Floats
     peak: Floats
     start: Floats
     stop: Floats
 
-    def of(self, rows: Ints) -> "Spans":
-        return Spans(*(array[rows] for array in self))
+    def of(self, rows: Ints | Bools | slice) -> "Spans":
+        return Spans(*(array[rows] for array in self))  # type: ignore[arg-type]
+
+    def peaks(self, B: Coefficients, times: Floats) -> Floats:
+        """The running maxima (spans, T) over the cells that have ended by each of the rising `times`."""
+        high = np.minimum(B.ended(times), B.ended(self.stop)[:, None])
+        return np.maximum(self.shift[:, None] + B.peaks(self.Z, B.ended(self.start) + 1, high), self.peak[:, None])
 
 
 def exact_areas(
-    B: Coefficients, spans: Spans, monotone: bool, weight: Floats | None = None, total: Ints | None = None
+    B: Coefficients, spans: Spans, monotone: bool, weight: Floats | None = None, each: bool = False
 ) -> tuple[Floats, Floats]:
-    """Each span's area, and loads (totals, m + 1, q): how fast each total of `weight` × area falls as the path rises.
+    """Each span's area, and how fast the sum of `weight` × area falls as the path rises, of shape (1, m + 1, q).
 
-    `total` numbers the total that a span belongs to. Without `weight` there are no loads.
+    With `each` there is such a sum for every subject, and without `weight` there is none.
     """
-    area, timeline = np.zeros(len(spans.Z)), B.timeline
-    total = np.zeros(len(area), dtype=np.int64) if total is None else total
-    loads = np.zeros((0 if weight is None else total.max() + 1, *B.path.shape))
-    cells = (B.path, timeline.starts, timeline.ends, B.ended(spans.start), B.last_slope(spans.Z))
-    fill_areas(*cells, *spans, monotone, timeline.open_ended, area if weight is None else weight, total, area, loads)
-    return area, loads
-
-
-def areas_over(
-    B: Coefficients, start: float, stop: float, Z: Floats, passed: Floats, weight: Floats | None = None
-) -> tuple[Floats, Floats]:
-    """`exact_areas` with one period and one total, for monotone hazards whose maximum is `passed` at the start."""
-    ones = np.ones(len(Z))
-    return exact_areas(B, Spans(Z, -passed, 0 * ones, start * ones, stop * ones), True, weight)
+    area, timeline, total = np.zeros(len(spans.Z)), B.timeline, spans.subject * each
+    fall = np.zeros((0 if weight is None else total.max(initial=0) + 1, *B.path.shape))
+    cells = (B.path, timeline.starts, timeline.ends, timeline.open_ended)
+    rows = (*spans[1:], B.ended(spans.start), B.last_slope(spans.Z), area if weight is None else weight, total)
+    fill_areas(*cells, *rows, monotone, area, fall)
+    return area, fall
 
 
 @kernel
@@ -59,7 +60,7 @@ def _line(value: float, slope: float, length: float, peak: float, monotone: bool
     x = slope * length if slope * length > -700 else -700.0
     if x > 700:
         area, moment = 1 / slope, 1 / slope**2
-    elif abs(x) < 1e-3:
+    elif abs(x) < 1e-3:  # the closed form would lose its digits
         area = length * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x / 120))))
         moment = length**2 * (1 / 2 - x * (1 / 3 - x * (1 / 8 - x / 30)))
     else:
@@ -73,43 +74,64 @@ def fill_areas(
     path: Floats,
     starts: Floats,
     ends: Floats,
-    ended: Ints,
-    last_slope: Floats,
+    open_ended: bool,
     Z: Floats,
     shift: Floats,
     peaks: Floats,
     start: Floats,
     stop: Floats,
-    monotone: bool,
-    open_ended: bool,
+    ended: Ints,
+    last_slope: Floats,
     weight: Floats,
     total: Ints,
+    monotone: bool,
     out: Floats,
-    loads: Floats,
+    fall: Floats,
 ) -> None:
+    """Integrate exp(-H) over each span, one cell at a time.
+
+    A rise of B(t) lowers exp(-H(t)) by Z times itself. So a stretch's area, times Z, is also how fast it falls with
+    the B that holds there; within a sloped cell that B is shared between the cell's two ends.
+
+    Args:
+        path: (m + 1, q), B at the cells' ends.
+        starts, ends, open_ended: The timeline's, for m cells.
+        Z, shift, peaks, start, stop: Those of `Spans`.
+        ended: (spans,), the cells that have ended at `start`.
+        last_slope: (spans,), the hazard after the last cell.
+        weight, total: (spans,), each area's weight, and the row of `fall` that it goes to.
+        monotone: Whether H is the running maximum, or the raw cumulative hazard.
+        out: (spans,), filled with the areas.
+        fall: (totals, m + 1, q), to which minus the derivatives in `path` are added. It may have no rows.
+    """
     m = len(ends)
     for i in range(len(Z)):
         time, k, peak, summed = start[i], ended[i], peaks[i], 0.0
         left = shift[i] + _dot(Z, i, path, k)
-        while time < stop[i]:  # from node k to the next
+        while time < stop[i]:
             right = shift[i] + _dot(Z, i, path, k + 1) if k < m else left
-            until = ends[k] if k < m and ends[k] < stop[i] else stop[i]
-            node, area, onward = k, 0.0, 0.0
-            if until > time and (starts[k] < ends[k] if k < m else open_ended):
+            # B is level until the next cell starts, and then runs straight to that cell's end.
+            level = time < starts[k] if k < m else not open_ended
+            edge = np.inf if k == m else starts[k] if level else ends[k]
+            until = edge if edge < stop[i] else stop[i]
+            node, onward = k, 0.0
+            if level or until == time:
+                area = _line(left, 0.0, until - time, peak, monotone)[0]
+            else:
                 node = k if k < m else m - 1
                 width = ends[node] - starts[node]
                 slope = (right - left) / width if k < m else last_slope[i]
                 value = left + slope * (time - (starts[k] if k < m else ends[node]))
                 area, moment = _line(value, slope, until - time, peak, monotone)
                 onward = (area * (time - starts[node]) + moment) / width
-            elif until > time:
-                area = _line(left, 0.0, until - time, peak, monotone)[0]
             summed += area
-            if len(loads) and 0 < area < np.inf:
+            if len(fall) and 0 < area < np.inf:
                 for c in range(Z.shape[1]):
-                    loads[total[i], node, c] += weight[i] * (area - onward) * Z[i, c]
+                    fall[total[i], node, c] += weight[i] * (area - onward) * Z[i, c]
                     if node < m:
-                        loads[total[i], node + 1, c] += weight[i] * onward * Z[i, c]
-            time, k, left = until, k + 1, right
-            peak = right if right > peak else peak
+                        fall[total[i], node + 1, c] += weight[i] * onward * Z[i, c]
+            time = until
+            if k < m and time == ends[k]:
+                k, left = k + 1, right
+                peak = right if right > peak else peak
         out[i] = summed

@@ -16,7 +16,7 @@ _LEVEL = 1e-10  # a last slope this small beside its terms is rounding: the subj
 
 @dataclass(frozen=True)
 class Coefficients:
-    """B(t), with what the searches along it share."""
+    """B(t), with what the searches along it share. Its nodes `path` (m + 1, q) are at the cells' ends."""
 
     timeline: Timeline
     path: Floats
@@ -35,7 +35,8 @@ class Coefficients:
 
     def at(self, times: Floats) -> Floats:
         """B, of shape (*times, q), held at its last node."""
-        return self.timeline.at(self.path, np.minimum(times, self.end).ravel()).reshape(*times.shape, -1)
+        values = self.timeline.at(self.path, np.minimum(times, self.end).ravel())
+        return values.reshape(*times.shape, self.path.shape[1])
 
     def last_slope(self, Z: Floats) -> Floats:
         """The slope of Z'B after the last node."""
@@ -54,26 +55,28 @@ class Coefficients:
 
 @dataclass(frozen=True)
 class CumulativeHazards:
-    """Within a piece the raw hazard is `offset` + Z'B(t). Times are of shape (T,), or else (n, T)."""
+    """Within a piece the raw cumulative hazard is `offset` + Z'B(t). Times are of shape (T,), or else (n, T).
+
+    An additive model's estimate need not rise, and survival must not. So predictions take its running maximum.
+    """
 
     B: Coefficients
     paths: Paths
 
     @cached_property
-    def _turns(self) -> Floats:
-        """For each later piece, the columns before it less its own."""
-        return self.paths.Z[self.paths.later - 1] - self.paths.Z[self.paths.later]
+    def offset_steps(self) -> sparse.csr_array:
+        """The matrix that gives from a flat path what each later piece adds to the offset.
 
-    @cached_property
-    def turn_reading(self) -> sparse.csr_array:
-        """The matrix that gives from a flat path what each later piece adds to the offset."""
-        return self.B.timeline.reading(self.paths.start[self.paths.later], self._turns)
+        The cumulative hazard does not jump when the covariates change, so the offset makes up for their change.
+        """
+        Z, later = self.paths.Z, self.paths.later
+        return self.B.timeline.reading(self.paths.start[later], Z[later - 1] - Z[later])
 
     @cached_property
     def offset(self) -> Floats:
         steps = np.zeros(len(self.paths.Z))
         if self.paths.vary:
-            steps[self.paths.later] = self.turn_reading @ self.B.path.ravel()
+            steps[self.paths.later] = self.offset_steps @ self.B.path.ravel()
         return self.paths.accumulate(np.add, steps)
 
     @cached_property
@@ -123,8 +126,11 @@ class CumulativeHazards:
         np.maximum(peak, self.floor[piece], out=peak)
         return np.maximum(peak, self._raw(piece, times), out=peak) if B.timeline.sloped else peak
 
-    def crossing(self, level: Floats, after: Floats | None) -> Floats:
-        """When each subject's raw hazard first reaches `level`, which it is below at `after`; infinite if never."""
+    def crossing(self, level: Floats, after: Floats | None, slack: float = 0.0) -> Floats:
+        """When each subject's raw hazard first reaches `level`, which it is below at `after`; infinite if never.
+
+        A cell that ends within `slack` of the level has reached it.
+        """
         paths, B, timeline = self.paths, self.B, self.B.timeline
         level, low, start = level[paths.owner], self._low, paths.start
         if after is not None:
@@ -132,7 +138,7 @@ class CumulativeHazards:
             low = np.maximum(low, B.ended(start) + 1)
             level[paths.stop <= start] = np.inf
         high, cell = B.ended(paths.stop), np.empty(len(level), dtype=np.int64)
-        peaks.fill_crossings(B.path, B.spread, paths.Z, low, high, level - self.offset, cell)
+        peaks.fill_crossings(B.path, B.spread, paths.Z, low, high, level - slack - self.offset, cell)
         if timeline.sloped:  # the level may be reached after the piece's last node
             rest = np.flatnonzero((cell < 0) & np.isfinite(level))
             rest = rest[self._raw(rest[:, None], paths.stop[rest, None])[:, 0] >= level[rest]] if len(rest) else rest
@@ -142,6 +148,7 @@ class CumulativeHazards:
         lacking = level[found] - self.offset[found] - np.einsum("ia,ia->i", Z, B.path[cell - 1])
         rise = np.einsum("ia,ia->i", Z, B.path[cell] - B.path[cell - 1])
         share = np.divide(lacking, rise, out=np.zeros(len(found)), where=rise > 0)
+        share = np.where(cell <= high[found], np.minimum(share, 1.0), share)  # only an open end goes past its cell
         time = np.full(len(level), np.inf)
         time[found] = np.maximum(timeline.starts[cell - 1] + share * timeline.widths[cell], start[found])
         return np.minimum.reduceat(time, paths.first)
@@ -152,13 +159,7 @@ class CumulativeHazards:
         current = np.einsum("it,ita->ta", weight, paths.Z[paths.piece_at(times)])
         gradient = self.B.timeline.reading(times, current).T.toarray()
         if paths.vary:
-            gradient += self.turn_reading.T @ (
+            gradient += self.offset_steps.T @ (
                 weight[paths.owner[paths.later]] * (paths.start[paths.later, None] < times)
             )
         return gradient.reshape(*path.shape, -1)
-
-    loads = gradient
-
-    @property
-    def track(self) -> Coefficients:
-        return self.B

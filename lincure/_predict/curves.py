@@ -7,16 +7,17 @@ import numpy as np
 from scipy.special import expit
 
 from lincure._model.estimate import Estimate
+from lincure._model.own_times import snapped
 from lincure._predict.areas import Spans, exact_areas
-from lincure._predict.hazards import Hazards, Track
-from lincure._predict.many_areas import many_areas
+from lincure._predict.cumulative_hazards import Coefficients, CumulativeHazards
+from lincure._predict.outline_areas import monotone_areas
 from lincure._predict.paths import Paths
 from lincure._predict.peaks import alike_together
 from lincure._support.types import Floats
 
 _BLOCK_NUMBERS = 2**16
-_EXACT_STEPS = 2e7  # subjects × cells
-_FEW_CELLS = 500
+SLACK = 1e-9
+"""A curve within this of a probability has reached it. The root is only good to the solver's tolerance."""
 
 
 def blocks(n: int, width: int) -> Iterator[slice]:
@@ -47,11 +48,12 @@ class Curves:
         Z: Floats | Paths,
         after: Floats | None = None,
         monotone: bool = True,
-        track: Track | None = None,
+        B: Coefficients | None = None,
     ) -> None:
         self.estimate, self.logit, self.after, self.monotone = estimate, logit, after, monotone
         self.paths = Z if isinstance(Z, Paths) else Paths.fixed(Z)
-        self.hazards = Hazards(track or Track(estimate.timeline, np.ascontiguousarray(estimate.path)), self.paths)
+        B = B or Coefficients(estimate.timeline, np.ascontiguousarray(estimate.path))
+        self.hazards = CumulativeHazards(B, self.paths)
         self._end = estimate.susceptible_end if monotone else np.inf
 
     def __len__(self) -> int:
@@ -59,7 +61,7 @@ class Curves:
 
     def subjects(self, rows: slice) -> "Curves":
         after, paths = None if self.after is None else self.after[rows], self.paths.subjects(rows)
-        return Curves(self.estimate, self.logit[rows], paths, after, self.monotone, self.hazards.track)
+        return Curves(self.estimate, self.logit[rows], paths, after, self.monotone, self.hazards.B)
 
     def in_blocks(self, width: int) -> Iterator[tuple[slice, "Curves"]]:
         """Runs of subjects for whom `width` numbers a piece take little room."""
@@ -81,7 +83,7 @@ class Curves:
         if times.ndim == 1 and (times[1:] < times[:-1]).any():
             rising, position = np.unique(times, return_inverse=True)
             return self.susceptible_hazard(rising)[:, position]
-        since_origin = times if self.after is None else times + self.after
+        since_origin = times if self.after is None else snapped(self.estimate, times + self.after)
         hazard = self.hazards.at(since_origin, self.monotone)
         if self.after is not None:
             hazard = np.where(times > 0, hazard - self._passed, 0.0)
@@ -107,19 +109,19 @@ class Curves:
         curves = self
         if not self.paths.vary and self.after is None:
             order = alike_together(self.paths.Z)
-            curves = Curves(
-                self.estimate, self.logit[order], self.paths.Z[order], None, self.monotone, self.hazards.track
-            )
+            curves = Curves(self.estimate, self.logit[order], self.paths.Z[order], None, self.monotone, self.hazards.B)
             share = share[order]
         return sum((share[rows] @ part.survival(times) for rows, part in curves.in_blocks(len(times))), np.zeros(()))
 
     def percentile(self, p: float) -> Floats:
         """The first time at which survival is at most p, of shape (n,); infinite where it stays above."""
         logit, after = self.current_logit[:, 0], None if self.after is None else self.after[:, 0]
-        reachable = p > expit(-logit)
-        level = np.full(len(logit), np.inf)
-        level[reachable] = -np.log((p - expit(-logit[reachable])) / expit(logit[reachable]))
-        time = np.minimum(self.hazards.crossing(level + self._passed[:, 0], after), self._end)
+        cured, level = expit(-logit), np.full(len(logit), np.inf)
+        # A curve that levels off at p gets there only if a time comes when no susceptible subject is left.
+        slack = SLACK * 2 * min(p, 1 - p)
+        passes, reachable = p > cured + slack, p > cured - slack
+        level[passes] = -np.log((p - cured[passes]) / expit(logit[passes]))
+        time = np.minimum(self.hazards.crossing(level + self._passed[:, 0], after, 10 * slack), self._end)
         return np.where(reachable, time if after is None else np.maximum(time - after, 0.0), np.inf)
 
     def susceptible_area(
@@ -130,36 +132,23 @@ class Curves:
         With `weight` (n,), also how fast the weighted sum of the areas falls as the path rises, of shape
         (1, m + 1, q); or with `each`, how fast each term of that sum does, (n, m + 1, q).
         """
-        paths, hazards, track = self.paths, self.hazards, self.hazards.track
-        after, passed = np.zeros(len(self)) if self.after is None else self.after[:, 0], self._passed[paths.owner, 0]
-        start = np.maximum(paths.start, after[paths.owner])
-        stop = np.minimum(paths.stop, np.minimum(after + horizon, self._end)[paths.owner])
-        spans = Spans(paths.Z, hazards.offset - passed, np.maximum(hazards.floor - passed, 0.0), start, stop)
-        weight, total = None if weight is None else weight[paths.owner], paths.owner * each
-        if not each and (split := self._end_of_many(start, stop)):
-            area, loads = many_areas(track, start[0], split, paths.Z, passed, weight)
-            if split < stop[0]:
-                peak = hazards.at(np.array([split]))[:, 0] - passed
-                rest = exact_areas(track, spans._replace(peak=peak, start=np.full(len(self), split)), True, weight)
-                area, loads = area + rest[0], loads + rest[1]
-            return area, loads
-        area, loads = exact_areas(track, spans, self.monotone, weight, total)
+        paths, hazards, owner = self.paths, self.hazards, self.paths.owner
+        after, passed = np.zeros(len(self)) if self.after is None else self.after[:, 0], self._passed[owner, 0]
+        start = np.maximum(paths.start, after[owner])
+        stop = np.minimum(paths.stop, np.minimum(after + horizon, self._end)[owner])
+        spans = Spans(owner, paths.Z, hazards.offset - passed, np.maximum(hazards.floor - passed, 0.0), start, stop)
+        weight = None if weight is None else weight[owner]
+        if self.monotone and not each:
+            area, fall = monotone_areas(hazards.B, spans, weight)
+        else:
+            area, fall = exact_areas(hazards.B, spans, self.monotone, weight, each)
         if weight is not None and paths.vary:  # a piece's offset holds for all the area that is still to come
             finite = np.where(np.isfinite(area), weight * area, 0.0)
-            to_come = np.add.reduceat(finite, paths.first)[paths.owner] - paths.accumulate(np.add, finite) + finite
-            by_total = np.zeros((len(paths.later), len(loads)))
-            by_total[np.arange(len(by_total)), total[paths.later]] = to_come[paths.later]
-            loads += (hazards.turn_reading.T @ by_total).T.reshape(loads.shape)
-        return np.add.reduceat(area, paths.first), loads
-
-    def _end_of_many(self, start: Floats, stop: Floats) -> float:
-        """The time up to which `many_areas` is to be used; 0 where exact areas are cheap, or it does not apply."""
-        timeline = self.estimate.timeline
-        if not self.monotone or self.paths.vary or (start != start[0]).any():
-            return 0.0
-        split = min(stop[0], timeline.starts[timeline.first_window - 1] if timeline.n_windows else timeline.ends[-1])
-        cells = np.diff(self.hazards.track.ended(np.array([start[0], split])))[0]
-        return float(split) if cells > _FEW_CELLS and cells * len(self) > _EXACT_STEPS else 0.0
+            to_come = np.add.reduceat(finite, paths.first)[owner] - paths.accumulate(np.add, finite) + finite
+            by_total = np.zeros((len(paths.later), len(fall)))
+            by_total[np.arange(len(by_total)), owner[paths.later] * each] = to_come[paths.later]
+            fall += (hazards.offset_steps.T @ by_total).T.reshape(fall.shape)
+        return np.add.reduceat(area, paths.first), fall
 
     def restricted_mean(self, horizon: float) -> Floats:
         """The mean time free of the event up to `horizon`, of shape (n,). An infinite horizon gives the mean."""

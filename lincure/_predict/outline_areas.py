@@ -1,55 +1,79 @@
-"""Areas for many subjects, from an outline of B.
+"""Areas for many subjects over many cells, to within 1e-5 of the horizon.
 
-B is replaced by its means over short blocks. That misses small peaks, so the exact running maximum is found at
-a sample of times. It corrects the area, and a subject for whom the correction is large moves on to shorter blocks,
-then to the cells themselves. Subjects are worked side by side, with one exponential for a whole group of blocks.
+An exact area takes an exponential for each cell. Here one serves a whole group of cells, over which H rises so little
+that its mean and variance fix the area. Where the cells are very many, B is also replaced by an outline: its means over
+short blocks. That misses small peaks, so the exact running maximum is found at a sample of times. It corrects the
+area, and a subject whose correction is large moves on to shorter blocks, and at last to the cells themselves.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from math import exp
 
 import numpy as np
 
-from lincure._predict.areas import areas_over
-from lincure._predict.cumulative_hazards import Coefficients, CumulativeHazards
-from lincure._predict.paths import Paths
-from lincure._support.jit import kernel
-from lincure._support.types import Floats, Ints
+from lincure._predict.areas import Spans, exact_areas
+from lincure._predict.cumulative_hazards import Coefficients
+from lincure._predict.outline_kernel import Outline, areas_by_group
+from lincure._support.types import Bools, Floats
 
-_TOLERANCE = 3e-6  # for an estimate of the error before its correction, as a share of the period
+_EXACT_STEPS = 2e7  # subjects × cells that take a fraction of a second
+_FEW_CELLS = 200  # the groups are about as many
+_TOLERANCE = 3e-6  # for an estimate of the error before its correction, as a share of the subject's period
 _TOLERANCE_IN_A_MEAN = 8e-6  # there it is the typical subject's error that counts, and not the largest
-_ROUGH = 2e-4
-_CHECKS = 64
 _BLOCK, _GROUP = 0.004, 0.05  # how far B travels in one of the longest blocks, and in a group
-_LANES = 256
-_BATCH = 8192
+_CHECKS = 64
+_CHECK_COST = 20_000  # the sampled times cost about as much as this many cells
+_BATCH_NUMBERS = 2**21
 
 
-@dataclass(frozen=True)
-class _Outline:
-    """B as nodes. Each holds for its width or, if `sloped`, is reached in a straight line over it."""
+def monotone_areas(B: Coefficients, spans: Spans, weight: Floats | None) -> tuple[Floats, Floats]:
+    """As `exact_areas`, which it calls where that is quick."""
+    start, stop = max(spans.start.min(), B.timeline.origin), min(spans.stop.max(), _end_of_short_cells(B))
+    cells = np.diff(B.ended(np.array([start, stop])))[0]
+    if cells <= _FEW_CELLS or cells * (spans.subject[-1] + 1) <= _EXACT_STEPS:
+        return exact_areas(B, spans, True, weight)
+    kind = np.arange(len(spans.Z))
+    if len(kind) == spans.subject[-1] + 1:  # with factors alone, a few areas serve everyone
+        spans, kind = _distinct(spans)
+        weight = None if weight is None else np.bincount(kind, weight)
+    before = spans._replace(stop=np.minimum(spans.stop, start))
+    within = spans._replace(start=np.clip(spans.start, start, stop), stop=np.clip(spans.stop, start, stop))
+    after = spans._replace(start=np.maximum(spans.start, stop), peak=spans.peaks(B, np.array([stop]))[:, 0])
+    parts = [exact_areas(B, part, True, weight) for part in (before, after)]
+    area, fall = map(sum, zip(_Outlines(B, start, stop).areas(within, weight), *parts, strict=True))
+    return area[kind], fall
 
-    nodes: Floats
-    widths: Floats
-    sloped: bool
-    group_ends: Ints
-    checked: Ints
-    """The node in force at each of the sampled times; none if the outline is B itself."""
+
+def _end_of_short_cells(B: Coefficients) -> float:
+    """The time after which windows are too long to be grouped. They are few, and so quickly done exactly."""
+    timeline = B.timeline
+    long = np.linalg.norm(np.diff(B.path[timeline.first_window - 1 :], axis=0), axis=1) > _GROUP
+    short = min(timeline.first_window - 1 + np.argmax(np.append(long, True)), len(timeline) - timeline.open_ended)
+    return float(timeline.ends[short - 1]) if short else timeline.origin
 
 
-class OutlineAreas:
-    """For the period from times[0] to times[-1], whose cells end at the `times` between."""
+def _distinct(spans: Spans) -> tuple[Spans, np.ndarray]:
+    """The different ones among spans that are each a whole subject, and the place of every span among them."""
+    table = np.column_stack(spans[1:])
+    order = np.argsort(spans.Z @ np.cos(np.arange(spans.Z.shape[1])) + spans.start)  # any order that joins equals
+    new = np.append(True, (table[order[1:]] != table[order[:-1]]).any(axis=1))
+    kind = np.empty(len(order), dtype=int)
+    kind[order] = np.cumsum(new) - 1
+    return spans.of(order[new])._replace(subject=np.arange(new.sum())), kind
 
-    def __init__(self, B: Coefficients, times: Floats) -> None:
-        self._B, self._times, self._start, self._stop = B, times, times[0], times[-1]
-        first, last = B.ended(times[[0, -1]])
-        self._nodes = np.vstack((B.at(times[:1]), B.path[first + 1 : last + 1], B.at(times[-1:])))
-        self._sloped = bool(B.timeline.widths[first + 1 : min(last + 2, B.timeline.first_window)].any())
+
+class _Outlines:
+    """B from `start` to `stop`, from its coarsest outline to itself. All have the same groups."""
+
+    def __init__(self, B: Coefficients, start: float, stop: float) -> None:
+        first, last = B.ended(np.array([start, stop]))
+        self._B, self._times = B, np.concatenate(([start], B.timeline.ends[first:last], [stop]))
+        self._nodes = np.vstack((B.at(self._times[:1]), B.path[first + 1 : last + 1], B.at(self._times[-1:])))
+        self._sloped = bool(B.timeline.widths[first + 1 : last + 1].any())
         self._travel = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(self._nodes, axis=0), axis=1)))
-        self._checks = self._start + (self._stop - self._start) * (np.arange(_CHECKS) + 0.5) / _CHECKS
+        self._checks, self._check_width = np.linspace(start, stop, _CHECKS, endpoint=False, retstep=True)
+        self._checks += self._check_width / 2
         self._group_edges = self._edges(_GROUP)
-        self._outlines = list(self._coarse_to_fine())
+        *self._coarse, self._finest = self._coarse_to_fine()
 
     def _edges(self, travel: float) -> Floats:
         """Times between which B travels about this far. A longer drift has an edge on each side."""
@@ -57,157 +81,76 @@ class OutlineAreas:
         long = moved[self._travel[moved + 1] - self._travel[moved] > travel]
         return np.unique(np.concatenate((self._times[[0, -1]], self._times[moved + 1], self._times[long])))
 
-    def _coarse_to_fine(self) -> Iterator[_Outline]:
-        times, nodes, widths, travel = self._times, self._nodes, np.diff(self._times), _BLOCK
-        heights = (nodes[:-1] + nodes[1:]) / 2 if self._sloped else nodes[:-1]
-        while travel > 1e-7 and 3 * len(edges := np.union1d(self._edges(travel), self._group_edges)) < len(times):
-            means = np.add.reduceat(heights * widths[:, None], np.searchsorted(times, edges[:-1]))
-            checked = np.minimum(np.searchsorted(edges, self._checks, side="right"), len(means)) - 1
-            group_ends = np.searchsorted(edges, self._group_edges[1:])
-            yield _Outline(means / np.diff(edges)[:, None], np.diff(edges), False, group_ends, checked)
+    def _coarse_to_fine(self) -> Iterator[Outline]:
+        times, nodes, travel = self._times, self._nodes, _BLOCK
+        integrals = np.diff(times)[:, None] * ((nodes[:-1] + nodes[1:]) / 2 if self._sloped else nodes[:-1])
+        while travel > 1e-7:
+            edges = np.union1d(self._edges(travel), self._group_edges)
+            if 3 * len(edges) + _CHECK_COST >= len(times):
+                break
+            means = np.add.reduceat(integrals, np.searchsorted(times, edges[:-1])) / np.diff(edges)[:, None]
+            yield Outline(edges, means, False, self._group_edges, travel)
             travel /= 6
-        widths = np.append(0.0, widths) if self._sloped else np.append(widths, 0.0)
-        group_ends = np.searchsorted(times, self._group_edges[1:]) + self._sloped
-        yield _Outline(nodes, widths, self._sloped, group_ends, group_ends[:0])
+        yield Outline(times, nodes, self._sloped, self._group_edges, 0.0)
 
-    def areas(self, Z: Floats, passed: Floats, weight: Floats | None, loads: Floats) -> Floats:
-        """The subjects' areas. Their `loads` are added if there is a `weight`."""
-        area, summed = np.empty(len(Z)), np.zeros(len(Z)) if weight is None else weight
-        by_group = np.zeros((0 if weight is None else len(self._group_edges) - 1, Z.shape[1]))
-        for first in range(0, len(Z), _BATCH):
-            batch = slice(first, first + _BATCH)
-            area[batch] = self._refine(Z[batch], passed[batch], summed[batch], by_group)
-        if weight is None:
-            return area
-        widths = np.diff(self._times)
-        middles = self._times[:-1] + widths / 2
-        group = np.searchsorted(self._group_edges[1:-1], self._times[:-1], side="right")
-        shares = by_group[group] * (widths / np.diff(self._group_edges)[group])[:, None]
-        loads += self._B.timeline.reading(middles, shares).sum(axis=0).reshape(loads.shape)
-        return area
+    def areas(self, spans: Spans, weight: Floats | None) -> tuple[Floats, Floats]:
+        """As `exact_areas`, for spans within the period."""
+        B, n, n_groups = self._B, len(spans.Z), len(self._group_edges) - 1
+        area, fall = np.empty(n), np.zeros((int(weight is not None), *B.path.shape))
+        fall_by_group = np.zeros((n_groups, spans.Z.shape[1]))
+        cuts = np.unique(np.searchsorted(spans.subject, spans.subject[:: _BATCH_NUMBERS // (n_groups + _CHECKS) + 1]))
+        for rows in map(slice, cuts, [*cuts[1:], n]):
+            batch = spans.of(rows)._replace(subject=spans.subject[rows] - spans.subject[rows.start])
+            by_group, unsettled = self._refine(batch, _TOLERANCE if weight is None else _TOLERANCE_IN_A_MEAN)
+            by_group[:, unsettled], area[rows] = 0.0, by_group.sum(axis=0)
+            area[rows][unsettled], exact_fall = exact_areas(
+                B, batch.of(unsettled), True, None if weight is None else weight[rows][unsettled]
+            )
+            if weight is not None:
+                fall += exact_fall
+                fall_by_group += by_group @ (weight[rows, None] * batch.Z)
+        if weight is not None:  # survival is nearly level within a group, so its cells share by their lengths
+            widths, group = np.diff(self._times), np.searchsorted(self._group_edges[1:-1], self._times[:-1], "right")
+            shares = fall_by_group[group] * (widths / np.diff(self._group_edges)[group])[:, None]
+            fall += B.timeline.reading(self._times[:-1] + widths / 2, shares).sum(axis=0).reshape(fall.shape)
+        return area, fall
 
-    def _refine(self, Z: Floats, passed: Floats, weight: Floats, by_group: Floats) -> Floats:
-        area, error, period = np.empty(len(Z)), np.zeros(len(Z)), self._stop - self._start
-        tolerance, open_ = period * (_TOLERANCE_IN_A_MEAN if len(by_group) else _TOLERANCE), np.ones(len(Z), dtype=bool)
-        if len(self._outlines) > 1:
-            raw, peak = Z @ self._B.at(self._checks).T, CumulativeHazards(self._B, Paths.fixed(Z)).at(self._checks)
-            mass = np.exp(passed[:, None] - peak) * (period / _CHECKS)
-        for outline in self._outlines:
-            error /= 2  # about what shorter blocks gain; a subject who needs more passes them over
-            rows = np.flatnonzero(open_ & ((error <= tolerance) | (outline is self._outlines[-1])))
-            area[rows], error[rows], held = _run(outline, Z[rows], passed[rows], weight[rows], by_group)
-            if len(outline.checked):
-                within = raw[rows] - Z[rows] @ outline.nodes[outline.checked].T
-                missed = peak[rows] - held - within
-                area[rows] -= np.einsum("it,it->i", mass[rows], missed)
-                error[rows] += np.einsum("it,it->i", mass[rows], np.abs(missed) + within**2 / 2)
-                if len(by_group):  # the loads get no correction, so the roughest are taken again from B itself
-                    rough = np.flatnonzero(error > _ROUGH * period)
-                    for source, sign in ((outline, -1), (self._outlines[-1], 1)):
-                        _run(source, Z[rough], passed[rough], sign * weight[rough], by_group)
-            open_[rows], by_group = ~(error[rows] <= tolerance), by_group[:0]
-        if open_.any():
-            area[open_] = areas_over(self._B, self._start, self._stop, Z[open_], passed[open_])[0]
-        return area
+    def _refine(self, spans: Spans, tolerance: float) -> tuple[Floats, Bools]:
+        """The areas (groups, spans), and the spans of those subjects for whom no outline meets the tolerance."""
+        subject, checks = spans.subject, self._checks
+        allowed = tolerance * np.bincount(subject, np.maximum(spans.stop - spans.start, 0.0))
+        by_group, unsettled = np.empty((len(self._group_edges) - 1, len(subject))), np.ones(len(subject), dtype=bool)
 
+        def settle(rows: np.ndarray, areas: Floats, error: Floats) -> None:
+            by_group[:, rows] = areas
+            unsettled[rows] = ~(np.bincount(subject[rows], error, len(allowed)) <= allowed)[subject[rows]]
 
-def _run(outline: _Outline, Z: Floats, passed: Floats, weight: Floats, by_group: Floats) -> tuple[Floats, ...]:
-    """The areas, a bound on the error of the series, and the outline's running maximum at the sampled times."""
-    kept, position = np.unique(outline.checked, return_inverse=True)
-    slot = np.full(len(outline.nodes), -1)
-    slot[kept] = np.arange(len(kept))
-    area, error, held = np.zeros(len(Z)), np.zeros(len(Z)), np.empty((len(kept), len(Z)))
-    shape = (outline.nodes, outline.widths, outline.sloped, outline.group_ends, slot)
-    z, (raw, before, base, rise, first, second) = np.zeros((Z.shape[1] + 3, _LANES)), np.zeros((6, _LANES))
-    fill_outline_areas(
-        *shape, Z, passed, weight, z, raw, before, base, rise, first, second, area, error, held, by_group
-    )
-    return area, error, held[position].T
+        if self._coarse:
+            raw = spans.shift[:, None] + spans.Z @ self._B.at(checks).T
+            peak = np.maximum(spans.peaks(self._B, checks), raw)
+            inside = (spans.start[:, None] <= checks) & (checks < spans.stop[:, None])
+            stands_for = np.exp(-peak) * inside * self._check_width  # the area around each sampled time
+            sampled = (np.bincount(subject, inside.sum(axis=1)) >= _CHECKS / 2)[subject]
+        for outline in self._coarse:
+            rows = np.flatnonzero(unsettled & sampled)
+            areas, error, outline_peak = areas_by_group(outline, spans.of(rows), checks)
+            # What the raw hazard strays from its block's mean cancels over the block, to the first order.
+            stray = raw[rows] - spans.shift[rows, None] - spans.Z[rows] @ outline.nodes[outline.cell_at(checks)].T
+            missed, mass = peak[rows] - outline_peak - stray, stands_for[rows]
+            total = areas.sum(axis=0)
+            areas *= 1 - np.divide((mass * missed).sum(axis=1), total, out=np.zeros(len(rows)), where=total > 0)
+            error += (mass * (np.abs(missed) + stray**2 / 2)).sum(axis=1) + self._cut_blocks(outline, spans.of(rows))
+            settle(rows, areas, error)
+        rows = np.flatnonzero(unsettled)
+        settle(rows, *areas_by_group(self._finest, spans.of(rows), checks[:0])[:2])
+        return by_group, unsettled
 
-
-@kernel
-def fill_outline_areas(
-    nodes: Floats,
-    widths: Floats,
-    sloped: bool,
-    group_ends: Ints,
-    slot: Ints,
-    Z: Floats,
-    passed: Floats,
-    weight: Floats,
-    z: Floats,
-    raw: Floats,
-    before: Floats,
-    base: Floats,
-    rise: Floats,
-    first: Floats,
-    second: Floats,
-    area: Floats,
-    error: Floats,
-    held: Floats,
-    by_group: Floats,
-) -> None:
-    """Within a group, the running maximum is `base` + `rise`, and the area follows from two moments of the rise.
-
-    Every inner loop runs over subjects and has no branch, so that it is vectorised.
-    """
-    q = Z.shape[1]
-    for low in range(0, len(Z), _LANES):
-        n = len(Z) - low if len(Z) - low < _LANES else _LANES
-        for j in range(n):
-            base[j] = passed[low + j]
-            for c in range(q):
-                z[c, j] = Z[low + j, c]
-        k = 0
-        for group in range(len(group_ends)):
-            length = 0.0
-            for j in range(n):
-                rise[j] = first[j] = second[j] = 0.0
-            while k < group_ends[group]:
-                width = widths[k]
-                for c in range(0, q, 3):  # the rows of z beyond q are 0
-                    b0, b1, b2 = nodes[k, c], nodes[k, c + (c + 1 < q)], nodes[k, c + 2 * (c + 2 < q)]
-                    z0, z1, z2 = z[c], z[c + 1], z[c + 2]
-                    if c:
-                        for j in range(n):
-                            raw[j] += z0[j] * b0 + z1[j] * b1 + z2[j] * b2
-                    else:
-                        for j in range(n):
-                            raw[j] = z0[j] * b0 + z1[j] * b1 + z2[j] * b2 - base[j]
-                if sloped:
-                    for j in range(n):
-                        old, value = rise[j], raw[j]
-                        top = value if value > old else old
-                        climb, whole = top - old, value - before[j]
-                        gain = climb * climb / (whole if whole > 1e-100 else 1e-100) if width else 0.0
-                        first[j] += width * (old + gain * 0.5)
-                        second[j] += width * (old * old + gain * (old + climb * (1 / 3)))
-                        rise[j], before[j] = top, value
-                else:
-                    for j in range(n):
-                        top = raw[j] if raw[j] > rise[j] else rise[j]
-                        rise[j] = top
-                        first[j] += width * top
-                        second[j] += width * top * top
-                if slot[k] >= 0:
-                    for j in range(n):
-                        held[slot[k], low + j] = base[j] + rise[j]
-                length += width
-                k += 1
-            for j in range(n):
-                mean = first[j] / length
-                variance = abs(second[j] / length - mean * mean)
-                part = length * exp(passed[low + j] - base[j] - mean)
-                area[low + j] += part * (1 + variance / 2)
-                # The third moment is at most the variance times the range, and the height at most e^mean times this.
-                error[low + j] += variance * rise[j] / 6 * (part * (1 + 2 * mean) if mean < 1 else 0.0)
-                if mean >= 1 and variance > 1e-9:
-                    error[low + j] += length * exp(passed[low + j] - base[j]) * (variance if variance < 1 else 1.0)
-                first[j] = weight[low + j] * part * (1 + variance / 2)
-                base[j] += rise[j]
-                before[j] -= rise[j]
-            for c in range(q if len(by_group) else 0):
-                total = 0.0
-                for j in range(n):
-                    total += first[j] * z[c, j]
-                by_group[group, c] += total
+    def _cut_blocks(self, outline: Outline, spans: Spans) -> Floats:
+        """The error (spans,) of taking a block's mean for that part of it in which a span starts or stops."""
+        error = np.zeros(len(spans.Z))
+        for time in (spans.start, spans.stop):
+            block = np.minimum(outline.cell_at(time), len(outline.nodes) - 1)
+            shorter = np.minimum(time - outline.times[block], outline.times[block + 1] - time)
+            raw = spans.shift + np.einsum("ia,ia->i", spans.Z, self._B.at(time))
+            error += np.exp(-np.maximum(raw, spans.peak)) * shorter
+        return error * np.linalg.norm(spans.Z, axis=1) * outline.travel / 2

@@ -9,7 +9,7 @@ import numpy as np
 from lincure._support.jit import kernel
 from lincure._support.types import Floats, Ints
 
-_TURNS = 256
+_TOGETHER = 256  # subjects who are searched at one time before the next, so that its stretch of B stays in the cache
 
 
 def alike_together(Z: Floats) -> Ints:
@@ -26,6 +26,7 @@ def spreads(path: Floats) -> Floats:
 
 @kernel
 def fill_spreads(path: Floats, out: Floats) -> None:
+    """Fill `out` (m + 1,) for `path` (m + 1, q). A middle node's lowest set bit is half of its stretch's length."""
     for middle in range(1, len(path)):
         half = middle & -middle
         a, b = middle - half, middle + half
@@ -47,6 +48,7 @@ def fill_spreads(path: Floats, out: Floats) -> None:
 
 @kernel
 def _dot(Z: Floats, i: int, path: Floats, k: int) -> float:
+    """Z[i]'path[k]."""
     total, row, node = 0.0, np.uint64(i), np.uint64(k)  # unsigned, so that no index is checked for wrapping
     for c in range(np.uint64(Z.shape[1])):
         total += Z[row, c] * path[node, c]
@@ -55,13 +57,19 @@ def _dot(Z: Floats, i: int, path: Floats, k: int) -> float:
 
 @kernel
 def fill_peaks(path: Floats, spread: Floats, Z: Floats, low: Ints, high: Ints, out: Floats) -> None:
-    """out[i, t] is the largest Z_i'B over the nodes from low[i] to high[i, t]. `high` may have one row for all.
+    """Find the largest Z_i'B over a range of nodes, going back from its end, where it usually is.
 
-    Subjects take turns at each time, so that its stretch of B stays in the cache.
+    Args:
+        path: (m + 1, q), B at the nodes.
+        spread: (m + 1,), from `spreads`.
+        Z: (n, q).
+        low: (n,), the first node of each subject's ranges.
+        high: (n, T), their last nodes; or (1, T) for all subjects.
+        out: (n, T), filled with the maxima; -∞ for an empty range.
     """
-    for first in range(0, len(Z), _TURNS):
+    for first in range(0, len(Z), _TOGETHER):
         for t in range(high.shape[1]):
-            for i in range(first, first + _TURNS if first + _TURNS < len(Z) else len(Z)):
+            for i in range(first, first + _TOGETHER if first + _TOGETHER < len(Z) else len(Z)):
                 row = i if len(high) > 1 else 0
                 k, best, done = high[row, t], -np.inf, low[i]
                 if t and done <= high[row, t - 1] <= k:  # unless the times went back, the last answer still counts
@@ -84,7 +92,14 @@ def fill_peaks(path: Floats, spread: Floats, Z: Floats, low: Ints, high: Ints, o
 
 @kernel
 def fill_crossings(path: Floats, spread: Floats, Z: Floats, low: Ints, high: Ints, level: Floats, out: Ints) -> None:
-    """out[i] is the first node from low[i] to high[i] at which Z_i'B reaches level[i]; -1 if there is none."""
+    """Find the first node at which Z_i'B reaches a level.
+
+    Args:
+        path, spread, Z: As for `fill_peaks`.
+        low, high: (n,), the first and the last node to try.
+        level: (n,).
+        out: (n,), filled with the nodes; -1 where there is none.
+    """
     for i in range(len(Z)):
         k, out[i] = low[i], -1
         if k > high[i]:
