@@ -1,95 +1,72 @@
-"""Intervals for medians, from where the pointwise intervals for survival cross one half (Brookmeyer and Crowley).
+"""Intervals for subjects' medians, and the contrast between the medians of two mean curves."""
 
-That needs no estimate of a density, and the upper limit is infinite when the curve may level off above one half.
-"""
-
-from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
 
-from lincure._model.estimate import Estimate
+from lincure._inference.base import batches
 from lincure._model.fit import Fit
 from lincure._predict.beyond import is_held_flat, warn_if_beyond
 from lincure._predict.cohort import Cohort
-from lincure._predict.curves import Curves
+from lincure._predict.curves import SLACK, Curves
+from lincure._predict.median_limits import Z_OF_ERROR, Medians, Search, median_grid
 from lincure._predict.quantities import Gradient, Survival
 from lincure._predict.standardised import Standardised
 from lincure._support.types import Floats
 from lincure._support.warn import warn
 from lincure.errors import LincureWarning
 
-_N_TIMES = 200
 _MAX_Z = 38.0  # the normal tail underflows beyond this
+_SMALL_SAMPLE = 2000
+_FEW_SUBJECTS = 8  # more than these need most of the grid between them
 
 
-def _grid(estimate: Estimate) -> Floats:
-    """Times between which a curve is nearly straight. If there are few jumps, both sides of each are among them."""
-    timeline = estimate.timeline
-    times = np.unique(timeline.ends[timeline.widths[1:] == 0])
-    if len(times) > _N_TIMES:
-        times = times[np.linspace(0, len(times) - 1, _N_TIMES).astype(int)]
-    else:
-        times = np.append(times, np.nextafter(times, 0))
-    parts = [times, np.linspace(0, timeline.ends[-1], 50)]
-    if timeline.n_windows:
-        edges = np.append(timeline.starts[timeline.first_window - 1], timeline.ends[timeline.first_window - 1 :])
-        steps = np.linspace(0, len(edges) - 1, timeline.n_windows * max(1, 60 // timeline.n_windows) + 1)
-        parts.append(np.interp(steps, np.arange(len(edges)), edges))
-        parts.append(edges[-2] + (edges[-1] - edges[-2]) * np.geomspace(0.005, 1, 60))  # its events come early
-    if timeline.open_ended:
-        parts.append(timeline.ends[-1] * np.geomspace(1, 100, 100))
-    if np.isfinite(estimate.susceptible_end):
-        parts.append(np.array([estimate.susceptible_end, np.nextafter(estimate.susceptible_end, np.inf)]))
-    return np.unique(np.concatenate(parts))
+def _least_after(curves: Curves) -> float | None:
+    return None if curves.after is None else float(curves.after.min())
 
 
-def _first_half(times: Floats, curves: Floats) -> Floats:
-    """When each of the curves (n, T), taken as straight between the times, first falls to one half."""
-    below, rows = curves <= 0.5, np.arange(len(curves))
-    after = below.argmax(axis=1)
-    before = np.maximum(after - 1, 0)
-    high, fall = curves[rows, before], curves[rows, before] - curves[rows, after]
-    share = np.divide(high - 0.5, fall, out=np.zeros(len(rows)), where=fall > 0)
-    return np.where(below.any(axis=1), times[before] + share * (times[after] - times[before]), np.inf)
+def _mean_curve(
+    survival: Survival, subjects: Standardised | None, X: Floats, curves: Curves, times: Floats
+) -> tuple[Floats, Floats]:
+    """The mean curve of `subjects`, or else the one curve, and its variance, both (T,)."""
+    fit, share = survival.fit, np.ones(1) if subjects is None else subjects.share
+    value, variance = np.empty((2, len(times)))
+    for block in batches(len(times), fit.estimate.path.size + 8 * len(curves.paths.Z)):
+        values, gradient = survival.mean(X, curves, share, times[block])
+        if not fit.uncertainty.table_is_cheap:  # one pass then serves a time, where all of B's variance takes q
+            gradient = Gradient(gradient.by_gamma, survival.on_path(gradient, times[block]))
+        value[block], variance[block] = share @ values, survival.variance(gradient, times[block])
+        variance[block] += 0.0 if subjects is None else subjects.variance(values)
+    return value, variance
 
 
-@dataclass(frozen=True)
-class _Medians:
-    """Medians (n,), with their curves and those curves' standard errors, (n, T)."""
-
-    median: Floats
-    times: Floats
-    value: Floats
-    se: Floats
-
-    @cached_property
-    def _shift(self) -> Floats:
-        """What taking a curve as straight between the times does to its median, and so to the limits near it."""
-        rough = _first_half(self.times, self.value)
-        return np.subtract(self.median, rough, out=np.zeros(len(rough)), where=np.isfinite(rough + self.median))
-
-    def limits(self, z: float) -> tuple[Floats, Floats]:
-        lower, upper = (_first_half(self.times, self.value + side * z * self.se) for side in (-1, 1))
-        return np.minimum(lower + self._shift, self.median).clip(0), np.maximum(upper + self._shift, self.median)
-
-    def standard_error(self) -> Floats:
-        """The distance to the limits at z = 1.96, divided by that. A side that has no limit is left out."""
-        known = np.where(np.isfinite(self.median), self.median, np.nan)
-        lower, upper = self.limits(1.96)
-        return np.where(np.isfinite(upper), (known - lower + (upper - known)) / 2, known - lower) / 1.96
+def _search(survival: Survival, subjects: Standardised | None, X: Floats, curves: Curves, z: float) -> Search:
+    """With the median, its limits and its standard error settled."""
+    small = survival.fit.facts.n_subjects <= _SMALL_SAMPLE and len(X) <= _SMALL_SAMPLE and curves.after is None
+    grid = median_grid(survival.fit.estimate, _least_after(curves))
+    search = Search(grid, partial(_mean_curve, survival, subjects, X, curves), everywhere=small)
+    search.settle(0.0, -z, z, -Z_OF_ERROR, Z_OF_ERROR)
+    return search
 
 
 def subject_medians(fit: Fit, cohort: Cohort, susceptible: bool, z: float) -> Floats:
     """Rows of estimates, standard errors, lower and upper limits."""
-    survival, out = Survival(fit, _grid(fit.estimate), susceptible), np.empty((4, len(cohort)))
+    survival, out = Survival(fit, median_grid(fit.estimate), susceptible), np.empty((4, len(cohort)))
     X, curves = survival.read(cohort)
-    for rows, part in curves.in_blocks(len(survival.times)):
-        value, variance = survival.each(X[rows], part, survival.times)
-        medians = _Medians(part.percentile(0.5), survival.times, value, np.sqrt(np.maximum(variance, 0.0)))
-        out[:, rows] = medians.median, medians.standard_error(), *medians.limits(z)
-    warn_if_beyond(fit, out[0, curves.logit[:, 0] > 0].max(initial=0.0), "This median lies")
+    if curves.after is not None or len(X) <= _FEW_SUBJECTS:
+        for i in range(len(X)):
+            one = curves.subjects(slice(i, i + 1))
+            medians = Medians(one.percentile(0.5), *_search(survival, None, X[i : i + 1], one, z).curve)
+            out[:, i : i + 1] = medians.median, medians.standard_error(), *medians.limits(z)
+    else:
+        for rows, part in curves.in_blocks(len(survival.times)):
+            value, variance = survival.each(X[rows], part, survival.times)
+            medians = Medians(part.percentile(0.5), survival.times, value, np.sqrt(np.maximum(variance, 0.0)))
+            out[:, rows] = medians.median, medians.standard_error(), *medians.limits(z)
+    # Those who are more likely cured than not have no median, whatever comes after follow-up.
+    latest = out[0] if curves.after is None else out[0] + curves.after[:, 0]
+    warn_if_beyond(fit, latest[curves.current_logit[:, 0] > 0].max(initial=0.0), "This median lies")
     return out
 
 
@@ -99,22 +76,22 @@ def _median_of_mean(curves: Curves, share: Floats, times: Floats, value: Floats)
     def excess(time: float) -> float:
         return float(curves.mean_survival(np.array([time]), share)[0]) - 0.5
 
-    if (value <= 0.5).any():
-        after = int((value <= 0.5).argmax())
-        low, high = times[max(after - 1, 0)], times[after]
-    elif excess(np.inf) < 0:  # only an open end goes on falling
+    if (below := value <= 0.5 + SLACK).any():
+        low, high = times[max(below.argmax() - 1, 0)], times[below.argmax()]
+    elif excess(np.inf) < -SLACK:  # only an open end goes on falling
         low = high = times[-1]
         while excess(high) > 0:
             low, high = high, 4 * high
     else:
         return np.inf
-    ends = curves.estimate.timeline.ends
+    after = _least_after(curves) or 0.0
+    ends = curves.estimate.timeline.ends - after
     nodes = np.concatenate(([low], ends[(ends > low) & (ends < high)], [high]))
     while len(nodes) > 2:
         middle = len(nodes) // 2
-        nodes = nodes[: middle + 1] if excess(nodes[middle]) <= 0 else nodes[middle:]
+        nodes = nodes[: middle + 1] if excess(nodes[middle]) <= SLACK else nodes[middle:]
     low, high = nodes[0], np.nextafter(nodes[1], 0)
-    if low >= curves.estimate.susceptible_end:
+    if low >= curves.estimate.susceptible_end - after:
         return float(low)
     if high <= low or excess(high) > 0:  # a jump
         return float(nodes[1])
@@ -123,44 +100,58 @@ def _median_of_mean(curves: Curves, share: Floats, times: Floats, value: Floats)
     return float(brentq(excess, low, high, xtol=1e-13 * high)) if excess(low) > 0 else float(low)
 
 
-def median_contrast(fit: Fit, subjects: Standardised, susceptible: bool, z: float) -> dict[str, float]:
-    """The two medians' limits are joined by Zou and Donner's rule, which keeps their skew and their correlation."""
-    survival = Survival(fit, _grid(fit.estimate), susceptible)
-    survival.what = "A contrast of medians"
-    arms = [survival.read(cohort) for cohort in subjects.arms]
-    times, (value, variance) = survival.times, np.empty((2, 2, len(survival.times)))
-    for block in survival.time_blocks(*(curves for _, curves in arms)):
-        for j, (X, curves) in enumerate(arms):
-            values, gradient = survival.mean(X, curves, subjects.share, times[block])
-            value[j, block] = subjects.share @ values
-            variance[j, block] = survival.variance(gradient, times[block]) + subjects.variance(values)
-    median = np.array([_median_of_mean(arms[j][1], subjects.share, times, value[j]) for j in range(2)])
-    medians, (a, b) = _Medians(median, times, value, np.sqrt(np.maximum(variance, 0.0))), map(float, median)
-    reached = bool(np.isfinite(median).all())
-    correlation = _correlation(survival, subjects, arms, median) if reached else np.nan
+class _Difference:
+    """Two medians' limits, joined by Zou and Donner's rule, which keeps their skew and their correlation."""
 
-    def joined(one: float, other: float) -> float:
+    def __init__(self, median: Floats, searches: list[Search], correlation: float) -> None:
+        self.arms = [Medians(median[j : j + 1], *search.curve) for j, search in enumerate(searches)]
+        self._median, self._correlation = median.tolist(), correlation
+
+    def joined(self, one: float, other: float) -> float:
         if np.isinf(max(one, other)):
             return np.inf
-        return max(one**2 + other**2 - 2 * correlation * one * other, 0.0) ** 0.5
+        return max(one**2 + other**2 - 2 * self._correlation * one * other, 0.0) ** 0.5
 
-    def limits(z: float) -> tuple[float, float]:
-        (low_a, low_b), (high_a, high_b) = (map(float, side) for side in medians.limits(z))
-        if reached:
-            return a - b - joined(a - low_a, high_b - b), a - b + joined(high_a - a, b - low_b)
+    def limits(self, z: float) -> tuple[float, float]:
+        a, b = self._median
+        (low_a, high_a), (low_b, high_b) = (np.ravel(arm.limits(z)).tolist() for arm in self.arms)
+        if np.isfinite(a + b):
+            return a - b - self.joined(a - low_a, high_b - b), a - b + self.joined(high_a - a, b - low_b)
         return low_a - high_b if high_b < np.inf else -np.inf, high_a - low_b if high_a < np.inf else np.inf
 
-    low, high = 0.0, _MAX_Z  # the largest z at which the interval leaves out 0
-    for _ in range(50):
-        lower, upper = limits(middle := (low + high) / 2)
-        low, high = (low, middle) if lower <= 0 <= upper else (middle, high)
+    def z_statistic(self) -> float:
+        """The largest z at which the interval leaves out 0."""
+        low, high = 0.0, _MAX_Z
+        for _ in range(50):
+            lower, upper = self.limits(middle := (low + high) / 2)
+            low, high = (low, middle) if lower <= 0 <= upper else (middle, high)
+        return low
+
+
+def median_contrast(fit: Fit, subjects: Standardised, susceptible: bool, z: float) -> dict[str, float]:
+    survival = Survival(fit, np.zeros(0), susceptible)
+    survival.what = "A contrast of medians"
+    arms = [survival.read(cohort) for cohort in subjects.arms]
+    searches = [_search(survival, subjects, X, curves, z) for X, curves in arms]
+    a, b = (
+        _median_of_mean(curves, subjects.share, search.curve[0], search.curve[1][0])
+        for (_, curves), search in zip(arms, searches, strict=True)
+    )
+    median, reached, side = np.array([a, b]), np.isfinite(a + b), 1 if a < b else -1
+    correlation = _correlation(survival, subjects, arms, median) if reached else np.nan
+    while True:  # the p-value rests on the two limits that face each other, at its own z
+        difference = _Difference(median, searches, correlation)
+        statistic = difference.z_statistic()
+        near = (statistic, statistic + 1e-9)  # a limit may leap at just that z
+        if not searches[0].settle(*(side * z for z in near)) | searches[1].settle(*(-side * z for z in near)):
+            break
     if not reached:
-        _warn_not_reached(fit, subjects, medians)
+        _warn_not_reached(fit, subjects, difference.arms)
     return {
         "estimate": a - b,
-        "se": joined(*medians.standard_error()) if reached else np.nan,
-        **dict(zip(("lower", "upper"), limits(z), strict=True)),
-        "p": np.nan if np.isnan(a - b) else 2 * ndtr(-low),
+        "se": difference.joined(*(arm.standard_error()[0] for arm in difference.arms)) if reached else np.nan,
+        **dict(zip(("lower", "upper"), difference.limits(z), strict=True)),
+        "p": np.nan if np.isnan(a - b) else 2 * ndtr(-statistic),
         "mean_a": a,
         "mean_b": b,
     }
@@ -177,9 +168,9 @@ def _correlation(survival: Survival, subjects: Standardised, arms: list[tuple[Fl
     return float(np.clip((one + other - difference) / (2 * np.sqrt(one * other)), -1, 1)) if one * other > 0 else 0.0
 
 
-def _warn_not_reached(fit: Fit, subjects: Standardised, medians: _Medians) -> None:
-    arms = np.flatnonzero(np.isinf(medians.median))
-    levels = " or ".join(f"{subjects.names[j]} (survival ends at {medians.value[j, -1]:.1%})" for j in arms)
+def _warn_not_reached(fit: Fit, subjects: Standardised, medians: list[Medians]) -> None:
+    arms = [j for j, arm in enumerate(medians) if np.isinf(arm.median[0])]
+    levels = " or ".join(f"{subjects.names[j]} (survival ends at {medians[j].value[0, -1]:.1%})" for j in arms)
     opening = (
         f"The median is not reached with {levels}, so the difference is {('infinite', 'undefined')[len(arms) - 1]}."
     )

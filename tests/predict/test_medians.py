@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lincure import FollowUpWarning, LincureWarning, simulate
-from tests.helpers import close, fit
+from lincure._predict import medians
+from tests.helpers import close, fit, outcomes
 from tests.predict.brute_force import ROWS, TIMELINES, fine_grid, first_at_most, model_on, short_trial
 
 
@@ -55,3 +56,57 @@ def test_a_median_that_is_not_reached(colon, colon_model):
     assert len(caught) == 1
     assert row[["estimate", "se", "p"]].isna().all()
     assert row[["lower", "upper"]].tolist() == [-np.inf, np.inf]
+
+
+SEARCHED = {
+    "zero tail": (simulate.trial_design, {}),
+    "robust tail": (simulate.trial_design, {"tail": "robust", "max_time": 2}),
+    "entry": (simulate.late_entry_design, {"entry_col": "entry"}),
+    "rows": (simulate.switch_design, {"latency": "arm + z + on", "entry_col": "entry", "id_col": "id"}),
+}
+
+
+@pytest.mark.filterwarnings("ignore::lincure.LincureWarning")
+@pytest.mark.parametrize("name", SEARCHED)
+def test_a_search_over_few_times_finds_the_limits_of_the_whole_grid(monkeypatch, name):
+    frame = SEARCHED[name][0](2100, 3)
+    model, asked, mean_curve = fit(frame, **SEARCHED[name][1]), [], medians._mean_curve
+
+    def answers():
+        asked.clear()
+        contrasts = [model.contrast(frame, "arm", 1, 0, quantity) for quantity in ("median", "susceptible_median")]
+        return np.append(contrasts, model.predict_interval(frame.head(2), "susceptible_median")), sum(asked)
+
+    monkeypatch.setattr(medians, "_mean_curve", lambda *rest: asked.append(len(rest[-1])) or mean_curve(*rest))
+    found, few = answers()
+    monkeypatch.setattr(medians, "_SMALL_SAMPLE", np.inf)
+    expected, whole = answers()
+    assert_allclose(found, expected, rtol=1e-6)
+    assert few < whole / 5
+
+
+@pytest.mark.parametrize("method", ["nonparametric", "piecewise"])
+def test_given_survival_the_median_is_that_of_a_fit_that_starts_then(method):
+    """Without cure or continuous covariates, the hazard after a time does not rest on anything before it."""
+    frame, options = (
+        simulate.trial_design(250, 0).query("event == 1"),
+        {"cure": False, "method": method, "min_events": 0},
+    )
+    knots = [{"knots": k} if method == "piecewise" else {} for k in ([0.3, 0.8, 1.5], [0.8, 1.5])]
+    whole = fit(frame, latency="arm", **options, **knots[0])
+    later = fit(frame.assign(entry=0.3).query("time > 0.3"), latency="arm", entry_col="entry", **options, **knots[1])
+    given = whole.predict_interval(ROWS.iloc[:2], "median", conditional_after=0.3)
+    expected = later.predict_interval(ROWS.iloc[:2], "median")
+    close(given[["estimate", "lower", "upper"]] + 0.3, expected[["estimate", "lower", "upper"]], 5e-3)
+    given = whole.contrast(frame, "arm", 1, 0, "median", conditional_after=0.3)
+    expected = later.contrast(frame, "arm", 1, 0, "median")
+    close(given[["mean_a", "mean_b"]] + 0.3, expected[["mean_a", "mean_b"]], 1e-8)
+    close(given[["estimate", "se", "lower", "upper", "p"]], expected[["estimate", "se", "lower", "upper", "p"]], 5e-3)
+
+
+def test_a_curve_that_ends_at_one_half_has_a_median():
+    frame = outcomes(np.tile(np.arange(1.0, 11), 2), ([1] * 5 + [0] * 5) * 2, arm=np.repeat([0, 1], 10))
+    model = fit(frame, "arm", "1", tail="zero")
+    close(model.predict_median(frame), np.full(20, 5.0), 0)
+    close(model.predict_interval(frame.head(1), "median")["estimate"], [5])
+    close(model.contrast(frame, "arm", 1, 0, "median")[["mean_a", "mean_b"]], [[5, 5]])
