@@ -24,7 +24,16 @@ def concordance(start: Floats, stop: Floats, event: Bools, weight: Floats, predi
 
 @kernel
 def count_pairs(time: Floats, event: Bools, weight: Floats, rank: Ints, tree: Floats) -> tuple[float, float]:
-    """Walk from the longest time down, keeping the weight of those who outlast each event in a Fenwick tree."""
+    """Walk from the longest time down, keeping the weight of those who outlast each event in a Fenwick tree.
+
+    Args:
+        time, event, weight, rank: (marks,), from the latest time down, with the events last among equal times.
+            An entry has a negative weight. `rank` orders the predictions, from 0.
+        tree: (ranks + 1,) zeros, for the sums of the weights over ranges of ranks.
+
+    Returns:
+        The weight of the pairs in which the longer time was predicted to be longer, and that of all pairs.
+    """
     agree = pairs = total = 0.0
     added = 0
     for i in range(len(time)):

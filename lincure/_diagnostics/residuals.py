@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from lincure._data.frame import Frame, plain
-from lincure._data.histories import Histories, differs, read_histories
+from lincure._data.histories import Histories
+from lincure._data.values import differs
 from lincure._diagnostics.group_sums import GroupSums
 from lincure._diagnostics.groups import group_rows
 from lincure._inference.sandwich import Sandwich
@@ -19,17 +20,18 @@ from lincure.errors import DataError
 
 _N_TIMES = 100
 _N_SHOWN = 50
+_DRAW_RTOL = 1e-5  # far below the Monte Carlo error of any number of draws
 
 
 def compute_residuals(fit: Fit, data: Any, kind: str) -> pd.Series:
     require_choice("kind", kind, ("martingale", "incidence"))
     frame = fit.design.with_outcome(data)
-    followed = fit.follow(frame)
-    rows, u = followed.histories, followed.posterior()
-    if kind == "martingale":
-        return pd.Series(rows.event - u[rows.subject] * followed.exposed(), frame.index, name=kind)
+    observed = fit.follow(frame)
+    rows, u = observed.histories, observed.posterior()
+    if kind == "martingale":  # a death counts by the chance that it was from the disease, which is u times its share
+        return pd.Series(u[rows.subject] * (observed.disease_share() - observed.exposed()), frame.index, name=kind)
     residual = np.zeros(len(frame))
-    residual[rows.last] = (u - followed.at_entry()) * rows.kept[rows.last]
+    residual[rows.last] = (u - observed.at_entry()) * rows.kept[rows.last]
     return pd.Series(residual, frame.index, name=kind)
 
 
@@ -53,8 +55,8 @@ class CumulativeResiduals:
 def cumulative_residuals(fit: Fit, data: Any, by: Any, n_groups: int) -> CumulativeResiduals:
     subjects, frame = fit.require_subjects("A residual test"), fit.design.with_outcome(data)
     sample = subjects.risk_sets.sample
-    rows = read_histories(fit.design, frame)
-    if len(frame) != len(subjects.posterior) or not np.array_equal(rows.stop[subjects.rows], sample.time):
+    rows = fit.histories(frame)
+    if len(frame) != len(subjects.posterior) or not np.allclose(rows.stop[subjects.rows], sample.time, 1e-10, 0):
         raise DataError(
             f"Column {fit.design.roles.duration_col!r} is not as it was in the fit. The test allows for the fit having "
             "used these subjects, so pass the fitted rows in their order; extra columns are welcome."
@@ -63,12 +65,11 @@ def cumulative_residuals(fit: Fit, data: Any, by: Any, n_groups: int) -> Cumulat
     times = np.unique(
         np.minimum(event_quantiles(sample, np.arange(1, _N_TIMES + 1) / _N_TIMES), fit.estimate.effects_end)
     )
-    sums = GroupSums(subjects.risk_sets, subjects.root, group[subjects.rows], len(labels), times)
-    sandwich = fit.variance if isinstance(fit.variance, Sandwich) else Sandwich(subjects.risk_sets, subjects.root)
-    draws = [
-        sums.change(eps, *sandwich.respond(eps)) for eps in sandwich.multipliers(fit.options.n_sim, fit.facts.seed)
-    ]
-    latency, incidence = (np.concatenate(part, axis=2) for part in zip(*draws, strict=True))
+    sandwich = None if fit.variance is None else fit.variance.sampling
+    if not isinstance(sandwich, Sandwich):
+        sandwich = Sandwich(subjects.risk_sets, subjects.root, subjects.solution.second)
+    sums = GroupSums(sandwich.influence, group[subjects.rows], len(labels), times)
+    latency, incidence = _simulate(sums, sandwich, fit.options.n_sim, fit.facts.seed)
     observed_latency, observed_incidence = sums.observed()
 
     noise = 1e-6 * sample.weight.sum() / np.sqrt(len(sample.time))
@@ -81,6 +82,18 @@ def cumulative_residuals(fit: Fit, data: Any, by: Any, n_groups: int) -> Cumulat
         latency[:, :, :_N_SHOWN].copy(),
         pd.DataFrame(tests, pd.Index([*labels, "overall"], name="group")),
     )
+
+
+def _simulate(sums: GroupSums, sandwich: Sandwich, n_sim: int, seed: int) -> tuple[Floats, Floats]:
+    """The sums under the model (Lin, Wei and Ying 1993): every independent unit's part, times a normal draw."""
+    draws = [sums.of_weights(eps, _DRAW_RTOL) for eps in sandwich.multipliers(n_sim, seed)]
+    latency, incidence = (np.concatenate(part, axis=2) for part in zip(*draws, strict=True))
+    rng = np.random.default_rng([seed, 1])
+    for by_latency, by_incidence in sums.of_added_parts():
+        normal = rng.standard_normal((by_latency.shape[2], n_sim))
+        latency += by_latency @ normal
+        incidence += by_incidence @ normal
+    return latency, incidence
 
 
 def _group_subjects(frame: Frame, rows: Histories, by: Any, n_groups: int) -> tuple[Ints, list[str]]:

@@ -38,19 +38,96 @@ def direct_sums(model, frame, group, times):
 def test_the_sums_and_their_derivative_in_the_weights(trial, method):
     trial["w"], group, times = 1.0, (trial["x"] > 0).to_numpy(dtype=int), np.array([0.4, 1.1, 2.5])
     model = fit(trial, method=method, weights_col="w")
-    subjects, direction = model._fit.subjects, np.random.default_rng(0).normal(size=len(trial))
-    sums, eps = (
-        GroupSums(subjects.risk_sets, subjects.root, group[subjects.rows], 2, times),
-        direction[subjects.rows, None],
-    )
+    rows, direction = model._fit.subjects.rows, np.random.default_rng(0).normal(size=len(trial))
+    sums, eps = GroupSums(model._fit.variance.influence, group[rows], 2, times), direction[rows, None]
     close(np.concatenate(sums.observed())[:, :, 0], direct_sums(model, trial, group, times), 1e-7)
     frames = [trial.assign(w=1 + step * direction) for step in (1e-4, -1e-4)]
     up, down = (
         direct_sums(fit(frame, method=method, weights_col="w", tol=1e-12), frame, group, times) for frame in frames
     )
-    assert_allclose(
-        np.concatenate(sums.change(eps, *model._fit.variance.respond(eps)))[:, :, 0], (up - down) / 2e-4, atol=1e-5
-    )
+    assert_allclose(np.concatenate(sums.of_weights(eps))[:, :, 0], (up - down) / 2e-4, atol=1e-5)
+
+
+def sums_of(model, frame, times):
+    group = (frame["x"] > 0).to_numpy(dtype=int)
+    return GroupSums(model._fit.variance.sampling.influence, group[model._fit.subjects.rows], 2, times)
+
+
+def short(spacing=None, entry=False):
+    frame = (simulate.late_entry_design if entry else simulate.trial_design)(300, 2)
+    return frame.assign(time=np.ceil(frame["time"] / spacing) * spacing) if spacing else frame
+
+
+ROBUST = {"tail": "robust", "max_time": 3}
+NEWER = {
+    "robust": (short, ROBUST),
+    "robust, windows": (short, ROBUST | {"method": "piecewise"}),
+    "robust, ties": (lambda: short(0.1), ROBUST),
+    "robust, const": (short, ROBUST | {"latency": "arm + const(z)"}),
+    "robust, entry": (lambda: short(entry=True), ROBUST | {"entry_col": "entry"}),
+    "min_time": (short, {"tail": "zero", "min_time": 0.2}),
+    "background": (lambda: simulate.registry_design(500, random_state=0), {"background": "rate"}),
+    "background, zero tail": (
+        lambda: simulate.registry_design(500, random_state=0),
+        {"background": "rate", "tail": "zero"},
+    ),
+    "background, entry": (
+        lambda: (
+            simulate.registry_design(600, random_state=0).assign(entry=np.arange(600) % 3 / 8).query("entry < time")
+        ),
+        {"background": "rate", "entry_col": "entry"},
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore::lincure.LincureWarning")
+@pytest.mark.parametrize("name", NEWER)
+def test_the_sums_are_those_of_the_residuals_and_move_as_they_do(name):
+    frame, options = NEWER[name][0]().assign(w=1.0), NEWER[name][1] | {"weights_col": "w", "weight_type": "sampling"}
+    if "min_time" in options:
+        frame = frame.query("time > 0.2")
+    model, times = fit(frame, **options), np.array([0.5, 1.2, 2.5, 99])
+    sums, direction = sums_of(model, frame, times), np.random.default_rng(0).normal(size=len(frame))
+    if "background" in options or "method" in options:
+        options["knots"] = model.knots_
+    totals = [np.bincount(frame["x"] > 0, model.compute_residuals(frame, kind)) for kind in ("martingale", "incidence")]
+    close(sums.observed()[0][-1, :, 0], totals[0], 1e-6)
+    if model.tail_ != "robust":
+        close(sums.observed()[1][0, :, 0], totals[1], 1e-6)
+
+    def observed(step):
+        moved = frame.assign(w=1 + step * direction)
+        nudged = fit(moved, **options, tol=1e-12)
+        incidence = np.bincount(frame["x"] > 0, moved["w"] * nudged.compute_residuals(moved, "incidence"))
+        return np.vstack((sums_of(nudged, moved, times).observed()[0][:, :, 0], incidence))
+
+    change = np.concatenate(sums.of_weights(direction[model._fit.subjects.rows, None]))[:, :, 0]
+    close(change, (observed(1e-5) - observed(-1e-5)) / 2e-5, 1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::lincure.LincureWarning")
+@pytest.mark.parametrize("method", METHODS)
+def test_the_added_parts_keep_the_estimating_equations(method):
+    """Whatever the window's shape or the penalty, B's least squares leave a factor in the model no residual."""
+    frame = short().assign(x=lambda rows: rows["arm"])
+    model = fit(frame, "arm", tail="robust", max_time=3, method=method)
+    time = 99.0 if method == "piecewise" else 2.0  # after whole windows, or before the guard holds the effects still
+    parts = sums_of(model, frame, np.array([time])).of_added_parts()
+    latency, incidence = (np.concatenate(part, axis=2) for part in zip(*parts, strict=True))
+    close(latency, np.zeros(latency.shape), 1e-8)
+    # The pull is the penalty itself, and the residuals of the subjects make up for it: near -h (1/2 - π), with h = 1.
+    close(incidence[0, :, -2], 0.5 - model.predict_cure_probability(pd.DataFrame({"arm": [0, 1]})), 0.05)
+    tests = model.cumulative_residuals(frame, "arm").tests
+    assert (tests["incidence_p"] == 1).all()
+
+
+def test_the_added_parts_widen_the_test(monkeypatch):
+    frame = simulate.trial_design(1500, 0)
+    model = fit(frame, latency="arm", tail="robust", max_time=2, n_sim=50)
+    whole = model.cumulative_residuals(frame, "z").simulated
+    monkeypatch.setattr(GroupSums, "of_added_parts", lambda self: [])
+    added = whole - model.cumulative_residuals(frame, "z").simulated
+    assert np.linalg.matrix_rank(added.reshape(-1, 50), 1e-9) == 4  # three columns of X, and the shape
 
 
 def test_a_wrong_functional_form_is_found_and_the_right_one_is_not():

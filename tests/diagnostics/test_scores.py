@@ -58,6 +58,7 @@ def test_a_weight_is_a_repeated_row(trial, name):
 @pytest.mark.parametrize(
     ("arguments", "low", "high"), [({}, -2.2, -1.5), ({"scoring_method": "concordance_index"}, 0.52, 0.7)]
 )
+@pytest.mark.filterwarnings("ignore:Follow-up looks insufficient")  # in one fold
 def test_lifelines_cross_validation(colon, arguments, low, high):
     terms = {"incidence": "rx + node4", "latency": "node4"}
     scores = k_fold_cross_validation(
@@ -160,3 +161,58 @@ def test_grid_search_gives_the_scores_of_a_plain_loop(trial):
     close(search.cv_results_["mean_test_score"], expected)
     check_is_fitted(search.best_estimator_)
     assert len(search.best_estimator_.knots_) == (1, 3)[np.argmax(expected)]
+
+
+def test_the_auc_under_the_robust_tail_takes_u_from_its_first_step():
+    frame = simulate.trial_design(600, 0)
+    model = fit(frame, tail="robust", max_time=3)
+    pi, u = (1 - model.predict_cure_probability(frame)).round(10), model.posterior_susceptible_
+    expected = roc_auc_score(np.repeat([1, 0], 600), np.tile(pi, 2), sample_weight=np.append(u, 1 - u))
+    close(model.score(frame, "cure_auc"), expected)
+
+
+@pytest.fixture(scope="module")
+def deaths():
+    frame = simulate.registry_design(800, random_state=0)
+    return frame, fit(frame, background=simulate.registry_life_table().matched(time_unit="years"))
+
+
+def test_with_a_life_table_the_forecasts_are_of_death_from_any_cause(deaths):
+    def all_causes(times):
+        """By the design's own rates, of which the table holds means."""
+        growth = np.log(2) / 8
+        expected = np.outer(np.expm1(growth * times) / growth, 0.015 * 2 ** ((frame["age"] - 60) / 8))
+        return model.predict_survival_function(frame, times).to_numpy() * np.exp(-expected)
+
+    (frame, model), times = deaths, np.linspace(0.2, 4, 8)
+    outcome, last = Surv.from_arrays(frame["event"] == 1, frame["time"]), frame.query("event == 1")["time"].max()
+    forecast = all_causes(times).T
+    close(
+        model.score(frame, "integrated_brier_score", times),
+        -integrated_brier_score(outcome, outcome, forecast, times),
+        1e-4,
+    )
+    grid = np.linspace(0, last, 1001)
+    mean = np.trapezoid(all_causes(grid), grid, axis=0)
+    close(model.score(frame, "concordance_index"), concordance_index(frame["time"], mean, frame["event"]), 1e-4)
+    pi, u = (1 - model.predict_cure_probability(frame)).round(10), model.posterior_susceptible_
+    assert (u[frame["event"] == 1] < 1).all()
+    expected = roc_auc_score(np.repeat([1, 0], 800), np.tile(pi, 2), sample_weight=np.append(u, 1 - u))
+    close(model.score(frame, "cure_auc"), expected)
+
+
+def test_the_all_cause_likelihood_is_that_of_an_exponential_cure_model(deaths):
+    frame = deaths[0]
+    model = fit(frame, latency="1", background="rate", knots=1, tail="constant")
+    pi, slope = 1 - model.predict_cure_probability(frame), model.cumulative_coefficients([1.0]).iloc[0, 0]
+    ill = pi * np.exp(-slope * frame["time"])
+    density = (frame["rate"] * (1 - pi + ill) + slope * ill) * frame.query("event == 1")["time"].max() / 10
+    close(model.score(frame), np.log(density.where(frame["event"] == 1, 1 - pi + ill)).mean())
+    # r is the share of that density that comes from the disease.
+    r = frame["event"] * slope * ill / (frame["rate"] * (1 - pi + ill) + slope * ill)
+    u = r + (1 - r) * ill / (1 - pi + ill)
+    close(model.compute_residuals(frame), r - u * slope * frame["time"])
+    close(model.compute_residuals(frame, "incidence"), u - pi)
+    for method in ("concordance_index", "integrated_brier_score"):
+        with pytest.raises(DataError, match=r"from any cause, the .* needs a life table"):
+            model.score(frame, method)
