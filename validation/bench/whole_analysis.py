@@ -5,6 +5,7 @@
 
 import argparse
 import io
+import json
 import time
 import warnings
 from collections.abc import Callable
@@ -20,16 +21,7 @@ from lincure import AdditiveCureFitter, LincureWarning, simulate
 from validation.cases import SEED
 
 SIZES = (3000, 30_000)
-
-
-def with_other_deaths(frame: pd.DataFrame) -> pd.DataFrame:
-    """Everyone may also die of other causes, at a known `rate` that doubles with every eight years of age."""
-    rng = np.random.default_rng(SEED + 1)
-    rate = 0.015 * 2 ** ((rng.uniform(50, 85, len(frame)) - 60) / 8)
-    death = rng.exponential(1 / rate)
-    return frame.assign(
-        rate=rate, time=np.minimum(frame["time"], death), event=np.where(death < frame["time"], 1, frame["event"])
-    )
+UNIT = "a plain fit, the unit of a whole analysis"
 
 
 @dataclass(frozen=True)
@@ -51,7 +43,7 @@ MODELS = {
     "late entry": Model(simulate.late_entry_design, {"entry_col": "entry"}),
     "start-stop rows": Model(simulate.switch_design, {"latency": "arm + z + on", "entry_col": "entry", "id_col": "id"}),
     "background mortality": Model(
-        lambda n, seed: with_other_deaths(simulate.trial_design(n, seed)), {"background": "rate"}
+        lambda n, seed: simulate.registry_design(n, random_state=seed), {"background": "rate"}
     ),
 }
 
@@ -93,31 +85,53 @@ def analyse(model: Model, frame: pd.DataFrame) -> dict[str, float]:
     return dict(zip(("fit", *STEPS), np.diff(clock).tolist(), strict=True))
 
 
-def plain_fit(n: int) -> float:
-    """The unit: the median seconds of a plain fit, which includes the errors of γ."""
-    plain, seconds = MODELS["plain"], []
-    frame = plain.design(n, SEED)
-    for _ in range(9):
-        start = time.process_time()
-        plain.fit(frame)
-        seconds.append(time.process_time() - start)
-    return median(seconds)
+def label(model: str, n: int) -> str:
+    return f"whole analysis, {model}, n = {n:,}"
+
+
+def _plain_fits(frame: pd.DataFrame) -> list[float]:
+    """The unit. A fit includes the errors of γ."""
+    clock = [time.process_time()]
+    for _ in range(5):
+        MODELS["plain"].fit(frame)
+        clock.append(time.process_time())
+    return np.diff(clock).tolist()
+
+
+def measure(n: int, models: list[str]) -> dict[str, dict[str, Any]]:
+    """At n subjects and a tenth of that. The unit is timed between the models, as a machine's speed drifts."""
+    results: dict[str, dict[str, Any]] = {UNIT: {"seconds": []}}
+    plain = MODELS["plain"].design(n, SEED)
+    MODELS["plain"].fit(plain).predict_restricted_mean(plain)  # loads the loops that only large data need
+    for name in models:
+        for size in (n // 10, n // 10, n):  # the first run loads the others
+            steps = analyse(MODELS[name], MODELS[name].design(size, SEED))
+            results[label(name, size)] = {"seconds": [sum(steps.values())], "steps": steps}
+        results[UNIT]["seconds"] += _plain_fits(plain)
+    return results
+
+
+def table(results: dict[str, dict[str, Any]], n: int) -> list[str]:
+    unit = median(results[UNIT]["seconds"])
+    rows = [f"A whole analysis of {n:,} subjects, in plain fits of {unit:.3g} s:\n"]
+    rows += [" | ".join(("| model", "fit", *STEPS, "all", "growth |")), "|---" + "|--:" * (len(STEPS) + 3) + "|"]
+    for name in MODELS:
+        if result := results.get(label(name, n)):
+            total = result["seconds"][0]
+            figures = [part / unit for part in (*result["steps"].values(), total)]
+            figures.append(total / results[label(name, n // 10)]["seconds"][0])
+            rows.append(" | ".join((f"| {name}", *(f"{figure:.1f}" for figure in figures))) + " |")
+    return rows
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m validation.bench.whole_analysis", description=__doc__)
     parser.add_argument("n", type=int, nargs="?", default=SIZES[1])
     parser.add_argument("models", nargs="*", default=[""], help="parts of the models' names; by default all")
+    parser.add_argument("--json", action="store_true", help="print the seconds as JSON, and no table")
     options = parser.parse_args()
-    unit = plain_fit(options.n)
-    print(f"A plain fit of {options.n:,} subjects takes {unit:.3g} s.\n")
-    print("| model", "fit", *STEPS, "all |", sep=" | ")
-    print("|---" + "|--:" * (len(STEPS) + 2) + "|")
-    for name, model in MODELS.items():
-        if any(part in name for part in options.models):
-            analyse(model, model.design(min(options.n, SIZES[0]), SEED))  # loads the compiled loops
-            seconds = list(analyse(model, model.design(options.n, SEED)).values())
-            print(f"| {name}", *(f"{part / unit:.1f}" for part in (*seconds, sum(seconds))), sep=" | ", end=" |\n")
+    results = measure(options.n, [name for name in MODELS if any(part in name for part in options.models)])
+    print(json.dumps(results) if options.json else "\n".join(table(results, options.n)))
 
 
 if __name__ == "__main__":

@@ -30,6 +30,12 @@ def _trial(n: int) -> Case:
     return Case(simulate.trial_design(n, SEED), ["arm", "x"], ["arm", "z"])
 
 
+def _registry(n: int) -> Case:
+    """Deaths from any cause, with five columns a part."""
+    frame, columns = simulate.registry_design(n, random_state=SEED), ["arm", "x", "z", "decades"]
+    return Case(frame.assign(decades=(frame["age"] - 70) / 10), columns, columns)
+
+
 def _real(name: str) -> Case:
     case = cases.load(name)
     assert case is not None
@@ -50,11 +56,12 @@ def _wide(n: int = 10_000, columns: int = 50) -> Case:
     return Case(frame, list(covariates), list(covariates))
 
 
-def _lincure(case: Case, all_times: bool = False, **options: Any) -> Work:
-    formulas = {"incidence": " + ".join(case.incidence), "latency": " + ".join(case.latency)}
+def _lincure(case: Case, all_times: bool = False, data: dict[str, Any] | None = None, **options: Any) -> Work:
+    """`data` holds further arguments of `fit`."""
+    arguments = {"incidence": " + ".join(case.incidence), "latency": " + ".join(case.latency), **(data or {})}
 
     def work() -> object:
-        model = AdditiveCureFitter(**options).fit(case.frame, "time", "event", **formulas)  # type: ignore[arg-type]
+        model = AdditiveCureFitter(**options).fit(case.frame, "time", "event", **arguments)
         if all_times:
             return model.summary, model.cumulative_standard_errors()
         return model.summary if model.cure else model.cumulative_coefficients()
@@ -80,12 +87,6 @@ def _at_one_time(case: Case) -> Work:
         return model.cumulative_standard_errors(1.0)
 
     return work
-
-
-def _counted(case: Case, count: int) -> Work:
-    frame = case.frame.assign(count=count)
-    roles = {"incidence": case.incidence, "latency": case.latency, "weights_col": "count"}
-    return lambda: AdditiveCureFitter().fit(frame, "time", "event", **roles).summary  # type: ignore[arg-type]
 
 
 def _three_rows_each(case: Case) -> Work:
@@ -141,6 +142,13 @@ def _timereg(case: Case, robust: bool) -> Work:
     )
 
 
+def _flexsurvcure(case: Case) -> Work:
+    """With its Hessian, and so its standard errors, and the optimiser's default tolerance."""
+    columns = {"x": case.matrix(case.incidence), "z": case.matrix(case.latency), "rate": case.frame["rate"].to_numpy()}
+    outcome = {"time": case.time, "status": case.event}
+    return partial(bridge.call, "flexsurvcure", "fit_flexsurvcure", **outcome, **columns, dist="weibull", reltol=1e-8)
+
+
 def _greenwood(case: Case) -> Work:
     import greenwood
 
@@ -167,45 +175,53 @@ class Workload:
     needs: str = ""
     warm_up: Callable[[Case], Work] | None = None
     rounds: int = 1
+    slow: bool = False
+    """Whether it takes about a minute or more, and so runs only on request."""
 
 
-def _on_trial(n: int, program: Callable[[Case], Work], repeats: int, needs: str = "") -> Workload:
-    warm_up = program if needs or program is _plain_em else None
-    return Workload(partial(_trial, n), program, repeats, needs, warm_up, rounds=5 if n == 5000 else 1)
+def _on_trial(n: int, program: Callable[[Case], Work], repeats: int, needs: str = "", **more: Any) -> Workload:
+    return Workload(partial(_trial, n), program, repeats, needs, program if needs else None, **more)
 
+
+_ALL_TIMES = partial(_lincure, all_times=True)
+_ROBUST = partial(_ALL_TIMES, data={"max_time": 3}, tail="robust")
+_BACKGROUND = partial(_ALL_TIMES, data={"background": "rate"})
+_BOOTSTRAP = partial(_smcure, variance=True)
 
 WORKLOADS = {
-    "lincure, n = 5,000": _on_trial(5000, _on_new_samples(_lincure, 102), 101),
-    "greenwood, n = 5,000": _on_trial(5000, _on_new_samples(_greenwood, 1), 1, "greenwood"),
+    "lincure, n = 5,000": _on_trial(5000, _on_new_samples(_lincure, 52), 51, rounds=3),
+    "greenwood, n = 5,000": _on_trial(5000, _on_new_samples(_greenwood, 1), 1, "greenwood", rounds=3),
     "smcure, n = 5,000": _on_trial(5000, _on_new_samples(_smcure, 1), 1, "smcure"),
-    "lincure, colon": Workload(partial(_real, "colon"), partial(_lincure, all_times=True), 301, "timereg"),
-    "smcure with bootstrap, colon": Workload(
-        partial(_real, "colon"), partial(_smcure, variance=True), 3, "smcure", _smcure
-    ),
-    "lincure, e1684": Workload(partial(_real, "e1684"), partial(_lincure, all_times=True), 301, "smcure"),
-    "smcure with bootstrap, e1684": Workload(
-        partial(_real, "e1684"), partial(_smcure, variance=True), 3, "smcure", _smcure
-    ),
-    "lincure cure=False, robust, n = 5,000": _on_trial(5000, partial(_lincure, all_times=True, cure=False), 101),
+    "lincure, colon": Workload(partial(_real, "colon"), _ALL_TIMES, 51, "timereg"),
+    "smcure with bootstrap, colon": Workload(partial(_real, "colon"), _BOOTSTRAP, 1, "smcure", _smcure, slow=True),
+    "lincure, e1684": Workload(partial(_real, "e1684"), _ALL_TIMES, 51, "smcure"),
+    "smcure with bootstrap, e1684": Workload(partial(_real, "e1684"), _BOOTSTRAP, 1, "smcure", _smcure, slow=True),
+    "lincure cure=False, robust, n = 5,000": _on_trial(5000, partial(_ALL_TIMES, cure=False), 101),
     "timereg, robust, n = 5,000": _on_trial(5000, partial(_timereg, robust=True), 1, "timereg"),
-    "lincure cure=False, no variance, n = 100,000": _on_trial(10**5, partial(_lincure, cure=False, variance=None), 101),
-    "timereg, no variance, n = 100,000": _on_trial(10**5, partial(_timereg, robust=False), 9, "timereg"),
-    "lincure, all times, n = 100,000": _on_trial(10**5, partial(_lincure, all_times=True), 15),
-    "lincure, all times, n = 1,000,000": _on_trial(10**6, partial(_lincure, all_times=True), 5),
-    "plain numpy EM, n = 1,000,000": _on_trial(10**6, _plain_em, 3),
-    "lincure piecewise, n = 1,000,000": _on_trial(10**6, partial(_lincure, all_times=True, method="piecewise"), 5),
+    "lincure cure=False, const(), robust, n = 5,000": _on_trial(5000, _with_a_constant, 31),
+    "timereg, const(), robust, n = 5,000": _on_trial(5000, _timereg_with_a_constant, 1, "timereg"),
+    "lincure cure=False, no variance, n = 100,000": _on_trial(10**5, partial(_lincure, cure=False, variance=None), 21),
+    "timereg, no variance, n = 100,000": _on_trial(10**5, partial(_timereg, robust=False), 3, "timereg"),
+    **{f"lincure, robust tail, all times, n = {n:,}": _on_trial(n, _ROBUST, 3) for n in (10**4, 10**5)},
+    "lincure, all times, n = 100,000": _on_trial(10**5, _ALL_TIMES, 7),
+    "lincure, all times, n = 1,000,000": _on_trial(10**6, _ALL_TIMES, 3),
     "stable argsort, n = 1,000,000": _on_trial(10**6, _argsort, 9),
-    "lincure, 50 columns a part, n = 10,000": Workload(_wide, _lincure, 3),
+    "plain numpy EM, n = 1,000,000": Workload(partial(_trial, 10**6), _plain_em, 1, warm_up=_plain_em, slow=True),
+    "lincure piecewise, n = 1,000,000": _on_trial(10**6, partial(_ALL_TIMES, method="piecewise"), 1),
+    "flexsurvcure, background, n = 15,000": Workload(
+        partial(_registry, 15_000), _flexsurvcure, 1, "flexsurvcure", _flexsurvcure
+    ),
+    **{
+        f"lincure, background, n = {n:,}": Workload(partial(_registry, n), _BACKGROUND, repeats)
+        for n, repeats in ((15_000, 9), (10**5, 3), (10**6, 1))
+    },
+    "lincure, 50 columns a part, n = 10,000": Workload(_wide, _lincure, 1),
     **{
         f"lincure, {q} latency columns, errors at one time": Workload(partial(_wide, columns=q), _at_one_time, 3)
         for q in (8, 15, 30)
     },
-    "lincure, counts of 2": Workload(partial(_trial, 5000), partial(_counted, count=2), 51),
-    "lincure, counts of 1,000,000": Workload(partial(_trial, 5000), partial(_counted, count=10**6), 51),
-    "lincure, 10,000 subjects in 30,000 rows": _on_trial(10**4, _three_rows_each, 5),
-    "lincure, 100,000 subjects in 300,000 rows": _on_trial(10**5, _three_rows_each, 3),
-    "lincure cure=False, const(), robust, n = 5,000": _on_trial(5000, _with_a_constant, 51),
-    "timereg, const(), robust, n = 5,000": _on_trial(5000, _timereg_with_a_constant, 1, "timereg"),
+    "lincure, 10,000 subjects in 30,000 rows": _on_trial(10**4, _three_rows_each, 3),
+    "lincure, 100,000 subjects in 300,000 rows": _on_trial(10**5, _three_rows_each, 1),
 }
 
 
