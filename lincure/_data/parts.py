@@ -15,6 +15,7 @@ from lincure._data.outcome import Roles
 from lincure._data.row_dependence import is_settled
 from lincure._sample.basis import Basis, fit_basis
 from lincure._sample.sample import subject_counts
+from lincure._support.threads import one_at_a_time
 from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
 
@@ -70,6 +71,7 @@ class PartFitter:
         return replace(encoder, part=part), basis, basis.apply(matrix)
 
 
+@one_at_a_time
 def working_columns(encoder: Encoder | None, basis: Basis, frame: Frame) -> Floats:
     """One part's working columns for new rows."""
     if encoder is None:

@@ -10,8 +10,7 @@ from lifelines import datasets
 
 from lincure import ConvergenceError, DataError, LincureError, LincureWarning, SeparationWarning, simulate
 from lincure._data.formula import parse
-from lincure._fitting import pipeline
-from lincure._fitting.advice import request, terms, trials
+from lincure._fitting.advice import advised_fit, request, terms, trials
 from tests.helpers import fit, outcomes
 
 
@@ -39,27 +38,55 @@ def nobody_cured():
     return outcomes(time, np.arange(200) % 4 > 0, x=np.sin(np.arange(200)))
 
 
-@pytest.mark.parametrize("options", [{}, {"tail": "zero"}, {"tail": "free"}], ids=str)
-def test_no_plateau(nobody_cured, options):
-    error = failure(nobody_cured, incidence="x", latency="x", **options)
+@pytest.mark.parametrize("tail", ["zero", "constant", "free"])
+def test_no_plateau(nobody_cured, tail):
+    error = failure(nobody_cured, incidence="x", latency="x", tail=tail)
     assert "no plateau" in str(error)
     assert "Intercept" not in str(error)
-    assert error.remedies == [{"cure": False}]
+    assert error.remedies == [{"tail": "robust"}, {"cure": False}]
 
 
 def test_firth_is_not_offered_as_a_way_to_find_cure(capsys):
     """All are susceptible, and follow-up ends while the hazard still rises. One level has only events."""
     time = (-np.log(1 - (np.arange(400) + 0.5) / 400)) ** (1 / 3)
     frame = outcomes(np.minimum(time, 1.2), time < 1.2, odd=(np.arange(400) % 9 == 0) & (time < 1.2))
-    error = failure(frame, incidence="odd", latency="1")
+    error = failure(frame, incidence="odd", latency="1", tail="zero")
     assert "no clear plateau" in str(error)
     assert "firth" not in str(error)
-    assert error.remedies[0] == {"cure": False}
+    assert error.remedies[:2] == [{"tail": "robust"}, {"cure": False}]
     error = failure(frame, incidence="1", latency="1", tail="constant")
-    assert error.remedies == [{"cure": False}, {"tail": "zero"}]
-    assert '"cured" then means "no event by time' in str(error)
+    assert error.remedies == [{"tail": "robust"}, {"cure": False}]
     fit(outcomes(time, np.arange(400) % 4 > 0), "1", "1", tail="zero", penalty="firth").print_summary()
     assert "no evidence of cure" in " ".join(capsys.readouterr().out.split())
+
+
+def test_the_zero_tail_is_offered_on_a_plateau_alone(colon):
+    error = failure(colon, incidence="1", latency="1", max_time=1.5, tail="constant")
+    assert error.remedies[0] == {"tail": "robust"}
+    assert 'tail="zero"' not in str(error)
+    error = failure(simulate.trial_design(100, 5), tail="free")
+    assert error.remedies[0] == {"tail": "zero"}
+    assert '"cured" then means "no event by time' in str(error)
+
+
+@pytest.mark.parametrize("min_time", [None, 0.5])
+def test_advice_keeps_the_background_and_min_time(colon, min_time, monkeypatch):
+    frame = colon.assign(odd=(colon["event"] == 1) & (colon.index % 9 == 0), rate=0.01)
+    samples, prepare = [], request.prepare
+    monkeypatch.setattr(request, "prepare", lambda *given: samples.append(prepare(*given)) or samples[-1])
+    error = failure(frame, incidence="odd", latency="1", background="rate", min_time=min_time, tail="zero")
+    assert "go on dying faster than other causes explain" in str(error)
+    assert "plateau" not in str(error)
+    assert (error.remedies[0], error.remedies[-1]) == ({"tail": "robust"}, {"incidence": "1"})
+    assert {(p.sample.background.max(), p.sample.entry.min()) for p in samples} == {(0.01, min_time or 0)}
+
+
+def test_a_level_whose_deaths_other_causes_explain(colon):
+    frame = colon.assign(frail=colon.index % 9 == 0)
+    frame["rate"] = np.where(frame["frail"], 5.0, 0.01)
+    error = failure(frame, incidence="frail", latency="1", background="rate", tail="constant")
+    deaths = frame.query("frail")["event"].sum()
+    assert f"frail = True has no more deaths ({deaths}) than other causes explain" in str(error)
 
 
 @pytest.mark.parametrize("level", ["a", "z"], ids=["reference", "other"])
@@ -137,8 +164,8 @@ def test_a_bootstrap_that_fails_is_advised_once(trial, monkeypatch):
     trial["site"] = "rest"
     for j in range(4):
         trial.loc[[*events[5 * j : 5 * j + 5], cured[j]], "site"] = f"s{j}"
-    calls, advised = [], pipeline.advised
-    monkeypatch.setattr(pipeline, "advised", lambda *arguments: calls.append(1) or advised(*arguments))
+    calls, advised = [], advised_fit.advised
+    monkeypatch.setattr(advised_fit, "advised", lambda *arguments: calls.append(1) or advised(*arguments))
     error = failure(trial, incidence="site", variance="bootstrap", n_boot=30)
     assert error.remedies == [{"variance": "sandwich"}, {"penalty": "firth"}]
     assert calls == [1]
@@ -172,7 +199,7 @@ def test_errors_pickle(trial):
 )
 def test_public_data(name, time, event, columns, finding):
     frame = getattr(datasets, f"load_{name}")().rename(columns={time: "time", event: "event"})
-    assert finding in str(failure(frame, incidence=columns, latency=columns))
+    assert finding in str(failure(frame, incidence=columns, latency=columns, tail="zero"))
 
 
 @pytest.mark.parametrize(
@@ -198,7 +225,7 @@ def test_near_separation_warns_in_any_unit(unit):
     columns = ["age", "Stage_II", "Stage_III", "Stage_IV"]
     frame[columns] *= unit
     with pytest.warns(LincureWarning) as caught:
-        model = fit(frame, columns, columns)
+        model = fit(frame, columns, columns, tail="zero")
     (message,) = [str(warning.message) for warning in caught if warning.category is SeparationWarning]
     assert model.standard_errors_["Stage_IV"] * unit > 75
     assert [name for name in columns if repr(name) in message] == ["Stage_IV"]

@@ -12,6 +12,7 @@ from lincure._data.frame import plain
 from lincure._fitting.advice import terms
 from lincure._model.fit import Columns
 from lincure._sample.failures import Fault
+from lincure._support.threads import one_at_a_time
 from lincure._support.types import Bools
 
 _RUN_OFF = 7.0  # a logit beyond which a level is on its way to infinity
@@ -29,8 +30,10 @@ def plateau_size(prepared: Prepared) -> int:
     return int(prepared.sample.count @ on_plateau(prepared))
 
 
-def no_plateau(prepared: Prepared) -> str:
+def no_sign_of_cure(prepared: Prepared) -> str:
     sample, size = prepared.sample, plateau_size(prepared)
+    if sample.background is not None:
+        return "Relative survival does not clearly level off, so it may be that nobody is cured."
     if not size:
         return (
             f"The data show no plateau: the longest time, {sample.last_event:.5g}, is an event, so nobody is seen to "
@@ -47,7 +50,7 @@ def too_few(prepared: Prepared, part: str) -> list[str]:
     width = sample.X.shape[1] if part == "incidence" else sample.n_varying
     if width > 1 and sample.n_events < _PER_COLUMN * width:
         return [f"There are too few events ({sample.n_events}) for {width} {part} columns."]
-    if part == "incidence" and width > 1 and 0 < size < _PER_COLUMN * width:
+    if part == "incidence" and sample.background is None and width > 1 and 0 < size < _PER_COLUMN * width:
         return [
             f"Too few subjects ({size}) are followed past the last event to tell who is cured with {width} incidence "
             "columns."
@@ -55,12 +58,14 @@ def too_few(prepared: Prepared, part: str) -> list[str]:
     return []
 
 
+@one_at_a_time
 def incidence_levels(prepared: Prepared, fault: Fault) -> list[str]:
     """The levels with no events, and those of the blamed terms in which nobody looks cured."""
     sample, encoder = prepared.sample, prepared.design.incidence
     if encoder is None or fault.gamma is None:
         return []
-    certain, outlasts = sample.X @ fault.gamma > _RUN_OFF, on_plateau(prepared)
+    logit = sample.X @ fault.gamma
+    certain, all_cured = logit > _RUN_OFF, (logit < -_RUN_OFF) & (sample.background is not None)
     blamed, found = terms.behind(encoder.formula, fault.columns), []
     told = np.zeros(len(certain), dtype=bool)
     for term in dict.fromkeys([*sorted(blamed, key=lambda t: len(t.factors)), *terms.terms_of(encoder.formula)]):
@@ -71,17 +76,25 @@ def incidence_levels(prepared: Prepared, fault: Fault) -> list[str]:
             if not events:
                 found.append(f"The level {name} has no events in {size:.0f} subjects.")
             elif term in blamed and certain[rows].all() and not certain.all():
-                if events == size:
-                    why = f"every one of its {size:.0f} subjects had the event"
-                elif outlasts[rows].any():
-                    why = f"at the rate of its {events:.0f} events, all its {size:.0f} subjects may have one in the end"
-                else:
-                    why = f"none of its {size:.0f} subjects is followed past the last event ({sample.last_event:.5g})"
-                found.append(f"The level {name} has no cured members: {why}.")
+                found.append(f"The level {name} has no cured members: {_why_none_is_cured(prepared, rows)}.")
+            elif term in blamed and all_cured[rows].all() and not all_cured.all():
+                found.append(f"The level {name} has no more deaths ({events:.0f}) than other causes explain.")
             else:
                 continue
             told |= rows
     return _first(found)
+
+
+def _why_none_is_cured(prepared: Prepared, rows: Bools) -> str:
+    sample = prepared.sample
+    size, events = sample.count[rows].sum(), sample.count[rows] @ sample.event[rows]
+    if sample.background is not None:
+        return f"its {size:.0f} subjects go on dying faster than other causes explain"
+    if events == size:
+        return f"every one of its {size:.0f} subjects had the event"
+    if on_plateau(prepared)[rows].any():
+        return f"at the rate of its {events:.0f} events, all its {size:.0f} subjects may have one in the end"
+    return f"none of its {size:.0f} subjects is followed past the last event ({sample.last_event:.5g})"
 
 
 def set_apart(prepared: Prepared, fault: Fault) -> list[str]:
@@ -92,12 +105,15 @@ def set_apart(prepared: Prepared, fault: Fault) -> list[str]:
     logit, groups = sample.X @ fault.gamma, []
     if (low := logit < -_RUN_OFF).any() and not sample.event[low].any():
         groups.append(f"{sample.count[low].sum():.0f} subjects with no events")
+    elif low.any() and sample.background is not None:
+        groups.append(f"{sample.count[low].sum():.0f} subjects whose deaths other causes explain")
     if (high := logit > _RUN_OFF).any() and not high.all():
         groups.append(f"{sample.count[high].sum():.0f} subjects of whom none looks cured")
     subject = "That column sets" if len(fault.columns) == 1 else "Those columns set"
     return [f"{subject} apart {', and '.join(groups)}."] if groups else []
 
 
+@one_at_a_time
 def latency_levels(prepared: Prepared, fault: Fault) -> list[str]:
     """The levels of the blamed terms that have no events, or else the one whose events end first."""
     sample, encoder = prepared.sample, prepared.design.latency

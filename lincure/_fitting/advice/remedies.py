@@ -2,22 +2,20 @@
 
 import json
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
-
-import numpy as np
-from scipy.special import expit
 
 from lincure._data.design import Prepared
 from lincure._data.frame import list_values
 from lincure._fitting.advice import findings, terms
 from lincure._fitting.advice.request import PARTS, Changes
 from lincure._fitting.advice.trials import Trials
+from lincure._inference.cured_fraction import fraction_bounds, of_fitted
 from lincure._model.fit import Fit
 from lincure._risk.follow_up import MIN_CURED
 from lincure._sample.failures import Fault, fault_of
 from lincure.errors import LincureError
 
-_MAX_LOGIT_SE = 1.0
 _BARE: Changes = {
     "incidence": "1",
     "latency": "1",
@@ -76,7 +74,7 @@ class _Advice:
         elif fault.kind == "variance":
             self.sentences[0] = self.sentences[0].split(". ")[0] + "."
             yield self._try(variance="sandwich")
-            if options.variance == "bootstrap" and options.cure and not options.penalty and self._shows_cure():
+            if options.variance == "bootstrap" and options.cure and self._firth_would_help():
                 remedy = self._try(penalty="firth")
                 yield None if remedy is None or "variance" in remedy else remedy
         elif prepared is None:
@@ -101,58 +99,67 @@ class _Advice:
                 yield self._try(knots=2) or self._try(knots=1)
             elif options.min_events != "auto":
                 yield self._try(min_events="auto")
-            if options.cure and options.tail in ("constant", "free"):
-                yield self._try(tail="zero")
+            if options.cure:
+                yield self._suited_tail()
         if options.cure and not self.remedies:
             if not self._shows_cure():
-                self.sentences.append(findings.no_plateau(prepared))
+                self.sentences.append(findings.no_sign_of_cure(prepared))
             yield self._trials.by_dropping(self._without_cure)
 
     def _for_incidence(self, fault: Fault, prepared: Prepared) -> Iterator[Changes | None]:
-        options, trials, shows_cure = self._options, self._trials, self._shows_cure()
-        levels = findings.incidence_levels(prepared, fault)
-        if not isinstance(trials.result(_BARE), Fit):  # no covariate is to blame
-            self.sentences = [self._about_tail(prepared) if shows_cure else findings.no_plateau(prepared)]
-            self.sentences.append("The cured fraction has no estimate above 0, even without covariates.")
-        else:
-            if fault.columns == ("Intercept",):
-                self.sentences = ["With these terms, the cured fraction has no estimate above 0."]
+        trials, shows_cure = self._trials, self._shows_cure()
+        blames_terms, levels = isinstance(trials.result(_BARE), Fit), findings.incidence_levels(prepared, fault)
+        if not blames_terms:
+            self.sentences = ["The cured fraction has no estimate above 0, even without covariates."]
+        elif fault.columns == ("Intercept",):
+            self.sentences = ["With these terms, the cured fraction has no estimate above 0."]
+        if blames_terms:
             self.sentences += (levels or findings.set_apart(prepared, fault)) + findings.too_few(prepared, "incidence")
-            if not shows_cure:
-                self.sentences.append(findings.no_plateau(prepared))
-            elif not levels and options.tail in ("constant", "free"):
-                self.sentences.append(self._about_tail(prepared))
+        if not shows_cure:
+            self.sentences.append(findings.no_sign_of_cure(prepared))
+        elif not (blames_terms and levels) and self._tail in ("constant", "free"):
+            self.sentences.append(
+                f'With tail="{self._tail}", these data do not tell the cured from those yet to have the event.'
+            )
+        yield self._suited_tail()
         if not shows_cure:
             yield trials.by_dropping(self._without_cure)
-        if options.tail in ("constant", "free") and findings.plateau_size(prepared):
-            yield self._try(tail="zero")
-        if options.tail != "constant" and not levels:
-            result = trials.result(self._base | {"tail": "constant", "variance": "sandwich"})
-            if isinstance(result, Fit) and result.uncertainty.gamma_variance[0, 0] <= _MAX_LOGIT_SE**2:
-                yield self._try(tail="constant")
-        if not isinstance(trials.result(_BARE), Fit):
-            return
-        # Firth's penalty makes any cured fraction positive, so it is offered only where the data show one without it.
-        if shows_cure and not options.penalty:
-            yield self._try(penalty="firth")
-        yield trials.by_dropping(self._base, fault)
+        if blames_terms:
+            yield self._try(penalty="firth") if self._firth_would_help() else None
+            yield trials.by_dropping(self._base, fault)
         if not self.remedies:
+            yield self._try(tail="robust") if self._tail != "robust" else None
             yield trials.by_dropping(self._without_cure)
 
-    def _shows_cure(self) -> bool:
-        """Whether, without covariates or penalty, the cured fraction is clearly above 0 under the rule that suits."""
+    @cached_property
+    def _by_default(self) -> Fit | None:
+        """The fit without covariates, under the tail rule that suits the follow-up."""
         result = self._trials.result(_BARE | {"tail": "auto"})
-        if not isinstance(result, Fit) or result.follow_up is None:
-            return False
-        if not result.follow_up.sufficient and result.estimate.rules.tail == "zero":
-            return False
-        highest = result.estimate.gamma[0] + 1.96 * np.sqrt(result.uncertainty.gamma_variance[0, 0])
-        return bool(expit(-highest) > MIN_CURED)
+        return result if isinstance(result, Fit) else None
 
-    def _about_tail(self, prepared: Prepared) -> str:
-        if not findings.plateau_size(prepared):
-            return findings.no_plateau(prepared)
-        return f'With tail="{self._options.tail}", these data do not tell the cured from those yet to have the event.'
+    @property
+    def _default_tail(self) -> str:
+        return self._by_default.estimate.rules.tail if self._by_default else "robust"
+
+    @property
+    def _tail(self) -> str:
+        """The rule that failed."""
+        return self._default_tail if self._options.tail == "auto" else self._options.tail
+
+    def _suited_tail(self) -> Changes | None:
+        """The zero tail would often give a fit on short follow-up too, but by taking delay for cure."""
+        return None if self._tail == self._default_tail else self._try(tail=self._default_tail)
+
+    def _shows_cure(self) -> bool:
+        """Whether, without covariates, the cured fraction is clearly above 0."""
+        if (fit := self._by_default) is None:
+            return False
+        fraction, se = of_fitted(fit.require_subjects("Advice").solution, fit.uncertainty)[0]
+        return bool(fraction_bounds(fraction, se, 0.05, self._default_tail)[0] > MIN_CURED)
+
+    def _firth_would_help(self) -> bool:
+        """The penalty makes any cured fraction positive, so it needs data that show one. The robust tail has it."""
+        return not self._options.penalty and self._tail != "robust" and self._shows_cure()
 
     def meaning(self, remedy: Changes) -> str:
         """What the user gives up."""
@@ -163,8 +170,10 @@ class _Advice:
             notes.append("keeps every term, with finite estimates")
         if remedy.get("tail") == "zero" and self._prepared is not None:
             notes.append(f'"cured" then means "no event by time {self._prepared.sample.last_event:.5g}"')
-        if remedy.get("tail") == "constant":
-            notes.append("the hazard of the susceptible is taken to go on as it was late in follow-up")
+        if remedy.get("tail") == "robust":
+            notes.append(
+                "the late hazard of the susceptible is taken to go on, and the intervals allow for doubt of it"
+            )
         for part in PARTS:
             if part in remedy:
                 before, after = (self._trials.formula(part, changes) for changes in ({}, remedy))

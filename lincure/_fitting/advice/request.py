@@ -10,6 +10,7 @@ from lincure._data.frame import Frame
 from lincure._data.outcome import Roles
 from lincure._data.parts import read_formula
 from lincure._model.options import Options
+from lincure._support.threads import one_at_a_time
 
 PARTS = ("incidence", "latency")
 
@@ -45,6 +46,7 @@ class Request:
     def formula(self, part: str) -> ParsedFormula:
         return read_formula(getattr(self, part), part, Frame.read(self.data), self.roles)
 
+    @one_at_a_time
     def prepared(self) -> Prepared:
         options = self.options
         return prepare(

@@ -2,15 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from lincure._data.design import Prepared
 from lincure._data.formula import ParsedFormula, parse
-from lincure._fitting.advice import request as requests
 from lincure._fitting.advice import terms
-from lincure._fitting.advice.request import Changes
+from lincure._fitting.advice.request import Changes, Request
 from lincure._model.fit import Fit
 from lincure._model.options import Options
 from lincure._sample.failures import Fault, fault_of
@@ -23,25 +21,11 @@ _REPLICATES = 20
 _ROUNDS = 4
 
 
-class Request(requests.Request):
-    """The earlier form of a request, until the pipeline has left it."""
-
-    def __init__(self, data: Any, roles: Any, formulas: Any, missing: str, options: Options, rates: Any = None) -> None:
-        sources = [formulas[part].source if part in formulas else None for part in requests.PARTS]
-        super().__init__(data, roles, sources[0], sources[1], missing, options, rates)
-
-    @classmethod
-    def behind(cls, prepared: Prepared, options: Options) -> "Request":
-        design, frame = prepared.design, list(prepared.frame.origins())[-1][0]
-        formulas = {part: encoder.formula for part in requests.PARTS if (encoder := getattr(design, part))}
-        return cls(frame._table, design.roles, formulas, design.missing, options, design.background)
-
-
 class Trials:
     """`attempt` is the fit itself, without any advice."""
 
-    def __init__(self, request: requests.Request, attempt: Callable[[Prepared, Options], Fit]) -> None:
-        self.request, self._attempt = requests.Request(**vars(request)), attempt
+    def __init__(self, request: Request, attempt: Callable[[Prepared, Options], Fit]) -> None:
+        self.request, self._attempt = request, attempt
         self._formulas = {part: request.formula(part) for part in request.parts}
         self._results: dict[str, Fit | LincureError] = {}
 
