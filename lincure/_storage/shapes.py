@@ -10,6 +10,7 @@ from lincure._inference.bootstrap import Bootstrap
 from lincure._model.estimate import Estimate
 from lincure._model.fit import Fit
 from lincure._model.suprema import Suprema
+from lincure._risk.timeline import Timeline
 from lincure._root.solver import Root
 from lincure._sample.sample import Sample
 
@@ -38,22 +39,41 @@ def _rising(values: Any) -> bool:
     return bool((np.diff(values, prepend=0) >= 0).all() and np.isfinite(values).all())
 
 
+def _check_timeline(timeline: Timeline) -> None:
+    m, pauses = len(timeline), timeline.pauses
+    _require(_has((m,), timeline.starts, timeline.ends), _has((len(pauses), 2), pauses), timeline.added.ndim == 1)
+    _require(
+        m > 0 and timeline.open_ended <= timeline.n_windows <= m,
+        _rising(np.append(timeline.origin, np.column_stack((timeline.starts, timeline.ends)))),
+        _rising(pauses.ravel()),
+        np.isin(timeline.added, timeline.ends).all() and len(timeline.own_ends) > 0,
+    )
+
+
 def check_estimate(estimate: Estimate, design: Design) -> None:
     timeline, ties = estimate.timeline, estimate.rules.ties
     m, p, q = len(timeline), len(estimate.x_basis.names), len(estimate.z_basis.names)
+    _require((estimate.root_timeline is None) == (estimate.root_path is None))
+    for step in (estimate, estimate.at_root):
+        _check_timeline(step.timeline)
+        _require(_has((len(step.timeline) + 1, q), step.path))
     for basis, size in ((estimate.x_basis, p), (estimate.z_basis, q)):
         _require(_has((size,), basis.centre, basis.scale), _has((size, size), basis.rotation))
         _require((basis.scale > 0).all(), np.diag(basis.rotation).all())
     _require(
         _has((p,), estimate.gamma),
-        _has((m + 1, q), estimate.path),
         _has((m + 1, q), estimate.relief) or _has((0, q), estimate.relief),
-        _has((m,), timeline.starts, timeline.ends),
         _has((len(ties.times),), ties.times, ties.counts, ties.gaps),
         _has((estimate.n_varying,), estimate.frozen_after, inf=True),
         estimate.trusted is None or any(_has((k, estimate.n_varying), estimate.trusted, inf=True) for k in (3, 4)),
-        m > 0 and 0 <= timeline.n_windows <= m and 0 < estimate.n_varying <= q,
-        _rising(np.column_stack((timeline.starts, timeline.ends)).ravel()),
+        0 < estimate.n_varying <= q,
+        estimate.event_deciles.ndim == 1 and _rising(estimate.event_deciles),
+        _rising(np.array([timeline.origin, estimate.last_event, estimate.last_time])),
+        all(
+            0 <= time < _LARGEST for time in (estimate.settling_time, estimate.constant_time, estimate.rules.cured_from)
+        ),
+        estimate.rules.min_events >= 0 and (ties.counts >= 1).all(),
+        timeline.open_ended == (estimate.rules.tail in ("constant", "robust")),
         estimate.rules.tail in ("zero", "constant", "free", "robust"),
         estimate.x_basis.names == (design.incidence.names if design.incidence else ()),
         estimate.z_basis.names == design.latency.names,
@@ -71,6 +91,10 @@ def check_subjects(sample: Sample, root: Root, rows: Any, n_rows: int, estimate:
         _has((n, q), sample.Z),
         sample.n_varying == estimate.n_varying,
         _rising(sample.time),
+        (sample.last_event, sample.time[-1]) == (estimate.last_event, estimate.last_time),
+        sample.background is None or (_has((n,), sample.background) and sample.background.min() >= 0),
+        sample.weight.min() > 0 and 0 <= root.u.min() <= root.u.max() <= 1,
+        0 <= sample.origin <= estimate.timeline.origin,
         ((sample.count >= 1) & (sample.count <= 1e13)).all(),
     )
     _require(_has((n,), sample.unit, kind="iu"), 0 <= sample.unit.min() <= sample.unit.max() < n)
@@ -79,12 +103,17 @@ def check_subjects(sample: Sample, root: Root, rows: Any, n_rows: int, estimate:
         size = len(spells.subject)
         _require(_has((size,), spells.start, spells.stop), _has((size, q), spells.Z))
         _require(_has((size,), spells.subject, kind="i"), np.array_equal(spells.subject[spells.is_last], np.arange(n)))
+        _require(_rising(spells.subject), np.array_equal(spells.stop[spells.is_last], sample.time))
+        _require(
+            ((spells.start >= 0) & (spells.start <= spells.stop) & (spells.stop <= sample.time[spells.subject])).all()
+        )
 
 
 def check_uncertainty(estimate: Estimate, variance: Uncertainty | None, suprema: Suprema | None) -> None:
     (rows, q), p, varying = estimate.path.shape, len(estimate.gamma), estimate.n_varying
     if isinstance(variance, Bootstrap):
-        _require(_has((rows, q, variance.gammas.shape[1]), variance.paths), len(variance.gammas) == p)
+        _require(_has((len(variance.timeline) + 1, q, replicates := variance.gammas.shape[1]), variance.paths))
+        _require(_has((p, replicates), variance.gammas), replicates > 1)
     if isinstance(variance, Tabulated):
         _require(
             _has((p, p), variance.gamma_variance),
@@ -93,6 +122,7 @@ def check_uncertainty(estimate: Estimate, variance: Uncertainty | None, suprema:
         )
     if suprema is not None:
         _require(
+            suprema.simulated.ndim == 3 and suprema.simulated.size > 0,
             suprema.observed.shape == suprema.simulated.shape[:2] == (2, varying),
             _has((varying,), suprema.floor, suprema.end),
             suprema.start is None or _has((varying,), suprema.start),
@@ -105,7 +135,9 @@ def check_fit(fit: Fit) -> None:
     if max(options.n_sim, options.n_boot) > _MOST_DRAWS:
         raise ValueError(f"it asks for more than {_MOST_DRAWS:,} draws")
     _require(
-        options.cure == estimate.cure == (fit.follow_up is not None),
+        options.cure == estimate.cure,
+        (fit.follow_up is not None) == (estimate.cure and fit.design.background is None),
+        (facts.other_deaths is None) == (fit.design.background is None),
         (options.variance is None) == (fit.variance is None),
         (options.variance == "bootstrap") == isinstance(fit.variance, Bootstrap) or fit.subjects is None,
         fit.subjects is not None or fit.variance is None or fit.stored_suprema is not None,

@@ -1,9 +1,7 @@
 """A subject's prediction never depends on who else is in the frame, and a count of 5 is five rows."""
 
-import json
 import pickle
 import tracemalloc
-import zipfile
 
 import numpy as np
 import pytest
@@ -12,6 +10,7 @@ from matplotlib import pyplot as plt
 import lincure
 from lincure import DataError, DataWarning
 from tests.helpers import close, fit
+from tests.storage.mutation import rewrite
 
 STATISTICS = {
     "I(age - age.mean())": lambda d: d["age"] - d["age"].mean(),
@@ -35,14 +34,8 @@ def reloaded(model, folder, first_format=False, **options):
     path = folder / "model.lincure"
     model.save(path, **options)
     if first_format:
-        with zipfile.ZipFile(path) as archive:
-            members = {name: archive.read(name) for name in archive.namelist()}
-        document = json.loads(members["model.json"])
-        for part in ("incidence", "latency"):
-            document["content"][part] |= {"statistics": None, "by_row": {}, "digests": {}}
-        with zipfile.ZipFile(path, "w") as archive:
-            for name, data in (members | {"model.json": json.dumps(document)}).items():
-                archive.writestr(name, data)
+        untried = {"statistics": None, "by_row": {}, "digests": {}}
+        rewrite(path, lambda document: [document["content"][part].update(untried) for part in ("incidence", "latency")])
     return lincure.load(path, allow_code=True)
 
 

@@ -1,5 +1,4 @@
 import copy
-import json
 import pickle
 import zipfile
 
@@ -11,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import lincure
 from lincure import DataError, ModelFileError
 from tests.helpers import fit
+from tests.storage.mutation import rewrite
 
 FORMULA = "rx + bs(age, df=4) + C(extent > 2, contr.sum)"
 
@@ -33,16 +33,6 @@ def results(model, colon, subjects=True):
     if subjects:
         tables += [model.posterior_susceptible_.head(), model.predict_interval(rows, "restricted_mean", 3)]
     return np.concatenate([np.ravel(table) for table in tables])
-
-
-def rewrite(path, change):
-    with zipfile.ZipFile(path) as archive:
-        members = {name: archive.read(name) for name in archive.namelist()}
-    document = json.loads(members["model.json"])
-    change(document)
-    with zipfile.ZipFile(path, "w") as archive:
-        for name, data in (members | {"model.json": json.dumps(document)}).items():
-            archive.writestr(name, data)
 
 
 @pytest.mark.parametrize(

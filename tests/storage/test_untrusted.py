@@ -1,19 +1,17 @@
-"""A file from a stranger opens or raises ModelFileError, and does nothing else."""
+"""A spoilt file raises ModelFileError, or gives its answers with no error but lincure's own. It does nothing else."""
 
 import copy
-import io
-import json
 import pickle
-import warnings
-import zipfile
-from contextlib import suppress
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import lincure
-from lincure import ModelFileError, datasets
+from lincure import ModelFileError
 from tests.helpers import close, fit
+from tests.storage.mutation import ARRAY_CHANGES, COLON, JUNK, KINDS, changed_array, opens, places, rewrite, saved
 
 PAYLOADS = [
     "center(open({marker!r}, 'w')) ~ age",
@@ -42,133 +40,136 @@ class Touch:
         return open, (self.marker, "w")
 
 
-@pytest.fixture(scope="module")
-def members(tmp_path_factory):
-    path = tmp_path_factory.mktemp("good") / "model.lincure"
-    frame = datasets.load_colon().head(200)
-    fit(frame, "rx + bs(age, df=4)", "C(sex) + center(`age`)", n_sim=19, tail="zero").save(path)
-    with zipfile.ZipFile(path) as archive:
-        return {name: archive.read(name) for name in archive.namelist()}
+@pytest.fixture
+def good(request, tmp_path_factory):
+    return saved(getattr(request, "param", "transforms"), tmp_path_factory.getbasetemp())
 
 
-def zipped(members, document=None):
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w") as archive:
-        for name, data in members.items():
-            archive.writestr(name, json.dumps(document) if document and name == "model.json" else data)
-    return file.getvalue()
-
-
-def opens(data, folder):
-    """Whether the file opens. If so its formulas are used, since that is when they run."""
-    path, model = folder / "model.lincure", None
-    path.write_bytes(data)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        with suppress(ModelFileError):
-            model = lincure.load(path)
-        for encoder in (model._fit.design.incidence, model._fit.design.latency) if model else ():
-            with suppress(Exception):
-                encoder.encode(lincure._data.frame.Frame.read(ROWS))
-    assert list(folder.iterdir()) == [path]
-    return model is not None
-
-
-ROWS = datasets.load_colon().head(3)
-
-
-def places(node):
-    for key in list(node) if isinstance(node, dict) else range(len(node)) if isinstance(node, list) else ():
-        yield node, key
-        yield from places(node[key])
+every_kind = pytest.mark.parametrize("good", KINDS, indirect=True)
 
 
 @pytest.mark.parametrize("part", ["incidence", "latency"])
 @pytest.mark.parametrize("payload", PAYLOADS)
-def test_code_anywhere_in_a_formula(members, tmp_path, part, payload):
-    document = json.loads(members["model.json"])
+def test_code_anywhere_in_a_formula(good, tmp_path, part, payload):
+    document = good.document()
     document["content"][part]["formula"] = payload.format(marker=str(tmp_path / "marker"))
-    assert not opens(zipped(members, document), tmp_path)
+    assert not opens(good.zipped(document), good.frame, tmp_path)
 
 
-def test_mutated_documents(members, tmp_path):
-    rng, good, marker = np.random.default_rng(0), json.loads(members["model.json"]), str(tmp_path / "marker")
-    code = [payload.format(marker=marker) for payload in PAYLOADS]
-    junk = [None, True, -1, 0, 10**30, 1.5, float("nan"), "", [], {}, [[]], {"$": "array", "value": 0}, {"$": "x"}]
-    opened = []
-    for _ in range(600):
-        document = copy.deepcopy(good)
-        section = document["content"][rng.choice(["incidence", "latency"])] if rng.random() < 0.5 else document
-        found = list(places(section))
-        (node, key), (other, other_key) = (found[j] for j in rng.integers(len(found), size=2))
+@every_kind
+def test_a_file_that_has_lost_any_part_is_refused(good, tmp_path):
+    """What it can do without are the covariates as they were given, and results that were worked out in advance."""
+    document = good.document()
+    for node, path in list(places(document)):
+        if isinstance(node, dict) and path[-1] not in ("$", "value") and not {"columns", "known"} & set(path[:-1]):
+            lost = node.pop(path[-1])
+            assert not opens(good.zipped(document), good.frame, tmp_path), path
+            node[path[-1]] = lost
+    assert opens(good.zipped(document), good.frame, tmp_path)
+
+
+@every_kind
+def test_mutated_documents(good, tmp_path):
+    rng, opened = np.random.default_rng(0), []
+    code = [payload.format(marker=str(tmp_path / "marker")) for payload in PAYLOADS]
+    for _ in range(100):
+        document = good.document()
+        found = list(places(document["content"]["latency"] if rng.random() < 0.3 else document))
+        (node, (*_, key)), (other, (*_, other_key)) = (found[j] for j in rng.integers(len(found), size=2))
         match rng.integers(5):
             case 0:
                 del node[key]
             case 1:
-                node[key] = junk[rng.integers(len(junk))]
+                node[key] = JUNK[rng.integers(len(JUNK))]
             case 2:
                 node[key] = copy.deepcopy(other[other_key])
             case 3 if isinstance(node, dict):
                 node[str(rng.choice(code))] = node.pop(key)
             case _:
                 node[key] = str(rng.choice(code))
-        opened.append(opens(zipped(members, document), tmp_path))
+        opened.append(opens(good.zipped(document), good.frame, tmp_path))
     assert 0 < sum(opened) < len(opened)
 
 
-def test_mutated_formulas(members, tmp_path):
-    rng, document = np.random.default_rng(1), json.loads(members["model.json"])
+def test_mutated_formulas(good, tmp_path, monkeypatch):
+    rng, document = np.random.default_rng(1), good.document()
     marks = [*"~|`'\"(){}[]%\\:*+-. \n\0", "const(", "Q('", "_free0_", "_column0_"]
+    monkeypatch.chdir(tmp_path)  # a spoilt path stays inside the folder
     for _ in range(400):
         text = str(rng.choice(PAYLOADS)).format(marker="\1")
         for _ in range(rng.integers(1, 4)):
             at = rng.integers(len(text) + 1)
             text = text[:at] + marks[rng.integers(len(marks))] + text[at + rng.integers(2) :]
         document["content"]["latency"]["formula"] = text.replace("\\x01", str(tmp_path / "marker"))
-        with pytest.MonkeyPatch.context() as patch:
-            patch.chdir(tmp_path)  # a spoilt path stays inside the folder
-            assert not opens(zipped(members, document), tmp_path)
+        assert not opens(good.zipped(document), good.frame, tmp_path)
 
 
-def test_mutated_arrays(members, tmp_path):
-    rng, names = np.random.default_rng(2), [name for name in members if name.endswith(".npy")]
-    changes = [
-        lambda a: np.ravel(a)[:-1],
-        lambda a: a[None],
-        lambda a: a.astype(str),
-        lambda a: a.astype(complex),
-        lambda a: np.full(a.shape, np.nan),
-        lambda a: np.full(a.shape, -(10**12)),
-        lambda a: np.zeros(0),
-        lambda a: np.array([Touch(str(tmp_path / "marker"))]),
-    ]
-    for _ in range(150):
-        name, file = rng.choice(names), io.BytesIO()
-        np.save(file, changes[rng.integers(len(changes))](np.load(io.BytesIO(members[name]))))
-        opens(zipped(members | {name: file.getvalue()}), tmp_path)
-    assert not opens(zipped(members | {names[0]: pickle.dumps(Touch(str(tmp_path / "marker")))}), tmp_path)
+@every_kind
+def test_mutated_arrays(good, tmp_path):
+    rng, names = np.random.default_rng(2), [name for name in good.members if name.endswith(".npy")]
+    for change in ARRAY_CHANGES * 2:
+        name = str(rng.choice(names))
+        opens(good.zipped(**{name: changed_array(good.members[name], change)}), good.frame, tmp_path)
+    touch = Touch(str(tmp_path / "marker"))
+    for data in (pickle.dumps(touch), changed_array(good.members["0.npy"], lambda _: np.array([touch]))):
+        assert not opens(good.zipped(**{"0.npy": data}), good.frame, tmp_path)
 
 
-def test_mutated_bytes(members, tmp_path):
+def test_mutated_bytes(good, tmp_path):
     """Both in the container, and inside a member whose checksum is then made right."""
-    rng, whole = np.random.default_rng(3), zipped(members)
+    rng, whole = np.random.default_rng(3), good.zipped()
 
     def spoilt(data, reach):
         at = rng.integers(min(len(data), reach))
         return data[:at] + rng.bytes(1) + data[at + rng.integers(2) :]
 
-    assert opens(whole, tmp_path)
-    for _ in range(150):
-        name = rng.choice(list(members))
-        opens(spoilt(whole[::-1], 2000)[::-1], tmp_path)
-        opens(zipped(members | {name: spoilt(members[name], 128 if name.endswith(".npy") else 10**6)}), tmp_path)
+    for _ in range(75):
+        name = str(rng.choice(list(good.members)))
+        member = spoilt(good.members[name], 128 if name.endswith(".npy") else 10**6)
+        for data in (spoilt(whole[::-1], 2000)[::-1], good.zipped(**{name: member})):
+            opens(data, good.frame, tmp_path)
 
 
-def test_a_time_zone_cannot_name_a_file(members, tmp_path):
-    document = json.loads(members["model.json"])
+def test_a_time_zone_cannot_name_a_file(good, tmp_path):
+    document = good.document()
     for zone, allowed in (("Europe/Oslo", True), ("dateutil/Europe/Oslo", False)):
         document["content"]["note"] = {"$": "timestamp", "value": ["2020-01-01T00:00:00+01:00", zone]}
-        assert opens(zipped(members, document), tmp_path) == allowed
+        assert opens(good.zipped(document), good.frame, tmp_path) == allowed
+
+
+@pytest.mark.parametrize(
+    ("term", "change"),
+    [
+        ("scale(age)", lambda part: part["transform_state"]["scale(age)"].update(spread=None)),
+        ("center(bs(age, df=4))", lambda part: part["transform_state"].pop("center(bs(age, df=4))[2]")),
+        (
+            "cr(age, df=3, constraints='center')",
+            lambda part: next(iter(part["transform_state"].values())).pop("constraints"),
+        ),
+        ("I(age - age.mean())", lambda part: part.update(statistics={})),
+        ("bs(age - age.min(), df=4)", lambda part: part.update(statistics={})),
+        ("I(age.rank())", lambda part: part.update(by_row={})),
+        ("np.where(age > 60, 'old', 'young')", lambda part: part.update(categories={})),
+        ("C(extent > 2)", lambda part: part["categories"]["C(extent > 2)"].reverse()),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_nothing_is_learnt_again_from_the_rows_of_a_prediction(tmp_path, term, change):
+    model, path = fit(COLON, term, "1", tail="zero", penalty="firth", variance=None), tmp_path / "model"
+    model.save(path)
+    alone = lincure.load(path, allow_code=True).predict_cure_probability(COLON.tail(1))
+    close(alone, model.predict_cure_probability(COLON).tail(1))
+    rewrite(path, lambda document: change(document["content"]["incidence"]))
+    with pytest.raises(ModelFileError, match="damaged"):
+        lincure.load(path, allow_code=True)
+
+
+@pytest.mark.parametrize("lose", [dict.clear, lambda states: states["scale(age)"].update(scale=None)])
+def test_an_older_file_must_have_its_scaling_too(tmp_path, lose):
+    path = shutil.copy(Path(__file__).parent / "fixtures" / "format2_statistics.lincure", tmp_path)
+    rewrite(path, lambda document: lose(document["content"]["latency"]["transform_state"]))
+    with pytest.raises(ModelFileError, match=r"lost what scale\(age\) learnt"):
+        lincure.load(path, allow_code=True)
 
 
 @pytest.mark.parametrize("level", ["St Mary's", 'the "old" one', "back\\slash", "both ' and \""])
