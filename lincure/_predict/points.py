@@ -12,7 +12,7 @@ from lincure._data.frame import Frame
 from lincure._model.fit import Fit
 from lincure._predict.beyond import is_held_flat, warn_if_beyond
 from lincure._predict.cohort import Cohort
-from lincure._predict.curves import Curves
+from lincure._predict.curves import SLACK, Curves
 from lincure._predict.hazard_rates import Rates
 from lincure._predict.smoothing import Smoother
 from lincure._predict.time_to_cure import reaching, time_left
@@ -111,7 +111,7 @@ class Predictor:
         require_fraction("p", p)
         time = self._curves.percentile(p)
         # Those who are too likely cured to reach p never do, whatever comes after follow-up.
-        self._reaches(np.where(p > expit(-self._curves.current_logit[:, 0]) - 1e-9, time, 0.0), "This percentile lies")
+        self._reaches(np.where(p > expit(-self._curves.current_logit[:, 0]) - SLACK, time, 0.0), "This percentile lies")
         return pd.Series(time, self.cohort.labels, name=p)
 
     def restricted_mean(self, times: Any) -> pd.Series | pd.DataFrame:

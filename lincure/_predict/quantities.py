@@ -38,7 +38,7 @@ def path_variance(fit: Fit, gradient: Gradient, what: str) -> Floats:
 
 
 class Quantity(ABC):
-    """A quantity at some `times`, for subjects with incidence columns X and `curves`."""
+    """A quantity at some `times`, for subjects with incidence columns X and `curves`. It is at most `ceiling`."""
 
     what = "An interval with conditional_after, or for a path of covariates,"
     why_infinite = "The last hazard is not positive"
@@ -48,6 +48,11 @@ class Quantity(ABC):
         self.fit, self.times, self.susceptible = fit, times, susceptible
         self.ceiling: Floats = np.ones(len(times))
         self._covariances: dict[bytes, tuple[Floats, Floats]] = {}
+
+    @property
+    def widest_gap(self) -> Floats:
+        """The most by which two values at each time can differ."""
+        return self.ceiling
 
     def read(self, cohort: Cohort) -> tuple[Floats, Curves]:
         estimate = self.fit.estimate
@@ -201,13 +206,22 @@ class Survival(Quantity):
 
 
 class RestrictedMean(Quantity):
-    """Worked one horizon at a time."""
+    """Worked one horizon at a time. Nobody has the event before `origin`, so that much of the area is certain."""
 
     what = "An interval for a restricted mean"
 
     def __init__(self, fit: Fit, times: Floats, susceptible: bool) -> None:
         super().__init__(fit, times, susceptible)
-        self.ceiling = times
+        self.ceiling, self.origin = times, fit.estimate.timeline.origin
+
+    def read(self, cohort: Cohort) -> tuple[Floats, Curves]:
+        if cohort.after is not None:  # times then count from there
+            self.origin = 0.0
+        return super().read(cohort)
+
+    @property
+    def widest_gap(self) -> Floats:
+        return np.maximum(self.ceiling - self.origin, 0.0)
 
     def time_blocks(self, *arms: Curves) -> list[slice]:
         return [slice(j, j + 1) for j in range(len(self.times))]
@@ -238,7 +252,9 @@ class RestrictedMean(Quantity):
         return value[:, None], Gradient(((share * by_logit) @ X)[None], by_path)
 
     def bounds(self, value: Floats, margin: Floats) -> tuple[Floats, Floats]:
-        return np.maximum(value - margin, 0.0), np.maximum(np.minimum(value + margin, self.ceiling), value)
+        return np.maximum(value - margin, np.minimum(self.origin, value)), np.maximum(
+            np.minimum(value + margin, self.ceiling), value
+        )
 
 
 class Expectation(RestrictedMean):
@@ -251,6 +267,7 @@ class Expectation(RestrictedMean):
         return value, np.where(np.isfinite(value), variance, np.nan)
 
     def bounds(self, value: Floats, margin: Floats) -> tuple[Floats, Floats]:
-        """Symmetric in the log, since the mean is near the reciprocal of a hazard."""
-        factor = np.exp(np.minimum(_ratio(margin, value), 300))
-        return value / factor, value * factor
+        """Symmetric in the log of the time since the origin, since that is near the reciprocal of a hazard."""
+        since = value - self.origin
+        factor = np.exp(np.minimum(_ratio(margin, since), 300))
+        return self.origin + since / factor, self.origin + since * factor

@@ -6,7 +6,7 @@ from scipy.special import expit, logit
 from lincure._model.estimate import Estimate
 from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort
-from lincure._predict.curves import Curves
+from lincure._predict.curves import SLACK, Curves
 from lincure._predict.gradients import hazard_gradient
 from lincure._predict.quantities import Gradient, Quantity, Survival, logit_bounds
 from lincure._support.types import Floats
@@ -55,7 +55,7 @@ class _LogOdds(Survival):
 
 def reaching(curves: Curves, log_odds: Floats | float) -> Floats:
     """When, on the fit's own clock, H(t) - X'γ first reaches `log_odds` (n,); infinite if it never does."""
-    level = curves.logit[:, 0] + log_odds - 1e-9  # a step that lands on it, to within the root's precision, reaches it
+    level = curves.logit[:, 0] + log_odds - SLACK  # a step that lands on it, to within the root's precision, reaches it
     crossed = curves.hazards.crossing(np.where(level > 0, level, np.inf), None)
     return np.where(level > 0, crossed, curves.estimate.timeline.origin)
 

@@ -80,6 +80,8 @@ def _draw(panel: Panel, ax: Any) -> None:
         ax.minorticks_off()
     if panel.xticks is not None:
         ax.set_xticks(panel.xticks, [f"{tick:g}" for tick in panel.xticks])
+    elif panel.rows is not None and not panel.log_x:
+        ax.locator_params(axis="x", nbins=max(3, int(1.3 * ax.bbox.width / ax.figure.dpi)))  # they may have many digits
     if panel.xlim is not None:
         ax.set_xlim(panel.xlim)
     if panel.ylim is not None:

@@ -123,8 +123,10 @@ class TimeAxis:
         return self._closed(np.concatenate((np.linspace(self.start, self.end, number // 2), by_events, edges)))
 
     def _closed(self, times: Floats) -> Floats:
-        times = np.union1d(times, self.fit.estimate.last_time)
-        return np.append(times[(times >= self.start) & (times < self.end)], self.end)
+        """In order, from the start to the end, and without those that differ from another only by rounding."""
+        times = np.union1d(snapped(self.fit.estimate, times), self.fit.estimate.last_time)
+        times = times[np.diff(times, prepend=-np.inf) > self._instant / 4]
+        return np.append(times[(times >= self.start) & (times < self.end - self._instant / 4)], self.end)
 
     def curve(self, times: Floats, values: Floats, colour: int, label: str | None, smooth: bool = False) -> list[Layer]:
         """Solid within follow-up, and dashed past it."""
