@@ -2,22 +2,29 @@
 # `rate` is each subject's background rate at exit. The columns of `z` act on the latency's scale or rate.
 # Run by itself (Rscript r_scripts/flexsurvcure.R), it fits the deaths of survival's colon trial.
 
-fit_flexsurvcure <- function(time, status, rate, x, z = NULL, entry = 0 * time, dist = "exp", reltol = 1e-15) {
+fit_flexsurvcure <- function(time, status, rate, x, z = NULL, dist = "exp", reltol = 1e-15) {
   suppressPackageStartupMessages(library(flexsurvcure))
   colnames(x) <- sprintf("x%d", seq_len(ncol(x)))
-  data <- data.frame(entry, time, status, rate, x)
+  data <- data.frame(time, status, rate, x)
   latency <- NULL
   if (!is.null(z)) {
     colnames(z) <- sprintf("z%d", seq_len(ncol(z)))
     data <- cbind(data, z)
     latency <- setNames(list(reformulate(colnames(z))), if (dist == "exp") "rate" else "scale")
   }
-  outcome <- if (any(entry > 0)) quote(Surv(entry, time, status)) else quote(Surv(time, status))
+  control <- list(reltol = reltol, maxit = 1000)
+  settings <- list(control = control)
+  if (dist == "exp") {
+    # This model is compared to five digits. optim's own differences give three, and its first step on a sum over all
+    # subjects can overshoot for good.
+    control <- c(control, list(fnscale = length(time), ndeps = rep(1e-6, 2 + ncol(x) + length(colnames(z)))))
+    settings <- list(control = control, inits = c(0.5, 1 / mean(time[status == 1])))
+  }
   # flexsurvcure evaluates its call again in other frames, so the call holds values and not names.
-  fit <- do.call(flexsurvcure, list(
-    reformulate(c("1", colnames(x)), outcome), data = data, bhazard = quote(rate),
-    dist = dist, anc = latency, control = list(reltol = reltol, maxit = 1000)
-  ))
+  fit <- do.call(flexsurvcure, c(settings, list(
+    reformulate(c("1", colnames(x)), quote(Surv(time, status))), data = data, bhazard = quote(rate),
+    dist = dist, anc = latency
+  )))
   if (fit$opt$convergence != 0) stop("flexsurvcure did not converge.")
   estimate <- fit$res.t[, "est"]
   # Its coefficients are log odds of being cured, and lincure's of being susceptible.

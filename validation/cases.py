@@ -79,7 +79,7 @@ class Case:
             cluster_col="(cluster)" if "(cluster)" in self.frame else None,
             entry_col="(entry)" if "(entry)" in self.frame else None,
             id_col="(id)" if "(id)" in self.frame else None,
-            **({"background": RATE} if RATE in self.frame else {}),
+            background=RATE if RATE in self.frame else None,
         )
 
     def without(self, *columns: str) -> "Case":
@@ -212,7 +212,8 @@ def _colon_deaths() -> Case:
     """The rates are the registry design's, so that the peer's input does not rest on lincure's life tables."""
     case = _colon(event_type=2)
     rate = 0.015 * 2 ** ((case.frame["age"] + case.frame["time"] - 60) / 8)
-    return replace(case, frame=case.frame.assign(**{RATE: rate.round(7)}), latency=["node4"])
+    frame = case.frame.assign(**{RATE: rate.round(7)}, age=(case.frame["age"] - 60) / 10)
+    return Case(frame, ["rx", "node4", "age"], ["node4"], tail="robust")
 
 
 def _colon(event_type: int = 1) -> Case:
@@ -220,6 +221,12 @@ def _colon(event_type: int = 1) -> Case:
     rx = pd.Categorical(colon["rx"], ["Obs", "Lev", "Lev+5FU"])
     terms = ["rx", "node4", "sex", "age"]
     return Case(colon.assign(time=colon["time"] / 365.25, event=colon["status"], rx=rx), terms, terms)
+
+
+def _colon_stopped() -> Case:
+    case = _colon()
+    time, event = case.frame["time"], case.frame["event"]
+    return replace(case, frame=case.frame.assign(time=time.clip(upper=3), event=event * (time <= 3)), tail="robust")
 
 
 def _nwtco() -> Case:
@@ -272,9 +279,9 @@ BUILDERS: dict[str, Callable[[], Case]] = {
     "start-stop rows with const()": lambda: _switch("on"),
     "start-stop rows with const() and clusters": _switch_in_clusters,
     "heart with const()": lambda: _heart("surgery", "transplant"),
+    "colon, stopped at three years": _colon_stopped,
     "colon deaths": _colon_deaths,
     "registry": lambda: _registry(1000),
-    "registry with late entry": lambda: _registry(1000, late=True),
     "small registry": lambda: _registry(120),
     "small registry with late entry": lambda: _registry(150, late=True),
     "small registry with const()": lambda: _registry(120, "z"),

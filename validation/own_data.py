@@ -10,7 +10,8 @@ import pandas as pd
 
 from lincure import AdditiveCureFitter
 from validation import bridge, jobs, report
-from validation.cases import Case
+from validation.cases import RATE, Case
+from validation.recorded import Flexsurvcure, Smcure
 
 _SCOPE = (
     "These are the comparisons on your own data. Every program was given the same design columns, centred and scaled, "
@@ -37,7 +38,8 @@ def compare(
         event_col: The event indicator.
         out: The report's folder; `None` writes nothing.
         tail: The tail rule of the root that R confirms.
-        require_live: Raise unless smcure is installed. Otherwise its comparisons are listed as not run.
+        require_live: Raise unless the peer is installed: smcure, or with `background` flexsurvcure. Otherwise its
+            comparisons are listed as not run.
         progress: Print a line for each comparison.
         **fit_arguments: `incidence`, `latency`, `weights_col`, `entry_col` and the rest of `fit`'s arguments.
             Weights are compared as sampling weights, which is how timereg reads them.
@@ -45,8 +47,9 @@ def compare(
     Returns:
         The report: `passed` is its verdict, and printing it lists what failed or was not run.
     """
-    if require_live and "smcure" not in bridge.versions():
-        raise RuntimeError("require_live=True, and smcure is not installed. In R: install.packages('smcure').")
+    peer = Smcure if fit_arguments.get("background") is None else Flexsurvcure
+    if require_live and peer.package not in bridge.versions():
+        raise RuntimeError(f"require_live=True, and {peer.missing()}")
     fit_arguments.setdefault("weight_type", "sampling")
     model = AdditiveCureFitter(tail=tail, variance=None).fit(df, duration_col, event_col, **fit_arguments)
     result = report.run(jobs.comparisons_on(_as_case(model)), _SCOPE, progress=progress)
@@ -62,7 +65,9 @@ def _as_case(model: AdditiveCureFitter) -> Case:
     sample = fit.require_subjects("A comparison").risk_sets.sample
     spells = sample.all_spells
     subject = spells.subject
-    columns: dict[str, Any] = {"time": spells.stop, "event": (sample.event[subject] & spells.is_last).astype(int)}
+    # If all enter at once, as they may with `min_time`, a clock that starts then suits the peers that take no entry.
+    time = spells.stop - (sample.origin if sample.spells is None else 0.0)
+    columns: dict[str, Any] = {"time": time, "event": (sample.event[subject] & spells.is_last).astype(int)}
     parts = []
     for part, working, basis in (
         ("incidence", sample.X[subject], sample.x_basis),
@@ -77,5 +82,7 @@ def _as_case(model: AdditiveCureFitter) -> Case:
         columns["(weight)"] = sample.weight[subject]
     if sample.cluster is not None:
         columns["(cluster)"] = sample.cluster[subject]
+    if sample.background is not None:
+        columns[RATE] = np.where(sample.event, sample.background, 0.0)[subject]
     constant = parts[1][sample.n_varying - 1 :]
     return Case(pd.DataFrame(columns), parts[0], parts[1], model.tail_, own=True, constant=constant)

@@ -5,7 +5,7 @@ import pytest
 
 from tests.helpers import close
 from validation import bridge, cases, jobs
-from validation.smcure_source import Smcure
+from validation.recorded import Flexsurvcure, Smcure
 
 pytestmark = pytest.mark.r
 
@@ -23,6 +23,12 @@ def test_comparison(job, smcure, request):
     request.node.user_properties.append(("comparison", f"{outcomes}: {job.name}, {job.case}{reason}"))
     allowed = {"not run"} if job.case == "e1684" and not smcure.live else {"pass", "shown"}
     assert {check.status for check in checks} <= allowed, "\n".join(map(str, checks))
+
+
+@pytest.mark.parametrize("job", [job for job in jobs.comparisons() if job.peer is Flexsurvcure], ids=str)
+def test_the_record_of_flexsurvcure_is_current(job):
+    (check,) = job.run(Flexsurvcure(live=False))
+    assert (check.status, check.source) == ("pass", "recorded"), check
 
 
 def test_the_gap_study_matches_its_record():

@@ -19,7 +19,8 @@ from lincure._report import tables
 from lincure._root import solver
 from validation import bridge, cases, jobs, report
 from validation.__main__ import main
-from validation.smcure_source import RECORD, Smcure
+from validation.recorded import PEERS, Flexsurvcure, Smcure
+from validation.smcure_source import RECORD
 
 pytestmark = pytest.mark.r
 
@@ -94,6 +95,23 @@ def test_require_live_refuses_the_record():
 
 def test_the_record_names_its_versions():
     assert {"R", "smcure", "survival"} <= json.loads(RECORD.read_text())["versions"].keys()
+    assert all({"R", peer.package} <= peer(live=False).versions.keys() for peer in PEERS)
+
+
+def test_flexsurvcure_is_held_to_the_same_rules(monkeypatch):
+    work = [job for job in jobs.comparisons() if job.peer is Flexsurvcure and job.case == "registry"]
+
+    def run(**arguments):
+        return report.run(work, "", flexsurvcure=Flexsurvcure(live=False), progress=False, **arguments)
+
+    assert run().passed
+    assert "install.packages('flexsurvcure')" in run(require_live=True).failures[0].note
+    spoil(monkeypatch, tables, "params", lambda gamma: gamma + 2e-5)
+    assert not run().passed
+    case = cases.load("registry")
+    monkeypatch.setattr(cases, "load", lambda name: replace(case, frame=case.frame.assign(x=case.frame["x"] + 1e-12)))
+    work = [job for job in jobs.comparisons() if str(job) == str(work[0])]
+    assert "--record-flexsurvcure" in run().failures[0].note
 
 
 @pytest.mark.parametrize("sound", [True, False])

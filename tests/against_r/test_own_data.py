@@ -69,3 +69,27 @@ def test_a_constant_effect_off_by_a_millionth_fails(monkeypatch):
     sound = tables.constant_effects
     monkeypatch.setattr(tables, "constant_effects", lambda fit: sound(fit).eval("coef = coef + 1e-6"))
     assert named(compare(simulate.trial_design(200, 5), "arm + const(z)"), "fail") == {"θ is timereg's gamma"}
+
+
+def test_the_robust_tail_is_confirmed_by_firths_regression():
+    frame = with_weights_and_sites(simulate.follow_up_design(200, "constant", 2, 4))
+    result = compare(frame, "arm + z", tail="auto", weights_col="w")
+    assert result.passed, result
+    assert "Tail rule: robust" in next(check.note for check in result.checks if check.name == GLM)
+    assert GLM in named(result, "pass")
+    assert "timereg has no robust tail" in next(check.note for check in result.checks if check.name == WEIGHTED)
+
+
+def test_with_min_time_everyone_enters_at_once_and_all_is_compared():
+    result = compare(simulate.trial_design(200, 6), "arm + z", min_time=0.25)
+    assert result.passed, result
+    assert {B, ROBUST, EFRON, GLM, WEIGHTED} <= named(result, "pass")
+
+
+@pytest.mark.parametrize("background", ["rate", simulate.registry_life_table().matched(time_unit="years")], ids=type)
+def test_background_mortality_is_not_passed_off_as_disease(background):
+    frame = simulate.registry_design(200, random_state=7)
+    result = compare(frame, "arm", incidence="arm", tail="auto", background=background)
+    assert result.passed, result
+    assert {check.group for check in result.checks if check.status == "pass"} == {jobs.ROOT, jobs.BACKGROUND}
+    assert all("background mortality" in check.note for check in result.checks if check.group == jobs.AALEN)

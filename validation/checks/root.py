@@ -5,17 +5,18 @@ from scipy.special import expit
 
 from lincure import ConvergenceError
 from validation import bridge
-from validation.cases import Case
+from validation.cases import RATE, Case
 from validation.checks.aalen import ESTIMATE, timereg
 from validation.figures import overlay
 from validation.results import Check, Tolerance, agreement, not_run
 
 ROOT = Tolerance(1e-8, "The solver stops at a residual of 1e-10 in scaled columns; the columns' own units enlarge it.")
+_WEIGHTED, _POSTERIOR = "given u, weighted timereg returns B(t)", "R's γ and B(t) return u"
 
 
 def against_glm_and_timereg(case: Case) -> list[Check]:
-    if case.constant or case.tail == "constant":
-        return _incidence_only(case)
+    if why := _beyond_timereg(case):
+        return [*against_glm(case), not_run(_WEIGHTED, why), not_run(_POSTERIOR, why)]
     case, note = case.untied()
     try:
         model = case.fit(min_events=0, variance=None)
@@ -43,7 +44,7 @@ def against_glm_and_timereg(case: Case) -> list[Check]:
     return [
         agreement("given u, glm returns γ", model.params_, gamma, ROOT, note=f"Tail rule: {case.tail}. {note}"),
         agreement(
-            "given u, weighted timereg returns B(t)",
+            _WEIGHTED,
             ours,
             cum[:, 1:],
             ESTIMATE,
@@ -51,20 +52,23 @@ def against_glm_and_timereg(case: Case) -> list[Check]:
             note=tail_note,
             figure=figure,
         ),
-        agreement("R's γ and B(t) return u", u[rows], expected[rows], ROOT),
+        agreement(_POSTERIOR, u[rows], expected[rows], ROOT),
     ]
 
 
-def _incidence_only(case: Case) -> list[Check]:
-    """R has nothing that solves the latency equations of this model, but γ's is still a logistic regression."""
-    model = case.fit(variance=None)
+def against_glm(case: Case) -> list[Check]:
+    """Whatever the latency equations are, γ's is a logistic regression; under the robust tail, Firth's."""
+    model, firth = case.fit(variance=None), case.tail == "robust"
     u, x = model.posterior_susceptible_.to_numpy(), case.matrix(case.incidence)
-    gamma = bridge.call("glm", "fit_glm", u=u, x=x, weights=case.weight)["gamma"]
-    why = (
-        "timereg has no constant tail." if case.tail == "constant" else "With cure, it does not cover constant effects."
-    )
-    return [
-        agreement("given u, glm returns γ", model.params_, gamma, ROOT, note=f"Tail rule: {case.tail}."),
-        not_run("given u, weighted timereg returns B(t)", why),
-        not_run("R's γ and B(t) return u", why),
-    ]
+    gamma = bridge.call("glm", "fit_firth" if firth else "fit_glm", u=u, x=x, weights=case.weight)["gamma"]
+    note = f"Tail rule: {case.tail}" + (", so with Firth's penalty." if firth else ".")
+    return [agreement("given u, glm returns γ", model.params_, gamma, ROOT, note=note)]
+
+
+def _beyond_timereg(case: Case) -> str:
+    """Why timereg cannot solve the latency equations of this model, if it cannot."""
+    if RATE in case.frame:
+        return "timereg cannot share out a death between the disease and other causes."
+    if case.tail in ("constant", "robust"):
+        return f"timereg has no {case.tail} tail."
+    return "With cure, timereg does not cover constant effects." if case.constant else ""

@@ -1,0 +1,122 @@
+"""Background mortality: a rate of 0 changes nothing, one window is flexsurvcure's, and the sandwich is exact."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lincure import AdditiveCureFitter, LincureError
+from validation.cases import RATE, Case
+from validation.recorded import Flexsurvcure
+from validation.results import Check, Tolerance, agreement, not_run
+
+SAME = Tolerance(1e-10, "With a rate of 0 every death is from the disease, so the equations are the same.")
+MAXIMUM = Tolerance(1e-5, "The same likelihood; flexsurvcure's optimiser stops on its value.")
+DIFFERENCES = Tolerance(1e-5, "As a share of the variance. Central differences leave about the step squared.")
+_TAILS = ("zero", "constant", "robust")
+_STEP = 1e-4
+
+
+def _windows(case: Case, tail: str) -> dict[str, Any]:
+    """Options whose last window holds over half of the events: it is then the robust tail's, with a rate or without."""
+    events = case.time[case.event]
+    end = events.max() if tail == "zero" else case.time.max()
+    knots = np.unique([*np.quantile(events[events > 0], (0.2, 0.4), method="lower"), end])
+    return {"method": "piecewise", "knots": knots, "tail": tail, "tol": 1e-12}
+
+
+def _times(model: AdditiveCureFitter) -> NDArray:
+    """The knots, and a time past follow-up."""
+    knots = np.asarray(model.knots)
+    return np.append(knots, 1.5 * knots[-1])
+
+
+def _estimates(model: AdditiveCureFitter) -> NDArray:
+    path = model.cumulative_coefficients(_times(model)).to_numpy().ravel()
+    return np.concatenate((model.params_, model.constant_effects_["coef"], path))
+
+
+def _errors(model: AdditiveCureFitter, times: slice = slice(None)) -> NDArray:
+    path = model.cumulative_standard_errors(_times(model)[times]).to_numpy().ravel()
+    return np.concatenate((model.standard_errors_, model.constant_effects_["se(coef)"], path))
+
+
+def a_rate_of_zero(case: Case) -> list[Check]:
+    checks = []
+    for tail in _TAILS:
+        name, options = f"with a rate of 0, the {tail} tail is as without background", _windows(case, tail)
+        try:
+            plain = case.without(RATE).fit(**options)
+        except LincureError as error:
+            if not case.own:
+                raise
+            checks.append(not_run(name, f"This model has no estimate on these data. {error}"))
+            continue
+        zero = replace(case, frame=case.frame.assign(**{RATE: 0.0})).fit(**options)
+        note, times = "γ, θ, B at the knots and past the last, and their standard errors.", slice(None)
+        if tail == "robust":
+            times = slice(-2)
+            note += " B's are compared up to the last window, where only the fit without background has a second step."
+        ours, theirs = (np.append(_estimates(model), _errors(model, times)) for model in (zero, plain))
+        checks.append(agreement(name, ours, theirs, SAME, relative=case.own, note=note))
+    return checks
+
+
+def against_flexsurvcure(case: Case, peer: Flexsurvcure, key: str) -> list[Check]:
+    """With one window and no latency covariates, both maximise the likelihood of an exponential mixture.
+
+    With late entry lincure does not: its equation for the slope leaves out a term of the score whose mean is 0.
+    """
+    name = "one window is flexsurvcure's exponential model"
+    if case.own and not peer.live:
+        return [not_run(name, "flexsurvcure is not installed, and the record cannot cover your data.")]
+    if "(weight)" in case.frame:
+        return [not_run(name, "Versions of flexsurv differ in how they weight a background rate.")]
+    case = replace(case, latency=[]).rows(case.time > 0)  # flexsurv refuses a time of 0
+    try:
+        model = case.fit(method="piecewise", knots=[case.time.max()], tail="constant", ties="breslow", variance=None)
+    except LincureError as error:
+        if not case.own:
+            raise
+        return [not_run(name, f"This model has no estimate on these data. {error}")]
+    theirs = peer.fit(
+        key,
+        ("gamma", "baseline"),
+        time=case.time,
+        status=case.event,
+        rate=case.frame[RATE].to_numpy(dtype=float),
+        x=case.matrix(case.incidence),
+    )
+    slope = model.cumulative_coefficients(1).iloc[0, 0]
+    ours, reference = [*model.params_, slope], [*theirs["gamma"], *theirs["baseline"]]
+    return [agreement(name, ours, reference, MAXIMUM, relative=case.own, source=peer.source, note="γ and the slope.")]
+
+
+def sandwich_by_differences(case: Case) -> list[Check]:
+    """The sandwich is the sum of squares of the estimate's derivatives in the subjects' weights."""
+    n, checks = len(case.frame), []
+    for tail in _TAILS:
+        options = _windows(case, tail)
+        slopes = np.array([_derivative(case, subject, options) for subject in range(n)])
+        ours, theirs = _errors(case.fit(**options)) ** 2, (slopes**2).sum(axis=0)
+        scale, note = theirs, f"The variances of γ, θ and B, for {n} subjects."
+        if tail == "robust":
+            pair = np.arange(n) // 2
+            paired = replace(case, frame=case.frame.assign(**{"(cluster)": pair})).fit(**options)
+            sums = pd.DataFrame(slopes).groupby(pair).sum().to_numpy()
+            ours, theirs = _errors(paired) ** 2 - ours, (sums**2).sum(axis=0) - theirs
+            note += " The added parts belong to no subject, so this is the change on clustering the subjects in pairs."
+        name = f"the {tail} tail's sandwich is that of finite differences"
+        checks.append(agreement(name, ours / scale, theirs / scale, DIFFERENCES, note=note))
+    return checks
+
+
+def _derivative(case: Case, subject: int, options: dict[str, Any]) -> NDArray:
+    def moved(step: float) -> NDArray:
+        weight = 1 + step * (np.arange(len(case.frame)) == subject)
+        frame = case.frame.assign(**{"(weight)": weight})
+        return _estimates(replace(case, frame=frame).fit(weight_type="frequency", variance=None, **options))
+
+    return (moved(_STEP) - moved(-_STEP)) / (2 * _STEP)
