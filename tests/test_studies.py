@@ -13,7 +13,7 @@ from validation.__main__ import main
 from validation.checks import public_fits
 from validation.public_data import DATA_SETS
 from validation.studies import follow_up, recovery, tally
-from validation.studies.designs import Design
+from validation.studies.designs import Design, true_cured_fraction
 
 
 def cell(covered, failed=0, samples=1000):
@@ -54,16 +54,17 @@ def test_the_recovery_study_asks_for_the_free_tail_and_counts_failures(monkeypat
 
 def test_the_true_cured_fractions():
     x, arm = np.random.default_rng(0).normal(size=10**6), np.arange(10**6) % 2
-    assert follow_up.true_cured_fraction("trial") == pytest.approx(expit(-0.5 + 0.7 * arm - 0.5 * x).mean(), abs=5e-4)
-    assert follow_up.true_cured_fraction("paper") == pytest.approx(expit(-0.54 - 2.6 * x).mean(), abs=1.5e-3)
+    assert true_cured_fraction("trial") == pytest.approx(expit(-0.5 + 0.7 * arm - 0.5 * x).mean(), abs=5e-4)
+    assert true_cured_fraction("paper") == pytest.approx(expit(-0.54 - 2.6 * x).mean(), abs=1.5e-3)
 
 
-def test_the_grid_reads_what_compare_tails_gives():
+def test_the_grid_reads_what_compare_tails_gives(monkeypatch):
+    monkeypatch.setattr(follow_up, "_COMPARED_SHARE", 1)
     found = follow_up.grid_sample(np.random.default_rng(0), "rising", 2.0, 1000)
     frame = simulate.follow_up_design(1000, "rising", 2.0, np.random.default_rng(0))
     row = follow_up.DESIGNS["trial"].fit(frame).compare_tails().loc["Intercept"]
-    expected = [row["zero"] - 0.5, row["constant"] - 0.5, row["upper"] - row["lower"]]
-    assert [found["zero"], found["constant"], found["width"]] == pytest.approx(expected)
+    expected = [row["zero"] - 0.5, row["constant"] - 0.5, row["robust"] - 0.5, row["upper"] - row["lower"]]
+    assert [found["zero"], found["constant"], found["robust"], found["width"]] == pytest.approx(expected)
     assert len(follow_up.HAZARDS) * len(follow_up.SIZES) == 39
 
 
@@ -82,7 +83,7 @@ def test_every_remedy_must_give_a_fit(monkeypatch, remedies, status):
 
     monkeypatch.setattr(public_fits, "_fit", only_without_cure)
     waltons = [data for data in DATA_SETS if data.name == "waltons"]
-    assert [check.status for check in public_fits.check(waltons)] == [status, status, "shown"]
+    assert [check.status for check in public_fits.check(waltons)] == [status, "fail", status, "fail", "shown"]
 
 
 def test_a_wrong_column_in_the_table_is_no_pass():

@@ -7,17 +7,32 @@ from typing import Any
 
 from lincure._support.warn import collecting_warnings
 from validation import bridge, cases
-from validation.checks import aalen, extended, incidence, public_fits, python_peers, root
-from validation.recorded import Peer, Smcure
+from validation.checks import aalen, background, extended, incidence, public_fits, python_peers, root
+from validation.recorded import Flexsurvcure, Peer, Smcure
 from validation.results import Check, failure, not_run
-from validation.studies import coverage, extensions, follow_up, null_tests, recovery, residual_test, smcure_gap, visits
+from validation.studies import (
+    coverage,
+    delay,
+    extensions,
+    firth,
+    follow_up,
+    hazards,
+    nobody_cured,
+    null_tests,
+    recovery,
+    registry,
+    residual_test,
+    smcure_gap,
+    stopped_early,
+    visits,
+)
 
 AALEN = "1. With π ≡ 1, the estimator is Aalen's"
 SMCURE = "2. The incidence part is smcure's"
 ROOT = "3. R confirms the whole root"
 LIFELINES = "4. Special cases that lifelines fits"
 STUDIES = "5. Simulation studies"
-PUBLIC = "6. Public data give a fit, or advice that does"
+PUBLIC = "6. Public data"
 BACKGROUND = "7. Background mortality"
 
 _REAL = ("colon", "nwtco", "melanoma", "e1684")
@@ -40,24 +55,41 @@ _COMPARISONS: list[tuple[str, Callable[..., list[Check]], tuple[str, ...]]] = [
     (SMCURE, incidence.where_models_coincide, ("trial design", *_REAL)),
     (SMCURE, incidence.where_models_differ, ("trial design", *_REAL)),
     (ROOT, root.against_glm_and_timereg, ("trial design", "paper design", "weights", *_REAL)),
+    (ROOT, root.against_glm, ("colon, stopped at three years", "const()", "colon deaths")),
     (LIFELINES, python_peers.nelson_aalen, ("trial design", *_REAL)),
     (LIFELINES, python_peers.plateau, ("trial design", *_REAL)),
     (LIFELINES, python_peers.exponential_mixture, ("trial design", *_REAL)),
     (LIFELINES, python_peers.aalen_fitter, ("paper design", "colon")),
+    (
+        BACKGROUND,
+        background.a_rate_of_zero,
+        ("colon deaths", "late entry with const()", "start-stop rows", "weights", "clusters"),
+    ),
+    (BACKGROUND, background.against_flexsurvcure, ("registry", "colon deaths")),
 ]
 _PEER_OF: dict[object, type[Peer]] = {
     incidence.where_models_coincide: Smcure,
     incidence.where_models_differ: Smcure,
+    background.against_flexsurvcure: Flexsurvcure,
 }
+_OF_BACKGROUND = (background.a_rate_of_zero, background.against_flexsurvcure, background.sandwich_by_differences)
 # The comparisons that allow for an extension of the model. On a user's data that have it, no other is run.
 _ALLOW_FOR: dict[str, set[object]] = {
-    cases.ENTRY: {extended.against_timereg_with_const_or_entry, aalen.against_survfit},
+    cases.BACKGROUND: {root.against_glm_and_timereg, root.against_glm, *_OF_BACKGROUND},
+    cases.ENTRY: {
+        extended.against_timereg_with_const_or_entry,
+        aalen.against_survfit,
+        background.a_rate_of_zero,
+        background.sandwich_by_differences,
+    },
     cases.CONSTANT: {
         extended.against_timereg_with_const_or_entry,
         aalen.against_survfit,
         incidence.where_models_coincide,
         incidence.where_models_differ,
         root.against_glm_and_timereg,
+        root.against_glm,
+        *_OF_BACKGROUND,
         python_peers.nelson_aalen,
         python_peers.plateau,
         python_peers.exponential_mixture,
@@ -121,19 +153,20 @@ def comparisons() -> list[Job]:
 def comparisons_on(case: cases.Case) -> list[Job]:
     """The same comparisons, on a user's data, with the one of the two with timereg that suits them."""
     other = aalen.against_timereg if case.extensions else extended.against_timereg_with_const_or_entry
+    left_out = {other, root.against_glm, *(() if cases.BACKGROUND in case.extensions else _OF_BACKGROUND)}
     return [
         _comparison(group, function, "your data", lambda: case)
         for group, function, _ in _COMPARISONS
-        if function is not other
+        if function not in left_out
     ]
 
 
 def studies(n_jobs: int | None, samples: int | None = None) -> list[Job]:
     """`samples` shortens the seeded studies, to show that they repeat; their tolerances then mean nothing."""
-    size = {} if samples is None else {"samples": samples}
-    grid_size = {key: max(value // 5, 1) for key, value in size.items()}  # its cells are a fifth as large
 
-    def job(case: str, name: str, study: Callable[..., list[Check]], *arguments: str) -> Job:
+    def job(case: str, name: str, study: Callable[..., list[Check]], *arguments: str, share: float = 1) -> Job:
+        """`share` is that of 1,000 samples which the study's cells have in full."""
+        size = {} if samples is None else {"samples": max(round(share * samples), 1)}
         return Job(STUDIES, case, name, lambda _: study(*arguments, n_jobs, **size))
 
     cells = [(design, method) for design in ("paper", "trial") for method in _METHODS]
@@ -147,9 +180,21 @@ def studies(n_jobs: int | None, samples: int | None = None) -> list[Job]:
         job("cumulative residuals", "level and power", residual_test.study),
         job("visits design", "tied times", visits.study),
         job("true nulls without cure", "thin risk sets", null_tests.study),
-        Job(STUDIES, "follow-up grid", "tail rules", lambda _: follow_up.grid_study(n_jobs, **grid_size)),
+        job("follow-up grid", "tail rules", follow_up.grid_study, share=0.2),
+        job("delay only", "the test of cure", delay.delay_study, share=0.5),
+        job("a real cure", "the test of cure", delay.cure_study, share=0.5),
+        job("nobody cured", "the cured fraction's interval", nobody_cured.study, share=0.1),
+        job("a small level", "Firth's intervals", firth.study),
+        job("registry design", "background mortality", registry.study, share=0.5),
         job("constant hazard", "constant tail", follow_up.constant_hazard_study),
         job("trial design, cured fraction", "its interval", follow_up.cured_fraction_study),
+        job("trial design, hazards and time to cure", "their intervals", hazards.study),
         *(job(f"{name} design", "extended model", extensions.study, name) for name in extensions.MODELS),
         Job(PUBLIC, "public data sets", "a fit or a remedy", lambda _: public_fits.check()),
+        Job(PUBLIC, "studies stopped early", "the later answer", lambda _: stopped_early.study()),
+        *(
+            _comparison(BACKGROUND, background.sandwich_by_differences, name, partial(cases.load, name))
+            for name in cases.BUILDERS
+            if name.startswith("small registry")
+        ),
     ]

@@ -9,6 +9,7 @@ from scipy.integrate import trapezoid
 
 from lincure import AdditiveCureFitter, ConvergenceError
 from lincure._inference.martingale import Martingale
+from lincure._inference.variance import whole_variance
 from lincure._support.parallel import seeded_map
 from validation.cases import SEED
 from validation.results import Check, Tolerance
@@ -46,8 +47,10 @@ def _coefficients_covered(model: AdditiveCureFitter, name: str) -> dict[str, boo
 def _with_martingale_variance(model: AdditiveCureFitter) -> AdditiveCureFitter:
     """The same root with the paper's variance, which saves solving for it again."""
     fit, other = model._fit, AdditiveCureFitter(**model.get_params()).set_params(variance="martingale")
-    subjects = fit.require_subjects("The martingale variance")
-    other._result = replace(fit, variance=Martingale(subjects.risk_sets, subjects.root))
+    solution = fit.require_subjects("The martingale variance").solution
+    other._result = replace(
+        fit, variance=whole_variance(Martingale(solution.risk_sets, solution.root, solution.second), solution)
+    )
     return other
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from scipy.special import expit
 
 from lincure import AdditiveCureFitter, simulate
 from lincure._support.warn import collecting_warnings
+
+SHAPES = ("constant", "rising", "falling", "humped")
+REACHES = (2.0, 3.5, 5.0)
 
 
 def fit_quietly(frame: pd.DataFrame, arguments: dict[str, Any], **options: Any) -> AdditiveCureFitter:
@@ -103,3 +107,12 @@ DESIGNS = {
     "trial": _TRIAL,
     "no cure": replace(_TRIAL, draw=_trial_without_cure, gamma=()),
 }
+
+
+@cache
+def true_cured_fraction(name: str) -> float:
+    """x is standard normal in both designs, and the trial's arms are equally likely."""
+    x, weight = np.polynomial.hermite_e.hermegauss(100)
+    gamma = DESIGNS[name].gamma
+    intercepts = gamma[0] + np.array([[0.0], [gamma[1] if name == "trial" else 0.0]])
+    return float(np.average(expit(-intercepts - gamma[-1] * x).mean(axis=0), weights=weight))

@@ -15,6 +15,7 @@ from validation.results import Check, Tolerance
 Z = 1.959963984540054
 FAILED = "the fit failed"
 COVERS = Tolerance(2.5, "95% intervals must cover 92.5% to 97.5% of the time; in percentage points.")
+AT_LEAST_92 = Tolerance(3.0, "95% intervals must cover at least 92% of the time; in percentage points below 95.")
 
 
 def run_cell(
@@ -74,13 +75,22 @@ def coverage_checks(
             note = f"From {rates.min():.1f}% ({rates.idxmin()}) to {rates.max():.1f}% ({rates.idxmax()}). {note}"
         elif len(rates):
             note = f"{rates.iloc[0]:.1f}%. {note}"
-        checks.append(Check(f"{name}, {label}", round(float(miss.max()), 9), tolerance, "simulated", note))
+        checks.append(gate(f"{name}, {label}", miss.max(), tolerance, note))
         columns[label] = pd.concat([rates, 100 * run[[FAILED]].mean()])
     table = pd.concat(columns, axis=1)
     table = table.loc[[*table.index.drop(FAILED), FAILED]]
     samples = len(next(iter(cells.values())))
-    note = f"Percent of {samples:,} samples, ± the Monte Carlo standard error. A failed fit counts as not covering."
-    return [
-        *checks,
-        Check("all figures", source="simulated", note=note, table=percent_table(table, samples), values=finite(table)),
-    ]
+    return [*checks, all_figures(table, samples, "A failed fit counts as not covering.")]
+
+
+def gate(name: str, error: float, tolerance: Tolerance, note: str, source: str = "simulated") -> Check:
+    """The rounding keeps a percentage that is exactly at its limit from failing."""
+    return Check(name, round(float(error), 9), tolerance, source, note)
+
+
+def all_figures(rates: pd.DataFrame, samples: int, note: str) -> Check:
+    """A table of percentages, shown without a verdict."""
+    note = f"Percent of {samples:,} samples, ± the Monte Carlo standard error. {note}"
+    return Check(
+        "all figures", source="simulated", note=note, table=percent_table(rates, samples), values=finite(rates)
+    )
