@@ -17,6 +17,15 @@ says <- function(expression, text) {
   grepl(text, said)
 }
 
+# The text that a plot writes, read from a PDF file.
+written_by <- function(expression) {
+  picture <- tempfile(fileext = ".pdf")
+  pdf(picture, compress = FALSE, useKerning = FALSE)
+  tryCatch(expression, finally = dev.off())
+  lines <- grep(" Tj$", readLines(picture, warn = FALSE), value = TRUE, useBytes = TRUE)
+  gsub("\\\\(.)", "\\1", sub("^[^(]*\\((.*)\\) Tj$", "\\1", lines, useBytes = TRUE), useBytes = TRUE)
+}
+
 d <- transform(subset(colon, etype == 1), years = time / 365.25)
 
 # Python's own fit, from its own formulas, to a frame of numbers and text.
@@ -28,5 +37,15 @@ numbers <- function(table) unlist(reticulate::py_to_r(table$to_numpy(dtype = "fl
 
 topics <- commandArgs(trailingOnly = TRUE)
 if (!length(topics)) topics <- sub("[.]R$", "", list.files(file.path(here, "tests")))
-for (topic in topics) source(file.path(here, "tests", paste0(topic, ".R")), local = new.env())
+# One process serves several topics, since starting Python takes longer than most of them. Each failure is reported.
+passed <- vapply(topics, function(topic) tryCatch({
+  scope <- new.env()
+  for (statement in parse(file.path(here, "tests", paste0(topic, ".R")))) eval(current <<- statement, scope)
+  cat("Passed: ", topic, "\n", sep = "")
+  TRUE
+}, error = function(error) {
+  cat("Failed: ", topic, ": ", conditionMessage(error), "\n  in ", substr(deparse1(current), 1, 100), "\n", sep = "", file = stderr())
+  FALSE
+}), NA)
+if (!all(passed)) quit(status = 1)
 cat("All tests of lincure.R pass.\n")

@@ -1,7 +1,7 @@
 # const().
 
 quarters <- transform(d, years = ceiling(4 * years) / 4)
-fit <- lincure(Surv(years, status) ~ const(node4) + rx + const(sex + age), ~ rx + node4 + sex + age, quarters)
+fit <- lincure(Surv(years, status) ~ const(node4) + rx + const(sex + age), ~ rx + node4 + sex + age, quarters, tail = "zero")
 short <- lincure(Surv(years, status) ~ rx + const(node4), ~ rx + node4, d, max_time = 4, tail = "constant")
 stopifnot(
   "timereg is not needed" = !"package:timereg" %in% search(),

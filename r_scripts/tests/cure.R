@@ -5,14 +5,20 @@ short <- lincure(Surv(years, status) ~ rx + node4, ~ rx + node4, d, max_time = 4
 later <- matrix(cumulative_coefficients(short, times = c(9, 10))$estimate, 2)
 tails <- compare_tails(short)
 zero <- update(short, tail = "zero")
+robust <- update(short, tail = "robust")
+three_years <- update(robust, max_time = 3)
 stopifnot(
   "Firth" = near(coef(all_six(penalty = "firth")), c(0.338218, -0.037669, -0.726408, 1.176221, -0.051324, -0.004366), 5e-7),
   "the constant tail" = near(coef(short), c(-0.029584, -0.189977, -0.801118, 1.244606), 5e-7),
   "its last slope" = near(diff(later), c(0.689757, 0.199956, 0.140736, -0.195456), 5e-7),
   "compare_tails has R's names" = identical(rownames(tails), c(names(coef(short)), "cured fraction")),
   "and each rule's fit" = near(tails[c("zero", "constant")], c(coef(zero), mean(predict(zero)), coef(short), mean(predict(short))), 1e-7),
-  "and the wider bounds" = near(tails$lower[1:4], pmin(confint(zero)[, 1], confint(short)[, 1]), 1e-7),
-  "a plot's curves in the window" = near(tail(.lincure$curves_to_draw(short)$cum, 1), tail(short$cum, 1)),
+  "and the wider bounds" = near(tails$lower[1:4], pmin(confint(zero)[, 1], confint(robust)[, 1]), 1e-7),
+  "the robust tail" = near(c(coef(three_years), cured_fraction(three_years)$estimate), c(-0.012962, -0.093688, -0.737672, 0.968746, 0.505670), 5e-6),
+  "is the last rule" = near(tails$robust, c(coef(robust), mean(predict(robust))), 1e-7),
+  "and the default on short follow-up" = suppressWarnings(update(three_years, tail = NULL))$tail == "robust",
+  "a plot's curves in the window" = near(tail(subset(plot_data(short, terms = "node4"), role == "estimate")[c("x", "y")], 1),
+                                         tail(short$cum[, c("time", "node4")], 1)),
   "a warning from a prediction" = says(predict(update(short, tail = "free"), d[1, ], type = "survival", times = 9), 'past the end.*tail = "constant"')
 )
 
@@ -40,7 +46,9 @@ hazard <- ours(type = "cumulative_hazard", times = 2, interval = TRUE)
 stopifnot(
   "cure after surviving" = near(ours(conditional_after = 2), ours() / survival$estimate),
   "a cumulative hazard's interval" = near(exp(-hazard[c("estimate", "upper", "lower")]), survival[c("estimate", "lower", "upper")]),
-  "no conditional interval" = says(ours(interval = TRUE, conditional_after = 1), "no intervals with conditional_after"),
+  "a conditional interval" = agree(ours(interval = TRUE, conditional_after = 1)[-1],
+                                   model$predict_interval(three, "cure", conditional_after = 1)$drop(columns = "subject")),
+  "none for the raw curve" = says(ours(type = "survival", interval = TRUE, monotone = FALSE), "no intervals with monotone = FALSE"),
   "advice in R's words" = says(ours(type = "expectation", interval = TRUE), 'type = "expectation" with part = "susceptible"'),
   "a stray p" = says(ours(type = "median", p = 0.2), "p is for"),
   "short types" = identical(ours(type = "c"), ours())
@@ -85,12 +93,9 @@ stopifnot(
   "residual tests" = agree(cumulative_residuals(by_node, age), model$cumulative_residuals(to_pandas(frame), "age")$tests)
 )
 
-picture <- tempfile(fileext = ".pdf")
-pdf(picture, compress = FALSE, useKerning = FALSE)
-plot(short)
-plot(short, "node4", ylim = c(-1, 1), xlab = "years")
 tails$free <- NaN
-plot(tails)
-invisible(dev.off())
-drawn <- function(text) any(grepl(text, readLines(picture, warn = FALSE), fixed = TRUE, useBytes = TRUE))
-stopifnot("plots" = drawn("(years)") && drawn("(cured fraction)") && drawn("(no root)"))
+stopifnot("plots" = c("follow-up", "cured fraction", "no root") %in% written_by({
+  plot(short)
+  plot(short, "node4", ylim = c(-1, 1), xlab = "follow-up")
+  plot(tails)
+}))

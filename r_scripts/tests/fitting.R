@@ -67,10 +67,10 @@ stopifnot(
 
 # Weights and clusters.
 small <- transform(d[c("years", "status", "sex", "age")], clinic = d$id %% 40, w = ifelse(age > 65, 5, 1))
-by_sex <- function(data = small, ...) lincure(Surv(years, status) ~ sex, ~sex, data, ...)
-bare <- lincure(Surv(years, status) ~ sex, ~sex, small, cluster = clinic, weights = w)
+by_sex <- function(data = small, ...) lincure(Surv(years, status) ~ sex, ~sex, data, tail = "zero", ...)
+bare <- lincure(Surv(years, status) ~ sex, ~sex, small, cluster = clinic, weights = w, tail = "zero")
 gaps <- function(label) transform(small, clinic = replace(as.character(clinic), 1:9, label))
-dotted <- function(...) names(coef(lincure(Surv(years, status) ~ 1, ~., small, Var = FALSE, ...)))[-1]
+dotted <- function(...) names(coef(lincure(Surv(years, status) ~ 1, ~., small, Var = FALSE, tail = "zero", ...)))[-1]
 stopifnot(
   "quoted names" = identical(by_sex(cluster = "clinic", weights = "w")$b_sd, bare$b_sd),
   "an unknown column" = says(by_sex(cluster = "clinc"), "Did you mean `clinic`"),
@@ -88,7 +88,7 @@ stopifnot(
   "predict's options" = says(predict(bare, new_data = small), "Did you mean `newdata`")
 )
 
-with_term <- function(term, data = small, ...) lincure(Surv(years, status) ~ 1, reformulate(term), data, Var = FALSE, ...)
+with_term <- function(term, data = small, ...) lincure(Surv(years, status) ~ 1, reformulate(term), data, Var = FALSE, tail = "zero", ...)
 shrunk <- function(x) ridge(x, theta = 1)
 layers <- strata
 for (term in c("frailty.gamma(clinic)", "survival::ridge(age)", "sex:pspline(age)", "I(2 * shrunk(age))", "layers(sex)",
@@ -118,17 +118,14 @@ stopifnot(
 )
 
 wild <- lincure(Surv(futime, death) ~ age + sex + hgb + creat + mspike, data = na.omit(mgus2), cure = FALSE, min_events = 0)
-picture <- tempfile(fileext = ".pdf")
-pdf(picture, compress = FALSE, useKerning = FALSE)
-plot(fit)
-plot(lincure(Surv(years, status) ~ sex, ~sex, d, Var = FALSE))
-plot(wild)
-invisible(dev.off())
-stopifnot("plot" = any(grepl("(node4)", readLines(picture, warn = FALSE), fixed = TRUE, useBytes = TRUE)))
 creat <- wild$cum[, "creat"]
-shown <- .lincure$legible_range(wild$cum[, "time"], cbind(creat), 0)
+written <- written_by({
+  plot(wild, "creat")
+  shown <- par("usr")[3:4]
+})
 stopifnot(
+  "plot" = "node4" %in% written_by(plot(fit)) && "sex" %in% written_by(plot(lincure(Surv(years, status) ~ sex, ~sex, d, Var = FALSE))),
   "wild jumps do not set the scale" = diff(shown) < diff(range(creat)) / 5,
   "the first 200 months are in view" = all(findInterval(creat[wild$cum[, "time"] < 200], shown, rightmost.closed = TRUE) == 1),
-  "the exit is marked" = any(grepl(paste("(to", signif(max(creat), 3)), readLines(picture, warn = FALSE), fixed = TRUE, useBytes = TRUE))
+  "the exit is marked" = paste("to", signif(max(creat), 3)) %in% trimws(written)
 )

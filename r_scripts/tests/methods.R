@@ -1,16 +1,16 @@
 # subset, na.exclude, the usual methods, and fits that outlive their R process.
 
-fit <- lincure(Surv(years, status) ~ rx + node4, ~ rx + age, d)
+fit <- lincure(Surv(years, status) ~ rx + node4, ~ rx + age, d, tail = "zero")
 same <- function(one, other) near(coef(one), coef(other)) && near(one$cum, other$cum)
-on <- function(data, ...) lincure(Surv(years, status) ~ rx + node4, ~ rx + age, data, ...)
+on <- function(data, ..., tail = "zero") lincure(Surv(years, status) ~ rx + node4, ~ rx + age, data, tail = tail, ...)
 outside <- d$sex
 stopifnot(
   "subset by a condition" = same(update(fit, subset = sex == 1), on(d[d$sex == 1, ])),
   "by numbers, with repeats" = same(update(fit, subset = c(1:900, 1:50)), on(d[c(1:900, 1:50), ])),
   "by leaving out" = nobs(update(fit, subset = -(1:29))) == 900,
   "a level that subset empties" = identical(names(coef(update(fit, subset = rx != "Obs"))), c("(Intercept)", "rxLev+5FU", "age")),
-  "outside variables follow" = near(coef(lincure(Surv(years, status) ~ 1, ~outside, d, subset = age > 50)),
-                                    coef(lincure(Surv(years, status) ~ 1, ~sex, d[d$age > 50, ]))),
+  "outside variables follow" = near(coef(lincure(Surv(years, status) ~ 1, ~outside, d, subset = age > 50, tail = "zero")),
+                                    coef(lincure(Surv(years, status) ~ 1, ~sex, d[d$age > 50, ], tail = "zero"))),
   "a missing condition" = says(update(fit, subset = nodes > 1), "18 rows for which subset is NA"),
   "a short condition" = says(update(fit, subset = c(TRUE, FALSE)), "2 values, and data has 929"),
   "rows that are not there" = says(update(fit, subset = 900:1000), "rows that data has"),
@@ -68,7 +68,7 @@ stopifnot(
   "R's FALSE" = says(on(transform(d, status = 1)), "cure = FALSE"),
   "R's Var" = says(latency_tests(update(fit, Var = FALSE)), "Refit with Var = TRUE"),
   "in the summary too" = grepl("clusters of 'age'", summary(on(d, cluster = age))$text),
-  "a warning's class" = isTRUE(tryCatch(on(d, max_time = 2), FollowUpWarning = function(warning) TRUE)),
+  "a warning's class" = isTRUE(tryCatch(on(d, max_time = 2, tail = "auto"), FollowUpWarning = function(warning) TRUE)),
   "an error's class" = isTRUE(tryCatch(on(d, emmax = 1, tail = "zero"), ConvergenceError = function(error) TRUE))
 )
 
@@ -111,9 +111,10 @@ follow <- function(call, expected) {
   }
 }
 uncured <- subset(d, rx != "Lev" | status == 1)
-follow(quote(lincure(formula = Surv(years, status) ~ 1, cureform = ~ rx + age, data = uncured)),
+follow(quote(lincure(formula = Surv(years, status) ~ 1, cureform = ~ rx + age, data = uncured, tail = "zero")),
        "level rx = 'Lev' has no cured.*cureform = ~ I\\(rx == \"Lev\\+5FU\"\\) \\+ age")
-follow(quote(lincure(formula = Surv(years, status) ~ 1, cureform = ~ rx * sex, data = subset(d, rx != "Lev" | !sex | status == 1))), "as.numeric")
+follow(quote(lincure(formula = Surv(years, status) ~ 1, cureform = ~ rx * sex, data = subset(d, rx != "Lev" | !sex | status == 1),
+                     tail = "zero")), "as.numeric")
 follow(quote(lincure(formula = Surv(years, status) ~ rx, data = d, emmax = 1)), "emmax = NULL")
 advice <- function(fit, columns, constant) {
   .lincure$with_r_formulas("?", list(list(part = "latency", text = "?", columns = columns, constant = constant)), fit)

@@ -26,6 +26,18 @@ check_options <- function(dots, known, caller, complain = refuse) {
   }
 }
 
+check_level <- function(level, argument) {
+  if (!is.numeric(level) || !isTRUE(level > 0 & level < 1)) refuse(argument, " must be a number between 0 and 1.")
+}
+
+read_part <- function(part, default) if (is.null(part)) default else match.arg(part, c("latency", "incidence"))
+
+# "3 rows (the first is row 17)", for the rows of `data` at which `found` is TRUE.
+name_rows <- function(found, data) {
+  first <- paste("row", rownames(data)[which(found)[1]])
+  if (sum(found) == 1) paste0("1 row (", first, ")") else paste0(sum(found), " rows (the first is ", first, ")")
+}
+
 require_fit <- function(object) {
   if (!inherits(object, "lincure")) refuse("object must be a fit made by lincure(), and is a ", class(object)[1], ".")
 }

@@ -49,5 +49,5 @@ as_frame <- function(table, row.names = rownames(table)) {
 by_time <- function(table, power = 1) {
   result <- cbind(time = attr(table, "times"), table^power)
   rownames(result) <- NULL
-  if (any(result[1, ] != 0)) rbind(0, result) else result
+  if (any(result[1, -1] != 0, na.rm = TRUE)) rbind(c(result[1, 1], 0 * result[1, -1]), result) else result
 }

@@ -25,24 +25,27 @@ depends_on_rows <- function(term, data, env) {
 
 # One part of the model: its terms, with what is needed to build the same columns for new data.
 learn_part <- function(model, data, name, counts) {
-  terms <- terms(model.frame(model$formula, data, na.action = na.pass))
+  frame <- model.frame(model$terms, data, na.action = na.pass)
+  terms <- terms(frame)
   if (!attr(terms, "intercept")) refuse(name, " has no intercept, and both parts need one.")
   env <- environment(terms)
-  variables <- attr(terms, "variables")
-  dependent <- character()
+  variables <- attr(terms, "predvars")
+  dependent <- list()
   for (k in seq_along(variables)[-1]) {
-    if (!is.null(counts)) attr(terms, "predvars")[[k]] <- count_rows(variables[[k]], attr(terms, "predvars")[[k]], data, env, counts)
-    if (depends_on_rows(attr(terms, "predvars")[[k]], data, env)) dependent <- c(dependent, deparse1(variables[[k]]))
+    remembered <- makepredictcall(frame[[k - 1]], variables[[k]])
+    if (!is.null(counts)) remembered <- count_rows(variables[[k]], remembered, data, env, counts)
+    attr(terms, "predvars")[[k]] <- remembered
+    if (depends_on_rows(remembered, data, env)) dependent[[names(frame)[k - 1]]] <- all.vars(remembered)
   }
   if (length(dependent) && !is.null(counts)) {
-    warn(dependent[1], " in ", name, " depends on other rows, and takes each once, whatever its weight. ",
+    warn(names(dependent)[1], " in ", name, " depends on other rows, and takes each once, whatever its weight. ",
          "To count the weights, compute it as a column of data.")
   }
   frame <- model.frame(terms, data, na.action = na.pass, drop.unused.levels = TRUE)
   matrix <- model.matrix(terms, frame)
   constant <- attr(matrix, "assign") %in% which(vapply(term_variables(terms), term_key, "") %in% model$constant)
   list(terms = terms, levels = .getXlevels(terms, frame), contrasts = attr(matrix, "contrasts"),
-       names = colnames(matrix)[-1], dependent = dependent,
+       names = colnames(matrix)[-1], dependent = names(dependent), dependent_inputs = dependent, matrix = `rownames<-`(matrix, NULL),
        constant = setNames(colnames(matrix)[constant], if (any(constant)) timereg_names(terms, frame)[constant]))
 }
 
@@ -53,11 +56,26 @@ timereg_names <- function(terms, frame) {
 }
 
 part_matrix <- function(part, data) {
-  frame <- model.frame(part$terms, data, na.action = na.pass, xlev = part$levels)
+  frame <- withCallingHandlers(model.frame(part$terms, data, na.action = na.pass, xlev = part$levels),
+                               error = function(error) refuse_new_levels(part, data))
   if (nrow(frame) != nrow(data)) refuse("newdata needs its own columns for ", toString(names(frame)), ".")
   .checkMFClasses(attr(part$terms, "dataClasses"), frame)
   model.matrix(part$terms, frame, contrasts.arg = part$contrasts)
 }
+
+refuse_new_levels <- function(part, data) {
+  frame <- quietly(quote(model.frame(part$terms, data, na.action = na.pass)), NULL, environment())
+  for (name in intersect(names(part$levels), names(frame))) {
+    new <- !is.na(frame[[name]]) & !frame[[name]] %in% part$levels[[name]]
+    if (any(new)) {
+      refuse(name, " has the new level ", frame[[name]][new][1], " in ", name_rows(frame[[name]] %in% frame[[name]][new][1], data),
+             ". The fitted levels are ", toString(part$levels[[name]]), ".")
+    }
+  }
+}
+
+# The matrix that was fitted. A fit saved by the first release does not hold it.
+fitted_matrix <- function(part, object) if (is.null(part[["matrix"]])) part_matrix(part, object$data) else part[["matrix"]]
 
 # Python's name for each column, named by R's. They are the same, but that a Python formula cannot quote a backtick.
 column_aliases <- function(parts) {
@@ -73,12 +91,12 @@ python_terms <- function(part, aliases) {
   paste(c("1", sprintf(ifelse(part$names %in% part$constant, "const(`%s`)", "`%s`"), columns)), collapse = " + ")
 }
 
-design_columns <- function(parts, data, aliases) {
+design_columns <- function(object, parts, data) {
   columns <- list()
   for (part in parts) {
-    matrix <- part_matrix(part, data)
+    matrix <- if (is.null(data)) fitted_matrix(part, object) else part_matrix(part, data)
     for (k in seq_along(part$names)) {
-      alias <- aliases[[part$names[k]]]
+      alias <- object$aliases[[part$names[k]]]
       values <- unname(matrix[, k + 1])
       if (!identical(colnames(matrix)[k + 1], part$names[k])) refuse("newdata does not give the column ", part$names[k], ".")
       if (!is.null(columns[[alias]]) && !identical(columns[[alias]], values)) {
@@ -88,29 +106,4 @@ design_columns <- function(parts, data, aliases) {
     }
   }
   columns
-}
-
-refuse_dependent_terms <- function(object, parts, newdata) {
-  for (part in parts) for (term in part$dependent) {
-    inputs <- intersect(all.vars(str2lang(term)), names(object$data))
-    if (!length(inputs) || !identical(as.list(newdata)[inputs], as.list(object$data)[inputs])) {
-      refuse(term, " depends on the other rows, so a subject's prediction would depend on who else is in newdata. ",
-             "Compute it as a column of data, or write its statistic as a number, and fit again.")
-    }
-  }
-}
-
-# `newdata` as a data frame, or NULL if it is the fitted rows.
-read_newdata <- function(object, newdata) {
-  if (is.null(newdata) || identical(newdata, object$data)) return(NULL)
-  newdata <- as.data.frame(newdata)
-  if (!nrow(newdata)) refuse("newdata has no rows.")
-  newdata
-}
-
-# The frame that Python gets for `data`: the design's columns, the `roles`' values and the rows' names.
-python_frame <- function(object, data, roles = list(), parts = object$parts) {
-  if (is.null(data)) data <- object$data else refuse_dependent_terms(object, parts, data)
-  columns <- c(list(`(label)` = attr(data, "row.names")), role_columns(roles), design_columns(parts, data, object$aliases))
-  lapply(columns, as_list)
 }

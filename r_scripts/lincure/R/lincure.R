@@ -3,14 +3,18 @@
 # `cure` has to be named here, or R would take it for an abbreviation of `cureform`.
 lincure <- function(formula, cureform = ~1, data, na.action = na.omit, Var = TRUE, emmax = NULL, eps = NULL,
                     nboot = NULL, weights = NULL, weight_type = "frequency", cluster = NULL, link = "logit",
-                    cure = TRUE, ..., id = NULL, subset = NULL) {
+                    cure = TRUE, ..., id = NULL, subset = NULL, min_time = NULL, bhazard = NULL, ratetable = NULL,
+                    rmap = NULL, time_unit = NULL, ratio = 1) {
   if (!identical(link, "logit")) refuse("lincure has the logit link only.")
   dots <- substitute(list(...))
   if (any(c("model", "offset") %in% names(dots))) {
     refuse("lincure has no `model` or `offset`: its latency is always Aalen's additive hazard.")
   }
   check_options(dots, c(names(formals()), "max_time", unlist(python()$option_names())), "lincure")
-  if (missing(data)) refuse("lincure needs `data`, a data frame. By position it comes third, after cureform.")
+  if (missing(data) || is.null(data)) {
+    data <- data_in_scope(formula, cureform, substitute(list(weights, cluster, id, bhazard, rmap, ratio)), parent.frame())
+    if (!is.null(ratetable)) data <- with_row_variables(data, names(table_dimensions(ratetable)), parent.frame())
+  }
   if (!isTRUE(as.logical(cure)) && !isFALSE(as.logical(cure))) refuse("cure must be TRUE or FALSE.")
   data <- as.data.frame(data)
   roles <- compact(list(
@@ -18,12 +22,19 @@ lincure <- function(formula, cureform = ~1, data, na.action = na.omit, Var = TRU
     cluster = read_role(substitute(cluster), "cluster", data, parent.frame()),
     id = read_role(substitute(id), "id", data, parent.frame())
   ))
+  background <- list(bhazard = substitute(bhazard), rmap = substitute(rmap), ratio = substitute(ratio))
+  roles <- c(roles, read_background(background, ratetable, data, parent.frame()))
   models <- read_formulas(formula, cureform, data, roles)
-  roles <- c(read_outcome(formula[[2]], data, environment(formula)), roles)
-
   rows <- subset_rows(eval(substitute(subset), data, parent.frame()), data, roles$id$values)
-  complete <- complete_rows(rows, models, data, roles, na.action)
-  data <- with_outside_variables(data, models)[complete$rows, , drop = FALSE]
+  roles <- restore_empty_rows(c(read_outcome(formula[[2]], data, environment(formula), rows), roles), data)
+  roles$time$unit <- settle_time_unit(roles$time, time_unit, needed = !is.null(ratetable))
+  if (!is.null(roles$bhazard)) roles$bhazard$values <- fill_unused_rates(roles$bhazard$values, roles$status$values)
+
+  own <- keep_outside_values(models, roles, data)
+  models <- own$models
+  roles <- own$roles
+  complete <- complete_rows(rows, models, own$data, roles, na.action)
+  data <- own$data[complete$rows, , drop = FALSE]
   for (name in names(roles)) roles[[name]]$values <- roles[[name]]$values[complete$rows]
   if (!is.null(roles$id)) roles$id$values <- as_labels(roles$id$values)
 
@@ -34,14 +45,18 @@ lincure <- function(formula, cureform = ~1, data, na.action = na.omit, Var = TRU
   )
   design <- list(
     parts = parts, data = data, formula = models$formula$written, cureform = models$cureform$written, roles = roles,
-    aliases = column_aliases(parts), na.action = complete$na.action, excluded_ids = complete$excluded_ids
+    aliases = column_aliases(parts), na.action = complete$na.action, excluded_ids = complete$excluded_ids, outside = own$outside
   )
-  model <- fit_model(design, python_options(list(cure = cure, ...), Var, emmax, eps, nboot), weight_type)
+  options <- python_options(list(cure = cure, min_time = min_time, ...), design, Var, emmax, eps, nboot)
+  model <- fit_model(design, options, weight_type, python_background(design, ratetable))
   new_fit(match.call(), model, design)
 }
 
 # smcure's arguments under Python's names.
-python_options <- function(options, Var, emmax, eps, nboot) {
+python_options <- function(options, design, Var, emmax, eps, nboot) {
+  # A single difftime is a window's end, and not a number of windows.
+  if (inherits(options$knots, "difftime")) options$knots <- python_times(options$knots, design, "knots")
+  for (name in intersect(names(options), c("knots", "max_time", "min_time"))) options[name] <- list(in_fit_units(options[[name]], design, name))
   options <- modifyList(options, compact(list(max_iter = emmax, tol = eps, n_boot = nboot)))
   if (!is.null(nboot) && is.null(options$variance)) options$variance <- "bootstrap"
   if (!Var) options["variance"] <- list(NULL)
@@ -53,7 +68,7 @@ python_options <- function(options, Var, emmax, eps, nboot) {
   options
 }
 
-fit_model <- function(design, options, weight_type) {
+fit_model <- function(design, options, weight_type, background) {
   columns <- python_frame(design, NULL, role_values(design, NULL, names(design$roles)))
   if (is.null(design$roles$id)) {
     used <- c(names(columns), unlist(lapply(design$roles, `[[`, "label")))
@@ -62,11 +77,12 @@ fit_model <- function(design, options, weight_type) {
   column <- function(role) if (role %in% names(design$roles)) sprintf("(%s)", role)
   arguments <- compact(list(
     duration_col = "(time)", event_col = "(status)", entry_col = column("entry"), id_col = column("id"),
-    weights_col = column("weights"), weight_type = weight_type, cluster_col = column("cluster"), max_time = options$max_time,
+    weights_col = column("weights"), weight_type = weight_type, cluster_col = column("cluster"),
+    min_time = options$min_time, max_time = options$max_time, background = background,
     latency = python_terms(design$parts$latency, design$aliases),
     incidence = if (as.logical(options$cure)) python_terms(design$parts$incidence, design$aliases)
   ))
-  options$max_time <- NULL
+  options[c("min_time", "max_time")] <- NULL
   checked(python()$fit(columns, reticulate::dict(options), arguments), design)$model
 }
 
@@ -76,7 +92,7 @@ new_fit <- function(call, model, design) {
     list(call = call, model = model), design[c("parts", "data")],
     list(n = model$n_subjects_, events = model$n_events_, tail = model$tail_, alpha = model$alpha)
   )
-  rest <- c(compact(design[setdiff(names(design), names(fit))]), list(method = model$method, store = new_store(model)))
+  rest <- c(compact(design[setdiff(names(design), names(fit))]), list(method = facts$method, store = new_store(model)))
   so_far <- c(fit, rest)
   first_column <- function(table) setNames(table[, 1], rownames(table))
   fit$b <- first_column(ask(so_far, "params_"))

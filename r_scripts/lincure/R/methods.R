@@ -1,53 +1,94 @@
 # R's usual questions to a fitted model.
 
-# gamma: the log odds of being susceptible. confint() works from this and vcov().
-coef.lincure <- function(object, ...) object$b
+# By default gamma, the log odds of being susceptible. The latency's coefficients are its constant effects.
+coef.lincure <- function(object, part = NULL, ...) {
+  if (read_part(part, "incidence") == "incidence") object$b else setNames(as.numeric(object$gamma), rownames(object$gamma))
+}
 
-vcov.lincure <- function(object, ...) {
+vcov.lincure <- function(object, part = NULL, ..., time = NULL) {
   if (is.null(object$b_vcov)) refuse("This fit has no variance. Fit it with Var = TRUE.")
-  object$b_vcov
+  if (!is.null(time)) return(joint_variance(object, time))
+  if (read_part(part, "incidence") == "incidence") object$b_vcov else if (length(object$gamma)) object$robvar.gamma else diag(0)
+}
+
+# Of gamma and B(time) together.
+joint_variance <- function(object, time) {
+  if (length(time) != 1) refuse("time must be one time.")
+  values <- call_front(object, "ask", "joint_variance_matrix", list(time = in_fit_units(time, object, "time")))$values
+  names <- c(sprintf("incidence:%s", names(object$b)), paste0("latency:", colnames(object$cum)[-1]))
+  matrix(unlist(values), length(names), dimnames = list(names, names))
+}
+
+# A name may be of either part. A constant effect needs no const() round its name, unless the incidence has that name too.
+confint.lincure <- function(object, parm, level = 0.95, ..., part = NULL) {
+  check_level(level, "level")
+  parts <- if (is.null(part) && !missing(parm) && is.character(parm)) c("incidence", "latency") else read_part(part, "incidence")
+  estimate <- unlist(lapply(parts, coef.lincure, object = object))
+  se <- unlist(lapply(parts, function(part) sqrt(diag(vcov(object, part)))))
+  rows <- seq_along(estimate)
+  if (!missing(parm)) {
+    constant <- object$parts$latency$constant
+    rows <- if (is.character(parm)) match(parm, names(estimate)) else rows[parm]
+    if (is.character(parm)) rows[is.na(rows)] <- match(names(constant)[match(parm[is.na(rows)], constant)], names(estimate))
+    if (anyNA(rows)) {
+      refuse("parm must be among the coefficients ", toString(names(estimate)), ". For an effect that varies with time, ",
+             "use cumulative_coefficients().")
+    }
+  }
+  tails <- (1 + c(-1, 1) * level) / 2
+  bounds <- as.numeric(estimate[rows]) + outer(as.numeric(se[rows]), qnorm(tails))
+  structure(bounds, dimnames = list(names(estimate)[rows], paste(format(100 * tails, trim = TRUE, scientific = FALSE, digits = 3), "%")))
 }
 
 nobs.lincure <- function(object, ...) object$n
 
-formula.lincure <- function(x, part = c("latency", "incidence"), ...) {
-  if (match.arg(part) == "latency") x$formula else x$cureform
+weights.lincure <- function(object, ...) {
+  if (!is.null(object$roles$weights)) pad(object, setNames(object$roles$weights$values, rownames(object$data)), by_id = FALSE)
 }
 
-terms.lincure <- function(x, part = c("latency", "incidence"), ...) terms(formula(x, match.arg(part)), specials = "const")
+knots.lincure <- function(Fn, ...) if (Fn$method == "piecewise") c(ask_plain(Fn, "knots_"))
 
-model.frame.lincure <- function(formula, ...) {
-  values <- role_values(formula, NULL, names(formula$roles))
-  frames <- lapply(unname(formula$parts), function(part) model.frame(part$terms, formula$data, na.action = na.pass, xlev = part$levels))
+case.names.lincure <- function(object, ...) rownames(object$data)
+
+variable.names.lincure <- function(object, ...) names(coef(object, ...))
+
+labels.lincure <- function(object, ...) labels(terms(object, ...))
+
+formula.lincure <- function(x, part = NULL, ...) {
+  # qdrg() would rebuild the design from the formula alone, without the fit's contrasts, knots and constants.
+  if (environmentName(topenv(parent.frame())) == "emmeans") refuse("Give the fit to emmeans() or ref_grid() itself, without qdrg().")
+  if (read_part(part, default_part(x, parent.frame())) == "latency") x$formula else x$cureform
+}
+
+terms.lincure <- function(x, part = NULL, ...) terms(formula(x, read_part(part, default_part(x, parent.frame()))), specials = "const")
+
+model.frame.lincure <- function(formula, data = NULL, ...) {
+  data <- read_newdata(formula, data)
+  values <- role_values(formula, data, names(formula$roles))
+  rows <- if (is.null(data)) formula$data else checked_rows(formula, formula$parts, data)
+  frames <- lapply(unname(formula$parts), function(part) model.frame(part$terms, rows, na.action = na.pass, xlev = part$levels))
   covariates <- do.call(c, lapply(frames, as.list))
   columns <- c(role_columns(values), covariates[!duplicated(names(covariates))])
-  structure(columns, class = "data.frame", row.names = attr(formula$data, "row.names"), na.action = formula$na.action)
+  structure(columns, class = "data.frame", row.names = attr(rows, "row.names"), na.action = if (is.null(data)) formula$na.action)
 }
 
-model.matrix.lincure <- function(object, part = c("latency", "incidence"), ...) {
-  part_matrix(object$parts[[match.arg(part)]], object$data)
+model.matrix.lincure <- function(object, part = NULL, data = NULL, ...) {
+  part <- object$parts[[read_part(part, default_part(object, parent.frame()))]]
+  data <- read_newdata(object, data)
+  if (is.null(data)) `rownames<-`(fitted_matrix(part, object), rownames(object$data)) else part_matrix(part, checked_rows(object, list(part), data))
 }
 
 # As R's own, but a dot in `cureform` too stands for what was there.
 update.lincure <- function(object, formula., cureform, ..., cure, evaluate = TRUE) {
   call <- object$call
-  if (!missing(formula.)) call$formula <- update(formula(object), formula.)
-  if (!missing(cureform)) call$cureform <- update(formula(object, "incidence"), cureform[c(1, length(cureform))])
+  if (!missing(formula.)) call$formula <- update(object$formula, formula.)
+  if (!missing(cureform)) call$cureform <- update(object$cureform, cureform[c(1, length(cureform))])
   if (!missing(cure)) call$cure <- cure
   changes <- as.list(substitute(list(...)))[-1]
   if (sum(nzchar(names(changes))) < length(changes)) refuse("update needs a name for each argument after the two formulas.")
   call <- as.call(modifyList(as.list(call), changes))
   if (evaluate) eval(call, parent.frame()) else call
 }
-
-residuals.lincure <- function(object, type = c("martingale", "incidence"), ...) {
-  check_options(substitute(list(...)), names(formals()), "residuals", warn)
-  answer <- call_front(object, "ask", "compute_residuals", list(df = fitted_frame(object), kind = match.arg(type)))
-  pad(object, setNames(answer$values, unlist(answer$rows)), by_id = answer$index_name == "(id)")
-}
-
-# The fitted rows with their outcome, as Python had them.
-fitted_frame <- function(object) python_frame(object, NULL, role_values(object, NULL, names(object$roles)))
 
 print.lincure <- function(x, digits = 4, ...) {
   cat("Call:\n", paste(deparse(x$call), collapse = "\n"), "\n\n", sep = "")

@@ -3,21 +3,43 @@
 prediction_methods <- c(
   cure = "predict_cure_probability", survival = "predict_survival_function", susceptible_survival = "predict_survival_function",
   restricted_mean = "predict_restricted_mean", cumulative_hazard = "predict_cumulative_hazard",
-  percentile = "predict_percentile", median = "predict_median", expectation = "predict_expectation"
+  percentile = "predict_percentile", median = "predict_median", expectation = "predict_expectation",
+  hazard = "predict_hazard", time_to_cure = "predict_time_to_cure", life_lost = "predict_life_lost"
 )
+
+# The parts of the population, each with its prefix in the name of one of Python's quantities.
+part_prefixes <- c(population = "", susceptible = "susceptible_", all_causes = "all_cause_", expected = "expected_")
 
 # The type and the part, with "susceptible_survival" taken apart. "c" and "cu" are short for "cure".
 read_type <- function(type, part, times, known = names(prediction_methods)) {
-  type <- if (identical(type, "c") || identical(type, "cu")) "cure" else match.arg(type, known)
-  part <- match.arg(part, c("population", "susceptible"))
-  if (type == "cure" && !is.null(times)) refuse('A cure probability has no time. Use type = "survival".')
+  type <- if (identical(type, "c") || identical(type, "cu")) "cure" else match.arg(type, known, several.ok = length(type) > 1)[1]
+  part <- match.arg(part, names(part_prefixes), several.ok = length(part) > 1)[1]
+  if (type == "cure" && !is.null(times)) refuse('A cure probability has no time. Use type = "survival", or conditional_after.')
   if (type == "cure" && part == "susceptible") refuse('The susceptible are not cured. Leave out `part`, or use type = "survival".')
-  if (type %in% c("percentile", "median", "expectation") && !is.null(times)) refuse('type = "', type, '" takes no times.')
+  if (type %in% c("cure", "time_to_cure", "life_lost") && part != "population") refuse('type = "', type, '" takes no part.')
+  if (type %in% c("percentile", "median", "expectation", "time_to_cure", "life_lost") && !is.null(times)) {
+    refuse('type = "', type, '" takes no times.')
+  }
   if (type == "susceptible_survival") list(type = "survival", part = "susceptible") else list(type = type, part = part)
 }
 
 # Python's name for a type and a part, in intervals and contrasts.
-quantity_of <- function(asked) paste0(if (asked$part == "susceptible") "susceptible_", asked$type)
+quantity_of <- function(asked) paste0(part_prefixes[[asked$part]], asked$type)
+
+# The arguments that predictions, intervals and contrasts share, as Python takes them.
+quantity_arguments <- function(object, asked, times, conditional_after, probability, bandwidth) {
+  if (!is.null(probability) && asked$type != "time_to_cure") refuse('probability is for type = "time_to_cure".')
+  if (!is.null(bandwidth) && asked$type != "hazard") refuse('bandwidth is for type = "hazard".')
+  compact(list(
+    times = python_times(times, object), conditional_after = as.vector(in_fit_units(conditional_after, object, "conditional_after")),
+    probability = probability, bandwidth = in_fit_units(bandwidth, object, "bandwidth")
+  ))
+}
+
+# The chance of cure at the start needs the incidence's covariates alone.
+parts_for <- function(object, asked, conditional_after) {
+  if (asked$type == "cure" && is.null(conditional_after)) object$parts["incidence"] else object$parts
+}
 
 # The id, entry and time of each row, if together they make the rows paths of covariates.
 path_roles <- function(object, newdata) {
@@ -25,39 +47,76 @@ path_roles <- function(object, newdata) {
   if (length(roles) == 3) roles else list()
 }
 
+# TRUE or FALSE, also in the words of predict.lm().
+read_interval <- function(interval) {
+  if (!is.character(interval)) return(as.logical(interval))
+  kind <- match.arg(interval, c("none", "confidence", "prediction"))
+  if (kind == "prediction") refuse('lincure has confidence intervals only. For the spread of event times, use type = "percentile".')
+  kind == "confidence"
+}
+
 predict.lincure <- function(object, newdata = object$data, times = NULL, interval = FALSE,
                             type = c("cure", "survival", "susceptible_survival", "restricted_mean", "cumulative_hazard",
-                                     "percentile", "median", "expectation"),
-                            ..., part = c("population", "susceptible"), conditional_after = NULL, p = 0.5, monotone = TRUE) {
+                                     "percentile", "median", "expectation", "hazard", "time_to_cure", "life_lost"),
+                            ..., part = c("population", "susceptible", "all_causes", "expected"), conditional_after = NULL,
+                            p = 0.5, monotone = TRUE, probability = NULL, bandwidth = NULL, level = NULL) {
   check_options(substitute(list(...)), names(formals()), "predict", warn)
   asked <- read_type(type, part, times)
   if (!missing(p) && asked$type != "percentile") refuse('p is for type = "percentile".')
   padded <- missing(newdata)
   newdata <- read_newdata(object, newdata)
-  paths <- path_roles(object, newdata)
-  parts <- if (asked$type == "cure" && is.null(conditional_after)) object$parts["incidence"] else object$parts
-  if (interval) {
-    if (!monotone || !is.null(conditional_after) || p != 0.5) {
-      refuse("There are no intervals with conditional_after, with monotone = FALSE, or for a percentile but the median.")
-    }
-    return(predict_interval(object, python_frame(object, newdata, paths, parts), asked, times))
-  }
-  table <- ask_plain(
-    object, prediction_methods[[asked$type]], df = python_frame(object, newdata, paths, parts), times = as_list(times),
-    conditional_after = as.vector(conditional_after), p = if (asked$type == "percentile") p,
-    part = if (asked$type != "cure") asked$part, monotone = if (!monotone && asked$type != "cure") FALSE
+  roles <- c(path_roles(object, newdata), table_values(object, newdata, asked))
+  arguments <- c(
+    list(df = python_frame(object, newdata, roles, parts_for(object, asked, conditional_after))),
+    quantity_arguments(object, asked, times, conditional_after, probability, bandwidth)
   )
-  if (is.null(times) && !asked$type %in% c("survival", "cumulative_hazard")) table <- setNames(table[, 1], rownames(table))
-  if (padded) pad(object, table, by_id = length(paths) > 0) else table
+  if (read_interval(interval)) {
+    if (!monotone || p != 0.5) refuse("There are no intervals with monotone = FALSE, or for a percentile but the median.")
+    return(predict_interval(at_level(object, level), arguments, asked))
+  }
+  arguments <- c(arguments, compact(list(
+    p = if (asked$type == "percentile") p, part = if (asked$part != "population") asked$part,
+    monotone = if (!monotone && asked$type != "cure") FALSE
+  )))
+  table <- as_table(call_front(object, "ask", prediction_methods[[asked$type]], arguments))
+  if (is.null(times) && !asked$type %in% c("survival", "cumulative_hazard", "hazard")) table <- setNames(table[, 1], rownames(table))
+  if (padded) pad(object, table, by_id = !is.null(roles$id)) else table
 }
 
-predict_interval <- function(object, df, asked, times) {
+predict_interval <- function(object, arguments, asked) {
   hazard <- asked$type == "cumulative_hazard"
   asked$type <- switch(asked$type, cumulative_hazard = "survival", percentile = "median", asked$type)
-  table <- ask_plain(object, "predict_interval", df = df, quantity = quantity_of(asked), times = as_list(times))
+  table <- as_table(call_front(object, "ask", "predict_interval", c(arguments, quantity = quantity_of(asked))))
   table <- data.frame(subject = rownames(table), as_frame(table, NULL))
   if (hazard) {
     table[c("se", "estimate", "lower", "upper")] <- c(list(table$se / table$estimate), -log(table[c("estimate", "upper", "lower")]))
   }
   table
 }
+
+# The fit with intervals of another level.
+at_level <- function(object, level) {
+  if (is.null(level)) return(object)
+  check_level(level, "level")
+  object[["store"]] <- list2env(list(model = python()$with_alpha(live_model(object), 1 - level)))
+  object
+}
+
+# The chance of cure for each row of `data`, whether or not several rows are one subject's.
+cure_by_row <- function(object, data, interval = FALSE) {
+  df <- python_frame(object, data, parts = object$parts["incidence"])
+  if (interval) ask_plain(object, "predict_interval", df = df, quantity = "cure") else ask_plain(object, "predict_cure_probability", df = df)
+}
+
+fitted.lincure <- function(object, ...) {
+  check_options(substitute(list(...)), "object", "fitted")
+  pad(object, setNames(cure_by_row(object, NULL)[, 1], rownames(object$data)), by_id = FALSE)
+}
+
+posterior_susceptible <- function(object) {
+  require_fit(object)
+  pad(object, by_fitted_row(object, ask_plain(object, "posterior_susceptible_")), by_id = FALSE)
+}
+
+# A table's first column, with NA for the rows that Python did not use, such as those of weight 0.
+by_fitted_row <- function(object, table) setNames(table[match(rownames(object$data), rownames(table)), 1], rownames(object$data))

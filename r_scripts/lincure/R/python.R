@@ -64,7 +64,7 @@ python <- function() {
     used <- if (reticulate::py_available()) reticulate::py_config()$python else Sys.getenv("RETICULATE_PYTHON")
     refuse("Python (", used, ") cannot import lincure: ", trimws(conditionMessage(error)), "\n", how_to_install)
   })
-  if (!reticulate::py_has_attr(front, "describe")) {
+  if (!reticulate::py_has_attr(front, "chart")) {
     refuse("The lincure in ", reticulate::py_config()$python, " is older than this R package.\n", how_to_install)
   }
   session$front <- front

@@ -19,7 +19,7 @@ with_r_formulas <- function(text, formulas, design) {
 # A term that is kept whole keeps its label, unless R would then code it in another way.
 terms_giving <- function(part, data, columns, constant) {
   if (!length(columns)) return(character())
-  matrix <- part_matrix(part, data)
+  matrix <- fitted_matrix(part, list(data = data))
   for (keep_labels in c(TRUE, FALSE)) {
     terms <- marked <- character()
     for (k in seq_along(labels(part$terms))) {
@@ -31,7 +31,9 @@ terms_giving <- function(part, data, columns, constant) {
       marked <- c(marked, ifelse(own %in% constant, sprintf("const(%s)", written), written))
     }
     if (anyNA(terms)) next
-    given <- model.matrix(reformulate(terms, env = environment(part$terms)), droplevels(data))[, -1, drop = FALSE]
+    advised <- reformulate(terms, env = environment(part$terms))
+    given <- quietly(quote(model.matrix(advised, droplevels(data))[, -1, drop = FALSE]), NULL, environment())
+    if (NROW(given) != nrow(matrix)) next
     wanted <- matrix[, columns, drop = FALSE]
     if (ncol(given) == ncol(wanted) && qr(cbind(1, given, wanted))$rank == qr(cbind(1, wanted))$rank) return(unname(marked))
   }

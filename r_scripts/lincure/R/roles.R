@@ -22,6 +22,7 @@ read_role <- function(expression, argument, data, env) {
     refuse(argument, " is a ", class(values)[1], " of length ", length(values), ", and data has ", nrow(data),
            " rows. Give a column's name, or a vector with one value for each row.")
   }
+  levels <- levels(values)
   values <- blanks_missing(values)
   inputs <- intersect(all.vars(expression), names(data))
   text <- as.character(values)
@@ -31,7 +32,8 @@ read_role <- function(expression, argument, data, env) {
   }, if (length(inputs)) inputs else names(data))
   rule <- if (length(own)) as.name(own[1]) else if (length(inputs)) expression
   label <- if (is.null(rule)) argument else deparse1(rule)
-  list(argument = argument, values = as.vector(values), own = own, inputs = setdiff(inputs, own), rule = rule, label = label)
+  list(argument = argument, values = as.vector(values), own = own, inputs = setdiff(inputs, own), rule = rule, label = label,
+       env = env, levels = levels)
 }
 
 blanks_missing <- function(values) {
@@ -40,64 +42,43 @@ blanks_missing <- function(values) {
   values
 }
 
+# Python joins ids that differ only in spaces round them, and warns of it.
+without_padding <- function(ids) if (is.character(ids)) trimws(ids, whitespace = "[\\h\\v]") else ids
+
 # Whole numbers as integers or in full, so that subject 100000 is called neither 1e+05 nor 100000.0.
 as_labels <- function(values) {
   if (!is.double(values) || !all(is.finite(values) & values == round(values))) return(values)
   if (all(abs(values) <= .Machine$integer.max)) as.integer(values) else sprintf("%.0f", values)
 }
 
-# The entry (if there is one), the time and the status, as roles.
-read_outcome <- function(response, data, env) {
-  given <- if (is.call(response) && identical(quietly(response[[1]], NULL, env), Surv)) as.list(match.call(Surv, response))[-1]
-  three <- all(c("time", "time2", "event") %in% names(given))
-  if (three && (is.null(given$type) || identical(eval(given$type, env), "counting"))) {
-    # Surv() would make a row missing if it ends at or before its entry, and na.omit would then hide the mistake.
-    shift <- function(time) if (is.null(given$origin)) time else call("-", time, given$origin)
-    rules <- list(entry = shift(given[["time"]]), time = shift(given$time2), status = given$event)
-    values <- lapply(rules, eval, data, env)
-    if (!is.numeric(values$entry) && !inherits(values$entry, "difftime")) refuse(deparse1(rules$entry), " must be numbers.")
-    if (length(unique(lapply(values[1:2], attr, "units"))) > 1) {
-      refuse(deparse1(rules$entry), " and ", deparse1(rules$time), " may differ in their units. Make both numbers.")
-    }
-    outcome <- Surv(values$time, values$status)
-  } else {
-    outcome <- eval(response, data, env)
-    column <- function(name) bquote(.(response)[, .(name)])
-    if (inherits(outcome, "Surv") && attr(outcome, "type") == "counting") {
-      rules <- list(entry = column("start"), time = column("stop"), status = response)
-      values <- list(entry = outcome[, "start"])
-      outcome <- Surv(outcome[, "stop"], outcome[, "status"])
-    } else {
-      rules <- list(time = c(given[["time"]], response)[[1]], status = c(given$event, given$time2, response)[[1]])
-      values <- list()
-    }
-  }
-  if (!inherits(outcome, "Surv") || attr(outcome, "type") != "right") {
-    refuse("The left of formula must be right-censored: Surv(time, status), or Surv(entry, time, status).")
-  }
-  values[c("time", "status")] <- list(outcome[, "time"], outcome[, "status"])
-  sapply(names(rules), simplify = FALSE, function(name) {
-    label <- deparse1(rules[[name]])
-    if (length(values[[name]]) != nrow(data)) refuse(label, " has ", length(values[[name]]), " values, and data has ", nrow(data), " rows.")
-    list(argument = label, values = as.numeric(values[[name]]), rule = rules[[name]], label = label)
-  })
-}
-
 # Python knows a role's column by its name in brackets, which no column of a design matrix has.
 role_columns <- function(values) setNames(values, sprintf("(%s)", names(values)))
 
 # Those of the `wanted` roles that `newdata` holds. NULL stands for the fitted rows.
-role_values <- function(object, newdata, wanted) {
+role_values <- function(object, newdata, wanted, complete = TRUE) {
   roles <- object$roles[intersect(wanted, names(object$roles))]
   if (is.null(newdata)) return(lapply(roles, `[[`, "values"))
   compact(Map(function(role, name) {
+    if (!is.null(role$for_all)) return(rep(role$for_all, nrow(newdata)))
     inputs <- intersect(all.vars(role$rule), names(object$data))
     if (!length(inputs) || !all(inputs %in% names(newdata))) return(NULL)
-    values <- as.vector(blanks_missing(eval(role$rule, newdata, environment(object$formula))))
+    values <- eval(role$rule, newdata, if (is.null(role[["env"]])) environment(object$formula) else role$env)
     if (length(values) != nrow(newdata)) refuse(role$label, " is not computed from newdata. Make it a column of data, and fit again.")
-    if (anyNA(values)) refuse(role$label, " is missing or blank in ", sum(is.na(values)), " rows of newdata.")
+    if (name %in% c("entry", "time")) values <- in_fit_units(values, object, role$label)
+    if (!is.null(role$censored)) values <- as_events(values, role, newdata)
+    if (!is.null(role[["kind"]])) values <- in_table_terms(values, role, newdata)
+    if (name == "bhazard") values <- fill_unused_rates(values, role_values(object, newdata, "status", FALSE)$status)
+    values <- as.vector(blanks_missing(values))
+    if (complete && anyNA(values)) refuse(role$label, " is missing or blank in ", name_rows(is.na(values), newdata), " of newdata.")
     if (name == "id") as_labels(values) else values
   }, roles, names(roles)))
+}
+
+required_roles <- function(object, newdata, wanted) {
+  values <- role_values(object, newdata, wanted)
+  absent <- object$roles[setdiff(wanted, names(values))]
+  if (length(absent)) refuse("newdata needs its own columns for ", toString(unique(vapply(absent, `[[`, "", "label"))), ".")
+  values
 }
 
 # Columns named like an id or a start. Python looks at them only to warn of start-stop rows that come without `id`.

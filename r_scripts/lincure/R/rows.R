@@ -2,6 +2,7 @@
 
 # The positions that `subset` picks, by a condition, by numbers or by row names.
 subset_rows <- function(subset, data, ids) {
+  ids <- without_padding(ids)
   rows <- seq_len(nrow(data))
   if (is.null(subset)) return(rows)
   if (is.logical(subset)) {
@@ -24,17 +25,24 @@ subset_rows <- function(subset, data, ids) {
 # Those of `rows` that `na.action` keeps, and R's record of the others. A subject loses all its rows or none.
 complete_rows <- function(rows, models, data, roles, na.action) {
   values <- role_columns(lapply(roles, `[[`, "values"))
-  frames <- lapply(unname(models), function(model) model.frame(model$formula, data, na.action = na.pass))
+  frames <- lapply(unname(models), function(model) {
+    withCallingHandlers(model.frame(model$terms, data, na.action = na.pass), error = function(error) refuse_bad_input(error, model$terms, data))
+  })
   for (frame in frames) if (nrow(frame) != nrow(data)) {
     refuse(toString(names(frame)), " has ", nrow(frame), " values, and data has ", nrow(data), " rows.")
   }
   everything <- do.call(cbind, c(frames, values))[rows, , drop = FALSE]
   everything[["(row)"]] <- seq_along(rows)
-  left <- if (is.null(na.action)) everything else match.fun(na.action)(everything)
+  left <- if (is.null(na.action)) everything else tryCatch(match.fun(na.action)(everything), error = function(error) {
+    gaps <- !complete.cases(everything)
+    refuse(conditionMessage(error), if (any(gaps)) paste0(": ", toString(with_gaps(everything, roles)), ", in ", name_rows(gaps, everything)), ".")
+  })
   kept <- left[["(row)"]]
-  ids <- roles$id$values[rows]
-  if (anyNA(ids)) {
-    refuse(roles$id$label, " is missing or blank in ", sum(is.na(ids)), " rows, so some subject may lack a row. ",
+  ids <- without_padding(roles$id$values[rows])
+  # An empty row, as at the end of a spreadsheet, is nobody's.
+  nameless <- is.na(ids) & (!is.na(roles$time$values[rows]) | !is.na(roles$status$values[rows]))
+  if (any(nameless)) {
+    refuse(roles$id$label, " is missing or blank in ", name_rows(nameless, everything), ", so some subject may lack a row. ",
            "Fill in the ids, or remove those rows from data.")
   }
   incomplete <- setdiff(seq_along(rows), kept)
@@ -42,35 +50,39 @@ complete_rows <- function(rows, models, data, roles, na.action) {
   dropped <- setdiff(seq_along(rows), kept)
   if (!length(kept)) refuse("No complete rows are left. Values are missing in ", toString(with_gaps(everything, roles)), ".")
   if (length(dropped) > length(incomplete)) {
-    message(length(unique(ids[dropped])), " subjects with missing values were left out, with all their ", length(dropped), " rows.")
+    message(length(setdiff(ids[dropped], NA)), " subjects with missing values were left out, with all their ", sum(!is.na(ids[dropped])),
+            " rows", if (anyNA(ids)) paste(", and so were", sum(is.na(ids)), "empty rows"), ".")
   } else if (length(dropped)) {
     message(length(dropped), " rows with missing values were left out.")
   }
   for (role in roles) if (anyNA(role$values[rows[kept]])) {
-    refuse(role$argument, " is missing or blank in ", sum(is.na(role$values[rows[kept]])),
-           " rows. Fill them in, or leave them out with na.action = na.omit.")
+    refuse(role$argument, " is missing or blank in ", name_rows(is.na(role$values[rows[kept]]), everything[kept, ]),
+           ". Fill them in, or leave them out with na.action = na.omit.")
   }
   kind <- if (inherits(attr(left, "na.action"), "exclude")) "exclude" else "omit"
   list(
     rows = rows[kept],
     na.action = if (length(dropped)) structure(dropped, names = rownames(everything)[dropped], class = kind),
-    excluded_ids = if (kind == "exclude" && !is.null(ids)) as.character(as_labels(unique(ids)))
+    excluded_ids = if (kind == "exclude" && !is.null(ids)) as.character(as_labels(setdiff(ids, NA)))
   )
+}
+
+# A spline or a polynomial fails on a value that is not finite, and does not say where it is.
+refuse_bad_input <- function(error, terms, data) {
+  for (term in as.list(attr(terms, "predvars"))[-1]) if (is.null(quietly(term, data, environment(terms)))) {
+    for (name in intersect(all.vars(term), names(data))) if (is.numeric(data[[name]]) && is.null(dim(data[[name]]))) {
+      bad <- !is.finite(data[[name]])
+      if (any(bad) && !is.null(quietly(term, data[!bad, , drop = FALSE], environment(terms)))) {
+        refuse(deparse1(term), " fails, because ", name, " is missing or infinite in ", name_rows(bad, data), ". Correct that, or remove it from data.")
+      }
+    }
+  }
 }
 
 with_gaps <- function(frame, roles) {
   names <- unique(names(frame)[vapply(frame, anyNA, NA)])
   labels <- unlist(role_columns(lapply(roles, `[[`, "label")))
   ifelse(names %in% names(labels), labels[names], names)
-}
-
-# Variables from outside `data` must follow its rows.
-with_outside_variables <- function(data, models) {
-  for (model in models) for (name in setdiff(all.vars(model$written), names(data))) {
-    value <- get0(name, environment(model$written))
-    if (!is.function(value) && NROW(value) == nrow(data)) data[[name]] <- value
-  }
-  data
 }
 
 # Under na.exclude, gives the rows (or with `by_id` the subjects) that were left out their place among `values`.

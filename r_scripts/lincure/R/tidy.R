@@ -1,7 +1,7 @@
 # A fit as plain data frames, under broom's column names.
 
 tidy.lincure <- function(x, conf.int = FALSE, conf.level = 1 - x$alpha, exponentiate = FALSE, ...) {
-  if (!is.numeric(conf.level) || !isTRUE(conf.level > 0 & conf.level < 1)) refuse("conf.level must be a number between 0 and 1.")
+  check_level(conf.level, "conf.level")
   estimate <- unname(c(x$b, x$gamma))
   se <- if (is.null(x$b_vcov)) NA * estimate else unname(c(x$b_sd, if (length(x$gamma)) sqrt(diag(x$robvar.gamma))))
   table <- data.frame(
@@ -22,6 +22,35 @@ glance.lincure <- function(x, ...) {
   data.frame(
     nobs = x$n, nevent = x$events, method = x$method, ties = x$model$ties, tail = x$tail,
     cured_fraction = if (cure) cured_fraction(x)$estimate else 0,
-    follow_up_sufficient = if (cure) x$model$follow_up_$sufficient else NA, iterations = x$model$n_iter_
+    follow_up_sufficient = c(python()$follow_up(x$model)$sufficient, NA)[1], iterations = x$model$n_iter_,
+    min_events = x$model$min_events_, negative_hazard_share = x$model$negative_hazard_share_, boot_failed = x$model$n_boot_failed_
   )
+}
+
+augment.lincure <- function(x, data = NULL, newdata = NULL, se_fit = FALSE, interval = "none", conf.level = NULL, ...) {
+  check_options(substitute(list(...)), names(formals()), "augment", warn)
+  rows <- read_newdata(x, newdata)
+  interval <- read_interval(interval)
+  cure <- cure_by_row(at_level(x, conf.level), rows, interval || se_fit)
+  added <- compact(list(
+    .fitted = cure[, if (interval || se_fit) "estimate" else 1], .se.fit = if (se_fit) cure[, "se"],
+    .lower = if (interval) cure[, "lower"], .upper = if (interval) cure[, "upper"]
+  ))
+  if (is.null(rows)) added <- c(added, list(
+    .resid = residuals_by_row(x, "martingale"), .susceptible = by_fitted_row(x, ask_plain(x, "posterior_susceptible_"))
+  ))
+  table <- if (!is.null(newdata)) newdata else if (!is.null(data)) data else x$data
+  at <- if (is.null(newdata) && !is.null(data)) among_fitted(x, as.data.frame(data)) else seq_len(nrow(table))
+  for (name in names(added)) table[[name]] <- unname(added[[name]][at])
+  table
+}
+
+# Where each row of the original `data` is among the fitted rows, or NA if it was left out.
+among_fitted <- function(object, data) {
+  rows <- match(rownames(object$data), rownames(data))
+  shared <- intersect(names(data), names(object$data))
+  if (anyNA(rows) || !isTRUE(all.equal(data[rows, shared, drop = FALSE], object$data[shared], check.attributes = FALSE))) {
+    refuse("data must be the data frame that was fitted. Give other rows as newdata.")
+  }
+  match(rownames(data), rownames(object$data))
 }

@@ -18,7 +18,7 @@ with_r_arguments <- function(text, labels) {
   outcome <- gsub("\\", "\\\\", paste0(labels$time, ", ", labels$status), fixed = TRUE)
   options <- paste(collapse = "|", c(
     "method", "knots", "cure", "tail", "ties", "penalty", "min_events", "variance", "solver", "alpha", "tol", "emmax", "n_boot",
-    "n_sim", "n_jobs", "random_state", "weight_type", "max_time", "times", "part", "type", "p", "monotone", "conditional_after",
+    "n_sim", "n_jobs", "random_state", "weight_type", "max_time", "min_time", "times", "bandwidth", "probability", "at_risk", "time_unit", "ratio", "part", "type", "p", "monotone", "conditional_after",
     "by", "groups", "simultaneous", "id", "cluster", "weights"
   ))
   # Applied in this order. A space also matches a line break, since summaries come wrapped.
@@ -41,7 +41,8 @@ with_r_arguments <- function(text, labels) {
     "\"susceptible_(median|expectation|restricted_mean)\"" = "\"\\1\" with part = \"susceptible\"",
     "\"cure_probability\"" = "\"cure\"",
     "\\bquantity=" = "type=",
-    "\\bpredict_(restricted_mean|expectation|median|percentile|cumulative_hazard)(\\(\\))?" = "predict(type = \"\\1\")",
+    "\\bpredict_(restricted_mean|expectation|median|percentile|cumulative_hazard|hazard|time_to_cure|life_lost)(\\(\\))?" = "predict(type = \"\\1\")",
+    "\\bplot_(constant_effects|incidence|tails|predictions|kaplan_meier|hazard)\\(\\)" = "plot(type = \"\\1\")",
     "\\bconstant_effects_\\b" = "constant_effects()",
     "knots=\\[([^],]*)\\]" = "knots=list(\\1)",
     "(?<=\\w=)\\[([^]]*)\\]" = "c(\\1)",

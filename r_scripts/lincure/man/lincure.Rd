@@ -10,16 +10,18 @@ susceptible follow Aalen's additive model, with cumulative hazard \eqn{Z'B(t)}.
 lincure(formula, cureform = ~1, data, na.action = na.omit, Var = TRUE,
         emmax = NULL, eps = NULL, nboot = NULL, weights = NULL,
         weight_type = "frequency", cluster = NULL, link = "logit",
-        cure = TRUE, ..., id = NULL, subset = NULL)
+        cure = TRUE, ..., id = NULL, subset = NULL, min_time = NULL,
+        bhazard = NULL, ratetable = NULL, rmap = NULL, time_unit = NULL,
+        ratio = 1)
 
 const(x)
 }
 \arguments{
 \item{formula}{The latency part, with \code{Surv(time, status)} or \code{Surv(entry, time, status)} on its left.}
 \item{cureform}{The incidence part, a one-sided formula.}
-\item{data}{A data frame.}
+\item{data}{A data frame. Without it, as inside \code{with}, the variables are found from the formula.}
 \item{na.action}{Applied to the variables in use. A message counts the rows that it drops. With \code{id}, a subject
-  loses all its rows or none, and a missing id is an error.}
+  loses all its rows or none, and a missing id is an error unless the row has no outcome either.}
 \item{Var}{\code{FALSE} skips the variance.}
 \item{emmax, eps}{The most iterations, and the tolerance. Reaching \code{emmax} is an error.}
 \item{nboot}{Asks for the bootstrap, with this many replicates, in place of the sandwich variance.}
@@ -30,14 +32,21 @@ const(x)
 \item{...}{Options, by their full names. See below.}
 \item{id}{Joins the rows of one subject, whose latency covariates may change from row to row. Given as \code{cluster} is.}
 \item{subset}{A condition, or row numbers or names. Splines and factor levels are learnt from the rows that remain.}
+\item{min_time}{Everybody enters no earlier than this, as with \code{start.time} in \code{survfit}. Results are
+  conditional on reaching it.}
+\item{bhazard}{Each row's background death rate at its exit, per unit of time, as in flexsurv.}
+\item{ratetable, rmap}{A rate table such as \code{survexp.us}, and \code{list(age = , sex = , year = )} to place the
+  subjects in it at time 0, as in survival and relsurv. See below.}
+\item{time_unit}{\code{"days"}, \code{"weeks"}, \code{"months"} or \code{"years"}: the unit of the times.}
+\item{ratio}{A standardised mortality ratio that multiplies the rate table, or a column of them.}
 \item{x}{Terms whose effect on the hazard is the same at all times.}
 }
 \section{Options}{
 \describe{
 \item{\code{tail}}{What becomes of the susceptible after the last event. \code{"zero"}: none is left. \code{"constant"}:
-  their hazard goes on as it was over the last fifth of the events. \code{"free"}: nothing is assumed. The default,
-  \code{"auto"}, is the zero tail where follow-up is sufficient; otherwise it warns, and is the constant tail if the
-  data determine that. See \code{\link{compare_tails}}.}
+  their hazard goes on as it was over the last fifth of the events. \code{"robust"}: it goes on as over the last half,
+  and every interval allows for doubt about that. \code{"free"}: nothing is assumed. The default, \code{"auto"}, is the
+  zero tail where follow-up is sufficient; otherwise it warns, and is the robust tail. See \code{\link{compare_tails}}.}
 \item{\code{ties}}{\code{"efron"} (the default) or \code{"breslow"}.}
 \item{\code{penalty}}{\code{"firth"} keeps the incidence finite where a level has no cured members.}
 \item{\code{method}, \code{knots}}{\code{method = "piecewise"} has hazards that are constant on windows. \code{knots} is
@@ -49,6 +58,25 @@ const(x)
   \code{AdditiveCureFitter}. Resampling is seeded by \code{random_state}, not by \code{set.seed}.}
 }
 }
+\section{Background mortality}{
+With \code{bhazard} or \code{ratetable}, the event is death from any cause, and the cured die at the background rate.
+The method is piecewise and the default tail robust. Predictions are of relative survival. A rate table also gives
+all-cause and expected survival and life lost.
+
+In \code{rmap}, age is in days, the year is a \code{Date}, and a factor is given by its labels, their first letters
+or their numbers from 1. A dimension that it leaves out is the column of that name. Each table keeps its own rule:
+\code{survexp.us} moves to the next year on the birthday, and relsurv's tables on 1 January.
+
+A rate table needs \code{time_unit}, unless the times are a \code{difftime}. Times that pass 1,500 are otherwise taken
+as days, with a message.
+}
+\section{Times}{
+Wherever a time is given, it may be a \code{difftime}, provided that the fitted times were one or \code{time_unit} was
+given. Times that differ only by rounding are one time.
+
+A row with no time at risk is left out and counted, and its event goes to the subject's row that ends then.
+\code{Surv()} would make such a row missing, so write it in the formula, where lincure reads its arguments itself.
+}
 \section{Formulas}{
 R builds the design matrices, so its rules for factors, contrasts, interactions and splines hold.
 
@@ -57,6 +85,9 @@ for arithmetic write \code{const(I(a * b))}.
 
 A dot leaves out the outcome and the columns of weights, clusters and ids. A column from which they are only computed
 stays in, with a message.
+
+The fit keeps a copy of every value and function that a formula reads from outside \code{data}. A term such as
+\code{d$x} is the column \code{x}, in new data and contrasts too.
 
 Offsets, strata, random effects and penalised terms are refused, also inside other terms.
 
@@ -80,7 +111,7 @@ Warnings and errors from Python have its classes too, such as \code{FollowUpWarn
 }
 \references{Stoltenberg (2020), arXiv:2011.12858.}
 \seealso{\code{\link{predict.lincure}}, \code{\link{cured_fraction}}, \code{\link{contrast}}, \code{\link{latency_tests}},
-\code{\link{summary.lincure}}, \code{\link{tidy}}, \code{\link{lincure_python}}.}
+\code{\link{plot.lincure}}, \code{\link{anova.lincure}}, \code{\link{score}}, \code{\link{summary.lincure}}, \code{\link{tidy}}, \code{\link{lincure_python}}.}
 \examples{
 d <- transform(subset(colon, etype == 1), years = time / 365.25)
 fit <- lincure(Surv(years, status) ~ rx + const(node4), ~ rx + node4, data = d)
@@ -92,4 +123,10 @@ fit$gamma
 stanford <- lincure(Surv(start, stop, event) ~ const(transplant) + const(age),
                     data = heart, id = id, cure = FALSE)
 constant_effects(stanford)
+
+# Deaths from any cause. The trial's dates are not given, so all enter in 1985.
+deaths <- lincure(Surv(time, status) ~ 1, ~ node4, data = subset(colon, etype == 2),
+                  ratetable = survexp.us, time_unit = "days",
+                  rmap = list(age = age * 365.25, sex = 2 - sex, year = as.Date("1985-07-01")))
+cured_fraction(deaths, by = node4)
 }

@@ -1,14 +1,22 @@
 \name{predict.lincure}
 \alias{predict.lincure}
+\alias{fitted.lincure}
+\alias{posterior_susceptible}
 \title{Predictions for Subjects}
 \description{The probability of cure, survival curves and their summaries, with or without intervals.}
 \usage{
 \method{predict}{lincure}(object, newdata = object$data, times = NULL, interval = FALSE,
         type = c("cure", "survival", "susceptible_survival",
                  "restricted_mean", "cumulative_hazard", "percentile",
-                 "median", "expectation"),
-        ..., part = c("population", "susceptible"),
-        conditional_after = NULL, p = 0.5, monotone = TRUE)
+                 "median", "expectation", "hazard", "time_to_cure",
+                 "life_lost"),
+        ..., part = c("population", "susceptible", "all_causes", "expected"),
+        conditional_after = NULL, p = 0.5, monotone = TRUE,
+        probability = NULL, bandwidth = NULL, level = NULL)
+
+\method{fitted}{lincure}(object, ...)
+
+posterior_susceptible(object)
 }
 \arguments{
 \item{object}{A fit made by \code{\link{lincure}}.}
@@ -16,30 +24,39 @@
   variables, a subject's rows are its path of covariates.}
 \item{times}{The times of a curve, by default those of \code{object$cum}; or the horizons of a restricted mean, by
   default the largest fitted time.}
-\item{interval}{Whether to give confidence intervals. There are none with \code{conditional_after}, with
-  \code{monotone = FALSE}, or for a percentile other than the median.}
+\item{interval, level}{\code{TRUE} or \code{"confidence"} gives confidence intervals, by default at the fit's level. There
+  are none with \code{monotone = FALSE}, or for a percentile other than the median.}
 \item{type}{What to predict. A percentile is the first time at which survival is at most \code{p}, and is infinite if it
-  never is. The expectation is infinite where some are cured, so it goes with \code{part = "susceptible"}.}
+  never is. The expectation is infinite where some are cured, so it goes with \code{part = "susceptible"}.
+  The time to cure is when the chance of being cured first reaches \code{probability}. Life lost is the expected life
+  less the all-cause expectation, and needs a \code{ratetable}.}
 \item{...}{Not used.}
-\item{part}{Everybody, or only those who are not cured.}
+\item{part}{Everybody, or only those who are not cured. With background mortality these are relative survival; a
+  \code{ratetable} also gives survival from \code{"all_causes"}, and that \code{"expected"} without the disease.}
 \item{conditional_after}{One time, or one for each subject, that has already been survived. \code{times} count from there.}
 \item{p}{The level of survival for \code{type = "percentile"}.}
+\item{probability}{For \code{type = "time_to_cure"}; 0.95 by default.}
+\item{bandwidth}{For \code{type = "hazard"}, as in \code{\link{smoothed_coefficients}}.}
 \item{monotone}{\code{FALSE} uses the raw cumulative hazard, which can fall or be negative.}
 }
-\details{Under the constant tail, curves go on past follow-up. Where a curve is only held flat there, a warning says so.}
+\details{Under the robust and the constant tail, curves go on past follow-up. Where a curve is only held flat there, a warning says so.}
 \value{
 A vector with one value for each subject; or, for curves and for given \code{times}, a matrix with times as rows and
 subjects as columns. Without \code{newdata}, those left out by \code{na.exclude} are \code{NA}.
 
 With \code{interval = TRUE}, a data frame with a row for each subject and time: \code{subject}, \code{time},
 \code{estimate}, \code{se}, \code{lower} and \code{upper}.
+
+\code{fitted} is the probability of cure for each fitted row, and \code{posterior_susceptible} that of being
+susceptible, given the outcome too.
 }
 \examples{
 d <- transform(subset(colon, etype == 1), years = time / 365.25)
 fit <- lincure(Surv(years, status) ~ rx + node4, ~ rx + node4, data = d)
 new <- data.frame(rx = c("Obs", "Lev+5FU"), node4 = 0)
 predict(fit, new)
-predict(fit, new, conditional_after = 2)
+predict(fit, new, conditional_after = 2, interval = "confidence")
+predict(fit, new, type = "time_to_cure")
 predict(fit, new, type = "survival", times = c(1, 5), interval = TRUE)
 predict(fit, new, type = "median", part = "susceptible")
 }

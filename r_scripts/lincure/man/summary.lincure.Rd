@@ -3,7 +3,10 @@
 \alias{print.lincure}
 \alias{coef.lincure}
 \alias{vcov.lincure}
+\alias{confint.lincure}
 \alias{nobs.lincure}
+\alias{weights.lincure}
+\alias{knots.lincure}
 \alias{formula.lincure}
 \alias{terms.lincure}
 \alias{model.frame.lincure}
@@ -17,19 +20,28 @@
 \usage{
 \method{summary}{lincure}(object, digits = 3, ...)
 \method{print}{lincure}(x, digits = 4, ...)
-\method{coef}{lincure}(object, ...)
-\method{vcov}{lincure}(object, ...)
+\method{coef}{lincure}(object, part = NULL, ...)
+\method{vcov}{lincure}(object, part = NULL, ..., time = NULL)
+\method{confint}{lincure}(object, parm, level = 0.95, ..., part = NULL)
 \method{nobs}{lincure}(object, ...)
-\method{formula}{lincure}(x, part = c("latency", "incidence"), ...)
-\method{terms}{lincure}(x, part = c("latency", "incidence"), ...)
-\method{model.frame}{lincure}(formula, ...)
-\method{model.matrix}{lincure}(object, part = c("latency", "incidence"), ...)
+\method{weights}{lincure}(object, ...)
+\method{knots}{lincure}(Fn, ...)
+\method{formula}{lincure}(x, part = NULL, ...)
+\method{terms}{lincure}(x, part = NULL, ...)
+\method{model.frame}{lincure}(formula, data = NULL, ...)
+\method{model.matrix}{lincure}(object, part = NULL, data = NULL, ...)
 \method{update}{lincure}(object, formula., cureform, ..., cure, evaluate = TRUE)
 }
 \arguments{
-\item{object, x, formula}{A fit made by \code{\link{lincure}}.}
+\item{object, x, formula, Fn}{A fit made by \code{\link{lincure}}.}
 \item{digits}{How many digits to show.}
-\item{part}{\code{"latency"} is the fit's \code{formula}, and \code{"incidence"} its \code{cureform}.}
+\item{part}{\code{"latency"} is the fit's \code{formula}, and \code{"incidence"} its \code{cureform}.
+  \code{coef}, \code{vcov} and \code{confint} default to the incidence, and in the latency give the constant effects.
+  \code{formula}, \code{terms} and \code{model.matrix} default to the latency, except when they are called by a package
+  such as car or multcomp, which lays them beside \code{coef}.}
+\item{time}{Gives the joint covariance matrix of the incidence and of \eqn{B(t)} at this time.}
+\item{parm, level}{Coefficients of either part, such as \code{"const(sex)"}, and the level of their intervals.}
+\item{data}{Other rows than the fitted ones.}
 \item{formula., cureform}{New formulas, in which a dot stands for what was there.}
 \item{..., cure}{For \code{update}, other arguments of \code{lincure} to change.}
 \item{evaluate}{\code{FALSE} gives the call in place of the fit.}
