@@ -66,36 +66,28 @@ def test_r_cmd_check_finds_nothing(tmp_path):
     assert re.search(r"checking examples \.\.\..* OK", log)
 
 
-def test_a_saved_fit_loads_the_package_in_a_new_process(library, tmp_path):
-    variables = {"R_LIBS": library, "RETICULATE_PYTHON": sys.executable, "PYTHONPATH": ROOT}
+def test_it_fits_with_the_python_that_it_finds_and_a_saved_fit_loads_the_package(library, tmp_path):
+    """The formula reads a value and a function that the new process does not have."""
+    variables = {"R_LIBS": library, "PYTHONPATH": ROOT, "VIRTUAL_ENV": sys.prefix}
+    fit = f"k <- 0; male <- function(x) x > k; {FIT.replace('~sex', '~male(sex)')}; cat(nobs(fit), lincure_python())"
     show = "print(summary(fit)); print(predict(fit, data.frame(sex = 0:1), 365, TRUE, 'survival'))"
-    before = succeed(
-        "Rscript",
-        "-e",
-        f"suppressMessages(library(lincure)); {FIT}; saveRDS(fit, 'fit.rds'); {show}",
-        cwd=tmp_path,
-        **variables,
-    )
+    code = f"suppressMessages(library(lincure)); {fit}; saveRDS(fit, 'fit.rds'); {show}"
+    before = succeed("Rscript", "-e", code, cwd=tmp_path, **variables)
     after = succeed("Rscript", "-e", f"fit <- readRDS('fit.rds'); {show}", cwd=tmp_path, **variables)
+    assert f"929 {Path(sys.prefix).resolve()}" in before
     assert "log odds of being susceptible" in after
     assert before.endswith(after)
 
 
 def test_other_packages_generics_find_the_methods(library, tmp_path):
-    """A stand-in for the package `generics`, from which broom has `tidy`, attached before and after lincure."""
-    source = tmp_path / "generics"
-    (source / "R").mkdir(parents=True)
-    (source / "DESCRIPTION").write_text("Package: generics\nVersion: 1.0\n")
-    (source / "NAMESPACE").write_text("export(tidy, glance)\nS3method(tidy, numeric)\n")
-    (source / "R" / "tidy.R").write_text(
-        'tidy <- function(x, ...) UseMethod("tidy")\nglance <- function(x, ...) UseMethod("glance")\n'
-        'tidy.numeric <- function(x, ...) "theirs"\n'
-    )
-    libraries = os.pathsep.join(map(str, (library, install(source, tmp_path / "library"))))
+    """broom and emmeans, attached before and after lincure. The fit is a shell, so that no Python has to start."""
     fit = 'fit <- structure(list(b = c(sex = 1), alpha = 0.05), class = "lincure")'
-    checks = 'stopifnot(tidy(1) == "theirs", tidy(fit)$term == "sex", generics::tidy(fit)$term == "sex")'
-    for order in ("library(generics); library(lincure)", "library(lincure); library(generics)"):
-        succeed("Rscript", "-e", f"{order}; {fit}; {checks}", cwd=tmp_path, R_LIBS=libraries)
+    checks = """stopifnot(tidy(lm(dist ~ speed, cars))$term[2] == "speed", nrow(augment(lm(dist ~ speed, cars))) == 50,
+        tidy(fit)$term == "sex", generics::tidy(fit)$term == "sex",
+        is.function(getS3method("emm_basis", "lincure", envir = asNamespace("emmeans"))))"""
+    others = "library(broom); loadNamespace('emmeans')"
+    for order in (f"{others}; library(lincure)", f"library(lincure); {others}"):
+        succeed("Rscript", "-e", f"{order}; {fit}; {checks}", cwd=tmp_path, R_LIBS=library)
 
 
 def test_each_place_is_searched_in_its_turn(tmp_path):
@@ -118,12 +110,6 @@ def test_each_place_is_searched_in_its_turn(tmp_path):
     for python in pythons[1:]:
         assert Path(found()).resolve() == python.resolve()
         program(python, "exit 1")
-
-
-def test_it_fits_with_the_python_that_it_finds(library, tmp_path):
-    code = f"library(lincure); {FIT}; cat(nobs(fit), lincure_python())"
-    variables = {"R_LIBS": library, "PYTHONPATH": ROOT, "VIRTUAL_ENV": sys.prefix}
-    assert f"929 {Path(sys.prefix).resolve()}" in succeed("Rscript", "-e", code, cwd=tmp_path, **variables)
 
 
 def test_without_a_python_it_says_how_to_get_one(library, tmp_path):

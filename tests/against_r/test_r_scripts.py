@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 
@@ -12,7 +13,7 @@ pytestmark = pytest.mark.r
 
 
 def rscript(name, cwd, *arguments):
-    environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
+    environment = os.environ | {"RETICULATE_PYTHON": sys.executable, "PYTHONPATH": str(ROOT)}
     done = subprocess.run(
         ["Rscript", ROOT / "r_scripts" / name, *arguments], cwd=cwd, env=environment, capture_output=True, text=True
     )
@@ -33,9 +34,14 @@ def test_scripts_run_by_themselves(name, expected, tmp_path):
     assert expected in rscript(name, tmp_path)
 
 
-@pytest.mark.parametrize("topic", sorted(path.stem for path in ROOT.glob("r_scripts/tests/*.R")))
-def test_the_r_front(topic, tmp_path):
-    assert "All tests of lincure.R pass" in rscript("test_lincure.R", tmp_path, topic)
+TOPICS = sorted(path.stem for path in ROOT.glob("r_scripts/tests/*.R"))
+
+
+@pytest.mark.parametrize("topics", [TOPICS[::2], TOPICS[1::2]], ids="+".join)
+def test_the_r_front(topics, tmp_path):
+    """One R process for each of two cores, since each has to start Python and load the compiled loops."""
+    passed = re.findall(r"^Passed: (\w+)$", rscript("test_lincure.R", tmp_path, *topics), re.MULTILINE)
+    assert passed == topics
 
 
 def test_the_export_gives_the_shipped_file(tmp_path):
