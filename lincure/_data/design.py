@@ -171,7 +171,7 @@ def prepare(
         rows, last = rows[fitted[rows]], last[fitted[last]]
     if roles.entry_col is not None:
         notes += remarks.notes_on_histories(histories, roles, positive, rows)
-    remarks.refuse_uninformative(frame, roles, histories.event[last], cure)
+    remarks.refuse_uninformative(frame, roles, histories.event[last], cure and not background)
     if background:
         notes += background.review(frame, histories, weight * fitted)
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,6 @@ from lincure._data.frame import Frame
 from lincure._data.history_checks import HistoryChecks
 from lincure._data.outcome import Roles
 from lincure._data.rounding import settle, tolerance_for
-from lincure._data.values import differs as differs
 from lincure._support.types import Bools, Floats, Ints
 from lincure.errors import DataError
 
@@ -70,11 +68,6 @@ class Histories:
         by_row = {name: getattr(self, name)[rows] for name in ("start", "stop", "event", "kept", "empty", "early")}
         order = (np.cumsum(rows) - 1)[self.order[rows[self.order]]]
         return replace(self, subject=subject, order=order, labels=self.labels[present], **by_row)
-
-
-def read_histories(design: Any, frame: Frame, *, outcome: bool = True) -> Histories:
-    """`Design.histories`, under its earlier name."""
-    return design.histories(frame, outcome=outcome)
 
 
 def histories_of(

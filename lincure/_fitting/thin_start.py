@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,23 +10,47 @@ from lincure._data.design import Prepared
 from lincure._data.frame import plain
 from lincure._inference.thin_jumps import ThinJumps
 from lincure._risk.risk_sets import RiskSets
-from lincure._support.types import Bools
+from lincure._sample.sample import subject_counts
+from lincure._support.types import Bools, Floats
 from lincure._support.warn import warn
 from lincure.errors import DataWarning
 
 _THIN = 10  # subjects at risk at an event, below which one event moves the cumulative hazard by 0.1 or more
+_ALONE = 2  # with so few at risk in a level, one event halves its survival or ends it
 _MOST_LISTED = 4
 
 Finding = tuple[float, str]
 """The time until which something is wrong, and a sentence about it."""
 
 
-@dataclass(frozen=True)
-class _Level:
-    """One value of a latency covariate, and the rows of the frame that have it and are fitted."""
+class _Group:
+    """Some of the frame's fitted `rows`, which stand for `count` subjects each: all, or those with one level."""
 
-    label: str
-    rows: Bools
+    def __init__(self, label: str, rows: Bools, prepared: Prepared, count: Floats) -> None:
+        histories = prepared.histories
+        self.label, self.rows, self.is_entered = label, rows, bool(rows[histories.first].any())
+        self._passed = []
+        for times in (histories.start[rows], histories.stop[rows]):
+            order = np.argsort(times)
+            self._passed.append((times[order], np.append(0.0, np.cumsum(count[rows][order]))))
+        self.entries, self.event_times = self._passed[0][0], histories.stop[rows & histories.event]
+
+    def at_risk(self, times: Floats) -> Floats:
+        """An entry of 0 includes time 0."""
+        (starts, entered), (stops, left) = self._passed
+        since_zero = np.searchsorted(starts, 0.0, side="right")
+        return entered[np.maximum(np.searchsorted(starts, times), since_zero)] - left[np.searchsorted(stops, times)]
+
+    def early(self, event_times: Floats, least: float) -> Floats:
+        """Those of the times before its largest risk set at which it has fewer than `least` at risk."""
+        at_risk = self.at_risk(event_times)
+        return event_times[np.flatnonzero(at_risk[: np.argmax(at_risk)] < least)]
+
+    def filled(self, since: float) -> float:
+        """The first time from `since` after which it has 10 at risk, or half of its most; or else `since`."""
+        times = np.append(since, self.entries[self.entries > since])
+        at_risk = self.at_risk(np.nextafter(times, np.inf))
+        return float(times[np.argmax(at_risk >= min(_THIN, at_risk.max() / 2))])
 
 
 def thin_start_notes(prepared: Prepared, risk_sets: RiskSets, thin: ThinJumps | None) -> list[str]:
@@ -35,15 +58,16 @@ def thin_start_notes(prepared: Prepared, risk_sets: RiskSets, thin: ThinJumps | 
     sample = risk_sets.sample
     if sample.spells is None:
         return []
-    levels = list(_levels(prepared))
-    findings = [*_few_in_all(risk_sets), *_absent_levels(prepared, risk_sets, levels)]
-    findings += _lone_events(prepared, risk_sets, levels, thin) if thin else []
-    findings = findings or list(_absent_terms(risk_sets))
+    (everyone, *levels), times = _groups(prepared), np.unique(sample.time[sample.event])
+    findings = [*_few_in_all(everyone, times), *_absent_levels(levels, times), *_lone_events(levels, times)]
+    findings = sorted(findings or _absent_terms(risk_sets), reverse=True)[:_MOST_LISTED]
+    findings += [_thin_jumps(risk_sets, thin)] if thin else []
     if not findings:
         return []
-    findings.sort(reverse=True)
-    said = " ".join(sentence for _, sentence in findings[:_MOST_LISTED])
-    advice = _rounded_up(findings[0][0], sample.time[-1] - sample.origin)
+    said = " ".join(sentence for _, sentence in findings)
+    named = [level for level in levels if f"with {level.label} is" in said]
+    filled = max(group.filled(max(findings)[0]) for group in (everyone, *named))
+    advice = _rounded_up(filled, max(times[-1], filled) - sample.origin)
     note = (
         f"With late entry, the early risk sets are thin. {said} What is estimated there stays in every later curve"
         f"{', and in who is cured' * sample.cure}. For results conditional on reaching a later time, pass "
@@ -54,49 +78,43 @@ def thin_start_notes(prepared: Prepared, risk_sets: RiskSets, thin: ThinJumps | 
 
 
 def _rounded_up(time: float, span: float) -> float:
-    """To a ten-thousandth or so of follow-up, so that the printed time leaves out what happens at `time`."""
+    """To a thousandth or so of the `span` of the events, so that the printed time leaves out what happens at `time`."""
     step = 10.0 ** (np.floor(np.log10(span)) - 3)
     return float(np.ceil(time / step - 1e-9) * step)
 
 
-def _levels(prepared: Prepared) -> Iterator[_Level]:
-    """Those of the factors and two-valued columns whose effect may change with time, however they are coded."""
-    encoder, histories = prepared.design.latency, prepared.histories
+def _groups(prepared: Prepared) -> Iterator[_Group]:
+    """Everyone; and then the levels of the factors and two-valued columns whose effect may change with time."""
+    encoder, roles, histories = prepared.design.latency, prepared.design.roles, prepared.histories
     fitted = histories.kept & np.isin(histories.subject, histories.subject[prepared.rows])
+    count = subject_counts(roles.weights(prepared.frame), roles.sampling)
+    yield _Group("", fitted, prepared, count)
     n_varying = len(encoder.names) - encoder.n_constant
     terms = " + ".join(term for term, columns in encoder.groups.items() if columns and columns[0] < n_varying)
     for covariate in encoder.covariates.values():
-        if re.search(rf"(?<!\w){re.escape(covariate.name)}(?!\w)", terms):
-            column = prepared.frame[covariate.name]
-            if covariate.kind != "number" or column.nunique() == 2:
-                codes, labels = values.read_labels(column)
-                for j in sorted(np.unique(codes[fitted]), key=lambda j: str(labels[j])):
-                    yield _Level(f"{covariate.name} = {plain(labels[j])!r}", fitted & (codes == j))
+        column = prepared.frame[covariate.name]
+        is_varying = re.search(rf"(?<!\w){re.escape(covariate.name)}(?!\w)", terms)
+        if is_varying and (covariate.kind != "number" or column.nunique() == 2):
+            codes, labels = values.read_labels(column)
+            for j in np.unique(codes[fitted]):
+                yield _Group(f"{covariate.name} = {plain(labels[j])!r}", fitted & (codes == j), prepared, count)
 
 
-def _few_in_all(risk_sets: RiskSets) -> Iterator[Finding]:
-    """The event times before the largest risk set that have a thin one."""
-    sample, spells = risk_sets.sample, risk_sets.sample.all_spells
-    times, count = np.unique(sample.time[sample.event]), sample.count[spells.subject]
-    joins = np.searchsorted(times, spells.start, side="right") * (spells.start > sample.origin)
-    leaves = np.searchsorted(times, spells.stop, side="right")
-    at_risk = np.cumsum(np.bincount(joins, count, len(times) + 1) - np.bincount(leaves, count, len(times) + 1))
-    if len(thin := np.flatnonzero(at_risk[: np.argmax(at_risk)] < _THIN)):
-        last = float(times[thin[-1]])
-        yield last, f"In all, fewer than {_THIN} are at risk at {len(thin)} of the early event times, up to {last:.6g}."
+def _few_in_all(everyone: _Group, event_times: Floats) -> Iterator[Finding]:
+    if len(thin := everyone.early(event_times, _THIN)):
+        when = f"at {len(thin)} of the early event times, up to {thin[-1]:.6g}"
+        yield thin[-1], f"In all, fewer than {_THIN} are at risk {when}."
 
 
-def _absent_levels(prepared: Prepared, risk_sets: RiskSets, levels: list[_Level]) -> Iterator[Finding]:
-    """The levels that miss the first events. One that subjects only change into has no earlier hazard to estimate."""
-    histories, sample = prepared.histories, risk_sets.sample
-    first_event = sample.time[np.argmax(sample.event)]
+def _absent_levels(levels: list[_Group], event_times: Floats) -> Iterator[Finding]:
+    """The levels that miss early events. One that subjects only change into has no earlier hazard to estimate."""
     for level in levels:
-        appears = float(histories.start[level.rows].min())
-        if appears >= first_event and appears > sample.origin and level.rows[histories.first].any():
+        if level.is_entered and len(missed := level.early(event_times, 1)):
+            appears = float(level.entries[np.searchsorted(level.entries, missed[-1])])
             yield (
                 appears,
-                f"Nobody with {level.label} is at risk until time {appears:.6g}, so until then that level borrows "
-                "another's hazard, and results can depend on which level is the reference.",
+                f"Nobody with {level.label} is at risk at {len(missed)} of the event times up to {appears:.6g}. There "
+                "that level borrows another's hazard, so results can depend on which level is the reference.",
             )
 
 
@@ -106,25 +124,23 @@ def _absent_terms(risk_sets: RiskSets) -> Iterator[Finding]:
     if sample.n_varying > 1 and len(sample.all_spells.start) == len(sample.time):
         first = np.argmax(moves[1:], axis=0)
         for j in np.flatnonzero(first > first[1:].min()):
-            until = float(risk_sets.timeline.ends[first[j] - 1])
-            name = sample.z_basis.names[j]
+            until, name = float(risk_sets.timeline.ends[first[j] - 1]), sample.z_basis.names[j]
             yield until, f"Those at risk say nothing of {name!r} up to time {until:.6g}, so it is held at 0 until then."
 
 
-def _lone_events(prepared: Prepared, risk_sets: RiskSets, levels: list[_Level], thin: ThinJumps) -> list[Finding]:
-    """The events of high leverage, each under the one of its subject's levels that has the fewest at risk."""
-    histories, times = prepared.histories, risk_sets.sample.time[thin.subject]
-    found: dict[str, list[float]] = {}
-    for row, time in zip(prepared.rows[thin.subject], times, strict=True):
-        at_risk = (histories.start < time) & (histories.stop >= time)
-        sizes = {level.label: np.count_nonzero(level.rows & at_risk) for level in levels if level.rows[row]}
-        rarest = min(sizes, key=sizes.__getitem__, default="")
-        found.setdefault(f"with {rarest}" if sizes.get(rarest, _THIN) < _THIN else "like its subject", []).append(time)
-    return [
-        (
-            float(max(when)),
-            f"At {len(when)} event{'s' * (len(when) > 1)} up to time {max(when):.6g}, hardly anyone else {who} is at "
-            "risk, so intervals that hold those jumps are made wide.",
-        )
-        for who, when in found.items()
-    ]
+def _lone_events(levels: list[_Group], event_times: Floats) -> Iterator[Finding]:
+    """The early events in a level that has one or two at risk."""
+    for level in levels:
+        lone = np.intersect1d(level.early(event_times, _ALONE + 1), level.event_times)
+        if len(lone) and level.at_risk(event_times).max() > 2 * _ALONE:
+            when = f"at {len(lone)} of that level's event times, up to {lone[-1]:.6g}"
+            yield lone[-1], f"Hardly anyone with {level.label} is at risk {when}."
+
+
+def _thin_jumps(risk_sets: RiskSets, thin: ThinJumps) -> Finding:
+    last, count = risk_sets.sample.time[thin.subject].max(), len(thin.subject)
+    jumps = "One jump" if count == 1 else f"Each of {count} jumps"
+    return (
+        last,
+        f"{jumps} up to time {last:.6g} rests on too few to be judged, so intervals that hold it are made wide.",
+    )
