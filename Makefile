@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet
+# A worker for each core, so BLAS needs no threads. All of them, and both runs, share the kernels that are kept on disk.
+PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n logical --maxprocesses 4 --dist worksteal
 
 .PHONY: demo setup test test-pandas3 lint docs validate bench release-check clean
 
@@ -12,11 +14,11 @@ setup: $(VENV)/.dev  ## Install everything: the tools, R with its packages, and 
 	$(BIN)/python -m validation.setup_r
 
 test: setup test-pandas3  ## Run all tests, those against R included
-	$(BIN)/python -m pytest
+	$(PYTEST)
 
 # lifelines holds the main environment at pandas 2, so pandas 3 is laid over it for the tests that take frames.
 test-pandas3: $(VENV)/.pandas3
-	PYTHONPATH=$(VENV)/pandas3 $(BIN)/python -m pytest --pandas=3 tests/data tests/storage tests/predict tests/report
+	PYTHONPATH=$(VENV)/pandas3 $(PYTEST) --pandas=3 tests/data tests/storage tests/predict tests/report
 
 lint: $(VENV)/.dev  ## ruff on all code, and mypy on the source
 	$(BIN)/ruff check .
@@ -29,10 +31,10 @@ docs: $(VENV)/.dev  ## Build the manual into site/
 validate: setup  ## The full validation report; `.venv/bin/python -m validation --quick` leaves out the studies
 	$(BIN)/python -m validation
 
-bench: setup $(VENV)/.bench  ## Time lincure beside its peers
-	$(BIN)/python -m validation.bench
+bench: setup $(VENV)/.bench  ## Time lincure beside its peers; ONLY=text runs some rows, ALL=1 adds the slow ones
+	$(BIN)/python -m validation.bench $(if $(ONLY),--only "$(ONLY)") $(if $(filter 1,$(ALL)),--all)
 
-release-check: setup  ## STORE=1 replaces the last release's results; LIVE=1 insists on a live smcure
+release-check: setup  ## STORE=1 replaces the last release's results; LIVE=1 insists on live smcure and flexsurvcure
 	$(BIN)/python -m validation.release $(if $(filter 1,$(STORE)),--store) $(if $(filter 1,$(LIVE)),--require-live)
 
 clean:

@@ -1,9 +1,10 @@
 import json
+import sys
 
 import pytest
 
-from validation import release, setup_r
-from validation.bench.__main__ import target_rows
+from validation import environments, release, setup_r
+from validation.bench.targets import target_rows
 
 
 def test_stored_results_change_only_on_the_flag(tmp_path):
@@ -35,9 +36,9 @@ def test_the_benchmark_tells_met_from_missed_from_absent():
         "lincure, all times, n = 1,000,000": {"seconds": [4.0], "megabytes": 700},
     }
     assert [row.split(" | ", 1)[1] for row in target_rows(results)] == [
-        "35 | ≥ 400 | MISSED |",
+        "35 | ≥ 150 | MISSED |",
         "| ≥ 600 | peer absent |",
-        "700 | ≤ 800 | met |",
+        "700 | ≤ 1,500 | met |",
     ]
 
 
@@ -58,8 +59,24 @@ def test_lowest_bounds_are_read_from_the_project(tmp_path):
         '[project]\ndependencies = ["a>=1.2,<2", "b-c[x] <3, >= 2.0.1"]\n[project.optional-dependencies]\nplot = ["{}"]'
     )
     path.write_text(text.format("d>=4; os_name=='nt'"), encoding="utf-8")
-    assert release.lowest_bounds(path) == ["a==1.2", "b-c[x]==2.0.1", "d==4; os_name=='nt'"]
+    assert environments.lowest_bounds(path) == ["a==1.2", "b-c[x]==2.0.1", "d==4; os_name=='nt'"]
     path.write_text(text.format("d<4"), encoding="utf-8")
     with pytest.raises(release.ReleaseError, match="'d<4' has no lower bound"):
-        release.lowest_bounds(path)
-    assert any(pin.startswith("narwhals==") for pin in release.lowest_bounds())
+        environments.lowest_bounds(path)
+    assert any(pin.startswith("narwhals==") for pin in environments.lowest_bounds())
+
+
+def test_two_runs_must_agree_exactly():
+    one, two, full = {"study": [1.0], "peer": [2.0]}, {"study": [1.0]}, {"study": [1.5], "peer": [2.0]}
+    assert release.show_repeatable(one, two, full) == "2 numbers are identical."
+    for other in ((two | {"study": [1 + 1e-15]}, full), (two, full | {"peer": [2 + 1e-15]}), ({}, one)):
+        with pytest.raises(release.ReleaseError, match="Two runs differ"):
+            release.show_repeatable(one, *other)
+
+
+def test_the_check_says_where_its_newest_python_came_from(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    ((python, source),) = environments.newest_pythons(tmp_path)
+    assert (python, source.split(";")[0]) == (sys.executable, "NO NEWER PYTHON WAS FOUND")
+    (newer := tmp_path / f"python3.{sys.version_info.minor + 2}").touch(0o755)
+    assert next(environments.newest_pythons(tmp_path)) == (str(newer), "the newest on the path")

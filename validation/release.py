@@ -3,61 +3,39 @@
 import argparse
 import json
 import os
-import re
-import subprocess
 import sys
-import tempfile
-import tomllib
+import time
 import zipfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from joblib.externals.loky import ProcessPoolExecutor
+from threadpoolctl import threadpool_limits
 
 import lincure
 from lincure.demo import analyse
-from validation import jobs, report
+from validation import environments, jobs, report
 from validation.bridge import ROOT
+from validation.environments import ReleaseError, run
 
 STORED = Path(__file__).parent / "records" / "last_release.json"
 OUT = ROOT / "output" / "release"
 _DRIFT = 1e-8  # a hundred times the solver's tolerance, and far below any digit that is reported
 _REPEATED_SAMPLES = 40
-# Newer pyparsing warns about the oldest matplotlib's calls to it, and warnings fail the tests.
-_DATA_TEST_TOOLS = ("hypothesis", "polars", "pyarrow", "pyparsing<3.3", "pytest")
-
-# Run in a clean environment: the demo's analysis, and proof that neither R nor the checkout took part.
-_SMOKE_TEST = """
-import importlib.util, sys
-from lincure import demo
-assert demo.__file__.startswith(sys.prefix), demo.__file__
-assert not any(importlib.util.find_spec(name) for name in ("rpy2", "lifelines", "validation"))
-demo.main()
-print(demo.analyse()[1].params_.to_json(orient="values", double_precision=15))
-"""
 
 Numbers = dict[str, list[float]]
 Result = TypeVar("Result")
-
-
-class ReleaseError(Exception):
-    """A step of the release check failed."""
-
-
-def _run(*command: str | Path, cwd: Path = ROOT, env: dict[str, str] | None = None) -> str:
-    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise ReleaseError(f"{' '.join(map(str, command))[:200]} failed:\n{(done.stdout + done.stderr)[-3000:]}")
-    return done.stdout
 
 
 def build(folder: Path) -> Path:
     """Build the sdist, and the wheel from it."""
     for stale in folder.glob("lincure-*"):
         stale.unlink()
-    _run(sys.executable, "-m", "build", "--outdir", folder)
+    run(sys.executable, "-m", "build", "--outdir", folder)
     (wheel,) = folder.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         names = archive.namelist()
@@ -66,42 +44,11 @@ def build(folder: Path) -> Path:
     return wheel
 
 
-def install_and_analyse(requirement: str) -> None:
-    """Install into a new environment outside the checkout, and run the demo there with no R on the path."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name).resolve()
-        python = folder / "env" / "bin" / "python"
-        _run(sys.executable, "-m", "venv", folder / "env")
-        _run(python, "-m", "pip", "install", "--quiet", requirement, cwd=folder)
-        printed = _run(
-            python, "-I", "-W", "error", "-c", _SMOKE_TEST, cwd=folder, env={"PATH": str(python.parent), "HOME": name}
-        )
-    if found := differences({"γ": analyse()[1].params_.tolist()}, {"γ": json.loads(printed.splitlines()[-1])}, _DRIFT):
-        raise ReleaseError(f"The installed package gives other results than the checkout: {found[0]}")
-
-
-def lowest_bounds(path: Path = ROOT / "pyproject.toml") -> list[str]:
-    """Each dependency, and matplotlib, pinned to the lowest version that the project allows."""
-    project = tomllib.loads(path.read_text(encoding="utf-8"))["project"]
-    pins = []
-    for requirement in project["dependencies"] + project["optional-dependencies"]["plot"]:
-        specifier, separator, marker = requirement.partition(";")
-        if not (found := re.match(r"\s*([\w.-]+(?:\[.*?\])?).*?(?:>=|~=|==)\s*([\w.]+)", specifier)):
-            raise ReleaseError(f"{requirement!r} has no lower bound in {path.name}. Give it one, with >=.")
-        pins.append(f"{found[1]}=={found[2]}{separator}{marker}")
-    return pins
-
-
-def run_data_tests_at_lowest_bounds() -> None:
-    """The checkout's data tests, in a new environment that has the oldest dependencies allowed."""
-    pins = lowest_bounds()
-    with tempfile.TemporaryDirectory() as name:
-        python = Path(name) / "env" / "bin" / "python"
-        env = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"} | {"NUMBA_CACHE_DIR": name}
-        _run(sys.executable, "-m", "venv", Path(name) / "env")
-        _run(python, "-m", "pip", "install", "--quiet", "--no-compile", *pins, *_DATA_TEST_TOOLS, env=env)
-        printed = _run(python, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/data", env=env)
-    print(f"  {', '.join(pins)}\n  {printed.splitlines()[-1]}")
+def install_and_analyse(wheel: Path, commit: str) -> None:
+    expected = {"γ": analyse()[1].params_.tolist()}
+    for printed in environments.demo_results(os.fspath(wheel), f"git+{ROOT.as_uri()}@{commit}"):
+        if found := differences(expected, {"γ": json.loads(printed)}, _DRIFT):
+            raise ReleaseError(f"The installed package gives other results than the checkout: {found[0]}")
 
 
 def numbers(result: report.Report) -> Numbers:
@@ -149,24 +96,29 @@ def compare_with_last_release(results: Numbers, replace: bool, path: Path = STOR
         )
 
 
-def _short_run(n_jobs: int) -> Numbers:
-    work = jobs.comparisons() + [job for job in jobs.studies(n_jobs, _REPEATED_SAMPLES) if job.group == jobs.STUDIES]
-    return numbers(report.run(work, "", progress=False))
+def _short_run(n_jobs: int, with_comparisons: bool) -> Numbers:
+    studies = [job for job in jobs.studies(n_jobs, _REPEATED_SAMPLES) if job.group == jobs.STUDIES]
+    return numbers(report.run([*(jobs.comparisons() if with_comparisons else ()), *studies], "", progress=False))
 
 
-def show_repeatable() -> None:
-    """Every comparison and the first samples of every study, in two new processes with different numbers of workers."""
-    runs = []
-    for n_jobs in (1, 2):
-        with ProcessPoolExecutor(1) as pool:
-            runs.append(pool.submit(_short_run, n_jobs).result())
-    if (
-        found := differences(runs[0], runs[1], 0.0)
-        or differences(runs[1], runs[0], 0.0)
-        or ([] if runs[0] else ["no results"])
-    ):
+def short_run(n_jobs: int, with_comparisons: bool) -> Numbers:
+    """The first samples of every study, in a new process."""
+    with ProcessPoolExecutor(1) as pool:
+        return pool.submit(_short_run, n_jobs, with_comparisons).result()
+
+
+def show_repeatable(one: Numbers, two: Numbers, full: Numbers) -> str:
+    """One worker must give the studies' numbers as two do, and the comparisons' as the full run does."""
+    if found := differences(one, full | two, 0.0) or differences(two, one, 0.0) or ([] if two else ["no results"]):
         raise ReleaseError("\n  ".join(["Two runs differ:", *found]))
-    print(f"  {sum(map(len, runs[0].values())):,} numbers are identical.")
+    return f"{sum(map(len, one.values())):,} numbers are identical."
+
+
+def step(title: str, action: Callable[[], Result]) -> Result:
+    started, result = time.perf_counter(), action()
+    said = f"\n  {result}" if isinstance(result, str) else ""
+    print(f"== {title} ({time.perf_counter() - started:.0f} s){said}", flush=True)
+    return result
 
 
 def validate(require_live: bool) -> Numbers:
@@ -182,25 +134,28 @@ def validate(require_live: bool) -> Numbers:
 def main() -> int:
     parser = argparse.ArgumentParser(description="Check that this commit can be released.")
     parser.add_argument("--store", action="store_true", help="replace the stored results of the last release")
-    parser.add_argument("--require-live", action="store_true", help="fail unless smcure runs live")
+    parser.add_argument("--require-live", action="store_true", help="fail unless smcure and flexsurvcure run live")
     options = parser.parse_args()
 
-    def step(title: str, action: Callable[[], Result]) -> Result:
-        print(f"== {title}", flush=True)
-        return action()
-
+    # BLAS sums in an order that depends on its number of threads, and the cores are better spent on whole steps.
+    os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+    threadpool_limits(1)
     try:
-        if changed := _run("git", "status", "--porcelain"):
+        if changed := run("git", "status", "--porcelain"):
             raise ReleaseError(f"A release is made from a commit. Commit or remove these first:\n{changed}")
-        commit = _run("git", "rev-parse", "HEAD").strip()
+        commit = run("git", "rev-parse", "HEAD").strip()
         wheel = step("Build the sdist and the wheel", lambda: build(ROOT / "dist"))
-        step("Install the wheel, and run the demo without R", lambda: install_and_analyse(os.fspath(wheel)))
-        step(
-            "Install from git, and run the demo without R", lambda: install_and_analyse(f"git+{ROOT.as_uri()}@{commit}")
-        )
-        step("Run the data tests at the lowest bounds of the dependencies", run_data_tests_at_lowest_bounds)
-        step("Show that two runs give the same numbers", show_repeatable)
+        side_by_side: dict[str, Callable[[], Any]] = {
+            "Install the wheel, then from git, and run the demo without R": partial(install_and_analyse, wheel, commit),
+            "Run the data tests on the oldest dependencies": environments.data_tests_on_oldest,
+            "Run the data tests on the newest Python and dependencies": environments.data_tests_on_newest,
+            "Run the comparisons and short studies with one worker": partial(short_run, 1, True),
+            "Run the short studies with two workers": partial(short_run, 2, False),
+        }
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            *_, one, two = pool.map(step, side_by_side, side_by_side.values())
         results = step("Run the full validation", lambda: validate(options.require_live))
+        step("Show that two runs give the same numbers", lambda: show_repeatable(one, two, results))
         step("Compare with the last release", lambda: compare_with_last_release(results, options.store))
     except ReleaseError as error:
         print(f"NOT READY. {error}", file=sys.stderr)

@@ -88,7 +88,9 @@ def test_huge_formulas_are_refused_by_fit_and_load(good, tmp_path):
         calls += [("fit", formula), ("load", tmp_path / str(j))]
     for (kind, argument), line in zip(calls, refusals(calls), strict=True):
         assert line.startswith("DataError" if kind == "fit" else "ModelFileError"), argument
-        assert re.search("past the limit|is text, where|could not convert string|is not finite|does not give the columns", line), line
+        assert re.search(
+            "past the limit|is text, where|could not convert string|is not finite|does not give the columns", line
+        ), line
 
 
 @capped
@@ -134,7 +136,14 @@ def test_large_real_formulas_are_within_the_limits(tmp_path):
     rng = np.random.default_rng(0)
     frame = lincure.simulate.trial_design(600, 0).join(pd.DataFrame(rng.normal(size=(600, 40)), columns=NAMES))
     score = "I(" + " + ".join(NAMES * 3) + " + x / 10**20)"
-    model = fit(frame, f"({' + '.join(NAMES[:5])})**5 + {score} + bs(x, df=12)", "1", tail="zero", penalty="firth", variance=None)
+    model = fit(
+        frame,
+        f"({' + '.join(NAMES[:5])})**5 + {score} + bs(x, df=12)",
+        "1",
+        tail="zero",
+        penalty="firth",
+        variance=None,
+    )
     assert len(model.params_) == 2**5 + 1 + 12
     model.save(tmp_path / "model")
     close(lincure.load(tmp_path / "model").predict_cure_probability(frame), model.predict_cure_probability(frame))
