@@ -139,7 +139,8 @@ def check_fit(fit: Fit) -> None:
         (fit.follow_up is not None) == (estimate.cure and fit.design.background is None),
         (facts.other_deaths is None) == (fit.design.background is None),
         (options.variance is None) == (fit.variance is None),
-        (options.variance == "bootstrap") == isinstance(fit.variance, Bootstrap) or fit.subjects is None,
+        (options.variance == "bootstrap") == isinstance(fit.variance and fit.variance.sampling, Bootstrap)
+        or fit.subjects is None,
         fit.subjects is not None or fit.variance is None or fit.stored_suprema is not None,
         0 < facts.n_events <= facts.n_subjects,
         facts.seed >= 0,
