@@ -7,10 +7,11 @@ from typing import Any
 
 from lincure._support.warn import collecting_warnings
 from validation import bridge, cases
-from validation.checks import aalen, background, extended, incidence, public_fits, python_peers, root
+from validation.checks import aalen, background, extended, incidence, public_fits, python_peers, root, time_scale
 from validation.recorded import Flexsurvcure, Peer, Smcure
 from validation.results import Check, failure, not_run
 from validation.studies import (
+    age_scale,
     coverage,
     delay,
     extensions,
@@ -141,12 +142,20 @@ def _comparison(
     return Job(group, name, label, work, _PEER_OF.get(function))
 
 
+def _own_cases(group: str, label: str, function: Callable[[str], list[Check]], name: str) -> Job:
+    """A comparison that builds its data itself, and so does not run on a user's."""
+    return Job(group, name, label, lambda _: function(name))
+
+
 def comparisons() -> list[Job]:
     """The deterministic comparisons, on the built-in cases."""
     return [
         _comparison(group, function, name, partial(cases.load, name))
         for group, function, names in _COMPARISONS
         for name in names
+    ] + [
+        _own_cases(AALEN, "against survfit on any time scale", time_scale.against_survfit, name)
+        for name in time_scale.CASES
     ]
 
 
@@ -189,6 +198,7 @@ def studies(n_jobs: int | None, samples: int | None = None) -> list[Job]:
         job("constant hazard", "constant tail", follow_up.constant_hazard_study),
         job("trial design, cured fraction", "its interval", follow_up.cured_fraction_study),
         job("trial design, hazards and time to cure", "their intervals", hazards.study),
+        *(job(f"age scale, {method}", "few at risk at first", age_scale.study, method) for method in _METHODS),
         *(job(f"{name} design", "extended model", extensions.study, name) for name in extensions.MODELS),
         Job(PUBLIC, "public data sets", "a fit or a remedy", lambda _: public_fits.check()),
         Job(PUBLIC, "studies stopped early", "the later answer", lambda _: stopped_early.study()),
