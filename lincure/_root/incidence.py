@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dgesv
 from scipy.special import expit
 
 from lincure._risk.risk_sets import RiskSets
-from lincure._support.types import Floats
+from lincure._support.types import Floats, Ints
 
 
 class Incidence:
@@ -31,7 +31,8 @@ class Incidence:
         if self._firth:
             # Sampling weights have no scale of their own, so the penalty counts as it would were their mean 1.
             self._scale = sample.total_weight / sample.count.sum() if sample.sampling else 1.0
-            self._solved = X @ np.linalg.inv(self._scoring)
+            self._inverse = np.linalg.inv(self._scoring)
+            self._solved = (self._inverse @ X.T).T
             self._form = np.einsum("ia,ia->i", X, self._solved)
             leverage = self._leverage = self._scale * weight * self.w * (1 - self.w) * self._form
             self.penalty = (leverage * (0.5 - self.w)) @ X
@@ -52,37 +53,42 @@ class Incidence:
         return (X.T * (self._scale * self._leverage / 2 * (w**2 + (1 - w) ** 2))) @ X
 
     @cached_property
-    def _penalty_by_variance(self) -> Floats:
-        """(n, p): the derivative of Firth's term in each subject's c w (1 - w)."""
-        X, centred = self._sample.X, 0.5 - self.w
-        skewed = X.T * (self._sample.weight * self.w * (1 - self.w) * centred)
-        through_information = [
-            np.einsum("ia,ia->i", self._solved @ ((skewed * column) @ X), self._solved) for column in X.T
-        ]
-        return self._scale * (X * (self._form * centred)[:, None] - np.transpose(through_information))
+    def _skew(self) -> Floats:
+        """(p, p, p): Σ c w (1 - w)(½ - w) X X X. Half the derivative of the information in γ is this."""
+        X, w = self._sample.X_by_column, self.w
+        skewed = X.T * (self._sample.weight * w * (1 - w) * (0.5 - w))
+        return np.array([(skewed * column) @ X for column in X.T])
 
-    def _fall_by_logit(self, rows: slice | np.ndarray) -> Floats:
-        """(rows, p): how fast the score falls as a subject's log odds at entry rise, at fixed u."""
-        X, w = self._sample.X[rows], self.w[rows, None]
-        variance = self._sample.weight[rows, None] * w * (1 - w)
-        if not self._firth:
-            return variance * X
-        direct = X * (1 + self._scale * w * (1 - w) * self._form[rows, None])
-        return variance * (direct - (1 - 2 * w) * self._penalty_by_variance[rows])
+    def _penalty_by_variance(self, rows: slice | Ints) -> Floats:
+        """(rows, p): the derivative of Firth's term in each subject's c w (1 - w)."""
+        solved, own = self._solved[rows], self._form[rows] * (0.5 - self.w[rows])
+        through_information = [np.einsum("ia,ia->i", solved @ matrix, solved) for matrix in self._skew]
+        return self._scale * (self._sample.X[rows] * own[:, None] - np.transpose(through_information))
 
     def by_gamma(self) -> Floats:
         """(p, p): the derivative of the score in γ, at fixed u."""
-        return -(self._fall_by_logit(slice(None)).T @ self._sample.X) if self._firth else -self.information
+        if not self._firth:
+            return -self.information
+        # Each h moves with its own w (1 - w), and with the information.
+        X, w, turned = self._sample.X_by_column, self.w, self._inverse @ self._skew
+        own = (X.T * (self._leverage * (2 * (0.5 - w) ** 2 - w * (1 - w)))) @ X
+        return own - self.information - 2 * self._scale * np.einsum("aij,bji->ab", turned, turned, optimize=False)
 
     def by_entry_hazard(self) -> Floats:
-        """(late, p)"""
-        return self._fall_by_logit(self._late)
+        """(late, p). A hazard at entry lowers the log odds then."""
+        rows = self._late
+        X, w = self._sample.X[rows], self.w[rows, None]
+        if self._firth:
+            X = X * (1 + self._scale * w * (1 - w) * self._form[rows, None]) - (1 - 2 * w) * self._penalty_by_variance(
+                rows
+            )
+        return self._sample.weight[rows, None] * w * (1 - w) * X
 
     def by_weight(self) -> Floats:
         """(n, p)"""
         terms = self._sample.X * (self._u - self.w)[:, None]
         if self._firth:
-            terms += (self.w * (1 - self.w))[:, None] * self._penalty_by_variance
+            terms += (self.w * (1 - self.w))[:, None] * self._penalty_by_variance(slice(None))
             if self._sample.sampling:
                 terms += self.penalty / self._sample.total_weight
         return terms
