@@ -38,7 +38,7 @@ def newton_steps(risk_sets: RiskSets, point: Point, near: bool, tol: float) -> I
             break
     # Where EM itself gains quickly, the root is not much further off than the residual says.
     near = near or point.residual < 0.5 * previous
-    reach = 1000.0 if near else 30.0
+    reach, too_far = 1000.0 if near else 30.0, np.inf
     while True:
         if reach < 2:
             point, reach = _em_step(risk_sets, point), reach * 1.3
@@ -46,9 +46,11 @@ def newton_steps(risk_sets: RiskSets, point: Point, near: bool, tol: float) -> I
             continue
         trial, surprise = _attempt(risk_sets, point, reach, tol)
         if trial is None or not surprise < 1:
-            reach = max(1.0, min(reach / 5, 2 * np.sqrt(reach)))
+            reach, too_far = max(1.0, min(reach / 5, 2 * np.sqrt(reach))), reach
             continue
-        reach = min(reach * np.clip((0.4 / max(surprise, 1e-3)) ** 2, 0.5, 1e4), 1e15)
+        # A reach that failed is approached with care, and is forgotten as steps go well.
+        growth = np.clip((0.4 / max(surprise, 1e-3)) ** 2, 0.5, 1e4)
+        reach, too_far = min(reach * growth, np.sqrt(reach * too_far), 1e15), too_far * max(1.5, np.sqrt(growth))
         point = trial
         yield point
 
