@@ -1,24 +1,22 @@
 """Draws of the error in B at a few hundred cells, without a pass over the risk sets for each draw.
 
-`BlockSums` gives the response at fixed u exactly. Where u follows B, it reads B by interpolation between some dozens
-of knots, which leaves one dense linear system.
+`BlockSums` gives the response at fixed u exactly, and `CoarseLoop` lets u follow B.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from lincure._inference.base import batches, covariance_root, with_progress
 from lincure._inference.block_sums import BlockSums
-from lincure._inference.feedback import Dense
+from lincure._inference.coarse import KNOTS, CoarseLoop
 from lincure._inference.grid import GRID, spaced
 from lincure._inference.influence import Influence
 from lincure._risk.risk_sets import RiskSets
 from lincure._root.solution import Solution
 from lincure._support.types import Floats, Ints
 
-_KNOTS = 96
 _BLAS = 10  # how much quicker a multiplication is in a product of matrices than in a sweep
 _NORMAL = 12  # the cost of a random number
 _OVERHEAD = 300  # that of a block's calls, shared among a thousand draws
@@ -27,8 +25,8 @@ _OVERHEAD = 300  # that of a block's calls, shared among a thousand draws
 def block_cost(risk_sets: RiskSets, separate: bool) -> float:
     """Roughly what one draw in a thousand costs, counted in a sweep's multiplications."""
     sample, steps = risk_sets.sample, risk_sets.steps
-    q, blocks, marks = sample.Z.shape[1], min(len(steps.clock), GRID + _KNOTS), len(steps.marks.cell)
-    size, reads = q * (q + 3) / 2, q * min(blocks, _KNOTS) * (len(risk_sets.unknown) > 0)
+    q, blocks, marks = sample.Z.shape[1], min(len(steps.clock), GRID + KNOTS), len(steps.marks.cell)
+    size, reads = q * (q + 3) / 2, q * min(blocks, KNOTS) * (len(risk_sets.unknown) > 0)
     rows = min(marks, blocks * size) if separate else marks
     each = rows * (_NORMAL + size / _BLAS) + blocks * (_OVERHEAD + q * (size + reads) / _BLAS)
     once = (marks + len(steps.cell)) * q * (size + 100) + (blocks * q * size + reads**2) * reads / _BLAS
@@ -51,7 +49,7 @@ class BlockDraws:
             influence.jacobian,
             influence.solution.second,
         )
-        self._influence, (rows, q), p = influence, root.path.shape, len(root.gamma)
+        self._influence, rows = influence, len(root.path)
         # A second step needs the first only at its knots, and there above all at both ends of the window.
         first_wanted, knots = wanted if second is None else np.array([rows - 2]), np.array([0, rows - 1])
         if len(risk_sets.uncertain):
@@ -59,22 +57,15 @@ class BlockDraws:
         elif len(risk_sets.unknown):
             knots = np.union1d(knots, _knots(risk_sets, root.path, first_wanted))
         cells = np.union1d(first_wanted, knots)
-        self._wanted, self._knots = np.searchsorted(cells, first_wanted), np.searchsorted(cells, knots)
-        self._sums = BlockSums(influence.latency, cells)
-
-        # How c u follows γ and B at the knots, and how B follows that.
-        between = sparse.kron(_interpolation(root.path, knots), sparse.eye_array(q), format="csr")
-        by_knots = jacobian.weight_by_reads.tocsr() @ (risk_sets.reading @ between)
-        weight = sparse.hstack((sparse.csr_array(jacobian.s[:, None] * risk_sets.sample.X), by_knots), format="csr")
-        self._by_fit = self._sums.respond(weight)
-        if isinstance(influence.feedback, Dense):
-            self._by_fit[:, :, p:] = influence.feedback.loop
-        loop = self._by_fit[self._knots, :, p:].reshape(len(knots) * q, -1)
-        self._loop = linalg.lu_factor(np.eye(len(loop)) - loop)
+        self._wanted = np.searchsorted(cells, first_wanted)
+        self._loop = CoarseLoop(risk_sets, influence.latency, jacobian, knots, cells)
+        self._sums, weight_by_gamma = self._loop.sums, sparse.csr_array(jacobian.s[:, None] * risk_sets.sample.X)
+        self._by_gamma = self._sums.respond(weight_by_gamma)
         if second is not None:
-            ends = np.append(wanted, len(second.timeline))
-            self._second = BlockSums(influence.final_latency, ends)
-            self._second_by_fit = self._second.respond(weight)
+            self._second = BlockSums(influence.final_latency, np.append(wanted, len(second.timeline)))
+            self._second_by_fit = self._second.respond(
+                sparse.hstack((weight_by_gamma, self._loop.weight_by_knots), format="csr")
+            )
 
     @property
     def _parameters(self) -> Floats:
@@ -84,10 +75,9 @@ class BlockDraws:
     def _settle(self, direct: Floats, parameters: Floats) -> tuple[Floats, Floats]:
         """Let γ and θ move by `parameters`, and u follow γ and B. Returns B, and γ stacked on B at the knots."""
         gamma, theta = np.split(parameters, [len(self._influence.root.gamma)])
-        by_gamma, by_knots = np.split(self._by_fit, [len(gamma)], axis=2)
-        direct += self._sums.by_theta @ theta + np.tensordot(by_gamma, gamma, axes=1)
-        at_knots = linalg.lu_solve(self._loop, direct[self._knots].reshape(-1, direct.shape[2]))
-        return direct + np.tensordot(by_knots, at_knots, axes=1), np.vstack((gamma, at_knots))
+        direct += self._sums.by_theta @ theta + np.tensordot(self._by_gamma, gamma, axes=1)
+        at_knots = self._loop.at_knots(direct)
+        return direct + np.tensordot(self._loop.response, at_knots, axes=1), np.vstack((gamma, at_knots))
 
     def respond(self, units: sparse.csr_array, values: Floats) -> Floats:
         """The change in B, (wanted, q, R), when the weights move by `units` · `values`. `units` has one entry a row."""
@@ -135,14 +125,5 @@ class BlockDraws:
 def _knots(risk_sets: RiskSets, path: Floats, wanted: Ints) -> Ints:
     """Cells over the whole timeline. The wild jumps after the last wanted cell draw none away from before it."""
     last = wanted[-1]
-    knots = np.append(spaced(path[: last + 1], _KNOTS * 3 // 4), last + spaced(path[last:], _KNOTS // 4))
+    knots = np.append(spaced(path[: last + 1], KNOTS * 3 // 4), last + spaced(path[last:], KNOTS // 4))
     return knots + risk_sets.steps.layout.joins_next[knots]
-
-
-def _interpolation(path: Floats, knots: Ints) -> sparse.csr_array:
-    """(m + 1, knots): between knots, the error in B is taken to accrue in step with the size of its increments."""
-    clock = np.cumsum(np.linalg.norm(np.diff(path, axis=0, prepend=0.0), axis=1) + 1e-12 * np.abs(path).max())
-    position = np.interp(clock, clock[knots], np.arange(len(knots)))
-    below = np.minimum(position.astype(int), len(knots) - 2)
-    shares, columns = np.column_stack((1 + below - position, position - below)), np.column_stack((below, below + 1))
-    return sparse.csr_array((shares.ravel(), columns.ravel(), 2 * np.arange(len(clock) + 1)), (len(clock), len(knots)))

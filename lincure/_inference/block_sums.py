@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lincure._inference.terms import offsets, own_terms, packed_squares, theta_gradient
+from lincure._inference.terms import offsets, own_terms, packed_squares, theta_by_weight
 from lincure._risk.least_squares import LeastSquares
 from lincure._support.jit import kernel
 from lincure._support.types import Floats, Ints
@@ -35,8 +35,7 @@ class BlockSums:
         self.theta_by_weight: Floats = steps.marks.gather(self._own[:, :0])
         """(n, constant columns), or no columns where θ is held."""
         if latency.solves_theta:
-            gradient = np.repeat(theta_gradient(latency)[-1:], rows, axis=0)
-            self.theta_by_weight = latency.respond_transposed(gradient, np.ones(len(self._own), dtype=bool))
+            self.theta_by_weight = theta_by_weight(latency)
 
     def marks(self, block: int) -> slice:
         return slice(self.bounds[block], self.bounds[block + 1])

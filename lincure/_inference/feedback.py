@@ -1,16 +1,16 @@
 """How a change in B's increments settles at fixed γ, as u follows B and B follows u.
 
-docs/variance.md derives this loop and its three solvers.
+docs/variance.md derives this loop and its two solvers.
 """
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from lincure._inference import sweep_kernels
-from lincure._inference.block_sums import BlockSums
+from lincure._inference.coarse import KNOTS, CoarseLoop
+from lincure._inference.grid import spaced
+from lincure._inference.terms import theta_by_weight
 from lincure._risk.kernels import accumulate
 from lincure._risk.least_squares import LeastSquares
 from lincure._risk.risk_sets import RiskSets
@@ -22,14 +22,15 @@ DIRECT_BYTES = 2**30
 """The most that one of the sweep's arrays may take. Each has q²(q + 1)/2 numbers a cell."""
 DIRECT_COLUMNS = 10
 """Up to this many latency columns, the sweep is quicker than the Krylov method even for a few right-hand sides."""
-EXACT = 1e-11
+EXACT = 1e-10
+_MAX_PASSES = 12
+_COARSE_SIZE = 500  # unknowns in the dense system, which a wide model would make slow
+
+_Map = Callable[[Floats], Floats]
 
 
 class Feedback:
     """The case in which nothing feeds back, as without a cure fraction. Arguments may be overwritten."""
-
-    passes = 1.0
-    """Roughly what a response costs, in passes over the risk sets."""
 
     def __init__(self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> None:
         self._risk_sets, self._latency, self._jacobian = risk_sets, latency, jacobian
@@ -59,91 +60,104 @@ def sweep_factors(latency: LeastSquares, s: Floats | None = None) -> sweep_kerne
 
 
 class Sweep(Feedback):
-    """One pass backward and one forward, for subjects who read B at one time each."""
+    """One pass backward and one forward, for subjects who read B at one time each.
 
-    passes = 2.0
+    The sweep holds θ. Each constant effect then closes one more loop, of rank one.
+    """
 
-    @cached_property
-    def factors(self) -> sweep_kernels.Factors:
-        return sweep_factors(self._latency, self._jacobian.s)
+    def __init__(self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> None:
+        super().__init__(risk_sets, latency, jacobian)
+        self.factors = sweep_factors(latency, jacobian.s if jacobian.s.any() else None)
+        if latency.n_constant:
+            self.by_theta = self._at_fixed_theta(np.diff(latency.constant_slope(), axis=0, prepend=0.0))
+            """dB/dθ at fixed γ, with u following B: (m + 1, q, constant columns)."""
+            by_path = risk_sets.read_transposed(jacobian.weight_by_reads.T @ theta_by_weight(latency))
+            loop = np.tensordot(self.by_theta, by_path, axes=((0, 1), (0, 1)))
+            self._theta_by_path = by_path @ np.linalg.inv(np.eye(len(loop)) - loop)
 
-    def settle(self, increments: Floats, rtol: float = EXACT) -> Floats:
+    def _at_fixed_theta(self, increments: Floats) -> Floats:
+        if not len(self.factors.gain):
+            return accumulate(increments)
         out: Floats = np.zeros(increments.shape)
         sweep_kernels.close_loop(self.factors, np.ascontiguousarray(increments), out)
         return out
 
+    def settle(self, increments: Floats, rtol: float = EXACT) -> Floats:
+        path = self._at_fixed_theta(increments)
+        if self._latency.n_constant:
+            path += _through(self._theta_by_path, self.by_theta, path)
+        return path
+
     def settle_transposed(self, gradient: Floats) -> Floats:
+        if self._latency.n_constant:
+            gradient += _through(self.by_theta, self._theta_by_path, gradient)
         out: Floats = np.zeros(gradient.shape)
         sweep_kernels.close_loop_transposed(self.factors, gradient, out)
         return out
 
 
-class Krylov(Feedback):
-    """GMRES on the cumulative hazards of the subjects of unknown status, at O(nq²) a step."""
+def _through(into: Floats, out_of: Floats, path: Floats) -> Floats:
+    """`out_of` · `into`' · `path`, where each has the shape of a path with more columns."""
+    return np.tensordot(out_of, np.tensordot(into, path, axes=((0, 1), (0, 1))), axes=1)
 
-    passes = 10.0
+
+class Krylov(Feedback):
+    """Iteration, which serves every model. `CoarseLoop` does most of the work, so that it needs only a few passes."""
 
     def __init__(self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> None:
         super().__init__(risk_sets, latency, jacobian)
-        marks, unknown = risk_sets.steps.marks, len(risk_sets.unknown)
+        marks, (rows, q), knots = risk_sets.steps.marks, latency.path.shape, np.arange(len(latency.path))
+        if not len(risk_sets.uncertain):  # a death's hazard needs every window
+            knots = spaced(latency.path, min(KNOTS, max(_COARSE_SIZE // q, 2)))
+            knots = np.union1d(0, knots + risk_sets.steps.layout.joins_next[knots])
+        self._coarse, self._exact = CoarseLoop(risk_sets, latency, jacobian, knots, knots), len(knots) == rows
+        unknown = len(risk_sets.unknown)
         self._reading, self._weights = risk_sets.reading[:unknown], marks.spread(jacobian.weight_by_reads[:, :unknown])
         self._active = marks.of(jacobian.s != 0)
 
-    def _follow(self, hazard: Floats) -> Floats:
-        """The change in B when those hazards move by `hazard` (unknown, R), and nothing feeds back."""
-        return accumulate(self._latency.respond_to_marks(self._weights @ hazard, self._active))
+    def _follow(self, path: Floats) -> Floats:
+        """The change in B when the B that u reads moves by `path`, and nothing feeds back."""
+        weights = self._weights @ (self._reading @ path.reshape(-1, path.shape[2]))
+        return accumulate(self._latency.respond_to_marks(weights, self._active))
 
-    def _read(self, path: Floats) -> Floats:
-        return self._reading @ path.reshape(-1, path.shape[2])
+    def _follow_transposed(self, gradient: Floats) -> Floats:
+        """For a `gradient` in the increments, and with a result in those."""
+        hazards = self._weights.T @ self._latency.transposed_to_marks(gradient.copy(), self._active)
+        return accumulate((self._reading.T @ hazards).reshape(gradient.shape), backward=True)
 
     def settle(self, increments: Floats, rtol: float = EXACT) -> Floats:
-        direct = accumulate(increments)
-        return direct + self._follow(_fixed_point(lambda x: self._read(self._follow(x)), self._read(direct), rtol))
+        return self._fixed_point(accumulate(increments), self._follow, self._coarse.settle, rtol)
 
     def settle_transposed(self, gradient: Floats) -> Floats:
-        def on_hazards(on_increments: Floats) -> Floats:
-            return self._weights.T @ self._latency.transposed_to_marks(on_increments, self._active)
-
-        def on_increments(on_hazards: Floats) -> Floats:
-            return accumulate((self._reading.T @ on_hazards).reshape(gradient.shape), backward=True)
-
         direct = accumulate(gradient, backward=True)
-        return direct + on_increments(_fixed_point(lambda x: on_hazards(on_increments(x)), on_hazards(direct.copy())))
+        return self._fixed_point(direct, self._follow_transposed, self._coarse.settle_transposed, EXACT)
+
+    def _fixed_point(self, direct: Floats, follow: _Map, nearly: _Map, rtol: float) -> Floats:
+        """Solve x = direct + follow(x), which `nearly` nearly does: all columns at once, each to the same precision."""
+        x, scale = nearly(direct), _norms(direct) + 1e-300
+        if self._exact:
+            return x
+        before = 1.0
+        for _ in range(_MAX_PASSES):
+            step = follow(x)
+            step += direct
+            step -= x
+            x += (step := nearly(step))
+            size = (_norms(step) / scale).max()
+            if size * min(size / before, 1.0) <= rtol:  # the next step would be this small
+                return x
+            before = size
+
+        def excess(flat: Floats) -> Floats:
+            x = nearly(flat.reshape(direct.shape))
+            return (x - follow(x)).ravel() - flat
+
+        # Too few knots stand for this loop, as in a wide model. GMRES converges all the same.
+        return nearly(gmres(excess, (direct / scale).ravel(), rtol)[0].reshape(direct.shape)) * scale
 
 
-def _fixed_point(loop: Callable[[Floats], Floats], direct: Floats, rtol: float = EXACT) -> Floats:
-    """Solve x = direct + loop(x), all columns at once and each to the same relative error."""
-    scale = np.linalg.norm(direct, axis=0)
-    scale[scale == 0] = 1.0
-    solution = gmres(lambda flat: loop(-flat.reshape(direct.shape)).ravel(), (direct / scale).ravel(), rtol)[0]
-    return solution.reshape(direct.shape) * scale
-
-
-class Dense(Feedback):
-    """One linear system in all of B, for background mortality. There the windows are few, and GMRES would be slow."""
-
-    passes = 2.0
-
-    def __init__(self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> None:
-        super().__init__(risk_sets, latency, jacobian)
-        (rows, q), reading = latency.solutions.shape, risk_sets.reading
-        events = (jacobian.events_by_reads @ reading).toarray().reshape(rows, q, -1)
-        self.loop = accumulate(latency.solve(events))
-        """(m + 1, q, (m + 1) q): how the least squares' B responds to the B that the subjects read."""
-        self.loop += BlockSums(latency, np.arange(rows)).respond(jacobian.weight_by_reads.tocsr() @ reading)
-        self._factors = linalg.lu_factor(np.eye(rows * q) - self.loop.reshape(rows * q, -1), check_finite=False)
-
-    def _solve(self, right: Floats, transposed: bool) -> Floats:
-        solution = linalg.lu_solve(
-            self._factors, right.reshape(-1, right.shape[2]), int(transposed), check_finite=False
-        )
-        return np.ascontiguousarray(solution).reshape(right.shape)
-
-    def settle(self, increments: Floats, rtol: float = EXACT) -> Floats:
-        return self._solve(accumulate(increments), False)
-
-    def settle_transposed(self, gradient: Floats) -> Floats:
-        return accumulate(self._solve(gradient, True), backward=True)
+def _norms(paths: Floats) -> Floats:
+    return np.sqrt(np.einsum("kar,kar->r", paths, paths))
 
 
 def sweep_fits(risk_sets: RiskSets) -> bool:
@@ -154,9 +168,7 @@ def sweep_fits(risk_sets: RiskSets) -> bool:
 
 def cheapest_feedback(risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> Feedback:
     sample, kind = risk_sets.sample, Feedback
-    if len(risk_sets.uncertain):
-        kind = Dense
-    elif jacobian.s.any():
-        one_read = sample.spells is None and not sample.n_constant
+    if jacobian.s.any() or len(risk_sets.uncertain):
+        one_read = sample.spells is None and not len(risk_sets.uncertain)
         kind = Sweep if one_read and sample.Z.shape[1] <= DIRECT_COLUMNS and sweep_fits(risk_sets) else Krylov
     return kind(risk_sets, latency, jacobian)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from lincure._inference import sweep_kernels, unit_kernels
+from lincure._inference import unit_kernels
 from lincure._inference.base import CovarianceTable, at_stops, stops
 from lincure._inference.feedback import Sweep, sweep_factors, sweep_fits
 from lincure._inference.influence import Change, Influence
@@ -41,14 +41,10 @@ def table_by_recursion(influence: Influence, units: sparse.csr_array) -> Covaria
 
 def _root_table(influence: Influence, units: sparse.csr_array) -> CovarianceTable | None:
     """On the root's cells, with η = (γ, θ)."""
-    latency, timeline, feedback, s = (
-        influence.latency,
-        influence.risk_sets.timeline,
-        influence.feedback,
-        influence.jacobian.s,
-    )
-    factors = feedback.factors if isinstance(feedback, Sweep) else sweep_factors(latency, s if s.any() else None)
-    if (variance := _variance_by_unit(latency, timeline, influence.root.u, factors, units)) is None:
+    latency, timeline, sweep = influence.latency, influence.risk_sets.timeline, influence.feedback
+    if not isinstance(sweep, Sweep):
+        sweep = Sweep(influence.risk_sets, latency, influence.jacobian)
+    if (variance := _variance_by_unit(latency, timeline, influence.root.u, sweep.factors, units)) is None:
         return None
     p, on_theta = len(influence.root.gamma), theta_gradient(latency)
     if not p + latency.n_constant:
@@ -57,7 +53,7 @@ def _root_table(influence: Influence, units: sparse.csr_array) -> CovarianceTabl
     eta_variance, eps = _covary(np.hstack((influence.of_gamma, of_theta)), units)
     cross, slope = influence.of_weights(eps).path, influence.path_by_gamma() if p else on_theta[:, :, :0]
     if latency.n_constant:
-        by_theta = _path_by_theta(latency, factors)
+        by_theta = sweep.by_theta
         slope = np.concatenate((slope - by_theta @ (on_theta[-1].T @ slope[-1]), by_theta), axis=2)
     _add_low_rank(timeline, variance, cross, slope, eta_variance)
     return CovarianceTable(variance, cross[:, :, :p])
@@ -95,16 +91,6 @@ def _add_low_rank(timeline: Timeline, variance: Floats, cross: Floats, slope: Fl
         half = at_stops(timeline, cross[cells] - np.tensordot(slope[cells], eta_variance / 2, axes=1))
         half = (half @ at_stops(timeline, slope[cells]).swapaxes(2, 3))[:, before:]
         variance[:, low : low + _CELLS] += half + half.swapaxes(2, 3)
-
-
-def _path_by_theta(latency: LeastSquares, factors: Factors) -> Floats:
-    """dB/dθ at fixed γ, with u following B."""
-    direct = latency.constant_slope()
-    if not len(factors.gain):
-        return direct
-    out: Floats = np.zeros(direct.shape)
-    sweep_kernels.close_loop(factors, np.diff(direct, axis=0, prepend=0.0), out)
-    return out
 
 
 def _variance_by_unit(

@@ -19,7 +19,7 @@ from lincure._inference.base import (
     with_progress,
 )
 from lincure._inference.block_draws import BlockDraws, are_separate, block_cost
-from lincure._inference.feedback import Krylov
+from lincure._inference.feedback import Sweep
 from lincure._inference.influence import Influence
 from lincure._inference.recursion import recursion_cost, table_by_recursion
 from lincure._risk.risk_sets import RiskSets
@@ -32,7 +32,6 @@ _LEVERAGE_POWER = 0.25  # by simulation: at 0, tests of 5% reject up to 7%, and 
 _LEVERAGE_POWER_WITH_CURE = 0.5  # u follows the fit too, and at ¼ they reject up to 7%
 _NO_WAIT = 2e8  # multiplications that nobody notices
 _DRAW_RTOL = 1e-5  # far below the Monte Carlo error of any number of draws
-_KRYLOV_VECTORS = 16
 
 
 class Sandwich(Uncertainty):
@@ -57,9 +56,11 @@ class Sandwich(Uncertainty):
 
     @property
     def _pass_cost(self) -> float:
-        """That of one exact response."""
-        steps, q = self.risk_sets.steps, self.root.path.shape[1]
-        passes = self.influence.feedback.passes + (self.solution.second is not None)
+        """That of one exact response. These figures choose the route of the draws, so they fix seeded results too."""
+        sample, steps, q = self.risk_sets.sample, self.risk_sets.steps, self.root.path.shape[1]
+        passes = 1.0 + (self.solution.second is not None)
+        if self.influence.jacobian.s.any():
+            passes += 1 if isinstance(self.influence.feedback, Sweep) and not sample.n_constant else 9
         return passes * (len(steps.marks.cell) + 3 * len(steps.cell)) * (q * q / 2 + 10)
 
     @property
@@ -87,9 +88,8 @@ class Sandwich(Uncertainty):
 
     @property
     def numbers_each(self) -> int:
-        vectors = _KRYLOV_VECTORS * isinstance(self.influence.feedback, Krylov)
         steps, q = self.risk_sets.steps, self.root.path.shape[1]
-        return len(steps.marks.cell) + len(steps.cell) * q + vectors * len(self.risk_sets.unknown)
+        return 3 * (len(steps.marks.cell) + 2 * len(steps.cell) * q)
 
     @cached_property
     def _units(self) -> sparse.csr_array:

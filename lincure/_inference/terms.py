@@ -75,6 +75,12 @@ def offsets(cell: Ints, rows: int) -> Ints:
     return np.append(0, np.cumsum(np.bincount(cell, minlength=rows)))
 
 
+def theta_by_weight(latency: LeastSquares) -> Floats:
+    """(n, constant columns): θ's derivative in each c u."""
+    gradient = np.repeat(theta_gradient(latency)[-1:], len(latency.steps.clock), axis=0)
+    return latency.respond_transposed(gradient, np.ones(len(latency.steps.marks.cell), dtype=bool))
+
+
 def theta_gradient(latency: LeastSquares) -> Floats:
     """(m + 1, q, constant columns): the gradients of θ in a path."""
     steps, q = latency.steps, latency.solutions.shape[1]

@@ -1,21 +1,17 @@
 """The quick routes to the variance and the draws, against one exact pass for each unit."""
 
-from dataclasses import replace
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from lincure import simulate
-from lincure._inference import base, recursion, unit_kernels
-from lincure._inference.blocks import Blocks
+from lincure import LincureWarning, simulate
+from lincure._inference import base, feedback, recursion, unit_kernels
+from lincure._inference.block_draws import BlockDraws
 from lincure._inference.sandwich import Sandwich
 from lincure._model import suprema as resampled
-from lincure._risk.risk_sets import build_risk_sets
-from lincure._risk.timeline import jump_timeline
-from lincure._root.solver import Control, solve
-from lincure._sample.sample import Spells
 from tests.helpers import close, fit
 
 MODELS = {
@@ -24,31 +20,39 @@ MODELS = {
     "free tail": {"tail": "free"},
     "constant tail": {"tail": "constant"},
     "const": {"n_constant": 1},
+    "robust tail": {"tail": "robust"},
+    "robust tail, const": {"tail": "robust", "n_constant": 1},
+    "robust tail, piecewise": {"tail": "robust", "method": "piecewise"},
+    "no cure, robust tail, spells": {"cure": False, "tail": "robust", "spells": True, "n_constant": 1},
     "no cure, const": {"cure": False, "n_constant": 1},
     "no cure, spells": {"cure": False, "spells": True},
     "no cure, spells, const": {"cure": False, "spells": True, "n_constant": 1},
     "no cure, spells, piecewise": {"cure": False, "spells": True, "method": "piecewise"},
 }
+NO_RECURSION = {
+    "spells": {"spells": True},
+    "robust tail, spells": {"tail": "robust", "spells": True},
+    "background": {"background": "rate", "tail": "robust", "spells": True, "n_constant": 1},
+}
 
 
 def sandwich(clusters=None, n_constant=0, spells=False, **options):
     """Tied, weighted data. With `spells`, a third enter late, and a third change z halfway."""
-    rng = np.random.default_rng(0)
-    frame = simulate.trial_design(300, rng).assign(w=rng.integers(1, 4, 300))
-    frame["time"] = np.ceil(frame["time"] * 100) / 100
-    fitted = fit(frame, None if "cure" in options else "arm + x", weights_col="w", **options)._fit.variance
-    sample, timeline, rows = fitted.risk_sets.sample, fitted.timeline, np.arange(300)
-    sample = replace(sample, n_constant=n_constant, cluster=clusters and rows * 7919 % clusters)
+    rng, rows = np.random.default_rng(0), np.arange(300)
+    frame = simulate.trial_design(300, rng).assign(
+        w=rng.integers(1, 4, 300), id=rows, site=rows * 7919 % (clusters or 1)
+    )
+    frame = frame.assign(time=np.ceil(frame["time"] * 100) / 100, rate=0.01 * (rows % 5))
     if spells:
-        subject = rows.repeat(1 + (rows % 3 == 1))
-        first, stop, Z = np.diff(subject, prepend=-1) > 0, sample.time[subject], sample.Z[subject]
-        start, earlier = stop / 2 * (~first | (subject % 3 == 2)), first & (subject % 3 == 1)
-        stop[earlier], Z[earlier, 2] = stop[earlier] / 2, -Z[earlier, 2]
-        sample = replace(sample, spells=Spells(subject, start, stop, Z))
-    if n_constant:
-        timeline = jump_timeline(sample, sample.last_event)
-    risk_sets = build_risk_sets(sample, timeline, fitted.risk_sets.rules)
-    return Sandwich(risk_sets, solve(risk_sets, Control("newton", 1e-10, 200, None)))
+        frame["entry"], changing = frame["time"] / 2 * (rows % 3 > 0), frame[rows % 3 == 1]
+        earlier = changing.assign(
+            entry=0.0, time=changing["time"] / 2, event=0, z=2 * frame["z"].mean() - changing["z"]
+        )
+        frame, options = pd.concat([frame, earlier]), options | {"entry_col": "entry", "id_col": "id"}
+    formulas = None if "cure" in options else "arm + x", "arm + const(z)" if n_constant else "arm + z"
+    with warnings.catch_warnings(action="ignore", category=LincureWarning):
+        model = fit(frame, *formulas, weights_col="w", cluster_col=clusters and "site", **{"tail": "zero"} | options)
+    return model._fit.variance.sampling
 
 
 def same_table(table, exact, tolerance=1e-8):
@@ -72,6 +76,13 @@ def test_a_sweep_that_breaks_down_is_not_used(monkeypatch):
     same_table(variance.table, variance._tabulate_unit_by_unit())
 
 
+def test_too_few_knots_cost_only_time(monkeypatch):
+    exact = sandwich(spells=True).covariance(np.array([0.5, 2.0]))
+    monkeypatch.setattr(feedback, "_MAX_PASSES", 1)
+    for found, expected in zip(sandwich(spells=True).covariance(np.array([0.5, 2.0])), exact, strict=True):
+        close(found, expected)
+
+
 def test_long_work_shows_its_progress(monkeypatch, capsys):
     variance = sandwich(spells=True)
     capsys.readouterr()
@@ -82,7 +93,7 @@ def test_long_work_shows_its_progress(monkeypatch, capsys):
     assert "variance of B" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("options", [*MODELS.values(), {"spells": True}], ids=[*MODELS, "spells"])
+@pytest.mark.parametrize("options", (MODELS | NO_RECURSION).values(), ids=MODELS | NO_RECURSION)
 def test_blocks_respond_as_a_full_pass_does(options):
     """Exactly, unless u has to read B between knots."""
     variance = sandwich(**options)
@@ -90,7 +101,7 @@ def test_blocks_respond_as_a_full_pass_does(options):
     cells += variance.risk_sets.steps.layout.joins_next[cells]
     eps = np.random.default_rng(1).normal(size=(300, 40))
     exact = variance.influence.respond(variance._units @ eps)[1][cells]
-    error = Blocks(variance.risk_sets, variance.root, variance.influence, cells).respond(variance._units, eps) - exact
+    error = BlockDraws(variance.influence, cells).respond(variance._units, eps) - exact
     assert (error.std(axis=2) <= (1e-10 if "cure" in options else 0.03) * exact.std(axis=2)).all()
 
 

@@ -1,0 +1,70 @@
+"""The loop from B through u back to B, where u reads B only at some dozens of knots, and between them by interpolation.
+
+That leaves one small dense system. It is exact if every cell is a knot, and otherwise good to about a hundredth.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+
+from lincure._inference.block_sums import BlockSums
+from lincure._risk.kernels import accumulate
+from lincure._risk.least_squares import LeastSquares
+from lincure._risk.risk_sets import RiskSets
+from lincure._root.jacobian import Jacobian
+from lincure._support.types import Floats, Ints
+
+KNOTS = 96
+
+
+class CoarseLoop:
+    """For rising cells `knots`, from 0 to m. B is followed at the `cells`, among which they are."""
+
+    def __init__(
+        self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian, knots: Ints, cells: Ints
+    ) -> None:
+        rows, q = latency.path.shape
+        self.knots, self.sums, self._among_cells = knots, BlockSums(latency, cells), np.searchsorted(cells, knots)
+        self.between = _interpolation(latency.path, knots)
+        """(m + 1, knots)"""
+        reading = risk_sets.reading @ sparse.kron(self.between, sparse.eye_array(q), format="csr")
+        self.weight_by_knots = jacobian.weight_by_reads.tocsr() @ reading
+        """(n, knots × q): how c u follows B at the knots."""
+        self.response = self.sums.respond(self.weight_by_knots)
+        """(cells, q, knots × q): how the least squares' B follows that."""
+        if len(risk_sets.uncertain):
+            events = (jacobian.events_by_reads @ reading).toarray().reshape(rows, q, -1)
+            self.response += accumulate(latency.solve(events))[cells]
+        loop = self.response[self._among_cells].reshape(len(knots) * q, -1)
+        self._inverse = linalg.inv(np.eye(len(loop)) - loop, check_finite=False)
+
+    def at_knots(self, direct: Floats) -> Floats:
+        """B at the knots, (knots × q, R), once a change `direct` (cells, q, R) at fixed u has settled."""
+        return self._inverse @ direct[self._among_cells].reshape(-1, direct.shape[2])
+
+    def settle(self, direct: Floats) -> Floats:
+        """Nearly the settled path, for a change `direct` (m + 1, q, R) at fixed u."""
+        at_knots = direct[self.knots].reshape(-1, direct.shape[2])
+        fed_back = (self._inverse @ at_knots - at_knots).reshape(len(self.knots), -1)
+        return direct + (self.between @ fed_back).reshape(direct.shape)
+
+    def settle_transposed(self, gradient: Floats) -> Floats:
+        """The transpose of `settle`, for a `gradient` in the increments, and with a result in those."""
+        at_knots = (self._steps_between @ gradient.reshape(len(gradient), -1)).reshape(-1, gradient.shape[2])
+        fed_back = (self._inverse.T @ at_knots - at_knots).reshape(len(self.knots), *gradient.shape[1:])
+        return gradient + accumulate(fed_back, backward=True)[np.searchsorted(self.knots, np.arange(len(gradient)))]
+
+    @cached_property
+    def _steps_between(self) -> sparse.csr_array:
+        rows = self.between.shape[0]
+        return ((sparse.eye_array(rows) - sparse.eye_array(rows, k=-1)) @ self.between).T.tocsr()
+
+
+def _interpolation(path: Floats, knots: Ints) -> sparse.csr_array:
+    """(m + 1, knots): between knots, the error in B is taken to accrue in step with the size of its increments."""
+    clock = np.cumsum(np.linalg.norm(np.diff(path, axis=0, prepend=0.0), axis=1) + 1e-12 * np.abs(path).max())
+    position = np.interp(clock, clock[knots], np.arange(len(knots)))
+    below = np.minimum(position.astype(int), len(knots) - 2)
+    shares, columns = np.column_stack((1 + below - position, position - below)), np.column_stack((below, below + 1))
+    return sparse.csr_array((shares.ravel(), columns.ravel(), 2 * np.arange(len(clock) + 1)), (len(clock), len(knots)))
