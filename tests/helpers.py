@@ -1,4 +1,6 @@
+import copy
 import inspect
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -32,6 +34,13 @@ def same_fit(one, other, tolerance=1e-8, times=(0.5, 1, 2, 20)):
     close(one.standard_errors_, other.standard_errors_, tolerance)
     close(one.cumulative_coefficients(times), other.cumulative_coefficients(times), tolerance)
     close(one.cumulative_standard_errors(times), other.cumulative_standard_errors(times), tolerance)
+
+
+def subjects_only(model):
+    """The model, with none of the parts that its rules add to the variance."""
+    model = copy.copy(model)
+    model._result = replace(model._fit, variance=model._fit.variance.sampling)
+    return model
 
 
 def weight_derivatives(frame, result, step=1e-4, **arguments):

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lincure import simulate
-from tests.helpers import METHODS, close, fit, weight_derivatives
+from tests.helpers import METHODS, close, fit, subjects_only, weight_derivatives
 
 TIMES = [0.05, 0.33, 0.7, 1.27, 5.0]
 PROFILE = pd.DataFrame({"x": [0.3], "z1": [0.1], "z2": [-0.1]})
@@ -44,7 +44,7 @@ def test_joint_variance(method, tail, scheme):
     if scheme == "clusters":
         terms = pd.DataFrame(terms).groupby(frame["site"]).sum().to_numpy()
     extra = {"cluster_col": "site"} if scheme == "clusters" else {"weight_type": scheme}
-    model = fit(frame, weights_col="w", **options(method, tail), **extra)
+    model = subjects_only(fit(frame, weights_col="w", **options(method, tail), **extra))
     p, variance = len(model.params_), terms.T @ terms
     for j, time in enumerate(TIMES):
         kept = [*range(p), *range(p + 3 * j, p + 3 * j + 3)]
