@@ -34,3 +34,11 @@ def test_weights(trial, method):
 def test_it_needs_an_incidence_part(trial):
     with pytest.raises(DataError, match="cure=False"):
         fit(trial, cure=False, penalty="firth")
+
+
+@pytest.mark.parametrize("weight", [1, 2])
+def test_a_level_with_no_events_has_the_half_cell_standard_error(weight):
+    frame = outcomes([*np.arange(1, 31) / 10] + [20.0] * 75, np.arange(105) < 30, x=[0] * 100 + [1] * 5, w=weight)
+    cells = weight * np.array([30, 70, 0, 5]) + 0.5
+    model = fit(frame, "x", "1", penalty="firth", tail="zero", weights_col="w")
+    close(model.standard_errors_["x"], np.sqrt((1 / cells).sum()), 1e-6)

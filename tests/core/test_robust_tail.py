@@ -1,12 +1,14 @@
 """The robust tail, against values from a separate plain solver."""
 
-import numpy as np
-import pandas as pd
-import pytest
+import warnings
 
-from lincure import FollowUpWarning, datasets, simulate
+import numpy as np
+import pytest
+from lifelines import KaplanMeierFitter
+
+from lincure import FollowUpWarning, datasets, load
 from lincure._inference.added_parts import added_parts
-from tests.helpers import METHODS, close, fit, outcomes
+from tests.helpers import METHODS, close, fit, outcomes, same_fit, subjects_only
 
 TERMS = "rx + node4"
 
@@ -40,7 +42,11 @@ def test_with_late_entry(colon):
 def test_each_part_of_the_standard_error(colon):
     model = fit(colon.head(200), "node4", "node4", max_time=3, tail="robust")
     estimate, times = model._fit.estimate, np.array([2.0, 5.0])
-    close([*model.params_, *model.cumulative_coefficients(times)["Intercept"]], [-0.397737, 1.950399, 1.266654, 3.630506], 1e-6)
+    close(
+        [*model.params_, *model.cumulative_coefficients(times)["Intercept"]],
+        [-0.397737, 1.950399, 1.266654, 3.630506],
+        1e-6,
+    )
     expected = {
         "pseudo-subjects": [0.038596, 0.375911, 0.036585, 0.160377],
         "pull": [0.007434, 0.211350, 0.007047, 0.011244],
@@ -48,8 +54,114 @@ def test_each_part_of_the_standard_error(colon):
     }
     for name, part in added_parts(model._fit.variance.sampling.influence).items():
         baseline = estimate.z_basis.back[0] @ estimate.timeline.at(part.path, times)
-        close(np.linalg.norm(np.vstack((estimate.x_basis.back @ part.change.gamma, baseline)), axis=1), expected.pop(name), 1e-6)
+        close(
+            np.linalg.norm(np.vstack((estimate.x_basis.back @ part.change.gamma, baseline)), axis=1),
+            expected.pop(name),
+            1e-6,
+        )
     assert not expected
     errors = [*model.standard_errors_, *model.cumulative_standard_errors(times)["Intercept"]]
     close(errors, [0.352943, 0.793170, 0.556274, 2.421429], 1e-6)
     close(model.cured_fraction()[["estimate", "se"]], [[0.481697, 0.078663]], 1e-6)
+
+
+def delayed(n, seed=0):
+    """Treatment halves the hazard of the susceptible, and cures nobody."""
+    rng = np.random.default_rng(seed)
+    arm, end = np.arange(n) % 2, rng.uniform(2, 3, n)
+    time = np.where(rng.random(n) < 0.6, rng.exponential(1.25 * (1 + arm)), np.inf)
+    return outcomes(np.minimum(time, end), time <= end, arm=arm)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_auto_takes_it_where_follow_up_is_short(colon, method):
+    with pytest.warns(FollowUpWarning, match='insufficient.*Used tail="robust"'):
+        model = fit(colon, TERMS, TERMS, max_time=3, method=method)
+    assert model.tail_ == "robust"
+    close(model.summary, fit(colon, TERMS, TERMS, max_time=3, method=method, tail="robust").summary, 0)
+
+
+def test_a_delay_is_no_cure():
+    frame = delayed(2000)
+    zero, robust = (fit(frame, "arm", "arm", tail=tail).summary.loc["arm", "p"] for tail in ("zero", "robust"))
+    assert zero < 0.001
+    assert robust > 0.05
+
+
+def test_the_root_is_the_constant_tail_with_a_penalty(colon):
+    """Half of the events come after 0.917, so the window starts at the knot 0.9."""
+    common = {"max_time": 3, "method": "piecewise"}
+    robust = fit(colon, TERMS, TERMS, tail="robust", knots=[0.5, 0.9, 1.5, 2, 3], **common)
+    first = fit(colon, TERMS, TERMS, tail="constant", penalty="firth", knots=[0.5, 0.9, 3], **common)
+    close(robust.params_, first.params_, 1e-8)
+    close(robust.posterior_susceptible_, first.posterior_susceptible_, 1e-8)
+    close(robust.cumulative_coefficients([0.7, 0.9]), first.cumulative_coefficients([0.7, 0.9]), 1e-8)
+    close(*(model.cumulative_coefficients([3, 7]).diff().iloc[1] for model in (robust, first)), 1e-8)
+    close(robust.knots_, [0.5, 0.9, 1.5, 2, 3])
+    close(robust.cumulative_coefficients().index, [0, 0.5, 0.9, 1.5, 2, 3])
+
+
+def test_the_second_step_by_hand():
+    """Without covariates each jump is 1 / (Σ u - ½), with the first step's u."""
+    frame = delayed(60)
+    with warnings.catch_warnings(action="ignore", category=FollowUpWarning):
+        model = fit(frame, "1", "1", tail="robust")
+    times = np.sort(frame["time"][frame["event"]])
+    at_risk = np.array([model.posterior_susceptible_[frame["time"] >= time].sum() for time in times])
+    close(model.cumulative_coefficients(times)["Intercept"], np.cumsum(1 / (at_risk - 0.5)))
+
+
+def test_survival_within_follow_up_keeps_greenwoods_error(colon):
+    model, times = fit(colon, "1", "1", max_time=3, tail="robust"), [1.5, 2.5]
+    peer = KaplanMeierFitter().fit(colon["time"], colon["event"])
+    table = peer.event_table
+    greenwood = np.sqrt(
+        (table["observed"] / table["at_risk"] / (table["at_risk"] - table["observed"])).cumsum().asof(times)
+    )
+    found = model.predict_interval(colon.head(1), "survival", times)
+    close(found["estimate"], peer.predict(times), 0.003)
+    close(found["se"] / (peer.predict(times) * greenwood).to_numpy(), 1, 0.03)
+
+
+def test_it_says_when_the_data_show_no_cure(capsys):
+    time = -np.log1p(-(np.arange(400) + 0.5) / 400)
+    with pytest.warns(FollowUpWarning, match="show no cure.*odds ratios"):
+        model = fit(outcomes(np.minimum(time, 1.5), time < 1.5), "1", "1", tail="robust")
+    assert model.cured_fraction()["lower"].item() == 0
+    model.print_summary()
+    assert "These data show no cure" in capsys.readouterr().out
+
+
+def test_without_cure_it_only_carries_the_last_half_on():
+    """Two of four events come after time 2, in 1 + 2 + 3 units of exposure."""
+    model = fit(outcomes([1, 2, 3, 4, 5], [1, 1, 1, 1, 0]), None, "1", cure=False, tail="robust")
+    within = 1 / 4.5 + 1 / 3.5 + 1 / 2.5 + 1 / 1.5
+    close(model.cumulative_coefficients([5, 8])["Intercept"], [within, within + 3 * 2 / 6])
+
+
+@pytest.mark.filterwarnings("ignore:The data show no cure")  # the martingale variance of γ is far too large
+@pytest.mark.parametrize("variance", ["martingale", "bootstrap"])
+def test_every_kind_of_variance_gains_the_same_parts(colon, stopped, variance):
+    model = fit(colon, TERMS, TERMS, max_time=3, tail="robust", variance=variance, n_boot=10)
+    for time in (0.5, 2, 5):
+        added = (m.joint_variance_matrix(time) - subjects_only(m).joint_variance_matrix(time) for m in (model, stopped))
+        close(*added, 1e-8)
+
+
+def test_the_martingale_variance_past_follow_up():
+    """The jumps are 1/4.5 to 1/1.5. The last two events also add 1/6 each to the slope."""
+    frame = outcomes([1, 2, 3, 4, 5], [1, 1, 1, 1, 0])
+    model = subjects_only(fit(frame, None, "1", cure=False, tail="robust", variance="martingale"))
+    terms = 1 / np.array([4.5, 3.5, 2.5, 1.5]) + np.array([0, 0, 1, 1]) * 2 / 6
+    close(model.cumulative_standard_errors(7), np.linalg.norm(terms))
+    gradient = model._fit.estimate.timeline.reading(np.array([7.0]), np.ones((1, 1))).toarray().reshape(-1, 1, 1)
+    close(model._fit.variance.linear_variance(np.zeros((0, 1)), gradient), terms @ terms)
+
+
+@pytest.mark.parametrize("include_data", [True, False])
+def test_it_is_saved_whole(stopped, colon, tmp_path, include_data):
+    stopped.save(tmp_path / "model", include_data=include_data)
+    opened = load(tmp_path / "model")
+    same_fit(opened, stopped, 1e-10)
+    close(opened.compare_tails().fillna(0), stopped.compare_tails().fillna(0))
+    close(opened.compute_residuals(colon), stopped.compute_residuals(colon))
