@@ -131,10 +131,10 @@ def test_the_residual_test_differentiates_its_sums(registry, options):
 
     result, observed = totals(0.0)
     subjects = result.subjects
-    sums = GroupSums(subjects.risk_sets, subjects.root, group.to_numpy()[subjects.rows], 2, np.array([99.0]))
+    sums = GroupSums(result.variance.sampling.influence, group.to_numpy()[subjects.rows], 2, np.array([99.0]))
     close(np.concatenate(sums.observed())[:, :, 0], observed, 1e-7)
     eps = direction[subjects.rows, None]
-    change = np.concatenate(sums.change(eps, *result.variance.influence.respond(eps)))[:, :, 0]
+    change = np.concatenate(sums.of_weights(eps))[:, :, 0]
     close(change, (totals(1e-5)[1] - totals(-1e-5)[1]) / 2e-5, 1e-4)
 
 
