@@ -7,6 +7,7 @@ import numpy as np
 from lincure._data.design import Design
 from lincure._inference.base import Tabulated, Uncertainty, stops
 from lincure._inference.bootstrap import Bootstrap
+from lincure._inference.thin_jumps import ThinJumps
 from lincure._model.estimate import Estimate
 from lincure._model.fit import Fit
 from lincure._model.suprema import Suprema
@@ -127,6 +128,15 @@ def check_uncertainty(estimate: Estimate, variance: Uncertainty | None, suprema:
             _has((varying,), suprema.floor, suprema.end),
             suprema.start is None or _has((varying,), suprema.start),
         )
+
+
+def checked_thin_jumps(thin: ThinJumps | None, estimate: Estimate) -> ThinJumps | None:
+    """Each becomes a whole path, so their number is bounded where paths are long."""
+    if thin is not None:
+        size, q = len(thin.subject), estimate.path.shape[1]
+        _require(_has((size,), thin.subject, kind="i"), _has((size,), thin.start, thin.end), _has((size, q), thin.jump))
+        _require(_has((size, len(estimate.gamma)), thin.gamma), size <= max(1000, _MOST_DRAWS // estimate.path.size))
+    return thin
 
 
 def check_fit(fit: Fit) -> None:
