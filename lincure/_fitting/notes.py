@@ -29,6 +29,14 @@ def risk_set_notes(risk_sets: RiskSets, options: Options) -> list[str]:
             "The data show no plateau: the longest time is an event. Firth's penalty gives a cured fraction above 0 "
             "on any data, so this fit is no evidence of cure."
         )
+    effects = risk_sets.steps.layout.moves[1:, 1:]
+    some, every = np.flatnonzero(effects.any(axis=1)), np.flatnonzero(effects.all(axis=1))
+    if len(some) and len(every) and every[-1] < some[-1]:
+        notes.append(
+            f"After time {risk_sets.timeline.ends[every[-1]]:.6g} those at risk no longer tell all effects apart, as "
+            "when a level has run out. Such a level borrows another's hazard, so results can depend on which level is "
+            "the reference."
+        )
     if sample.spells and (unused := risk_sets.unused_events()):
         notes.append(
             f"The risk sets of {unused} events are singular, so under timereg's rule those events move nothing. "
