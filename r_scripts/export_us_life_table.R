@@ -4,7 +4,7 @@
 
 daily <- unclass(survival::survexp.us)
 rows <- lapply(dimnames(daily)$sex, function(sex) {
-  death <- round(-expm1(-365.25 * t(daily[, sex, ])), 10)
+  death <- round(-expm1(-365.25 * t(daily[, sex, ])), 13)
   data.frame(sex, year = rownames(death), death, check.names = FALSE)
 })
 write.csv(do.call(rbind, rows), row.names = FALSE, quote = FALSE)

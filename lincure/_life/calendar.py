@@ -66,6 +66,14 @@ def read_dates(column: pd.Series) -> Floats:
     return years
 
 
+def year_of_birth(date: Floats, age: Floats) -> Floats:
+    """Counted back in days, as R does. In years, a birth on 1 January could fall in the year before."""
+    year = (np.floor(date).astype(int) - 1970).astype("datetime64[Y]")
+    first, following = (day.astype("datetime64[D]").astype(int) for day in (year, year + np.timedelta64(1, "Y")))
+    born = np.floor(first + date % 1 * (following - first) - age * DAYS_A_YEAR + 1e-6).astype(int)
+    return born.astype("datetime64[D]").astype("datetime64[Y]").astype(int) + 1970.0
+
+
 def _decimal_year(date: Any) -> float:
     """NaN for what is no date."""
     if isinstance(date, pd.Period):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lincure._life.calendar import year_of_birth
 from lincure._support.types import Floats, Ints
 
 _ROUNDING = 1e-9  # years; so that 64.1 + 0.9 completes 65
@@ -60,7 +61,7 @@ class Expected:
     @classmethod
     def of(cls, grid: RateGrid, stratum: Ints, age: Floats, date: Floats, ratio: Floats, unit: float) -> "Expected":
         if grid.on_birthday:  # the year of birth plus the completed years of age
-            date = np.floor(date - age + _ROUNDING) + age
+            date = year_of_birth(date, age) + age
         return cls(grid, stratum, age, date, ratio, unit)
 
     def __len__(self) -> int:

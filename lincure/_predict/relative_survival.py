@@ -13,7 +13,7 @@ from lincure._life.grid import Expected
 from lincure._support.types import Bools, Floats, Ints
 
 _NODES = 200
-_LEAST_EFFECTIVE_SHARE = 0.1
+_LEAST_EFFECTIVE_SHARE = 0.25
 
 
 def pohar_perme(
@@ -23,7 +23,7 @@ def pohar_perme(
 
     It is the weighted Kaplan-Meier estimate, which between exits grows as the weights of those at risk do. The weights
     are exact at `_NODES` times, and straight between. With `trim` the curve ends once a few very old subjects hold so
-    much of the weight that the effective number at risk is a tenth of the real one: from there on it is noise.
+    much of the weight that the effective number at risk is a quarter of the real one: from there it is noise.
     """
     nodes = np.linspace(expected.origin, stop.max(), _NODES)
     times = np.unique(np.concatenate((nodes, stop, start[start > nodes[0]])))

@@ -40,6 +40,6 @@ def test_late_entry_ties_and_weights_follow_the_definition():
 
 def test_the_curve_ends_where_one_subject_outweighs_the_rest():
     arguments = [1.0] + [0.0] * 99, [0] * 100, [10] * 100, [0] * 100
-    # (w + 99)² = 10 (w² + 99) at w = 44.2, which the first subject's weight reaches at 3.79.
-    assert 3.79 <= estimate(*arguments)[0][-1] < 3.85
+    # (w + 99)² = 25 (w² + 99) at w = 22.08, which the first subject's weight reaches at 3.09.
+    assert 3.09 <= estimate(*arguments)[0][-1] < 3.15
     assert estimate(*arguments, trim=False)[0][-1] == 10
