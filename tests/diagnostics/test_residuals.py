@@ -111,7 +111,7 @@ def test_the_added_parts_keep_the_estimating_equations(method):
     """Whatever the window's shape or the penalty, B's least squares leave a factor in the model no residual."""
     frame = short().assign(x=lambda rows: rows["arm"])
     model = fit(frame, "arm", tail="robust", max_time=3, method=method)
-    time = 99.0 if method == "piecewise" else 2.0  # after whole windows, or before the guard holds the effects still
+    time = 99.0 if method == "piecewise" else 1.5  # after whole windows, or before the guard holds the effects still
     parts = sums_of(model, frame, np.array([time])).of_added_parts()
     latency, incidence = (np.concatenate(part, axis=2) for part in zip(*parts, strict=True))
     close(latency, np.zeros(latency.shape), 1e-8)
