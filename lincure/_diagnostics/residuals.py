@@ -43,7 +43,8 @@ class CumulativeResiduals:
         curves: The summed martingale residuals, with times as rows and groups as columns.
         simulated: Fifty sets of such curves drawn under the model, of shape (times, groups, 50).
         tests: For each group, and `overall`: `latency_statistic`, the largest absolute value of the curve, and
-            `latency_p`; with a cure fraction also `incidence_statistic`, the sum of u - π, and `incidence_p`.
+            `latency_p`; with a cure fraction also `incidence_statistic`, the sum of u - π without what
+            Firth's penalty has moved, and `incidence_p`.
             The overall statistic is the largest of the groups' after each is divided by its standard deviation.
     """
 

@@ -102,13 +102,14 @@ class _Outlines:
         for rows in map(slice, cuts, [*cuts[1:], n]):
             batch = spans.of(rows)._replace(subject=spans.subject[rows] - spans.subject[rows.start])
             by_group, unsettled = self._refine(batch, _TOLERANCE if weight is None else _TOLERANCE_IN_A_MEAN)
-            by_group[:, unsettled], area[rows] = 0.0, by_group.sum(axis=0)
+            by_group[unsettled] = 0.0
+            area[rows] = by_group.sum(axis=1)
             area[rows][unsettled], exact_fall = exact_areas(
                 B, batch.of(unsettled), True, None if weight is None else weight[rows][unsettled]
             )
             if weight is not None:
                 fall += exact_fall
-                fall_by_group += by_group @ (weight[rows, None] * batch.Z)
+                fall_by_group += by_group.T @ (weight[rows, None] * batch.Z)
         if weight is not None:  # survival is nearly level within a group, so its cells share by their lengths
             widths, group = np.diff(self._times), np.searchsorted(self._group_edges[1:-1], self._times[:-1], "right")
             shares = fall_by_group[group] * (widths / np.diff(self._group_edges)[group])[:, None]
@@ -116,13 +117,13 @@ class _Outlines:
         return area, fall
 
     def _refine(self, spans: Spans, tolerance: float) -> tuple[Floats, Bools]:
-        """The areas (groups, spans), and the spans of those subjects for whom no outline meets the tolerance."""
+        """The areas (spans, groups), and the spans of those subjects for whom no outline meets the tolerance."""
         subject, checks = spans.subject, self._checks
         allowed = tolerance * np.bincount(subject, np.maximum(spans.stop - spans.start, 0.0))
-        by_group, unsettled = np.empty((len(self._group_edges) - 1, len(subject))), np.ones(len(subject), dtype=bool)
+        by_group, unsettled = np.empty((len(subject), len(self._group_edges) - 1)), np.ones(len(subject), dtype=bool)
 
         def settle(rows: np.ndarray, areas: Floats, error: Floats) -> None:
-            by_group[:, rows] = areas
+            by_group[rows] = areas
             unsettled[rows] = ~(np.bincount(subject[rows], error, len(allowed)) <= allowed)[subject[rows]]
 
         if self._coarse:
@@ -137,8 +138,8 @@ class _Outlines:
             # What the raw hazard strays from its block's mean cancels over the block, to the first order.
             stray = raw[rows] - spans.shift[rows, None] - spans.Z[rows] @ outline.nodes[outline.cell_at(checks)].T
             missed, mass = peak[rows] - outline_peak - stray, stands_for[rows]
-            total = areas.sum(axis=0)
-            areas *= 1 - np.divide((mass * missed).sum(axis=1), total, out=np.zeros(len(rows)), where=total > 0)
+            excess, total = (mass * missed).sum(axis=1), areas.sum(axis=1)
+            areas *= 1 - np.divide(excess, total, out=np.zeros(len(rows)), where=total > 0)[:, None]
             error += (mass * (np.abs(missed) + stray**2 / 2)).sum(axis=1) + self._cut_blocks(outline, spans.of(rows))
             settle(rows, areas, error)
         rows = np.flatnonzero(unsettled)

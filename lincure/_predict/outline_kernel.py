@@ -9,7 +9,8 @@ from lincure._predict.areas import Spans
 from lincure._support.jit import kernel
 from lincure._support.types import Floats, Ints
 
-_SIDE_BY_SIDE = 256  # spans that go through the cells together, so that the processor works on several at once
+_SIDE_BY_SIDE = 208  # spans that go through the cells together, so that the processor works on several at once
+_AHEAD = 16  # cells for which one product of matrices gives their Z'B
 
 
 class Outline(NamedTuple):
@@ -30,33 +31,20 @@ class Outline(NamedTuple):
 
 
 def areas_by_group(outline: Outline, spans: Spans, checks: Floats) -> tuple[Floats, Floats, Floats]:
-    """The areas (groups, spans), a bound (spans,) on the error of their sum, and H (spans, checks) at those times."""
+    """The areas (spans, groups), a bound (spans,) on the error of their sum, and H (spans, checks) at those times."""
     order = np.argsort(spans.start + spans.stop, kind="stable")  # neighbours then need much the same cells
     spans, back = spans.of(order), np.argsort(order)
     checked, position = np.unique(outline.cell_at(checks), return_inverse=True)
     slot = np.full(len(outline.times), -1)
     slot[checked] = np.arange(len(checked))
-    Z, nodes = (np.pad(array, ((0, 0), (0, -array.shape[1] % 4))) for array in (spans.Z, outline.nodes))
+    Z, nodes = spans.Z, np.ascontiguousarray(outline.nodes)
     cells = (outline.times, nodes, outline.sloped, np.searchsorted(outline.times, outline.group_edges), slot)
-    areas, error = np.zeros((len(outline.group_edges) - 1, len(Z))), np.zeros(len(Z))
-    at_checks = np.zeros((len(checked), len(Z)))
+    areas, error = np.zeros((len(Z), len(outline.group_edges) - 1)), np.zeros(len(Z))
+    at_checks = np.zeros((len(Z), len(checked)))
     for low in range(0, len(Z), _SIDE_BY_SIDE):
         rows = slice(low, low + _SIDE_BY_SIDE)
-        fill_group_areas(*cells, Z[rows].T.copy(), *spans.of(rows)[2:], low, areas, error, at_checks)
-    return areas[:, back], error[back], at_checks[position][:, back].T
-
-
-@kernel
-def _raw(nodes: Floats, k: int, Z: Floats, shift: Floats, out: Floats) -> None:
-    """Set `out` (n,) to `shift` + Z'nodes[k], four columns at a time."""
-    for c in range(0, len(Z), 4):
-        b0, b1, b2, b3 = nodes[k, c], nodes[k, c + 1], nodes[k, c + 2], nodes[k, c + 3]
-        if c == 0:
-            for j in range(len(out)):
-                out[j] = shift[j] + Z[0, j] * b0 + Z[1, j] * b1 + Z[2, j] * b2 + Z[3, j] * b3
-        else:
-            for j in range(len(out)):
-                out[j] += Z[c, j] * b0 + Z[c + 1, j] * b1 + Z[c + 2, j] * b2 + Z[c + 3, j] * b3
+        fill_group_areas(*cells, Z[rows].T.copy(), *spans.of(rows)[2:], areas[rows], error[rows], at_checks[rows])
+    return areas[back], error[back], at_checks[back][:, position]
 
 
 @kernel
@@ -71,7 +59,6 @@ def fill_group_areas(
     peak: Floats,
     start: Floats,
     stop: Floats,
-    low: int,
     areas: Floats,
     error: Floats,
     at_checks: Floats,
@@ -82,61 +69,67 @@ def fill_group_areas(
     variance times the whole rise. The inner loops run over the n spans and do not branch, so that they are vectorised.
 
     Args:
-        times, nodes, sloped: Those of `Outline`. The q columns are filled up with zeros to a multiple of 4.
+        times, nodes, sloped: Those of `Outline`.
         first_cell: (groups + 1,), where each group starts.
-        slot: (cells,), the row of `at_checks` that takes H in each cell, or -1.
+        slot: (cells,), the column of `at_checks` that takes H in each cell, or -1.
         Z: (q, n).
         shift, peak, start, stop: (n,), those of `Spans`.
-        low: The column of the three outputs at which these spans start.
-        areas: (groups, all spans), filled where a span and a group meet.
-        error: (all spans,), to which the bound on the neglected moments is added.
-        at_checks: (slots, all spans).
+        areas: (n, groups), filled where a span and a group meet.
+        error: (n,), to which the bound on the neglected moments is added.
+        at_checks: (n, slots), filled with H.
     """
-    n, earliest, latest = len(start), start.min(), stop.max()
-    base, above = peak.copy(), shift - peak  # `above` + Z'B is the raw hazard less `base`
-    raw, before, rise, first, second = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
+    # In one array of a fixed shape, the compiler can see that these do not overlap, and only then does it vectorise.
+    n, room = len(start), np.zeros((7, _SIDE_BY_SIDE))
+    rise, first, second = room[0], room[1], room[2]
+    base, above, since, until = room[3], room[4], room[5], room[6]  # `above` + Z'B is the raw hazard less `base`
+    raw, earliest, latest = np.zeros((_AHEAD + 1, n)), np.inf, 0.0
+    for j in range(n):
+        base[j], above[j], since[j], until[j] = peak[j], shift[j] - peak[j], start[j], stop[j]
+        earliest, latest = min(earliest, start[j]), max(latest, stop[j])
     for group in range(len(first_cell) - 1):
         opens, closes = times[first_cell[group]], times[first_cell[group + 1]]
         if closes <= earliest or opens >= latest:
             continue
-        _raw(nodes, first_cell[group], Z, above, before)
         for k in range(first_cell[group], first_cell[group + 1]):
-            t0, t1 = times[k], times[k + 1]
-            _raw(nodes, k + sloped, Z, above, raw)
+            t0, t1, row = times[k], times[k + 1], (k - first_cell[group]) % _AHEAD
+            if row == 0:
+                count = min(_AHEAD, first_cell[group + 1] - k) + sloped
+                np.dot(nodes[k : k + count], Z, raw[:count])
             if sloped:  # H rests until the raw hazard passes its peak, and then climbs with it
                 width, rate = t1 - t0, 1 / (t1 - t0) if t1 > t0 else 1e300
                 for j in range(n):
-                    end = min(t1, stop[j])
-                    length, whole, old = max(end - max(t0, start[j]), 0.0), raw[j] - before[j], rise[j]
-                    value = raw[j] - whole * min((t1 - end) * rate, 1.0)
-                    climb = max(value - old, 0.0) if t1 > start[j] else 0.0
-                    climb = climb if t0 < stop[j] else 0.0
+                    end = min(t1, until[j])
+                    length, old = max(end - max(t0, since[j]), 0.0), rise[j]
+                    whole = raw[row + 1, j] - raw[row, j]
+                    value = above[j] + raw[row + 1, j] - whole * min((t1 - end) * rate, 1.0)
+                    climb = max(value - old, 0.0) if t1 > since[j] else 0.0
+                    climb = climb if t0 < until[j] else 0.0
                     gain = width * climb * min(climb / max(whole, 1e-100), 1.0)
                     first[j] += length * old + gain * 0.5
                     second[j] += length * old * old + gain * (old + climb * (1 / 3))
-                    rise[j], before[j] = old + climb, raw[j]
+                    rise[j] = old + climb
             else:
                 for j in range(n):
-                    length = max(min(t1, stop[j]) - max(t0, start[j]), 0.0)
-                    value = raw[j]
+                    length = max(min(t1, until[j]) - max(t0, since[j]), 0.0)
+                    value = above[j] + raw[row, j]
                     top = max(rise[j], value if length > 0 else 0.0)
                     rise[j] = top
                     first[j] += length * top
                     second[j] += length * top * top
             if slot[k] >= 0:
                 for j in range(n):
-                    at_checks[slot[k], low + j] = base[j] + rise[j]
+                    at_checks[j, slot[k]] = base[j] + rise[j]
         for j in range(n):
-            length = min(closes, stop[j]) - max(opens, start[j])
+            length = min(closes, until[j]) - max(opens, since[j])
             if length > 0:
                 mean = first[j] / length
                 variance = abs(second[j] / length - mean * mean)
                 area = length * exp(-base[j] - mean)
-                areas[group, low + j] = area * (1 + variance / 2)
+                areas[j, group] = area * (1 + variance / 2)
                 if mean < 1:  # survival is at most e^mean times its typical height
-                    error[low + j] += variance * rise[j] / 6 * area * (1 + 2 * mean)
+                    error[j] += variance * rise[j] / 6 * area * (1 + 2 * mean)
                 elif variance > 1e-9:
-                    error[low + j] += length * exp(-base[j]) * min(variance, 1.0)
+                    error[j] += length * exp(-base[j]) * min(variance, 1.0)
             base[j] += rise[j]
             above[j] -= rise[j]
             rise[j] = first[j] = second[j] = 0.0

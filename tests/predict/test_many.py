@@ -14,6 +14,7 @@ FITS = {
     "jumps": {},
     "wide": {"latency": "arm + z + x + arm:z + I(x**2) + arm:x"},
     "window": {"tail": "constant", "max_time": 4},
+    "robust": {"tail": "robust", "max_time": 4},
     "drifts": {"latency": "arm + const(z)"},
     "windows": {"method": "piecewise", "knots": 600},
     "origin": {"min_time": 0.1, "latency": "arm + const(z)"},
@@ -24,7 +25,8 @@ ROWS = simulate.trial_design(300, 1).assign(z=lambda rows: np.append(rows["z"][:
 
 @cache
 def model_of(name):
-    return fit(simulate.trial_design(30_000, 0), **FITS[name])
+    """Constant effects bring three times the cells."""
+    return fit(simulate.trial_design(10_000 if "const" in FITS[name].get("latency", "") else 30_000, 0), **FITS[name])
 
 
 def both_ways(monkeypatch, ask):
@@ -70,11 +72,13 @@ def assert_contrasts_agree(quick, exact):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"latency": "arm + const(z) + on"}, {"method": "piecewise", "knots": 400}], ids=str
+    ("n", "options"),
+    [(12_000, {}), (4000, {"latency": "arm + const(z) + on"}), (8000, {"method": "piecewise", "knots": 300})],
+    ids=["jumps", "drifts", "windows"],
 )
-def test_so_are_both_along_paths(monkeypatch, options):
+def test_so_are_both_along_paths(monkeypatch, n, options):
     options = {"latency": "arm + z + on", "entry_col": "entry", "id_col": "id"} | options
-    model, horizons = fit(simulate.switch_design(12_000, 0), **options), np.array([1.0, 6])
+    model, horizons = fit(simulate.switch_design(n, 0), **options), np.array([1.0, 6])
     # Each of 100 subjects changes five times, and is off study for a while.
     rng = np.random.default_rng(0)
     edges = np.sort(rng.exponential(1.5, (100, 7)), axis=1)
