@@ -70,8 +70,10 @@ class _Outlines:
         self._nodes = np.vstack((B.at(self._times[:1]), B.path[first + 1 : last + 1], B.at(self._times[-1:])))
         self._sloped = bool(B.timeline.widths[first + 1 : last + 1].any())
         self._travel = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(self._nodes, axis=0), axis=1)))
-        self._checks, self._check_width = np.linspace(start, stop, _CHECKS, endpoint=False, retstep=True)
-        self._checks += self._check_width / 2
+        # An outline errs where its blocks hold many cells and survival is high, so most sampled times follow the cells.
+        clock = 0.8 * np.linspace(0, 1, len(self._times)) + 0.2 * (self._times - start) / (stop - start)
+        strata = np.interp(np.linspace(0, 1, _CHECKS + 1), clock, self._times)
+        self._checks, self._check_widths = (strata[:-1] + strata[1:]) / 2, np.diff(strata)
         self._group_edges = self._edges(_GROUP)
         *self._coarse, self._finest = self._coarse_to_fine()
 
@@ -130,7 +132,7 @@ class _Outlines:
             raw = spans.shift[:, None] + spans.Z @ self._B.at(checks).T
             peak = np.maximum(spans.peaks(self._B, checks), raw)
             inside = (spans.start[:, None] <= checks) & (checks < spans.stop[:, None])
-            stands_for = np.exp(-peak) * inside * self._check_width  # the area around each sampled time
+            stands_for = np.exp(-peak) * inside * self._check_widths  # the area around each sampled time
             sampled = (np.bincount(subject, inside.sum(axis=1)) >= _CHECKS / 2)[subject]
         for outline in self._coarse:
             rows = np.flatnonzero(unsettled & sampled)
