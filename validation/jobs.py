@@ -7,7 +7,17 @@ from typing import Any
 
 from lincure._support.warn import collecting_warnings
 from validation import bridge, cases
-from validation.checks import aalen, background, extended, incidence, public_fits, python_peers, root, time_scale
+from validation.checks import (
+    aalen,
+    background,
+    extended,
+    incidence,
+    life_tables,
+    public_fits,
+    python_peers,
+    root,
+    time_scale,
+)
 from validation.recorded import Flexsurvcure, Peer, Smcure
 from validation.results import Check, failure, not_run
 from validation.studies import (
@@ -142,20 +152,24 @@ def _comparison(
     return Job(group, name, label, work, _PEER_OF.get(function))
 
 
-def _own_cases(group: str, label: str, function: Callable[[str], list[Check]], name: str) -> Job:
-    """A comparison that builds its data itself, and so does not run on a user's."""
-    return Job(group, name, label, lambda _: function(name))
-
-
 def comparisons() -> list[Job]:
     """The deterministic comparisons, on the built-in cases."""
+
+    def on_its_own_data(group: str, case: str, name: str, check: Callable[..., list[Check]], *arguments: str) -> Job:
+        return Job(group, case, name, lambda _: check(*arguments))
+
     return [
-        _comparison(group, function, name, partial(cases.load, name))
-        for group, function, names in _COMPARISONS
-        for name in names
-    ] + [
-        _own_cases(AALEN, "against survfit on any time scale", time_scale.against_survfit, name)
-        for name in time_scale.CASES
+        *(
+            _comparison(group, function, name, partial(cases.load, name))
+            for group, function, names in _COMPARISONS
+            for name in names
+        ),
+        *(
+            on_its_own_data(AALEN, name, "against survfit on any time scale", time_scale.against_survfit, name)
+            for name in time_scale.CASES
+        ),
+        on_its_own_data(BACKGROUND, "US and Slovenian life tables", "against survexp", life_tables.against_survexp),
+        on_its_own_data(BACKGROUND, "colrec", "against relsurv", life_tables.against_relsurv),
     ]
 
 
