@@ -39,25 +39,17 @@ def review_match(
         )
     notes = check_scale(histories, weight, accrued, "The life table's rates", check_unit, check_unit)
 
-    # To outlive a table is usual, and is only noted. To start outside it suggests the wrong table or column.
-    opens = np.zeros(len(weight), dtype=bool)
-    opens[histories.first] = True
-    if count(young := opens & (first_age < grid.ages[0] - 1e-9)):
+    first = histories.first[fitted[histories.first]]
+    warn_if_outside(expected.subjects(first), histories.start[first])
+    if count(young := first_age < grid.ages[0] - 1e-9):
         notes.append(f"{who(young)} start below the life table's first age, {grid.ages[0]:g}, whose rates they take.")
-        warn(f"{notes[-1]} Check the ages, or use a table that has them.", DataWarning)
     if count(old := last_age >= end_of(grid.ages)):
         notes.append(f"{who(old)} outlive the life table's last age, {grid.ages[-1]:g}, whose rates then hold.")
     if grid.dated:
-        years = f"the life table's years, {grid.years[0]:g} to {grid.years[-1]:g}"
-        early, late = first_date < grid.years[0] - 1e-9, first_date >= end_of(grid.years)
-        if count(outside := early | (last_date > end_of(grid.years))):
-            notes.append(f"{who(outside)} are followed outside {years}; the nearest year holds there.")
-        if count(strays := opens & (early | late)):
-            dates = first_date[strays & fitted]
-            warn(
-                f"{who(strays)} start at a date outside {years} (from {dates.min():.1f} to {dates.max():.1f}), so the "
-                f"nearest year holds. Check date={date!r}, or use a table that has those years.",
-                DataWarning,
+        if count(outside := (first_date < grid.years[0] - 1e-9) | (last_date > end_of(grid.years))):
+            notes.append(
+                f"{who(outside)} are followed outside the life table's years, {grid.years[0]:g} to "
+                f"{grid.years[-1]:g}; the nearest year holds there."
             )
         notes += _note_on_uneven_years(grid.years, first_date[fitted].min(), last_date[fitted].max())
     if isinstance(age, str) and not (expected.age % 1).any() and expected.age.any():
@@ -68,6 +60,25 @@ def review_match(
     if grid.dated and isinstance(date, str) and not grid.on_birthday and not (expected.date % 1).any():
         notes.append(f"The dates in column {date!r} are whole years, and are taken as 1 January.")
     return notes
+
+
+def warn_if_outside(expected: Expected, start: Floats | float) -> None:
+    """To outlive a table is usual. To lie outside it at the `start` suggests the wrong table, or the wrong column."""
+    grid, n = expected.grid, len(expected)
+    age, date = (at_0 + start * expected.unit + 1e-9 for at_0 in (expected.age, expected.date))
+    if young := np.count_nonzero(age < grid.ages[0]):
+        warn(
+            f"{young:,} of {n:,} subjects start below the life table's first age, {grid.ages[0]:g}, which holds. "
+            "Check the ages, or use a table that has them.",
+            DataWarning,
+        )
+    if grid.dated and len(outside := date[(date < grid.years[0]) | (date >= end_of(grid.years))]):
+        warn(
+            f"{len(outside):,} of {n:,} subjects start at a date outside the life table's years, {grid.years[0]:g} to "
+            f"{grid.years[-1]:g} (from {outside.min():.1f} to {outside.max():.1f}), so the nearest year holds. Check "
+            "the dates, or use a table that has those years.",
+            DataWarning,
+        )
 
 
 def _note_on_uneven_years(years: Floats, first: float, last: float) -> list[str]:

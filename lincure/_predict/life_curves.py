@@ -7,6 +7,7 @@ import numpy as np
 
 from lincure._life.grid import Expected
 from lincure._life.matched import require_table
+from lincure._life.review import warn_if_outside
 from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import Curves, blocks
@@ -32,6 +33,7 @@ class LifeCurves(Curves):
         if cohort.histories is not None:
             table.require_fixed(cohort.frame, cohort.histories)
         expected = table.expected(cohort.frame, cohort.first, estimate.timeline.origin)
+        warn_if_outside(expected, expected.origin)
         if part == "expected":
             X, Z = np.zeros((len(cohort), len(estimate.gamma))), np.zeros((len(cohort), estimate.path.shape[1]))
             return X, cls(Curves(estimate, np.full((len(X), 1), -np.inf), Z, cohort.after), expected)

@@ -193,6 +193,11 @@ def test_expected_survival_needs_no_covariates_and_has_no_error(models):
         assert (table["lower"] == table["upper"]).all()
 
 
+def test_a_new_subject_outside_the_table_is_warned_of(models):
+    with pytest.warns(lincure.DataWarning, match="3 of 3 subjects start at a date outside the life table's years"):
+        models["plain"].predict_life_lost(PEOPLE.assign(year=1950))
+
+
 def test_with_age_as_the_clock_lifetimes_only_move():
     data = deaths().assign(age=60.0)
     table = replace(TABLE, age=0.0, date="born")
