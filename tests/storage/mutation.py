@@ -91,6 +91,7 @@ def questions(model, frame, path):
         lambda: model.predict_interval(rows, "survival", [1, 9]),
         lambda: model.predict_interval(rows, "restricted_mean", 2),
         lambda: model.predict_expectation(rows),
+        lambda: model.predict_life_lost(rows),
         lambda: (model.cured_fraction(), model.cured_fraction(by="rx")),
         lambda: (model.compute_residuals(frame), model.score(frame), model.posterior_susceptible_),
         lambda: model.save(path),
