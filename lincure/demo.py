@@ -20,9 +20,9 @@ def save_figures(colon: pd.DataFrame, model: AdditiveCureFitter, folder: Path) -
     folder.mkdir(parents=True, exist_ok=True)
     figures = {
         "latency": model.plot()[0],
-        "incidence": model.plot_incidence(),
+        "incidence": model.plot_incidence(odds_ratios=True),
         "predictions": model.plot_predictions(colon, "rx"),
-        "kaplan_meier": model.plot_kaplan_meier(colon, "rx"),
+        "kaplan_meier": model.plot_kaplan_meier(colon, "rx", at_risk=True),
         "residuals": model.plot_cumulative_residuals(colon, "age")[0],
     }
     for name, axes in figures.items():

@@ -17,7 +17,7 @@ class Checks(Fitted):
         `"martingale"` is δ - u H, the events observed less those expected while the row was at risk. `"incidence"` is
         u less the probability of being susceptible at entry; with several rows a subject it stands on the last, and
         the others have 0. They come in the order of `df`. Over the fitted rows, the weighted sum of each is 0, but
-        for Firth's term.
+        for Firth's term. With background mortality, δ is the chance that the death was from the disease.
         """
         return residuals.compute_residuals(self._fit, df, kind)
 
@@ -34,7 +34,9 @@ class Checks(Fitted):
     def score(self, df: Any, scoring_method: str = "log_likelihood", times: ArrayLike | None = None) -> float:
         """How well the model predicts the outcomes in `df`. Larger is always better.
 
-        Every score allows for late entry, and counts a subject with several rows once.
+        Every score allows for late entry, and counts a subject with several rows once. With background mortality the
+        concordance and the Brier score forecast death from any cause, and need a life table; the log-likelihood takes
+        a death's density, without the expected survival.
 
         Args:
             df: Covariates and outcomes.

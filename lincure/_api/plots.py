@@ -157,7 +157,8 @@ class Plots(Fitted):
         """Each group's fitted population hazard, over its smoothed empirical hazard. Returns the axes.
 
         They are the hazards of the two curves of `plot_kaplan_meier`. Both go through the kernel of
-        `smoothed_coefficients`, with its `bandwidth`, so a gap between them is not the smoother's doing.
+        `smoothed_coefficients`, with its `bandwidth`, so a gap between them is not the smoother's doing. A group's
+        curves cover the period in which it has 10 at risk.
         """
         return draw_one(
             check_charts.over_empirical_hazard(self._fit, df, by, groups, max_time, bandwidth, part, labels), ax

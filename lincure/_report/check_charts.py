@@ -13,7 +13,7 @@ from lincure._model.own_times import snapped
 from lincure._predict.smoothing import Smoother, local_linear
 from lincure._report.chart import Chart, Layer, Panel
 from lincure._report.curve_charts import CURED_KEY, RATE_TIMES, axis_name
-from lincure._report.observed import Groups
+from lincure._report.observed import Groups, falls
 from lincure._report.time_axis import TimeAxis, readable, round_numbers
 from lincure._report.y_range import legible_rates
 from lincure._support.types import Floats
@@ -68,7 +68,7 @@ def _numbers_at_risk(data: Groups, axis: TimeAxis, at_risk: Any) -> pd.DataFrame
     else:
         times = np.unique(read_times(at_risk, "at_risk"))
         times = times[(times >= axis.start) & (times <= axis.end)]
-    counts = [data.at_risk(members, snapped(data.fit.estimate, times), axis.start) for _, _, members in data.members]
+    counts = [data.at_risk(members, snapped(data.fit.estimate, times)) for _, _, members in data.members]
     return pd.DataFrame(counts, [label for _, label, _ in data.members], pd.Index(times, name="time")).astype(int)
 
 
@@ -97,15 +97,15 @@ def over_empirical_hazard(
     data, axis = Groups(fit, df, by, groups, part, labels), TimeAxis.of(fit, max_time, labels)
     smoother, layers, legible = Smoother(fit, bandwidth), [], [0.0]
     for j, label, members in data.members:
-        steps, observed = data.observed(members)
-        start, end = max(data.rows.start[members].min(), axis.start), steps[-1]
+        observed, (start, end) = data.observed_falls(members), data.well_observed(members)
+        start, end = max(start, axis.start), min(end, observed[0][-1])
         if min(end, axis.end) <= start:
             continue
         times, fine = np.unique(axis.rate_times(RATE_TIMES).clip(start, end)), replace(axis, end=end).times(400)
         if part == "all_causes":
             fine = np.union1d(fine, np.linspace(start, end, 100))
         edges, weight = local_linear(times, smoother.widths(times), start, end)
-        curves = (steps, observed), (fine, data.fitted(members, fine))
+        curves = observed, (fine, falls(data.fitted(members, fine)))
         rates = np.array([(weight * np.interp(edges, *_cumulative(start, *curve))).sum(axis=1) for curve in curves])
         rates = rates if data.relative else rates.clip(0)  # fewer may die than the life table expects
         layers += [
@@ -118,16 +118,14 @@ def over_empirical_hazard(
     return Chart([axis.panel(layers, title=title, ylabel=ylabel, legible=(min(legible), max(legible) or 1.0))])
 
 
-def _cumulative(start: float, times: Floats, survival: Floats) -> tuple[Floats, Floats]:
-    """The cumulative hazard behind a survival curve, from `start`, at the times at which it moves.
+def _cumulative(start: float, times: Floats, lost: Floats) -> tuple[Floats, Floats]:
+    """The cumulative hazard from `start`, at the times at which it moves, given the share that is `lost` at each.
 
-    A step's hazard is its fall over the mean of the curve's two sides. That is -log of their ratio for a small step,
-    and stays finite when the last subject has the event.
+    Those who are lost count as at risk for half of the step. That is nearly -log(1 - lost), and is always finite.
     """
-    before = np.append(1.0, survival[:-1])
-    gains = np.divide(2 * (before - survival), before + survival, np.zeros(len(times)), where=before > 0)
-    hazard, kept = np.cumsum(gains * (times >= start)), (times > start) & (np.abs(gains) > 1e-12)
-    return np.append(start, times[kept]), np.append(0.0, hazard[kept])
+    gains = lost / (1 - lost / 2) * ((times > start) | (start == 0))
+    kept = (times > start) & (np.abs(gains) > 1e-12)
+    return np.append(start, times[kept]), np.append(0.0, np.cumsum(gains)[kept])
 
 
 def residuals(fit: Fit, df: Any, by: Any, groups: int = 4, labels: Any = None) -> Chart:

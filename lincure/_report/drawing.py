@@ -13,7 +13,7 @@ _LINES: dict[str, dict[str, Any]] = {
     "estimate": {},
     "extrapolated": {"ls": "--"},
     "observed": {"lw": 3.5, "alpha": 0.3},
-    "expected": {"ls": "-.", "lw": 1.0},
+    "expected": {"ls": (0, (9, 3, 1, 3)), "lw": 1.0},
     "simulated": {"color": "0.75", "lw": 0.5},
     "points": {"ls": "", "marker": "s"},
     "open points": {"ls": "", "marker": "s", "mfc": "white"},

@@ -17,6 +17,8 @@ from lincure._sample.sample import subject_counts
 from lincure._support.arguments import require_choice
 from lincure._support.types import Bools, Floats
 
+_ENOUGH_AT_RISK = 10
+
 
 class Groups:
     """`members` has each group's colour, label and rows. With background mortality, `part` chooses what is compared."""
@@ -66,8 +68,38 @@ class Groups:
         relative = self.mean_curve(members, times, "population")  # the life table's part does not depend on the path
         return along_paths * np.divide(mean, relative, out=np.zeros(len(times)), where=relative > 0)
 
-    def at_risk(self, members: Bools, times: Floats, origin: float) -> Floats:
-        """A frequency weight counts as that many. Those who enter at the origin count there."""
-        start, stop = self.rows.start[members, None], self.rows.stop[members, None]
-        count = subject_counts(self.weight[members], self.fit.design.roles.sampling)
-        return count @ (((start < times) | ((start == times) & (start <= origin))) & (stop >= times))
+    def at_risk(self, members: Bools, times: Floats, weight: Floats | None = None) -> Floats:
+        """The number at risk, or their `weight`. Frequencies count, and so does an entry at the origin."""
+        start, stop = self.rows.start[members], self.rows.stop[members]
+        start = np.where(start <= self.fit.estimate.timeline.origin, -np.inf, start)
+        weight = subject_counts(self.weight[members], self.fit.design.roles.sampling) if weight is None else weight
+        entered, left = (
+            np.append(0.0, np.cumsum(weight[np.argsort(edge)]))[np.searchsorted(np.sort(edge), times)]
+            for edge in (start, stop)
+        )
+        return entered - left
+
+    def well_observed(self, members: Bools) -> tuple[float, float]:
+        """The period with 10 at risk, or half of the most if that is fewer. Outside it, one event swamps a rate."""
+        edges = np.unique(np.append(self.rows.start[members], self.rows.stop[members]))
+        number = self.at_risk(members, edges[1:])
+        enough = np.flatnonzero(number >= min(_ENOUGH_AT_RISK, number.max(initial=0) / 2))
+        return (edges[enough[0]], edges[enough[-1] + 1]) if len(enough) else (edges[0], edges[0])
+
+    def observed_falls(self, members: Bools) -> tuple[Floats, Floats]:
+        """Times, and the share of those at risk that `observed` loses at each. Under late entry they outlast its 0."""
+        if self.relative:
+            times, survival = self.observed(members)
+            return times, falls(survival)
+        times, index = np.unique(self.rows.stop[members], return_inverse=True)
+        events, exposed = (
+            np.bincount(index, (self.weight * self.rows.event)[members]),
+            self.at_risk(members, times, self.weight[members]),
+        )
+        return times, np.divide(events, np.maximum(exposed, events), out=np.zeros(len(times)), where=events > 0)
+
+
+def falls(survival: Floats) -> Floats:
+    """The share of a curve that is lost at each of its steps."""
+    before = np.append(1.0, survival[:-1])
+    return np.divide(before - survival, before, out=np.zeros(len(before)), where=before > 0)

@@ -1,6 +1,5 @@
 """Intervals and contrasts given survival, and those of hazards, against finite differences."""
 
-
 import copy
 from dataclasses import replace
 

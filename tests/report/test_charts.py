@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from lincure import DataError, simulate
+from lincure import DataError, LincureWarning, simulate
 from lincure._report.charts import CHARTS
 from tests.helpers import close, fit, outcomes
 
@@ -62,6 +62,34 @@ def test_the_hazard_plot_shows_a_misfit_and_only_then():
     treated = frame.query("arm == 1")
     events, exposure = treated.query("0.9 < time <= 1.1")["event"].sum(), (treated["time"].clip(0.9, 1.1) - 0.9).sum()
     close(np.interp(1, observed["x"], observed["y"]), events / exposure, 0.02)
+
+
+def test_the_empirical_hazard_outlasts_a_kaplan_meier_curve_that_falls_to_0():
+    """One subject dies alone. Those who enter later have a hazard of 1."""
+    time = np.append(1, 2 + np.random.default_rng(0).exponential(size=2000))
+    frame = outcomes(time, 1, entry=np.append(0.5, np.full(2000, 2)))
+    with pytest.warns(LincureWarning):
+        model = fit(frame, None, "1", cure=False, entry_col="entry", variance=None)
+    observed = layer(model.plot_data("hazard", frame, bandwidth=1), "observed")
+    assert observed["x"].min() == 2
+    close(observed.query("x < 4")["y"] - 1, 0, 0.15)
+
+
+def test_with_a_life_table_the_fit_lies_on_relative_and_on_all_cause_survival():
+    frame = simulate.registry_design(3000, random_state=0)
+    model = fit(frame, background=simulate.registry_life_table(), variance=None)
+    ends = {}
+    for part in ("population", "all_causes"):
+        table = model.plot_data("kaplan_meier", frame, part=part, max_time=6)
+        observed, fitted = layer(table, "observed"), layer(table, "estimate")
+        close(np.interp(fitted["x"], observed["x"], observed["y"]), fitted["y"], 0.025)
+        ends[part] = fitted["y"].iloc[-1]
+    close(
+        layer(table, "expected")["y"].iloc[-1], model.predict_survival_function(frame, 6, part="expected").mean(axis=1)
+    )
+    assert ends["population"] > ends["all_causes"] + 0.08
+    with pytest.raises(DataError, match="needs a life table"):
+        fit(frame, background="rate", variance=None).plot_kaplan_meier(frame)
 
 
 def test_numbers_at_risk():
