@@ -24,7 +24,7 @@ from lincure._storage.archive import fields_of
 from lincure._storage.design import design_content, read_design
 from lincure._storage.migrate import upgraded
 from lincure._storage.sections import read_section, read_value
-from lincure._storage.shapes import check_estimate, check_fit, check_uncertainty
+from lincure._storage.shapes import check_estimate, check_fit, check_uncertainty, checked_thin_jumps
 from lincure._storage.subjects import read_subjects, subjects_content
 from lincure._support.types import Floats
 from lincure.errors import ModelFileError
@@ -84,7 +84,9 @@ def _read_fit(content: dict[str, Any], allow_code: bool) -> Fit:
     check_uncertainty(estimate, variance, suprema)
     if variance is not None and subjects is not None:
         variance = whole_variance(variance, subjects.solution)
-    variance = variance and with_thin_jumps(variance, read_value(ThinJumps | None, content["thin_jumps"], "thin_jumps"))
+    variance = variance and with_thin_jumps(
+        variance, checked_thin_jumps(read_value(ThinJumps | None, content["thin_jumps"], "thin_jumps"), estimate)
+    )
     fit = Fit(options, design, estimate, follow_up, facts, variance, subjects, suprema)
     for name, numbers in content["known"].items():
         fit.known[name] = numbers.reshape((3, len(estimate.gamma) + 1) if name in tails.RULES else 2).astype(float)

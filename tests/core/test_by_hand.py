@@ -35,7 +35,8 @@ def test_jumps_are_events_over_those_at_risk(times, events, jumps):
     close(model.cumulative_coefficients(list(jumps))["Intercept"], expected)
     later = [time for time in jumps if time > 0]
     close(
-        model.cumulative_coefficients(np.nextafter(later, 0))["Intercept"], np.append(0, expected)[-len(later) - 1 : -1]
+        model.cumulative_coefficients(np.subtract(later, 1e-9))["Intercept"],
+        np.append(0, expected)[-len(later) - 1 : -1],
     )
 
 

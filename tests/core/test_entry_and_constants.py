@@ -10,7 +10,10 @@ from numpy.testing import assert_allclose
 import lincure
 from lincure import DataError, DataWarning, simulate
 from lincure._diagnostics.group_sums import GroupSums
-from tests.helpers import METHODS, close, fit, outcomes, same_fit
+from tests.helpers import METHODS, close, fit, outcomes, same_fit, subjects_only
+
+# A few of the registry's subjects enter late with on = 1, before anyone has switched.
+pytestmark = pytest.mark.filterwarnings("ignore:With late entry, the early risk sets are thin")
 
 TIMES = [0.3, 1.1, 2.2]
 ROWS = {"entry_col": "entry", "id_col": "id", "weights_col": "w", "latency": "arm + const(z) + on"}
@@ -87,7 +90,7 @@ def test_the_sandwich_against_finite_differences(registry, options):
 
     influence = np.array([(nudged(site, 1e-5) - nudged(site, -1e-5)) / 2e-5 for site in sites])
     with pytest.warns(DataWarning, match="clusters"):
-        model = fit(registry, **ROWS, **options, cluster_col="site")
+        model = subjects_only(fit(registry, **ROWS, **options, cluster_col="site"))
     assert_allclose(errors(model), np.linalg.norm(influence, axis=0), rtol=1e-5)
     everywhere = model.cumulative_standard_errors(np.append(TIMES, np.linspace(0, 5, 300)))
     assert_allclose(everywhere.iloc[:3], model.cumulative_standard_errors(TIMES), rtol=1e-7)

@@ -16,24 +16,26 @@ def test_the_follow_up_check_is_the_weibull_mixture_fit(colon, colon_model):
     assert colon_model.follow_up_.sufficient
 
 
-def test_short_follow_up_warns_once_and_takes_the_constant_tail():
+def test_short_follow_up_warns_once_and_takes_the_robust_tail():
     frame = simulate.paper_design(2000, 0)
-    with pytest.warns(FollowUpWarning, match='insufficient.*Used tail="constant".*explicit tail=') as caught:
+    with pytest.warns(FollowUpWarning, match='insufficient.*Used tail="robust".*explicit tail=') as caught:
         model = fit(frame, "x", "z1 + z2")
     assert len(caught) == 1
     assert "tests" in caught[0].filename
-    same_fit(model, fit(frame, "x", "z1 + z2", tail="constant"))
+    same_fit(model, fit(frame, "x", "z1 + z2", tail="robust"))
     assert not fit(frame, "x", "z1 + z2", tail="zero").follow_up_.sufficient
 
 
-def test_a_constant_tail_that_the_data_do_not_determine_gives_way_to_the_zero_tail():
+def test_where_the_constant_tail_has_no_root_auto_finds_no_cure():
     # The hazard rises to the end of follow-up. A mixture with a constant hazard can only fall.
     time = (-np.log(1 - (np.arange(400) + 0.5) / 400)) ** (1 / 3)
     frame = outcomes(np.minimum(time, 1.0), time < 1)
-    with pytest.warns(FollowUpWarning, match='(no finite root|hardly determined).*tail="zero" was used') as caught:
+    with pytest.raises(ConvergenceError):
+        fit(frame, "1", "1", tail="constant")
+    with pytest.warns(FollowUpWarning) as caught:
         model = fit(frame, "1", "1")
-    assert len(caught) == 1
-    same_fit(model, fit(frame, "1", "1", tail="zero"))
+    assert ["show no cure" in str(warning.message) for warning in caught] == [False, True]
+    assert (model.tail_, model.cured_fraction()["lower"].item()) == ("robust", 0)
 
 
 @pytest.mark.parametrize(("tail", "end"), [("zero", "event == 1"), ("free", "time >= 0")])

@@ -8,7 +8,9 @@ from lincure import FollowUpWarning, simulate
 from lincure._cure import fraction, tails
 from tests.helpers import close, fit, outcomes
 
-RULES = ["zero", "constant", "free"]
+RULES = ["zero", "constant", "free", "robust"]
+
+pytestmark = pytest.mark.filterwarnings("ignore:The data show no cure")
 
 
 @pytest.fixture
@@ -34,49 +36,53 @@ def words(model, capsys):
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "piecewise", "alpha": 0.2}, {"penalty": "firth"}], ids=str)
-def test_it_is_the_three_fits_whichever_was_made(short, options):
+def test_it_is_the_four_fits_whichever_was_made(short, options):
     models = [fit(short, tail=tail, **options) for tail in RULES]
-    zero, constant, free = map(intervals, models)
-    lower, upper = np.minimum(zero[:, 1], constant[:, 1]), np.maximum(zero[:, 2], constant[:, 2])
+    zero, constant, free, robust = map(intervals, models)
+    lower, upper = np.minimum(zero[:, 1], robust[:, 1]), np.maximum(zero[:, 2], robust[:, 2])
     for model in [*models, fit(short, tail="zero", variance=None, **options)]:
         table = model.compare_tails()
-        assert list(table) == [*RULES, "lower", "upper"]
+        assert list(table) == ["zero", "constant", "free", "lower", "upper", "robust"]
         assert list(table.index) == ["Intercept", "arm", "x", "cured fraction"]
-        close(table, np.column_stack((zero[:, 0], constant[:, 0], free[:, 0], lower, upper)), 1e-7)
+        close(table, np.column_stack((zero[:, 0], constant[:, 0], free[:, 0], lower, upper, robust[:, 0])), 1e-7)
 
 
 @pytest.mark.parametrize("variance", ["bootstrap", "martingale"])
 def test_the_fitted_rule_keeps_its_own_variance(short, variance):
     model = fit(short, tail="zero", variance=variance, n_boot=30)
-    own, other = intervals(model), intervals(fit(short, tail="constant"))
+    own, other = intervals(model), intervals(fit(short, tail="robust"))
     close(model.compare_tails()["lower"], np.minimum(own[:, 1], other[:, 1]), 1e-7)
 
 
 def test_without_a_constant_root_nobody_need_be_cured(rising, capsys):
-    model = fit(rising, "x", "1", tail="zero")
+    model, robust = (fit(rising, "x", "1", tail=tail) for tail in ("zero", "robust"))
     table, zero = model.compare_tails(), intervals(model)
     assert table["constant"].isna().all()
-    close(table[["lower", "upper"]], [[zero[0, 1], np.inf], [-np.inf, np.inf], [0, zero[2, 2]]])
-    assert f"nobody is cured. The cured fraction lies between 0% and {zero[2, 2]:.1%}" in words(model, capsys)
+    close(table.loc["cured fraction", ["lower", "upper"]], [0, max(zero[2, 2], intervals(robust)[2, 2])])
+    assert np.isfinite(table[["lower", "upper"]]).all(axis=None)
+    assert 'a delay can pass for a cure. tail="robust" allows for it' in words(model, capsys)
+    assert "These data show no cure" in words(robust, capsys)
     axes = model.plot_tails()
     assert "no finite root" in [text.get_text() for text in axes[0].texts]
     axes[0].figure.canvas.draw()
     plt.close("all")
 
 
-def test_the_summary_gives_the_range_only_where_follow_up_is_short(short, colon_model, capsys):
+def test_the_summary_gives_one_interval_and_what_it_assumes(short, colon_model, capsys):
     with pytest.warns(FollowUpWarning):
         model = fit(short)
-    row = model.compare_tails().loc["cured fraction"]
-    assert f"lies between {row['lower']:.1%} and {row['upper']:.1%}" in words(model, capsys)
+    row, text = model.cured_fraction().iloc[0], words(model, capsys)
+    assert f"(95% interval {row['lower']:.1%} to {row['upper']:.1%}) assumes Those who are not cured go on" in text
+    assert text.count("% interval") == 1
     row, text = colon_model.cured_fraction().iloc[0], words(colon_model, capsys)
     assert text.startswith(f"Additive cure model cured fraction {row['estimate']:.1%} (95% interval {row['lower']:.1%}")
-    assert "tail-robust" not in text
+    assert "assumes Nobody will have the event after time" in text
+    assert "caution" not in text
 
 
 def test_it_is_worked_out_once_and_only_on_request(short, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(fraction, "Cohort", None)
+        patch.setattr(fraction, "of_fitted", None)
         model = fit(short, tail="zero")
         assert len(model.summary) == 3
     first = model.compare_tails()
