@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from lincure import ConvergenceError, simulate
+from lincure import AdditiveCureFitter, ConvergenceError, simulate
 from validation import jobs
 from validation.__main__ import main
 from validation.checks import public_fits
 from validation.public_data import DATA_SETS
-from validation.studies import follow_up, recovery, tally
+from validation.studies import delay, firth, follow_up, nobody_cured, recovery, registry, stopped_early, tally
 from validation.studies.designs import Design, true_cured_fraction
 
 
@@ -84,6 +84,49 @@ def test_every_remedy_must_give_a_fit(monkeypatch, remedies, status):
     monkeypatch.setattr(public_fits, "_fit", only_without_cure)
     waltons = [data for data in DATA_SETS if data.name == "waltons"]
     assert [check.status for check in public_fits.check(waltons)] == [status, "fail", status, "fail", "shown"]
+
+
+@pytest.mark.parametrize(
+    ("frame", "excused"),
+    [
+        (simulate.trial_design(300, 0), True),
+        (simulate.follow_up_design(300, "constant", 2, 0), False),
+        (simulate.follow_up_design(300, "constant", 2, 0).assign(event=1), True),
+    ],
+    ids=["a plateau", "short follow-up", "no censoring"],
+)
+def test_when_an_error_on_public_data_is_excused(frame, excused):
+    settings = {"duration_col": "time", "event_col": "(event)", "incidence": "arm", "latency": "1"}
+    assert public_fits._excused(frame.assign(**{"(event)": frame["event"] == 1}), settings) == excused
+
+
+@pytest.mark.parametrize(
+    "study",
+    [delay.delay_study, delay.cure_study, nobody_cured.study, firth.study, registry.study],
+    ids=lambda study: f"{study.__module__}.{study.__name__}",
+)
+def test_failed_fits_fail_every_gate(monkeypatch, study):
+    def fail(*arguments, **keywords):
+        raise ConvergenceError("no root")
+
+    monkeypatch.setattr(AdditiveCureFitter, "fit", fail)
+    assert {check.status for check in study(None, samples=1)} == {"fail", "shown"}
+
+
+@pytest.mark.parametrize("trial", [delay.DELAYS[-1], delay.CURES[0]], ids=str)
+def test_the_trials_have_the_survival_that_they_state(trial):
+    frame, time = trial._replace(n=100_000).draw(np.random.default_rng(0)), 0.6 * trial.end  # before any censoring
+    failed = -np.expm1(-np.array([0.8, trial.treated_rate]) * time**trial.power) * [0.6, trial.treated_susceptible]
+    assert (frame["time"] <= time).groupby(frame["arm"]).mean().tolist() == pytest.approx(failed, abs=0.007)
+
+
+def test_the_zero_tail_would_fail_the_studies_stopped_early(monkeypatch):
+    sound = stopped_early._cured
+    monkeypatch.setattr(stopped_early, "_cured", lambda frame, arguments, *_: sound(frame, arguments, {"tail": "zero"}))
+    holds, near, narrow, shown = stopped_early.study(["lymphoma"])
+    assert (holds.status, near.status, narrow.status) == ("fail", "fail", "pass")
+    assert shown.figure.startswith(b"\x89PNG")
+    assert len(set(stopped_early.STUDIES.values())) == 12
 
 
 def test_a_wrong_column_in_the_table_is_no_pass():

@@ -103,8 +103,8 @@ def as_a_limit(case: Case) -> list[Check]:
         gamma, hazard = np.append(intercept, fit.estimate.gamma[1:]), np.zeros(len(risk_sets.unknown))
         for _ in range(200):
             point = evaluate(risk_sets, gamma, hazard)
-            hazard = hazard + point.hazard_gap
-            if np.abs(point.hazard_gap).max(initial=0.0) < 1e-13:
+            hazard = hazard + point.read_gap
+            if np.abs(point.read_gap).max(initial=0.0) < 1e-13:
                 break
         ours = timeline.at(point.latency.path, cum[:, 0]) @ sample.z_basis.back.T
         gaps[intercept] = float(np.abs(ours - cum[:, 1:]).max())

@@ -10,11 +10,10 @@ from scipy.integrate import trapezoid
 from lincure import AdditiveCureFitter, ConvergenceError
 from lincure._inference.martingale import Martingale
 from lincure._inference.variance import whole_variance
-from lincure._support.parallel import seeded_map
 from validation.cases import SEED
 from validation.results import Check, Tolerance
 from validation.studies.designs import DESIGNS
-from validation.studies.tally import COVERS, finite, gamma_covers, path_covers, percent_table
+from validation.studies.tally import COVERS, finite, gamma_covers, path_covers, percent_table, run_cell
 
 SIZES = (200, 500, 2000)
 _DRAWS = 399  # multiplier draws: (399 + 1) * 5% is whole, so the tests' level is not rounded
@@ -144,10 +143,7 @@ def one_sample(rng: np.random.Generator, name: str, n: int, method: str) -> dict
 def study(
     name: str, method: str, n_jobs: int | None, samples: int = 1000, sizes: tuple[int, ...] = SIZES
 ) -> list[Check]:
-    runs = {
-        n: pd.DataFrame(seeded_map(one_sample, (name, n, method), samples, SEED + n, n_jobs, f"n = {n}"), dtype=float)
-        for n in sizes
-    }
+    runs = {n: run_cell(one_sample, (name, n, method), samples, SEED + n, n_jobs) for n in sizes}
     rate = 100 * pd.DataFrame({n: run.mean() for n, run in runs.items()})
     rate = rate.loc[sorted(rate.index, key=lambda row: _KINDS.index(row[0]))]
     counts = pd.DataFrame({n: run.count() for n, run in runs.items()}).loc[rate.index]

@@ -133,13 +133,18 @@ def grid_study(n_jobs: int | None, samples: int = 200) -> list[Check]:
         covers("the tail-robust interval covers it", _SPAN, covered[_SPAN].mean(), MEAN_94),
         *(covers(f"the interval for {each} covers", each, covered[each].mean(), MEAN_92) for each in _SURVIVAL),
         Check(
-            "all cells",
+            "the errors in all cells",
             source="simulated",
-            note=f"{samples:,} samples a cell. A failed fit counts as not covering. Errors are the median absolute "
-            "errors of γ's intercept, among the samples that gave a root. Survival is at those quantiles of the event "
-            f"times. The constant and the free tail are fitted to a random {_COMPARED_SHARE:.0%} of the samples.",
+            note=f"{samples:,} samples a cell. Errors are median absolute errors of γ's intercept, among the samples "
+            f"that gave a root. The constant and the free tail are fitted to a random {_COMPARED_SHARE:.0%} of them.",
             values=finite(cells),
-            table=table.round(3),
+            table=table[["median error", "% with no root", "the default"]].round(3),
+        ),
+        Check(
+            "the intervals in all cells",
+            source="simulated",
+            note="A failed fit counts as not covering. Survival is at those quantiles of the event times.",
+            table=table[["% covered", "median width"]].round(2),
             figure=_figure(cells),
         ),
     ]

@@ -52,7 +52,7 @@ def study(n_jobs: int | None, samples: int = 1000) -> list[Check]:
         for censored in (False, True)
     }
     runs = {
-        label: pd.DataFrame(seeded_map(task, shared, samples, SEED + k, n_jobs, label), dtype=float)  # type: ignore[arg-type]
+        label: pd.DataFrame(seeded_map(task, shared, samples, SEED + k, n_jobs, None), dtype=float)  # type: ignore[arg-type]
         for k, (label, (task, shared)) in enumerate([*cells.items(), ("lung", (lung_sample, (lung,)))])
     }
     rate = 100 * pd.concat({label: run.mean() for label, run in runs.items()})

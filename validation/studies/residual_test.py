@@ -33,7 +33,7 @@ def one_sample(rng: np.random.Generator, bent: bool) -> list[bool]:
 def study(n_jobs: int | None, samples: int = 1000) -> list[Check]:
     checks = []
     for bent, count in ((False, samples), (True, samples // 5)):
-        rates = 100 * np.mean(list(seeded_map(one_sample, (bent,), count, SEED, n_jobs, "residuals")), axis=0)
+        rates = 100 * np.mean(list(seeded_map(one_sample, (bent,), count, SEED, n_jobs, None)), axis=0)
         for part, rate in zip(("latency", "incidence"), rates.tolist(), strict=True):
             name, error, tolerance = (
                 ("finds a missing z²", 100 - rate, POWER) if bent else ("holds its level", abs(rate - 5), LEVEL)
