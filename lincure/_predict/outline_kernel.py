@@ -82,10 +82,11 @@ def fill_group_areas(
     n, room = len(start), np.zeros((7, _SIDE_BY_SIDE))
     rise, first, second = room[0], room[1], room[2]
     base, above, since, until = room[3], room[4], room[5], room[6]  # `above` + Z'B is the raw hazard less `base`
-    raw, earliest, latest = np.zeros((_AHEAD + 1, n)), np.inf, 0.0
+    raw, earliest, all_begun, first_ends, latest = np.zeros((_AHEAD + 1, n)), np.inf, 0.0, np.inf, 0.0
     for j in range(n):
         base[j], above[j], since[j], until[j] = peak[j], shift[j] - peak[j], start[j], stop[j]
         earliest, latest = min(earliest, start[j]), max(latest, stop[j])
+        all_begun, first_ends = max(all_begun, start[j]), min(first_ends, stop[j])
     for group in range(len(first_cell) - 1):
         opens, closes = times[first_cell[group]], times[first_cell[group + 1]]
         if closes <= earliest or opens >= latest:
@@ -95,27 +96,29 @@ def fill_group_areas(
             if row == 0:
                 count = min(_AHEAD, first_cell[group + 1] - k) + sloped
                 np.dot(nodes[k : k + count], Z, raw[:count])
-            if sloped:  # H rests until the raw hazard passes its peak, and then climbs with it
-                width, rate = t1 - t0, 1 / (t1 - t0) if t1 > t0 else 1e300
+            width, whole_cell = t1 - t0, all_begun < t0 and t1 < first_ends  # as most are, for all of the spans
+            if not sloped or width == 0:  # H is level, after a jump
                 for j in range(n):
-                    end = min(t1, until[j])
-                    length, old = max(end - max(t0, since[j]), 0.0), rise[j]
-                    whole = raw[row + 1, j] - raw[row, j]
-                    value = above[j] + raw[row + 1, j] - whole * min((t1 - end) * rate, 1.0)
-                    climb = max(value - old, 0.0) if t1 > since[j] else 0.0
-                    climb = climb if t0 < until[j] else 0.0
-                    gain = width * climb * min(climb / max(whole, 1e-100), 1.0)
+                    length, value = width, above[j] + raw[row + sloped, j]
+                    if not whole_cell:
+                        length = max(min(t1, until[j]) - max(t0, since[j]), 0.0)
+                        value = value if (t1 > since[j]) & (t0 < until[j]) else 0.0
+                    top = rise[j] = max(rise[j], value)
+                    first[j] += length * top
+                    second[j] += length * top * top
+            else:  # H rests until the raw hazard passes its peak, and then climbs with it
+                for j in range(n):
+                    length, old, step = width, rise[j], raw[row + 1, j] - raw[row, j]
+                    value = above[j] + raw[row + 1, j]
+                    if not whole_cell:
+                        length = max(min(t1, until[j]) - max(t0, since[j]), 0.0)
+                        value -= step * max(t1 - until[j], 0.0) * (1 / width)
+                        value = value if length > 0 else 0.0
+                    climb = max(value - old, 0.0)
+                    gain = width * climb * climb / max(step, climb + 1e-100)
                     first[j] += length * old + gain * 0.5
                     second[j] += length * old * old + gain * (old + climb * (1 / 3))
                     rise[j] = old + climb
-            else:
-                for j in range(n):
-                    length = max(min(t1, until[j]) - max(t0, since[j]), 0.0)
-                    value = above[j] + raw[row, j]
-                    top = max(rise[j], value if length > 0 else 0.0)
-                    rise[j] = top
-                    first[j] += length * top
-                    second[j] += length * top * top
             if slot[k] >= 0:
                 for j in range(n):
                     at_checks[j, slot[k]] = base[j] + rise[j]

@@ -33,9 +33,9 @@ def model_on(timeline, spacing=None):
 
 
 def fine_grid(model, end, *more):
-    """Even steps, with both sides of every jump."""
+    """Even steps, with both sides of every jump, further from it than rounding."""
     nodes = np.append(model.cumulative_coefficients().index, more)
-    times = np.concatenate((np.linspace(0, end, 40_001), nodes, np.maximum(nodes - 1e-12, 0), nodes + 1e-12))
+    times = np.concatenate((np.linspace(0, end, 40_001), nodes, np.maximum(nodes - 1e-9, 0), nodes + 1e-9))
     return np.unique(times[times <= end])
 
 
