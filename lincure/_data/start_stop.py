@@ -80,6 +80,7 @@ def _as_periods(frame: Frame, name: str, roles: Roles) -> Floats | None:
         start = values.read_numbers(values.as_days(frame[name]))
     except DataError:
         return None
+    start = np.where(np.isnan(start), np.nan, start)  # R's NA is a NaN that makes arithmetic warn
     stop = values.read_durations(frame[roles.duration_col])
     possible = (start >= 0) & ((start < stop) | (start == 0))
     if not (start > 0).any() or (name != roles.entry_col and possible.mean() < 0.98):
@@ -95,8 +96,7 @@ def _chain_within(frame: Frame, name: str, start: Floats, stop: Floats) -> bool:
         return False
     order = np.lexsort((start, group))
     same = (np.diff(group[order]) == 0) & (group[order[1:]] >= 0)
-    with np.errstate(invalid="ignore"):  # a column that is only a guess at the starts may hold anything
-        gap = (start[order[1:]] - stop[order[:-1]])[same]
+    gap = (start[order[1:]] - stop[order[:-1]])[same]
     least = 1 if _ID.fullmatch(name) else 3
     return bool((gap == 0).sum() >= max(least, len(gap) / 4) and (gap < 0).sum() <= len(gap) / 10)
 

@@ -1,12 +1,16 @@
 """Rounding, rows with no time at risk, padded ids, `min_time` and background rates, as the data layer reads them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from lincure import DataError, DataWarning
+from lincure import DataError, DataWarning, simulate
+from lincure._data.background import RateColumn
+from lincure._data.design import prepare
 from lincure._data.rounding import settle, snap
-from tests.data.test_histories import ROWS, cut, prepared
+from tests.data.test_histories import ROLES, ROWS, cut, prepared
 from tests.helpers import close, fit, outcomes, same_fit
 
 
@@ -120,3 +124,28 @@ def test_min_time_is_late_entry(rows, trial, method, min_time):
 def test_a_min_time_that_leaves_nothing_is_refused(trial, limits, message):
     with pytest.raises(DataError, match=message):
         fit(trial, **limits)
+
+
+def test_a_missing_value_from_r_in_an_unused_column_of_starts_is_quiet(trial):
+    na = np.array([0x7FF00000000007A2], dtype=np.uint64).view(float)[0]
+    assert len(
+        prepared(trial.assign(entered=np.append(na, trial["time"][1:] / 2)), "1", "1", entry_col=None, id_col=None).rows
+    )
+
+
+def test_only_a_death_needs_its_background_rate():
+    frame = simulate.registry_design(300, random_state=0)[["time", "event", "arm", "rate"]]
+    rates, first_death = RateColumn("rate"), frame["event"].idxmax()
+
+    def read(frame, missing="raise"):
+        roles = replace(ROLES, entry_col=None, id_col=None, rate_col="rate")
+        return prepare(frame, roles, None, None, missing, True, None, background=rates)
+
+    found = read(frame.assign(rate=frame["rate"].where(frame["event"] == 1)))
+    assert found.design.latency.names == ("Intercept", "arm")
+    close(found.sample.background, (frame["rate"] * frame["event"]).iloc[found.rows])
+    lacking = frame.assign(rate=frame["rate"].mask(frame.index.isin([first_death, frame["event"].idxmin()])))
+    with pytest.raises(DataError, match=f"'rate' has missing values: nan in row {first_death}\\."):
+        read(lacking)
+    with pytest.warns(DataWarning, match="Dropped 2 of 300 rows"):
+        read(lacking, "drop")

@@ -11,6 +11,7 @@ from lincure._support.warn import collecting_warnings
 from tests.helpers import fit
 
 ENTRY, ROWS = {"entry_col": "entry"}, {"entry_col": "entry", "id_col": "id"}
+TABLE = simulate.registry_life_table()
 PIECEWISE = {"method": "piecewise"}
 
 # name: the design, whether times are rounded up to eighths, and the arguments
@@ -34,7 +35,7 @@ MODELS = {
         False,
         {**ROWS, "latency": "site + const(on)", "cure": False, "max_time": 2.0, "variance": "bootstrap", "n_boot": 5},
     ),
-    "background": ("registry", True, {"background": "rate"}),
+    "background": ("registry", True, {"background": TABLE.matched(time_unit="years")}),
 }
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lincure._support.warn import collecting_warnings
-from tests.invariance.models import Case, case
+from tests.invariance.models import TABLE, Case, case
 
 TIMES, AFTER = np.array([0.375, 1.0, 1.875]), 0.5
 BOUNDS = ["estimate", "lower", "upper"]
@@ -40,7 +40,10 @@ class Clock:
         frame, arguments = original.frame, original.arguments | {"entry_col": "entry"}
         frame = frame.assign(entry=self.at(frame.get("entry", np.zeros(len(frame)))), time=self.at(frame["time"]))
         limits = {name: self.at(arguments[name]) for name in ("min_time", "max_time", "knots") if name in arguments}
-        return Case(frame.assign(rate=frame.get("rate", 0.0) / self.unit), arguments | limits)
+        if "background" in arguments:  # the table wants the age at time 0, and knows no unit but those of the calendar
+            frame = frame.assign(age=frame["age"] - self.origin / self.unit)
+            arguments["background"] = TABLE.matched(time_unit={1.0: "years", 365.25: "days"}[self.unit])
+        return Case(frame, arguments | limits)
 
 
 def coded(model, frame, clock):
@@ -86,6 +89,9 @@ def uncoded(model, frame, clock):
     sums = model.cumulative_residuals(frame, "x", 2)
     yield "summed residuals", np.append(sums.curves, clock.back(sums.curves.index))
     yield "resampled residual test", sums.tests
+    if "rate" in frame:
+        yield "all causes", model.predict_interval(few, "all_cause_survival", times)[BOUNDS]
+        yield "life lost", model.predict_life_lost(few) / unit
     if model.cure:
         yield "tail rule", ["zero", "robust", "constant", "free"].index(model.tail_)
         if verdict := model.follow_up_:

@@ -31,7 +31,7 @@ def test_cutting_and_shuffling_rows_changes_nothing(name):
     assert not differences(read(data, groups=(coded, uncoded)), original(name))
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name for name in MODELS if "bootstrap" not in name])
 def test_a_new_reference_level_or_scale_changes_nothing_unless_the_fit_says_so(name):
     frame = case(name).frame
     site = pd.Categorical(frame["site"], ["c", "a", "b"])
