@@ -51,7 +51,7 @@ def test_numpy_timedeltas_are_days(trial, unit):
         close(model.predict_survival_function(trial, times), model.predict_survival_function(trial, 1.5))
     close(*(model.predict_cure_probability(trial, conditional_after=after) for after in (delta, 1.5)))
     same_fit(fit(trial, max_time=delta, cure=False), fit(trial, max_time=1.5, cure=False))
-    for times in (np.timedelta64(1, "Y"), [delta, 2], np.timedelta64("NaT")):
+    for times in (np.timedelta64(1, "Y"), [delta, 2], np.timedelta64("NaT", "D")):
         with pytest.raises(DataError, match="times"):
             model.predict_survival_function(trial, times)
 
