@@ -139,6 +139,7 @@ class CumulativeHazards:
             level[paths.stop <= start] = np.inf
         high, cell = B.ended(paths.stop), np.empty(len(level), dtype=np.int64)
         peaks.fill_crossings(B.path, B.spread, paths.Z, low, high, level - slack - self.offset, cell)
+        by_a_node = cell >= 0
         if timeline.sloped:  # the level may be reached after the piece's last node
             rest = np.flatnonzero((cell < 0) & np.isfinite(level))
             rest = rest[self._raw(rest[:, None], paths.stop[rest, None])[:, 0] >= level[rest]] if len(rest) else rest
@@ -148,7 +149,7 @@ class CumulativeHazards:
         lacking = level[found] - self.offset[found] - np.einsum("ia,ia->i", Z, B.path[cell - 1])
         rise = np.einsum("ia,ia->i", Z, B.path[cell] - B.path[cell - 1])
         share = np.divide(lacking, rise, out=np.zeros(len(found)), where=rise > 0)
-        share = np.where(cell <= high[found], np.minimum(share, 1.0), share)  # only an open end goes past its cell
+        share = np.where(by_a_node[found], np.minimum(share, 1.0), share)  # an open end goes on past its cell
         time = np.full(len(level), np.inf)
         time[found] = np.maximum(timeline.starts[cell - 1] + share * timeline.widths[cell], start[found])
         return np.minimum.reduceat(time, paths.first)
