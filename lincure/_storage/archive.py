@@ -133,7 +133,8 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
 
 def damaged(path: str | os.PathLike[str], cause: Exception) -> ModelFileError:
     return ModelFileError(
-        f"{os.fspath(path)!r} is truncated, damaged or not a lincure model file ({cause!s:.900}). Copy or save it again."
+        f"{os.fspath(path)!r} is truncated, damaged or not a lincure model file ({cause!s:.900}). "
+        "Copy or save it again."
     )
 
 
