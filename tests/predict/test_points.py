@@ -127,7 +127,7 @@ def test_each_part_asks_only_for_its_own_columns(trial):
         ("predict_restricted_mean", {"times": np.inf}, "finite horizon"),
         ("predict_interval", {"quantity": "expectation"}, "susceptible_expectation"),
         ("predict_interval", {"quantity": "median", "times": 2}, "median has no time"),
-        ("predict_interval", {"quantity": "hazard"}, "'restricted_mean'"),
+        ("predict_interval", {"quantity": "odds"}, "'restricted_mean'"),
         ("contrast", {"column": "rxx", "a": 1, "b": 0, "quantity": "survival"}, "Did you mean 'rx'"),
         ("contrast", {"column": "rx", "a": "5FU", "b": "Obs", "quantity": "survival"}, "'rx'.*never saw.*'5FU'"),
     ],

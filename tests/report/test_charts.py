@@ -77,7 +77,7 @@ def test_the_empirical_hazard_outlasts_a_kaplan_meier_curve_that_falls_to_0():
 
 def test_with_a_life_table_the_fit_lies_on_relative_and_on_all_cause_survival():
     frame = simulate.registry_design(3000, random_state=0)
-    model = fit(frame, background=simulate.registry_life_table(), variance=None)
+    model = fit(frame, background=simulate.registry_life_table().matched(age="age", time_unit="years"), variance=None)
     ends = {}
     for part in ("population", "all_causes"):
         table = model.plot_data("kaplan_meier", frame, part=part, max_time=6)

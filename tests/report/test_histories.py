@@ -65,6 +65,7 @@ def test_a_subject_counts_once(switch, tmp_path, capsys):
 
 
 @pytest.mark.parametrize("options", [{}, {"tail": "constant"}, {"latency": "arm + const(on)", "max_time": 8}], ids=str)
+@pytest.mark.filterwarnings("ignore:With late entry, the early risk sets are thin")
 def test_a_copy_of_weight_0_has_the_posterior_of_its_original(switch, options):
     switch["entry"] += 0.2 * (switch["time"] - switch["entry"]) * (switch["id"] % 3 == 0)  # late entries and gaps
     both = pd.concat([switch.assign(w=1), switch.assign(w=0, id=switch["id"] + 1000)], ignore_index=True)

@@ -105,7 +105,7 @@ def test_the_kaplan_meier_title_has_the_fits_cured_fraction(colon, colon_model):
     rows = colon[colon["node4"] == 1]
     assert f"{colon_model.predict_cure_probability(rows).mean():.1%}" in colon_model.plot_kaplan_meier(rows).get_title()
     counted = colon.assign(n=1 + 9 * colon["node4"])
-    model = fit(counted, "node4", "1", weights_col="n")
+    model = fit(counted, "node4", "1", weights_col="n", tail="zero")
     cured = model.predict_cure_probability(counted.loc[counted.index.repeat(counted["n"])]).mean()
     title = model.plot_kaplan_meier(counted).get_title()
     assert f"{cured:.1%} cured" in title
