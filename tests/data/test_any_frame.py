@@ -1,14 +1,17 @@
 """Any small frame gives finite results or one of lincure's own errors, and is never modified."""
 
-import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
-from hypothesis import given, settings
+import pytest
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from lincure import LincureError, LincureWarning
-from tests.helpers import METHODS, fit
+import lincure
+from lincure import LincureError
+from lincure._support.warn import collecting_warnings
+from tests.helpers import METHODS, close, fit
 
 TIMES = [st.integers(0, 6), st.floats(0, 1e6), st.floats(0.01, 10)]
 COVARIATES = [st.booleans(), st.integers(0, 2), st.floats(-3, 3), st.floats(-1e12, 1e12), st.sampled_from("ab")]
@@ -17,7 +20,7 @@ OPTIONS = st.fixed_dictionaries(
     {
         "method": st.sampled_from(METHODS),
         "cure": st.booleans(),
-        "tail": st.sampled_from(["auto", "zero", "free"]),
+        "tail": st.sampled_from(["auto", "zero", "free", "robust"]),
         "min_events": st.sampled_from(["auto", 0, 3]),
         "variance": st.sampled_from(["sandwich", "martingale", "bootstrap"]),
         "incidence": st.sampled_from(["1", "a", "a + b"]),
@@ -47,39 +50,49 @@ def frames(draw, junk):
     return pd.DataFrame(columns)
 
 
-def check(frame, options):
-    before = frame.copy(deep=True)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LincureWarning)
-        try:
+def answers(model, rows):
+    return [
+        lambda: model.params_,
+        lambda: model.standard_errors_,
+        lambda: model.cumulative_coefficients(),
+        lambda: model.confidence_bands(simultaneous=True),
+        lambda: model.latency_tests(),
+        lambda: model.wald_tests(),
+        lambda: model.posterior_susceptible_,
+        lambda: model.predict_survival_function(rows, conditional_after=1),
+        lambda: model.predict_interval(rows, "survival"),
+        lambda: model.predict_interval(rows, "restricted_mean"),
+        lambda: model.score(rows),
+        lambda: len(model._repr_html_()),
+    ]
+
+
+def check(frame, options, path):
+    """Whether the frame was fitted, and gave every answer. Whatever was fitted also opens again."""
+    before, results, model = frame.copy(deep=True), [], None
+    with collecting_warnings():
+        with suppress(LincureError):
             model = fit(frame, n_sim=19, n_boot=10, **options)
-            rows = frame.loc[model.posterior_susceptible_.index]
-            results = [
-                model.params_,
-                model.standard_errors_,
-                model.cumulative_coefficients(),
-                model.confidence_bands(simultaneous=True),
-                model.latency_tests(),
-                model.wald_tests(),
-                model.posterior_susceptible_,
-                model.predict_survival_function(rows, conditional_after=1),
-                model.predict_interval(rows, "survival"),
-                model.predict_interval(rows, "restricted_mean"),
-                [model.score(rows), len(model._repr_html_())],
-            ]
-        except LincureError:
-            results = []
+        if model is not None:
+            for answer in answers(model, frame[frame.index.isin(model.posterior_susceptible_.index)]):
+                with suppress(LincureError):
+                    results.append(answer())
+            model.save(path)
+            close(lincure.load(path).cumulative_coefficients(), model.cumulative_coefficients(), 0)
     assert all(np.isfinite(np.asarray(result, dtype=float)).all() for result in results)
     pd.testing.assert_frame_equal(frame, before)
+    return len(results) == len(answers(model, frame))
 
 
-@settings(max_examples=300)
-@given(frames(junk=0), OPTIONS)
-def test_any_well_typed_frame(frame, options):
-    check(frame, options)
+@pytest.mark.parametrize(("junk", "examples", "least_share"), [(0, 300, 0.2), (2, 200, 0.02)])
+def test_any_frame(junk, examples, least_share, tmp_path):
+    """Most such frames are rightly refused, but to refuse them all would pass every other check."""
+    answered = []
 
+    @settings(max_examples=examples, phases=[Phase.generate])
+    @given(frames(junk), OPTIONS)
+    def run(frame, options):
+        answered.append(check(frame, options, tmp_path / "model"))
 
-@settings(max_examples=200)
-@given(frames(junk=2), OPTIONS)
-def test_any_frame_with_junk_in_it(frame, options):
-    check(frame, options)
+    run()
+    assert np.mean(answered) >= least_share
