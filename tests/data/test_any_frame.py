@@ -84,7 +84,7 @@ def check(frame, options, path):
     return len(results) == len(answers(model, frame))
 
 
-@pytest.mark.parametrize(("junk", "examples", "least_share"), [(0, 300, 0.2), (2, 200, 0.02)])
+@pytest.mark.parametrize(("junk", "examples", "least_share"), [(0, 300, 0.2), (2, 200, 0.1)])
 def test_any_frame(junk, examples, least_share, tmp_path):
     """Most such frames are rightly refused, but to refuse them all would pass every other check."""
     answered = []
