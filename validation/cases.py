@@ -64,8 +64,8 @@ class Case:
         parts = [pd.get_dummies(self.frame[[name]], drop_first=True).to_numpy(dtype=float) for name in columns]
         return np.hstack([np.zeros((len(self.frame), 0)), *parts])
 
-    def fit(self, *, weight_type: str = "sampling", **options: Any) -> AdditiveCureFitter:
-        """By default weights are sampling weights, which is how timereg reads them."""
+    def fit(self, **options: Any) -> AdditiveCureFitter:
+        """Weights are sampling weights, which is how timereg reads them."""
         options.setdefault("tail", self.tail if options.get("cure", True) else "free")
         terms = [f"const(`{name}`)" if name in self.constant else f"`{name}`" for name in self.latency]
         return AdditiveCureFitter(**options).fit(
@@ -75,7 +75,7 @@ class Case:
             incidence=self.incidence,
             latency=" + ".join(terms) if set(self.constant) & set(self.latency) else self.latency,
             weights_col="(weight)" if "(weight)" in self.frame else None,
-            weight_type=weight_type,
+            weight_type="sampling",
             cluster_col="(cluster)" if "(cluster)" in self.frame else None,
             entry_col="(entry)" if "(entry)" in self.frame else None,
             id_col="(id)" if "(id)" in self.frame else None,

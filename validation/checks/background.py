@@ -97,6 +97,7 @@ def against_flexsurvcure(case: Case, peer: Flexsurvcure, key: str) -> list[Check
 def sandwich_by_differences(case: Case) -> list[Check]:
     """The sandwich is the sum of squares of the estimate's derivatives in the subjects' weights."""
     n, checks = len(case.frame), []
+    case = replace(case, frame=case.frame.assign(**{"(weight)": 1.0}))
     for tail in _TAILS:
         options = _windows(case, tail)
         slopes = np.array([_derivative(case, subject, options) for subject in range(n)])
@@ -117,6 +118,6 @@ def _derivative(case: Case, subject: int, options: dict[str, Any]) -> NDArray:
     def moved(step: float) -> NDArray:
         weight = 1 + step * (np.arange(len(case.frame)) == subject)
         frame = case.frame.assign(**{"(weight)": weight})
-        return _estimates(replace(case, frame=frame).fit(weight_type="frequency", variance=None, **options))
+        return _estimates(replace(case, frame=frame).fit(variance=None, **options))
 
     return (moved(_STEP) - moved(-_STEP)) / (2 * _STEP)
