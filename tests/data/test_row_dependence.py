@@ -121,7 +121,8 @@ TRANSFORMS = [
 @pytest.mark.parametrize("term", [*TRANSFORMS, *STATISTICS, *BY_ROW])
 def test_a_count_is_that_many_rows(colon, term):
     frame = colon.assign(age=colon["age"] + colon.index / 1000, n=np.where(colon["age"] > 65, 5, 1))
-    model, expected = fit(frame, term, "1", weights_col="n"), fit(frame.loc[frame.index.repeat(frame["n"])], term, "1")
+    model = fit(frame, term, "1", weights_col="n", tail="zero")
+    expected = fit(frame.loc[frame.index.repeat(frame["n"])], term, "1", tail="zero")
     close(model.params_, expected.params_, 1e-6)
     close(model.predict_cure_probability(frame), expected.predict_cure_probability(frame), 1e-8)
 
@@ -135,13 +136,14 @@ def test_sampling_weights_leave_the_transforms_alone(colon):
 def test_large_counts_are_not_expanded(colon):
     frame = colon.assign(n=np.where(colon["age"] > 65, 5e6, 1e6))
     frame["made"] = frame["age"] - np.average(frame["age"], weights=frame["n"])
-    expected = fit(frame, "made", "1", weights_col="n")
+    counted = {"weights_col": "n", "tail": "zero"}
+    expected = fit(frame, "made", "1", **counted)
     tracemalloc.start()
-    model = fit(frame, "center(age)", "bs(age, df=4)", weights_col="n", variance=None)
+    model = fit(frame, "center(age)", "bs(age, df=4)", **counted, variance=None)
     with pytest.warns(DataWarning, match=r"'age.mean\(\)' takes each row once.*center\(\)"):
-        fit(frame, "I(age - age.mean())", "1", weights_col="n", variance=None)
+        fit(frame, "I(age - age.mean())", "1", **counted, variance=None)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 100e6  # one expanded column would take 18 GB
-    close(fit(frame, "center(age)", "1", weights_col="n").params_, expected.params_)
+    close(fit(frame, "center(age)", "1", **counted).params_, expected.params_)
     assert len(model.params_) == 2
