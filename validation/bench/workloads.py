@@ -142,11 +142,16 @@ def _timereg(case: Case, robust: bool) -> Work:
     )
 
 
-def _flexsurvcure(case: Case) -> Work:
+def _flexsurvcure(case: Case, dist: str = "weibull") -> Work:
     """With its Hessian, and so its standard errors, and the optimiser's default tolerance."""
     columns = {"x": case.matrix(case.incidence), "z": case.matrix(case.latency), "rate": case.frame["rate"].to_numpy()}
     outcome = {"time": case.time, "status": case.event}
-    return partial(bridge.call, "flexsurvcure", "fit_flexsurvcure", **outcome, **columns, dist="weibull", reltol=1e-8)
+    return partial(bridge.call, "flexsurvcure", "fit_flexsurvcure", **outcome, **columns, dist=dist, reltol=1e-8)
+
+
+def _small_flexsurvcure(case: Case) -> Work:
+    """Enough to load the package. Its full model is very slow on a few hundred rows."""
+    return _flexsurvcure(replace(case, incidence=["arm"], latency=["arm"]), "exp")
 
 
 def _greenwood(case: Case) -> Work:
@@ -209,7 +214,7 @@ WORKLOADS = {
     "plain numpy EM, n = 1,000,000": Workload(partial(_trial, 10**6), _plain_em, 1, warm_up=_plain_em, slow=True),
     "lincure piecewise, n = 1,000,000": _on_trial(10**6, partial(_ALL_TIMES, method="piecewise"), 1),
     "flexsurvcure, background, n = 15,000": Workload(
-        partial(_registry, 15_000), _flexsurvcure, 1, "flexsurvcure", _flexsurvcure
+        partial(_registry, 15_000), _flexsurvcure, 1, "flexsurvcure", _small_flexsurvcure
     ),
     **{
         f"lincure, background, n = {n:,}": Workload(partial(_registry, n), _BACKGROUND, repeats)
