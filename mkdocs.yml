@@ -7,10 +7,12 @@ nav:
   - Tutorials:
       - tutorial.md
       - registry.md
+      - lifetime.md
   - How to:
       - data.md
       - choosing.md
       - effects_and_entry.md
+      - life_tables.md
       - predicting.md
       - checking.md
       - saving.md
@@ -19,6 +21,7 @@ nav:
   - Explanation:
       - model.md
       - intervals.md
+      - variance.md
       - validation.md
       - performance.md
       - architecture.md
