@@ -5,15 +5,15 @@ import pandas as pd
 
 from lincure._cure.fraction import require_cure
 from lincure._fitting.tail import solve_under
-from lincure._inference.base import Uncertainty
 from lincure._inference.cured_fraction import fraction_bounds, of_fitted
 from lincure._inference.sandwich import Sandwich
+from lincure._inference.uncertainty import Uncertainty
 from lincure._inference.variance import whole_variance
 from lincure._model.fit import Fit
 from lincure._predict.intervals import critical_value
-from lincure._root.solution import Solution
-from lincure._root.solver import Control
 from lincure._sample.failures import fault_of
+from lincure._solver.solution import Solution
+from lincure._solver.solver import Control
 from lincure._support.types import Floats
 from lincure.errors import LincureError
 

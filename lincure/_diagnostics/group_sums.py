@@ -32,7 +32,7 @@ class GroupSums:
         reading = final.timeline.reading_at(marks.cell, marks.fraction, marks.Z)
         exposed, self._by_path = reading @ solution.path.ravel(), (self._by_mark @ reading).tocsc()
         self._by_early_exit = None
-        if final.steps.layout.gone[final.steps.cell < final.timeline.first_window].any():
+        if final.steps.layout.departed[final.steps.cell < final.timeline.first_window].any():
             # Efron's rule, and the midpoint rule, let an event leave before the whole of its own jump.
             early = final.timeline.reading_at(marks.cell, np.ones(1), marks.Z * marks.event[:, None])
             exposed -= early @ self._early_part(influence.final_latency.solutions[:, :, None]).ravel()
@@ -47,7 +47,7 @@ class GroupSums:
         self._grouping = _summing(group, n_groups)
 
     def _early_part(self, by_step: Floats) -> Floats:
-        return self._influence.final_latency.relief(by_step, self._final.timeline.first_window)
+        return self._influence.final_latency.unexposed(by_step, self._final.timeline.first_window)
 
     def _passed(self, by_bin: Floats) -> Floats:
         """From sums in the bins, (bins × groups, R), to those up to each time, (times, groups, R)."""

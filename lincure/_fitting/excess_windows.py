@@ -9,8 +9,8 @@ from lincure._risk.cells import event_times, window_timeline
 from lincure._risk.risk_sets import Rules, build_risk_sets
 from lincure._risk.ties import Ties
 from lincure._risk.timeline import event_quantiles
-from lincure._root.solver import Control, solve
 from lincure._sample.sample import Sample
+from lincure._solver.solver import Control, solve
 from lincure._support.types import Floats
 from lincure.errors import DataError
 

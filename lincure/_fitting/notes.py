@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import expit
 
-from lincure._inference.base import Uncertainty
 from lincure._inference.martingale import Martingale
+from lincure._inference.uncertainty import Uncertainty
 from lincure._model.options import Options
 from lincure._risk.risk_sets import RiskSets
 from lincure._sample.sample import Sample

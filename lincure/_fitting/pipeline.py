@@ -7,20 +7,20 @@ from lincure._data.design import Prepared
 from lincure._fitting.notes import risk_set_notes, separation_notes
 from lincure._fitting.tail import choose_tail, solve_under
 from lincure._fitting.thin_start import thin_start_notes
-from lincure._inference.base import Uncertainty
 from lincure._inference.bootstrap import run_bootstrap
 from lincure._inference.cured_fraction import fraction_bounds, of_fitted
 from lincure._inference.thin_jumps import find_thin_jumps, with_thin_jumps
+from lincure._inference.uncertainty import Uncertainty
 from lincure._inference.variance import closed_form_variance, whole_variance
 from lincure._model.estimate import Estimate
 from lincure._model.fit import Columns, Facts, Fit, Subjects
 from lincure._model.observed_rows import ObservedRows
 from lincure._model.options import Options, draw_seed
 from lincure._risk.follow_up import check_follow_up
-from lincure._root.solution import Solution
-from lincure._root.solver import Control, Root
 from lincure._sample.failures import Fault, blamed, fault_of
 from lincure._sample.sample import Sample
+from lincure._solver.solution import Solution
+from lincure._solver.solver import Control, Root
 from lincure._support.types import Floats
 from lincure._support.warn import warn
 from lincure.errors import BootstrapWarning, ConvergenceError, DataError, FollowUpWarning
@@ -105,9 +105,9 @@ def _variance(
 def _warn_of_robust_tail(fit: Fit) -> None:
     if fit.options.tail == "auto" and fit.follow_up is not None:
         warn(
-            f'Follow-up looks {fit.follow_up}. Used tail="robust": the hazard of the susceptible goes on as it was over '
-            "the last half of the events, and every interval allows for doubt about that. See how much rests on it "
-            "with compare_tails(); an explicit tail= turns this warning off.",
+            f'Follow-up looks {fit.follow_up}. Used tail="robust": the hazard of the susceptible goes on as it was '
+            "over the last half of the events, and every interval allows for doubt about that. See how much rests "
+            "on it with compare_tails(); an explicit tail= turns this warning off.",
             FollowUpWarning,
         )
     fraction, se = fit.known["cured_fraction"]

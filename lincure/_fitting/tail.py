@@ -21,9 +21,9 @@ from lincure._risk.follow_up import FollowUp
 from lincure._risk.risk_sets import RiskSets, Rules, build_risk_sets
 from lincure._risk.ties import Ties
 from lincure._risk.timeline import Timeline
-from lincure._root.solution import Solution
-from lincure._root.solver import Control, Start, solve
 from lincure._sample.sample import Sample
+from lincure._solver.solution import Solution
+from lincure._solver.solver import Control, Start, solve
 from lincure._support.memory import require_memory
 from lincure._support.types import Floats
 from lincure.errors import ConvergenceError, DataError

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from lincure._inference.base import batches, covariance_root, with_progress
 from lincure._inference.block_sums import BlockSums
 from lincure._inference.coarse import KNOTS, CoarseLoop
 from lincure._inference.grid import GRID, spaced
 from lincure._inference.influence import Influence
+from lincure._inference.uncertainty import batches, covariance_root, with_progress
 from lincure._risk.risk_sets import RiskSets
-from lincure._root.solution import Solution
+from lincure._solver.solution import Solution
 from lincure._support.types import Floats, Ints
 
 _BLAS = 10  # how much quicker a multiplication is in a product of matrices than in a sweep

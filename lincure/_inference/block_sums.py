@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lincure._inference.terms import offsets, own_terms, packed_squares, theta_by_weight
+from lincure._inference.own_terms import offsets, own_terms, packed_squares, theta_by_weight
 from lincure._risk.least_squares import LeastSquares
 from lincure._support.jit import kernel
 from lincure._support.types import Floats, Ints

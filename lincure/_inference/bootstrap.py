@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from lincure._inference.base import CovarianceTable, Uncertainty, at_stops, batches
+from lincure._inference.uncertainty import CovarianceTable, Uncertainty, at_stops, batches
 from lincure._risk.risk_sets import RiskSets, build_risk_sets
 from lincure._risk.timeline import Timeline
-from lincure._root.solution import Solution
-from lincure._root.solver import Control, Start, solve
 from lincure._sample.basis import checked_cholesky
 from lincure._sample.sample import Sample
+from lincure._solver.solution import Solution
+from lincure._solver.solver import Control, Start, solve
 from lincure._support.parallel import seeded_map
 from lincure._support.types import Floats
 from lincure.errors import ConvergenceError, LincureError

@@ -12,7 +12,7 @@ from lincure._inference.block_sums import BlockSums
 from lincure._risk.kernels import accumulate
 from lincure._risk.least_squares import LeastSquares
 from lincure._risk.risk_sets import RiskSets
-from lincure._root.jacobian import Jacobian
+from lincure._solver.jacobian import Jacobian
 from lincure._support.types import Floats, Ints
 
 KNOTS = 96

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, logit, ndtri
 
-from lincure._inference.base import Uncertainty, batches, unit_totals
 from lincure._inference.sandwich import Sandwich
+from lincure._inference.uncertainty import Uncertainty, batches, unit_totals
 from lincure._risk.marks import entry_reading
-from lincure._root.solution import Solution
 from lincure._sample.sample import Sample
+from lincure._solver.solution import Solution
 from lincure._support.types import Floats, Ints
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from lincure._inference import sweep_kernels
 from lincure._inference.coarse import KNOTS, CoarseLoop
 from lincure._inference.grid import spaced
-from lincure._inference.terms import theta_by_weight
+from lincure._inference.own_terms import theta_by_weight
 from lincure._risk.kernels import accumulate
 from lincure._risk.least_squares import LeastSquares
 from lincure._risk.risk_sets import RiskSets
-from lincure._root.jacobian import Jacobian
-from lincure._root.krylov import gmres
+from lincure._solver.jacobian import Jacobian
+from lincure._solver.krylov import gmres
 from lincure._support.types import Floats
 
 DIRECT_BYTES = 2**30

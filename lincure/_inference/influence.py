@@ -11,11 +11,11 @@ import numpy as np
 from lincure._inference.feedback import EXACT, cheapest_feedback
 from lincure._risk.kernels import accumulate
 from lincure._risk.least_squares import LeastSquares
-from lincure._root.equations import solve_latency
-from lincure._root.incidence import Incidence
-from lincure._root.jacobian import Jacobian
-from lincure._root.no_root import singular_root
-from lincure._root.solution import Solution
+from lincure._solver.equations import solve_latency
+from lincure._solver.incidence import Incidence
+from lincure._solver.jacobian import Jacobian
+from lincure._solver.no_root import singular_root
+from lincure._solver.solution import Solution
 from lincure._support.types import Bools, Floats
 
 

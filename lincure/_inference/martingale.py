@@ -12,13 +12,13 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-from lincure._inference.base import CovarianceTable, Uncertainty, batches, cells_around, covariance_root, stops
 from lincure._inference.grid import GRID
+from lincure._inference.uncertainty import CovarianceTable, Uncertainty, batches, cells_around, covariance_root, stops
 from lincure._risk.cells import quantile_knots, window_timeline
 from lincure._risk.risk_sets import RiskSets
-from lincure._root.equations import solve_latency
-from lincure._root.solution import Solution
-from lincure._root.solver import Root
+from lincure._solver.equations import solve_latency
+from lincure._solver.solution import Solution
+from lincure._solver.solver import Root
 from lincure._support.types import Floats, Ints
 from lincure.errors import ConvergenceError
 

@@ -7,7 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lincure._inference.base import (
+from lincure._inference.all_times import recursion_cost, table_by_recursion
+from lincure._inference.block_draws import BlockDraws, are_separate, block_cost
+from lincure._inference.feedback import Sweep
+from lincure._inference.influence import Influence
+from lincure._inference.uncertainty import (
     CovarianceTable,
     Uncertainty,
     at_stops,
@@ -18,13 +22,9 @@ from lincure._inference.base import (
     unit_totals,
     with_progress,
 )
-from lincure._inference.block_draws import BlockDraws, are_separate, block_cost
-from lincure._inference.feedback import Sweep
-from lincure._inference.influence import Influence
-from lincure._inference.recursion import recursion_cost, table_by_recursion
 from lincure._risk.risk_sets import RiskSets
-from lincure._root.solution import Solution
-from lincure._root.solver import Root
+from lincure._solver.solution import Solution
+from lincure._solver.solver import Root
 from lincure._support.types import Floats, Ints
 
 _MAX_LEVERAGE = 0.5  # a risk set of q subjects is fitted exactly, and 1 - leverage is then 0

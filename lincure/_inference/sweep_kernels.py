@@ -1,14 +1,10 @@
 """Compiled sweeps that close the loop from B through u back to B, in time linear in n.
 
-Write b_k for the change in B at the end of cell k, s_i = c_i u_i (1 - u_i), and φ_i for Z_i Z_i' packed. A change in B
-moves the u of later subjects, and they move the risk sets of earlier cells: a change dG moves cell k's increment by
--Λ_k dG. Summed over the cells after k, dG is P b_k + r, where P depends on the fit alone and r on the perturbation.
-Going backward from P = r = 0, with sums over the subjects who leave in cell k and f the fraction of it that they stay:
+docs/variance.md derives them. b_k is the change in B at the end of cell k, e_k that in its increment at fixed u, and
+P b_k + r that in the packed G of the subjects who leave later. Outputs arrive filled with zeros.
 
     Q_k = P - Σ s f φ Z'        M_k = (I + Λ_k (P - Σ s f² φ Z'))⁻¹
     S_k = M_k Λ_k Q_k           P ← P - Σ s φ Z' - Q_k S_k
-
-A perturbation that moves the increments by e_k at fixed u then gives
 
     backward:  x_k = M_k e_k - M_k Λ_k r          r ← r + Q_k x_k
     forward:   b_k = b_{k-1} - S_k b_{k-1} + x_k
@@ -29,7 +25,7 @@ class Factors(NamedTuple):
     """MΛ, (m + 1, q, packed)"""
     gain: Floats
     """M, (m + 1, q, q)"""
-    pull: Floats
+    coupling: Floats
     """Q, (m + 1, packed, q)"""
     decay: Floats
     """S, (m + 1, q, q)"""
@@ -37,17 +33,24 @@ class Factors(NamedTuple):
 
 @kernel
 def factor(Z: Floats, fraction: Floats, first_mark: Ints, s: Floats, factors: Factors) -> None:
-    """Fill the factors, which arrive as zeros but for Λ in `slope`."""
-    slope, gain, pull, decay = factors
+    """Go back over the cells, carrying P in `later`.
+
+    Z: (n, q), by last time
+    fraction: (n,), f: how much of its last cell each subject stays
+    first_mark: (m + 2,), where each cell's subjects start
+    s: (n,), c u (1 - u)
+    factors: filled here. `slope` arrives as Λ.
+    """
+    slope, gain, coupling, decay = factors
     q = slope.shape[1]
     packed = q * (q + 1) // 2
     later, own, work = np.zeros((packed, q)), np.zeros((packed, q)), np.zeros((q, packed))
     for k in range(slope.shape[0] - 1, 0, -1):
         for j in range(packed):
             for c in range(q):
-                pull[k, j, c] = own[j, c] = later[j, c]
+                coupling[k, j, c] = own[j, c] = later[j, c]
         for i in range(first_mark[k], first_mark[k + 1]):
-            if s[i] == 0.0:
+            if s[i] == 0.0:  # a subject whose status is known does not follow B
                 continue
             j, f = 0, fraction[i]
             for a in range(q):
@@ -56,7 +59,7 @@ def factor(Z: Floats, fraction: Floats, first_mark: Ints, s: Floats, factors: Fa
                     for c in range(q):
                         term = weighted * Z[i, c]
                         later[j, c] -= term
-                        pull[k, j, c] -= f * term
+                        coupling[k, j, c] -= f * term
                         own[j, c] -= f * f * term
                     j += 1
         for a in range(q):
@@ -76,13 +79,13 @@ def factor(Z: Floats, fraction: Floats, first_mark: Ints, s: Floats, factors: Fa
             for c in range(q):
                 total = 0.0
                 for j in range(packed):
-                    total += work[a, j] * pull[k, j, c]
+                    total += work[a, j] * coupling[k, j, c]
                 decay[k, a, c] = total
         for j in range(packed):
             for b in range(q):
                 total = 0.0
                 for c in range(q):
-                    total += pull[k, j, c] * decay[k, c, b]
+                    total += coupling[k, j, c] * decay[k, c, b]
                 later[j, b] -= total
                 slope[k, b, j] = work[b, j]
 
@@ -105,8 +108,12 @@ def _invert(matrices: Floats, k: int, q: int) -> None:
 
 @kernel
 def close_loop(factors: Factors, increments: Floats, out: Floats) -> None:
-    """Fill `out`, which arrives as zeros, with b for the e in `increments`. Both are (m + 1, q, R)."""
-    slope, gain, pull, decay = factors
+    """Go back for each x_k, carrying r in `later`, and then forward for each b_k.
+
+    increments: (m + 1, q, R), e
+    out: (m + 1, q, R), gets b
+    """
+    slope, gain, coupling, decay = factors
     q, R = slope.shape[1], out.shape[2]
     packed = q * (q + 1) // 2
     later = np.zeros((packed, R))
@@ -122,7 +129,7 @@ def close_loop(factors: Factors, increments: Floats, out: Floats) -> None:
                     out[k, a, r] -= value * later[j, r]
         for j in range(packed):
             for c in range(q):
-                value = pull[k, j, c]
+                value = coupling[k, j, c]
                 for r in range(R):
                     later[j, r] += value * out[k, c, r]
     for k in range(1, slope.shape[0]):
@@ -134,9 +141,13 @@ def close_loop(factors: Factors, increments: Floats, out: Floats) -> None:
 
 
 @kernel
-def close_loop_transposed(factors: Factors, load: Floats, out: Floats) -> None:
-    """Fill `out`, which arrives as zeros, with the derivative of Σ_k load_k'b_k in e. `load` is overwritten."""
-    slope, gain, pull, decay = factors
+def close_loop_transposed(factors: Factors, gradient: Floats, out: Floats) -> None:
+    """The transpose of `close_loop`: its two passes in the other order.
+
+    gradient: (m + 1, q, R), in b. It is overwritten.
+    out: (m + 1, q, R), gets the gradient in e
+    """
+    slope, gain, coupling, decay = factors
     q, R = slope.shape[1], out.shape[2]
     packed = q * (q + 1) // 2
     for k in range(slope.shape[0] - 1, 1, -1):
@@ -144,20 +155,20 @@ def close_loop_transposed(factors: Factors, load: Floats, out: Floats) -> None:
             for c in range(q):
                 value = (a == c) - decay[k, c, a]
                 for r in range(R):
-                    load[k - 1, a, r] += value * load[k, c, r]
+                    gradient[k - 1, a, r] += value * gradient[k, c, r]
     earlier = np.zeros((packed, R))
     for k in range(1, slope.shape[0]):
         for j in range(packed):
             for c in range(q):
-                value = pull[k, j, c]
+                value = coupling[k, j, c]
                 for r in range(R):
-                    load[k, c, r] += value * earlier[j, r]
+                    gradient[k, c, r] += value * earlier[j, r]
         for c in range(q):
             for a in range(q):
                 value = gain[k, c, a]
                 for r in range(R):
-                    out[k, a, r] += value * load[k, c, r]
+                    out[k, a, r] += value * gradient[k, c, r]
             for j in range(packed):
                 value = slope[k, c, j]
                 for r in range(R):
-                    earlier[j, r] -= value * load[k, c, r]
+                    earlier[j, r] -= value * gradient[k, c, r]

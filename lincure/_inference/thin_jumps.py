@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lincure._inference.base import Uncertainty
+from lincure._inference.uncertainty import Uncertainty
 from lincure._inference.wrappers import Widened
 from lincure._risk.risk_sets import RiskSets
 from lincure._risk.timeline import Timeline

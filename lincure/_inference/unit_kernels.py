@@ -1,11 +1,13 @@
 """Compiled sweeps for the variance of b at every time, where a unit may have many marks.
 
-In the notation of `sweep_kernels`, a unit's response obeys, with T = I - S_k and A = I - Q_k Λ,
+docs/variance.md explains them. In the notation of `sweep_kernels`, with Λ for MΛ, T = I - S_k and A = I - Q_k Λ,
+a unit's response obeys
 
     b_k = T b_{k-1} - Λ r_k + Σ x_i          r_{k-1} = A r_k + Σ ρ_i
 
-where the sums are over its own marks in cell k. Between its marks it moves like every other unit. So write b_k = H_k z,
-with a state z = (y, Π_k r_k) that changes only at the unit's marks, and matrices that all units share:
+where the sums are over its own marks in cell k, and ρ_i = φ_i + Q_k x_i. Between its marks it moves like every other
+unit. So write b_k = H_k z, with a state z = (y, Π_k r_k) that changes only at the unit's marks, and matrices that all
+units share:
 
     Π_k = Π_{k-1} A          H_k = T H_{k-1} - (0, Λ Π_k⁻¹)          Var b_k = H_k (Σ zz') H_k'
 
@@ -38,6 +40,7 @@ class UnitMarks(NamedTuple):
 
 @kernel
 def _add_product(out: Floats, sign: float, left: Floats, right: Floats) -> None:
+    """Add `sign` · left · right."""
     for a in range(left.shape[0]):
         for c in range(left.shape[1]):
             value = sign * left[a, c]
@@ -53,10 +56,10 @@ def _copy(out: Floats, source: Floats) -> None:
 
 
 @kernel
-def _advance(carry: Floats, pull: Floats, slope: Floats, work: Floats) -> None:
+def _advance(carry: Floats, coupling: Floats, slope: Floats, work: Floats) -> None:
     """From Π_{k-1} to Π_k."""
     work.fill(0.0)
-    _add_product(work, 1.0, carry, pull)
+    _add_product(work, 1.0, carry, coupling)
     _add_product(carry, -1.0, work, slope)
 
 
@@ -73,9 +76,13 @@ def _add_outer(out: Floats, left: Floats, right: Floats) -> None:
 
 @kernel
 def first_states(marks: UnitMarks, factors: Factors, start: Floats, states: Floats) -> None:
-    """Fill `states` (units, q + packed), which arrives as zeros, with z before the first cell. `start` is Π_0."""
+    """Each unit's z before the first cell: nothing has happened, and all its marks are still to come.
+
+    start: (packed, packed), Π_0
+    states: (units, q + packed), arrives as zeros
+    """
     first, unit, _, carried = marks
-    slope, _, pull, _ = factors
+    slope, _, coupling, _ = factors
     q, packed = slope.shape[1], slope.shape[2]
     carry, work = start.copy(), np.zeros((packed, q))
     for k in range(1, slope.shape[0]):
@@ -85,21 +92,24 @@ def first_states(marks: UnitMarks, factors: Factors, start: Floats, states: Floa
                 for e in range(packed):
                     total += carry[j, e] * carried[i, e]
                 states[unit[i], q + j] += total
-        if pull.shape[0] > 0:
-            _advance(carry, pull[k], slope[k], work)
+        if coupling.shape[0] > 0:
+            _advance(carry, coupling[k], slope[k], work)
 
 
 @kernel
 def sweep_units(
     marks: UnitMarks, factors: Factors, undo: Floats, start: Floats, states: Floats, restarts: int, out: Floats
 ) -> bool:
-    """Add Var b_k to `out[-1]`, and Cov(b_{k-1}, b_k) to `out[0]` if that is another. `out` is (1 or 2, m + 1, q, q).
+    """Go forward over the cells, carrying Σ zz'. Returns whether the result is accurate.
 
-    `undo` holds each cell's T⁻¹, and `start` is Π_0 and its inverse. Returns whether the result is accurate: it is not
-    if more than `restarts` were needed, or if a unit's last mark did not use up its r.
+    undo: (m + 1, q, q), each cell's T⁻¹
+    start: (2, packed, packed), Π_0 and its inverse
+    states: (units, q + packed), from `first_states`; overwritten
+    restarts: how many are allowed
+    out: (1 or 2, m + 1, q, q). The last gets Var b_k; the first of two gets Cov(b_{k-1}, b_k), for times within a cell.
     """
     first, unit, own, carried = marks
-    slope, _, pull, decay = factors
+    slope, _, coupling, decay = factors
     q, packed, size, lagged = slope.shape[1], slope.shape[2], states.shape[1], out.shape[0] > 1
     carry, uncarry, work = start[0].copy(), start[1].copy(), np.zeros((packed, q))
     H, before, moved, HS = np.zeros((q, size)), np.zeros((q, size)), np.zeros((q, size)), np.zeros((q, size))
@@ -116,10 +126,11 @@ def sweep_units(
 
     for k in range(slope.shape[0]):
         if k > 0:
+            # What all units share: H moves on by one cell.
             _copy(before, H)
             wide.fill(0.0)
             _add_product(wide, 1.0, slope[k], uncarry)
-            if pull.shape[0] > 0:
+            if coupling.shape[0] > 0:
                 _add_product(H, -1.0, decay[k], before)
                 drop.fill(0.0)
                 _add_product(drop, 1.0, undo[k], wide)
@@ -135,6 +146,7 @@ def sweep_units(
             if lagged:
                 _add_outer(out[0, k], HS, H)
 
+            # Each mark changes its unit's state so that b gains its x, and r loses its ρ.
             for i in range(first[k], first[k + 1]):
                 row = i - first[k]
                 for j in range(packed):
@@ -161,6 +173,7 @@ def sweep_units(
                 for a in range(q * lagged):
                     for c in range(q):
                         out[0, k, a, c] += z[a] * b[c]
+            # Update Σ zz'. After a unit's last mark its r must be 0, which checks the rounding.
             for i in range(first[k], first[k + 1]):
                 row, u = i - first[k], unit[i]
                 left[u] -= 1
@@ -180,9 +193,9 @@ def sweep_units(
                     for e in range(size):
                         sums[j, e] += one * change[row, e] + other * z[e]
                     peak[j] = max(peak[j], sums[j, j])
-            if pull.shape[0] > 0:
-                _advance(carry, pull[k], slope[k], work)
-                _add_product(uncarry, 1.0, pull[k], drop)
+            if coupling.shape[0] > 0:
+                _advance(carry, coupling[k], slope[k], work)
+                _add_product(uncarry, 1.0, coupling[k], drop)
 
         for attempt in range(k > 0, 3):  # as it stands, and if need be after a restart
             if attempt != 1:
@@ -211,6 +224,7 @@ def sweep_units(
 
 @kernel
 def _restart(states: Floats, H: Floats, carry: Floats, uncarry: Floats, start: Floats, sums: Floats) -> None:
+    """Set each state to the b and r that it stands for, and sum their squares afresh."""
     q, size = H.shape
     anew, z = np.zeros((size - q, size - q)), np.zeros(size)
     _add_product(anew, 1.0, start[0], uncarry)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from lincure._inference.added_parts import added_parts
-from lincure._inference.base import Uncertainty
 from lincure._inference.influence import Influence
 from lincure._inference.martingale import Martingale
 from lincure._inference.sandwich import Sandwich
+from lincure._inference.uncertainty import Uncertainty
 from lincure._inference.wrappers import Refined, Widened
-from lincure._root.solution import Solution
+from lincure._solver.solution import Solution
 
 
 def closed_form_variance(kind: str | None, solution: Solution) -> Uncertainty | None:

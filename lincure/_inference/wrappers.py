@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lincure._inference.base import CovarianceTable, Uncertainty, at_stops, stops
+from lincure._inference.uncertainty import CovarianceTable, Uncertainty, at_stops, stops
 from lincure._risk.timeline import Timeline
 from lincure._support.types import Floats
 

@@ -12,8 +12,8 @@ from lincure._risk.marks import locate_exits
 from lincure._risk.risk_sets import Rules
 from lincure._risk.ties import Ties
 from lincure._risk.timeline import Timeline, event_quantiles
-from lincure._root.solution import Solution
 from lincure._sample.basis import Basis
+from lincure._solver.solution import Solution
 from lincure._support.types import Bools, Floats
 
 
@@ -52,8 +52,8 @@ class Estimate:
     """The time by which enough events have occurred for a standard error of B to be relied on."""
     constant_time: float
     """For how long constant effects act: the last row of `path` holds θ times this."""
-    relief: Floats
-    """What Efron's rule spares the events of each jump, (m + 1, q); no rows where it spares nothing."""
+    unexposed: Floats
+    """The part of each jump to which its own events are not exposed, (m + 1, q); no rows if there is none."""
     trusted: _Deferred = _Deferred()
     """The result of `trusted_period`."""
 
@@ -64,11 +64,11 @@ class Estimate:
     @classmethod
     def from_solution(cls, solution: Solution) -> "Estimate":
         final, root, timeline = solution.final, solution.root, solution.timeline
-        sample, rules, relief = final.sample, final.rules, root.path[:0]
-        if final.steps.layout.gone[final.steps.cell < final.timeline.first_window].any():
+        sample, rules, unexposed = final.sample, final.rules, root.path[:0]
+        if final.steps.layout.departed[final.steps.cell < final.timeline.first_window].any():
             latency = solution.latency()
-            relief = latency.relief(latency.solutions[:, :, None], final.timeline.first_window)[:, :, 0]
-            relief = np.pad(relief, ((0, len(timeline) - len(final.timeline)), (0, 0)))
+            unexposed = latency.unexposed(latency.solutions[:, :, None], final.timeline.first_window)[:, :, 0]
+            unexposed = np.pad(unexposed, ((0, len(timeline) - len(final.timeline)), (0, 0)))
         settling_share = np.clip(20 / sample.n_events, 0.1, 0.5)
         *deciles, settling_time = event_quantiles(sample, np.append(np.arange(1, 10) / 10, settling_share))
         own_root = (None, None) if timeline is solution.risk_sets.timeline else (solution.risk_sets.timeline, root.path)
@@ -85,7 +85,7 @@ class Estimate:
             np.unique(deciles),
             float(settling_time),
             float(solution.reported(solution.clock)[-1]),
-            relief,
+            unexposed,
             partial(trusted_period, final, root.u),
             *own_root,
         )
@@ -95,7 +95,7 @@ class Estimate:
         """With the B of the estimating equations in place of `path`. It gives u, and w at entry."""
         if self.root_timeline is None or self.root_path is None:
             return self
-        own = {"timeline": self.root_timeline, "path": self.root_path, "relief": self.relief[:0]}
+        own = {"timeline": self.root_timeline, "path": self.root_path, "unexposed": self.unexposed[:0]}
         return replace(self, **own, trusted=vars(self)["trusted"], root_timeline=None, root_path=None)
 
     @property
@@ -146,9 +146,9 @@ class Estimate:
         """
         _, cell, fraction = locate_exits(self.timeline, self.rules.ties, start, stop, event)
         path = self.path[cell] - (1 - fraction)[:, None] * (self.path[cell] - self.path[cell - 1])
-        if len(self.relief):
+        if len(self.unexposed):
             on_jump = event & (self.timeline.ends[cell - 1] == stop)
-            path[on_jump] -= self.relief[cell[on_jump]]
+            path[on_jump] -= self.unexposed[cell[on_jump]]
         return np.einsum("ia,ia->i", Z, path)
 
     def susceptible_given(self, logit: Floats, hazard: Floats, time: Floats, event: Bools) -> Floats:

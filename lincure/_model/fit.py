@@ -9,7 +9,7 @@ import pandas as pd
 from lincure._data.design import Design, Rows, working_columns
 from lincure._data.frame import Frame
 from lincure._data.histories import Histories
-from lincure._inference.base import Uncertainty, needs_subjects
+from lincure._inference.uncertainty import Uncertainty, needs_subjects
 from lincure._model.estimate import Estimate
 from lincure._model.observed_rows import ObservedRows
 from lincure._model.options import Options
@@ -17,8 +17,8 @@ from lincure._model.own_times import own_times
 from lincure._model.suprema import Suprema, simulate_suprema
 from lincure._risk.follow_up import FollowUp
 from lincure._risk.risk_sets import RiskSets
-from lincure._root.solution import Solution
-from lincure._root.solver import Root
+from lincure._solver.solution import Solution
+from lincure._solver.solver import Root
 from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
 

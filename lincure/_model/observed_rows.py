@@ -73,7 +73,7 @@ class ObservedRows:
         return rows._at_exit() - rows._at_start()
 
     def disease_share(self) -> Floats:
-        """Each row's event, times h / (h + λ): the chance that it was from the disease, if the subject was susceptible."""
+        """Each row's event, times h / (h + λ): the chance that a susceptible's death is from the disease."""
         event, root = self.histories.event, self.estimate.at_root
         if self.background is None:
             return event.astype(float)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lincure._inference.base import Uncertainty
 from lincure._inference.grid import GRID, overshoot, spaced
 from lincure._inference.thin_jumps import apart_from_thin_jumps
+from lincure._inference.uncertainty import Uncertainty
 from lincure._model.estimate import Estimate
 from lincure._support.memory import require_memory
 from lincure._support.types import Floats, Ints

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-from lincure._inference.base import batches
+from lincure._inference.uncertainty import batches
 from lincure._model.fit import Fit
 from lincure._predict.curves import Curves
 from lincure._predict.gradients import hazard_gradient, shares_readings, variance_through

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lincure._inference.base import Tabulated, needs_subjects
+from lincure._inference.uncertainty import Tabulated, needs_subjects
 from lincure._life.matched import require_table
 from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort

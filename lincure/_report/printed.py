@@ -80,13 +80,14 @@ def _facts(fit: Fit) -> dict[str, str]:
 
 def _tail_rule(fit: Fit) -> str:
     estimate, rules = fit.estimate, fit.estimate.rules
-    who = f"censored {'at or ' * bool(rules.cured_by(np.array(estimate.last_event), estimate.last_event))}after the last event"
+    at_it_too = rules.cured_by(np.array(estimate.last_event), estimate.last_event)  # not so in format 1
+    who = f"censored {'at or after' if at_it_too else 'after'} the last event"
     if fit.design.background is not None:
         who = "alive at the end of the last window"
     return {
         "zero": f"zero: those {who} (time {estimate.susceptible_end:.4g}) are cured",
         "constant": f"constant: one hazard for the susceptible from time {estimate.tail_start:.4g}",
-        "robust": f"robust: past follow-up, the hazard of the susceptible is its mean from time {estimate.tail_start:.4g}",
+        "robust": f"robust: after follow-up, the susceptible keep their hazard since time {estimate.tail_start:.4g}",
         "free": "free: the susceptible may outlive follow-up",
     }[rules.tail]
 

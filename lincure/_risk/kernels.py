@@ -1,6 +1,8 @@
 """Compiled passes over the risk sets: the least squares of every step, and its derivative.
 
-A symmetric matrix is packed: its upper triangle, row by row, in q(q + 1)/2 numbers. Outputs arrive filled with zeros.
+Risk sets are nested, so going back in time each G is the last one plus the marks of its own cell. That is what makes
+a pass linear in n. A symmetric matrix is packed: its upper triangle, row by row, in q(q + 1)/2 numbers.
+Outputs arrive filled with zeros.
 """
 
 from typing import Any, NamedTuple
@@ -19,23 +21,23 @@ class Layout(NamedTuple):
     A mark is an exit from a risk set, or with a negative weight an entry. A step is one least-squares problem
     G y = N, with N = Σ weight event Z over the cell's marks and
 
-        G = whole · Σ weight ZZ' over the marks of this cell and later ones - gone · Σ spare weight ZZ' over this cell's
+        G = span · Σ weight ZZ' over the marks of this cell and later ones - departed · Σ absent weight ZZ' over its own
     """
 
     Z: Floats
     """(marks, q)"""
     event: Floats
-    """(marks,): 1 for an event. With background mortality, the chance that a susceptible subject died of the disease."""
-    spare: Floats
+    """(marks,): 1 for an event. With background mortality, the chance that a susceptible's death is the disease's."""
+    absent: Floats
     """(marks,): in a window, the fraction of it that the mark misses; at a jump of several steps, 1 for an event."""
     first_mark: Ints
     """(m + 2,): cell k has the marks from `first_mark[k]` up to `first_mark[k + 1]`."""
     first_step: Ints
     """(m + 2,): likewise. Cell 0 has one step, which stays 0."""
-    whole: Floats
-    """(steps,)"""
-    gone: Floats
-    """(steps,)"""
+    span: Floats
+    """(steps,): 1, but in the last window that holds anyone it is the longest exposure there."""
+    departed: Floats
+    """(steps,): under Efron's rule j/d, the share of the tied events who have left. It is 1 in a window."""
     joins_next: Bools
     """(m + 1,): whether the cell is a drift whose steps are those of the jump at its end."""
     moves: Bools
@@ -46,13 +48,16 @@ class Layout(NamedTuple):
 def factor_steps(
     layout: Layout, weight: Floats, floor: float, least: float, sums: Floats, factors: Floats, solutions: Floats
 ) -> int:
-    """Fill `factors` (steps, packed) with G = LDL' on the columns that move, and `solutions` (steps, q) with G⁻¹N.
+    """Solve every step's least squares. Returns a column whose pivot was too small to move, or else -1.
 
-    The diagonal holds 1/D, and the rows of columns that stay are 0. Constant columns are left with what the others
-    do not explain, of G and of N. `sums` (2, packed) is room for G's two sums. A pivot below `least`, or `floor` times
-    its column's size, stays too. Returns such a column, or else -1.
+    weight: (marks,), c u with the mark's sign
+    floor, least: a pivot is too small below `least`, or below `floor` times its column's size
+    sums: (2, packed), room for G's two sums
+    factors: (steps, packed), gets G = LDL' on the columns that move. The diagonal holds 1/D, and the row of a column
+        that stays is 0. Constant columns are left with what the others do not explain of G.
+    solutions: (steps, q), gets G⁻¹N; and in the constant columns, what the others do not explain of N
     """
-    Z, event, spare, first_mark, first_step, whole, gone, joins_next, moves = layout
+    Z, event, absent, first_mark, first_step, span, departed, joins_next, moves = layout
     q, varying, zero, one = _index(Z.shape[1]), _index(moves.shape[1]), _index(0), _index(1)
     packed, vanished = q * (q + one) // _index(2), q
     for k in range(moves.shape[0] - 1, 0, -1):
@@ -61,25 +66,26 @@ def factor_steps(
                 sums[1, j] = 0.0
         first = first_step[k]
         for i in range(first_mark[k], first_mark[k + 1]):
-            if weight[i] == 0.0:
+            if weight[i] == 0.0:  # as for everyone on a plateau
                 continue
-            j, hit, share = zero, event[i], spare[i]
+            j, hit, missed = zero, event[i], absent[i]
             for a in range(q):
                 weighted = weight[i] * Z[i, a]
                 solutions[first, a] += hit * weighted
                 for b in range(a, q):
                     term = weighted * Z[i, b]
                     sums[0, j] += term
-                    sums[1, j] += share * term
+                    sums[1, j] += missed * term
                     j += one
         s = first_step[k + 1]
         while s > first:  # the first step goes last, since it holds N
             s -= one
-            stay, leave = whole[s], gone[s]
+            stay, leave = span[s], departed[s]
             for a in range(q):
                 solutions[s, a] = solutions[first, a]
             for j in range(packed):
                 factors[s, j] = stay * sums[0, j] - leave * sums[1, j]
+            # Gaussian elimination. Skipping a column solves the least squares without it, which holds its effect still.
             j = zero
             for a in range(q):
                 if a < varying:
@@ -107,32 +113,33 @@ def factor_steps(
 
 
 @kernel
-def substitute(factors: Floats, x: Floats, forward: bool, backward: bool, weight: Floats, theta: Floats) -> None:
-    """Solve in place with each step's factors, for `x` of shape (steps, q, R). `theta` is (constant columns, R).
+def eliminate(factors: Floats, varying: int, x: Floats) -> None:
+    """The first half of solving G y = x, in place. The constant columns keep what the others do not explain of x.
 
-    `forward` alone adds to `theta` what the other columns do not explain of the constant ones, times each step's
-    `weight`. `backward` takes the constant columns to be `weight` times `theta`.
+    factors: (steps, packed), from `factor_steps`
+    varying: the number of columns that are not constant
+    x: (steps, q, R)
     """
     q, R, one = _index(x.shape[1]), _index(x.shape[2]), _index(1)
-    solved = q - _index(theta.shape[0])
     for s in range(_index(x.shape[0])):
         j = _index(0)
-        for a in range(q):
-            if forward and a < solved:
-                for b in range(one, q - a):
-                    ratio = factors[s, j + b]
-                    for r in range(R):
-                        x[s, a + b, r] -= ratio * x[s, a, r]
-            elif a >= solved:
+        for a in range(_index(varying)):
+            for b in range(one, q - a):
+                ratio = factors[s, j + b]
                 for r in range(R):
-                    if backward:
-                        x[s, a, r] = weight[s] * theta[a - solved, r]
-                    else:
-                        theta[a - solved, r] += weight[s] * x[s, a, r]
+                    x[s, a + b, r] -= ratio * x[s, a, r]
             j += q - a
+
+
+@kernel
+def back_substitute(factors: Floats, varying: int, x: Floats) -> None:
+    """The second half, with the same arguments. The constant columns of `x` are taken to be solved already."""
+    q, R, one = _index(x.shape[1]), _index(x.shape[2]), _index(1)
+    for s in range(_index(x.shape[0])):
+        j = _index(factors.shape[1])
         for rest in range(q):
             a, j = q - one - rest, j - rest - one
-            if backward and a < solved:
+            if a < _index(varying):
                 inverse = factors[s, j]
                 for r in range(R):
                     x[s, a, r] *= inverse
@@ -150,6 +157,7 @@ def accumulate(values: Floats, *, backward: bool = False) -> Floats:
 
 @kernel
 def accumulate_rows(rows: Floats, backward: bool) -> None:
+    """Running sums down `rows` (m + 1, any), or up them."""
     last = rows.shape[0] - 1
     for step in range(last):
         k, before = _index(last - step - 1 if backward else step + 1), _index(last - step if backward else step)
@@ -159,22 +167,28 @@ def accumulate_rows(rows: Floats, backward: bool) -> None:
 
 @kernel
 def step_residuals(layout: Layout, solutions: Floats, active: Bools, change: Floats, out: Floats) -> None:
-    """Fill `out` (steps, q, R) with dN - dG y, when the weights of the `active` marks move by `change` (marks, R)."""
-    Z, event, spare, first_mark, first_step, whole, gone, joins_next, moves = layout
+    """Each step's dN - dG y, which is the sum of the marks' martingale residuals times the changes in their weights.
+
+    solutions: (steps, q), y
+    active: (marks,), whose weights move
+    change: (marks, R), by how much
+    out: (steps, q, R)
+    """
+    Z, event, absent, first_mark, first_step, span, departed, joins_next, moves = layout
     q, R, one = _index(Z.shape[1]), _index(change.shape[1]), _index(1)
     packed = q * (q + one) // _index(2)
-    later, spared, dirty = np.zeros((packed, change.shape[1])), np.zeros((packed, change.shape[1])), False
+    later, own, dirty = np.zeros((packed, change.shape[1])), np.zeros((packed, change.shape[1])), False
     for k in range(moves.shape[0] - 1, 0, -1):
         if dirty and not joins_next[k]:
             dirty = False
             for j in range(_index(packed)):
                 for r in range(R):
-                    spared[j, r] = 0.0
+                    own[j, r] = 0.0
         first = first_step[k]
         for i in range(first_mark[k], first_mark[k + 1]):
             if not active[i]:
                 continue
-            j, share = _index(0), spare[i]
+            j, share = _index(0), absent[i]
             dirty |= share != 0.0
             for a in range(q):
                 z = Z[i, a]
@@ -187,19 +201,19 @@ def step_residuals(layout: Layout, solutions: Floats, active: Bools, change: Flo
                         later[j, r] += product * change[i, r]
                     if share != 0.0:
                         for r in range(R):
-                            spared[j, r] += share * product * change[i, r]
+                            own[j, r] += share * product * change[i, r]
                     j += one
         for s in range(first + one, first_step[k + 1]):
             for a in range(q):
                 for r in range(R):
                     out[s, a, r] = out[first, a, r]
         for s in range(first, first_step[k + 1]):
-            j, stay, leave = _index(0), whole[s], gone[s]
+            j, stay, leave = _index(0), span[s], departed[s]
             for a in range(q):
                 for b in range(a, q):
                     across, down = solutions[s, b], solutions[s, a] * (a != b)
                     for r in range(R):
-                        entry = stay * later[j, r] - leave * spared[j, r]
+                        entry = stay * later[j, r] - leave * own[j, r]
                         out[s, a, r] -= entry * across
                         out[s, b, r] -= entry * down
                     j += one
@@ -207,35 +221,39 @@ def step_residuals(layout: Layout, solutions: Floats, active: Bools, change: Flo
 
 @kernel
 def step_residuals_transposed(
-    layout: Layout, solutions: Floats, active: Bools, load: Floats, room: Floats, out: Floats
+    layout: Layout, solutions: Floats, active: Bools, gradient: Floats, room: Floats, out: Floats
 ) -> None:
-    """Fill `out` (marks, R) with the derivative of Σ `load` · (N - G y) in the weight of each `active` mark.
+    """The transpose of `step_residuals`. A mark is in all earlier risk sets, so this pass goes forward in time.
 
-    `room` is (3, packed, R).
+    solutions: (steps, q), y
+    active: (marks,), whose derivatives are wanted
+    gradient: (steps, q, R), in each step's N - G y
+    room: (3, packed, R), for the running sums
+    out: (marks, R), gets the gradient in the marks' weights
     """
-    Z, event, spare, first_mark, first_step, whole, gone, joins_next, moves = layout
+    Z, event, absent, first_mark, first_step, span, departed, joins_next, moves = layout
     q, R, one = _index(Z.shape[1]), _index(out.shape[1]), _index(1)
-    earlier, spared, hit = room[0], room[1], room[2]
+    earlier, own, hit = room[0], room[1], room[2]
     for k in range(1, moves.shape[0]):
-        kept, in_parts = 1.0 * joins_next[k - 1], gone[first_step[k + 1] - one] + gone[first_step[k]] > 0.0
+        kept, in_parts = 1.0 * joins_next[k - 1], departed[first_step[k + 1] - one] + departed[first_step[k]] > 0.0
         for s in range(first_step[k], first_step[k + 1]):
-            j, stay, leave, again = _index(0), whole[s], gone[s], 1.0 * (s > first_step[k])
+            j, stay, leave, again = _index(0), span[s], departed[s], 1.0 * (s > first_step[k])
             for a in range(q):
                 for r in range(R):
-                    hit[a, r] = again * hit[a, r] + load[s, a, r]
+                    hit[a, r] = again * hit[a, r] + gradient[s, a, r]
                 for b in range(a, q):
                     across, down = solutions[s, b], solutions[s, a] * (a != b)
                     for r in range(R):
-                        entry = load[s, a, r] * across + load[s, b, r] * down
+                        entry = gradient[s, a, r] * across + gradient[s, b, r] * down
                         earlier[j, r] -= stay * entry
                         if in_parts:
-                            spared[j, r] = kept * spared[j, r] + leave * entry
+                            own[j, r] = kept * own[j, r] + leave * entry
                     j += one
             kept = 1.0
         for i in range(first_mark[k], first_mark[k + 1]):
             if not active[i]:
                 continue
-            j, share = _index(0), spare[i]
+            j, share = _index(0), absent[i]
             for a in range(q):
                 z = Z[i, a]
                 if event[i]:
@@ -244,5 +262,5 @@ def step_residuals_transposed(
                 for b in range(a, q):
                     product = z * Z[i, b]
                     for r in range(R):
-                        out[i, r] += product * (earlier[j, r] + share * spared[j, r] if in_parts else earlier[j, r])
+                        out[i, r] += product * (earlier[j, r] + share * own[j, r] if in_parts else earlier[j, r])
                     j += one

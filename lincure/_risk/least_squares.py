@@ -67,11 +67,6 @@ class Steps:
         vanished = kernels.factor_steps(self.layout, self.marks.spread(weight), floor, least, sums, factors, solutions)
         return factors, solutions, vanished
 
-    def substitute(
-        self, factors: Floats, x: Floats, forward: bool, backward: bool, weight: Floats, theta: Floats
-    ) -> None:
-        kernels.substitute(factors, x, forward, backward, weight, theta)
-
     def moved(self, factors: Floats) -> Bools:
         """Which columns had a pivot in each step."""
         q, columns = self.layout.Z.shape[1], np.arange(self.layout.moves.shape[1])
@@ -79,8 +74,10 @@ class Steps:
 
     def solve_varying(self, factors: Floats, x: Floats) -> Floats:
         """G⁻¹x on the columns that move, and 0 in the others. `x` (steps, q, R) is overwritten."""
-        n_constant = x.shape[1] - self.layout.moves.shape[1]
-        self.substitute(factors, x, True, True, np.zeros(len(x)), np.zeros((n_constant, x.shape[2])))
+        varying = self.layout.moves.shape[1]
+        kernels.eliminate(factors, varying, x)
+        x[:, varying:] = 0.0
+        kernels.back_substitute(factors, varying, x)
         return x
 
     def constant_information(self, factors: Floats) -> Floats:
@@ -120,7 +117,8 @@ class LeastSquares:
     def _constant_responses(self, theta: Floats) -> Floats:
         """Each step's solutions (steps, q, R) when θ acts in it, and nothing else does."""
         x = np.zeros((*self.solutions.shape, theta.shape[1]))
-        self.steps.substitute(self.factors, x, False, True, self.steps.step_clock, theta)
+        x[:, self._varying :] = self.steps.step_clock[:, None, None] * theta
+        kernels.back_substitute(self.factors, self._varying, x)
         return x
 
     @cached_property
@@ -129,12 +127,15 @@ class LeastSquares:
 
     def solve(self, x: Floats, *, transposed: bool = False) -> Floats:
         """From each step's right-hand sides (steps, q, R) to its solutions. `x` may be overwritten."""
-        steps, n_constant = self.steps, self.n_constant
+        steps, varying = self.steps, self._varying
         if not self.solves_theta:
             return self._kept_inverses @ x if min(x.shape[1:]) >= _BLAS_FROM else steps.solve_varying(self.factors, x)
-        sums, weights = np.zeros((n_constant, x.shape[2])), (steps.constant_share, steps.step_clock)
-        steps.substitute(self.factors, x, True, False, weights[transposed], sums)
-        steps.substitute(self.factors, x, False, True, weights[not transposed], self._constant_inverse @ sums)
+        # θ solves what the other columns leave unexplained, summed over the steps, and then acts in each of them.
+        summed, acting = (steps.constant_share, steps.step_clock)[:: -1 if transposed else 1]
+        kernels.eliminate(self.factors, varying, x)
+        theta = self._constant_inverse @ np.einsum("s,sar->ar", summed, x[:, varying:])
+        np.multiply(acting[:, None, None], theta, out=x[:, varying:])
+        kernels.back_substitute(self.factors, varying, x)
         return x
 
     def step_changes(self, change: Floats, active: Bools) -> Floats:
@@ -170,17 +171,17 @@ class LeastSquares:
         n_steps, q = self.solutions.shape
         return self.steps.solve_varying(self.factors, np.tile(np.eye(q), (n_steps, 1, 1)))
 
-    def relief(self, by_step: Floats, first_window: int) -> Floats:
-        """The part (m + 1, q, R) of each jump that its own events are spared, since Efron's rule has them leave early.
+    def unexposed(self, by_step: Floats, first_window: int) -> Floats:
+        """The part (m + 1, q, R) of each jump to which its own events are not exposed, since they leave one by one.
 
-        `by_step` (steps, q, R) is `solutions`, or a change in them. A jump's relief includes that of its drift.
+        `by_step` (steps, q, R) is `solutions`, or a change in them. A jump's part includes that of its drift.
         """
         layout = self.steps.layout
-        relief = self.steps.mean(by_step * layout.gone[:, None, None])
+        unexposed = self.steps.mean(by_step * layout.departed[:, None, None])
         drifts = np.flatnonzero(layout.joins_next)
-        relief[drifts + 1] += relief[drifts]
-        relief[drifts] = relief[first_window:] = 0.0
-        return relief
+        unexposed[drifts + 1] += unexposed[drifts]
+        unexposed[drifts] = unexposed[first_window:] = 0.0
+        return unexposed
 
     def constant_slope(self) -> Floats:
         """The derivative of B in θ, of shape (m + 1, q, constant columns)."""

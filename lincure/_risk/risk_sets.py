@@ -161,22 +161,22 @@ def _offsets(cell: Ints, n_cells: int) -> Ints:
 def _one_step_a_cell(sample: Sample, timeline: Timeline, marks: Marks, possible: Bools) -> Steps:
     """Breslow's rule, with every column moving."""
     rows = len(timeline) + 1
-    whole, gone, spare = np.ones(rows), np.zeros(rows), np.zeros(len(marks.cell))
+    span, departed, absent = np.ones(rows), np.zeros(rows), np.zeros(len(marks.cell))
     if timeline.n_windows:
-        gone[timeline.first_window :] = 1.0
+        departed[timeline.first_window :] = 1.0
         exposed = marks.of(possible)
         last = marks.cell[exposed].max()
         if last >= timeline.first_window:  # a last knot far past the data would otherwise cost digits
-            whole[last] = marks.fraction[exposed & (marks.cell == last)].max() or 1.0
-        spare = (whole[marks.cell] - marks.fraction) * gone[marks.cell]
+            span[last] = marks.fraction[exposed & (marks.cell == last)].max() or 1.0
+        absent = (span[marks.cell] - marks.fraction) * departed[marks.cell]
     layout = Layout(
         np.ascontiguousarray(marks.Z),
         marks.event.astype(float),
-        spare,
+        absent,
         _offsets(marks.cell, len(timeline)),
         np.arange(rows + 1, dtype=np.uint64),
-        whole,
-        gone,
+        span,
+        departed,
         np.zeros(rows, dtype=bool),
         np.ones((rows, sample.n_varying), dtype=bool),
     )
@@ -195,18 +195,18 @@ def _with_efron_steps(sample: Sample, timeline: Timeline, rules: Rules, steps: S
     source += joins_next[source]
     if not len(source):
         return steps
-    position, step_gone, step_share = efron_steps(counts[source], reach[source], midpoints)
+    position, step_departed, step_share = efron_steps(counts[source], reach[source], midpoints)
 
     number = np.ones(len(counts), dtype=int)
     number[stepped | joins_next] = np.bincount(position)
     cell = np.arange(len(counts)).repeat(number)
-    is_cut, gone, share = (stepped | joins_next)[cell], layout.gone[cell], np.ones(len(cell))
-    gone[is_cut], share[is_cut] = step_gone, step_share
+    is_cut, departed, share = (stepped | joins_next)[cell], layout.departed[cell], np.ones(len(cell))
+    departed[is_cut], share[is_cut] = step_departed, step_share
     layout = layout._replace(
-        spare=layout.spare + (marks.event & stepped[marks.cell]),
+        absent=layout.absent + (marks.event & stepped[marks.cell]),
         first_step=_offsets(cell, len(timeline)),
-        whole=layout.whole[cell],
-        gone=gone,
+        span=layout.span[cell],
+        departed=departed,
         joins_next=joins_next,
     )
     return replace(steps, layout=layout, cell=cell, share=share)

@@ -74,13 +74,13 @@ def efron_steps(counts: Floats, reach: Floats, midpoints: bool) -> tuple[Ints, F
             runs = nodes == number
             position, weight = _gauss_rule(size[runs], int(number))
             d = counts[cell[runs], None]
-            gone = ((left - size)[runs, None] + position + offset) / d
-            found.append((cell[runs].repeat(int(number)), gone.ravel(), (weight * size[runs, None] / d).ravel()))
+            departed = ((left - size)[runs, None] + position + offset) / d
+            found.append((cell[runs].repeat(int(number)), departed.ravel(), (weight * size[runs, None] / d).ravel()))
         more = left > size
         cell, left, beyond = cell[more], (left - size)[more], (beyond + size)[more]
-    cell, gone, share = (np.concatenate(part) for part in zip(*found, strict=True))
+    cell, departed, share = (np.concatenate(part) for part in zip(*found, strict=True))
     order = np.argsort(cell, kind="stable")
-    return cell[order], gone[order], share[order]
+    return cell[order], departed[order], share[order]
 
 
 def _gauss_rule(sizes: Floats, nodes: int) -> tuple[Floats, Floats]:

@@ -41,7 +41,7 @@ def _from_format_1(content: dict[str, Any]) -> None:
 def _from_format_2(content: dict[str, Any]) -> None:
     """Format 2 had no robust tail and no background mortality, and its clock started at 0."""
     estimate, rules, subjects = content["estimate"], content["estimate"]["rules"], content["subjects"]
-    estimate |= {"root_timeline": None, "root_path": None}
+    estimate |= {"unexposed": estimate.pop("relief"), "root_timeline": None, "root_path": None}
     estimate["timeline"] |= {"origin": 0.0, "pauses": np.zeros((0, 2)), "added": np.zeros(0)}
     content["facts"]["other_deaths"], content["background"], rules["cured_from"] = None, None, 0.0
     if subjects:

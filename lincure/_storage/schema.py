@@ -9,10 +9,10 @@ from dataclasses import replace
 from typing import Any
 
 from lincure._cure import fraction, tails
-from lincure._inference.base import CovarianceTable, Tabulated, Uncertainty
 from lincure._inference.bootstrap import Bootstrap
 from lincure._inference.period import trusted_period
 from lincure._inference.thin_jumps import ThinJumps, apart_from_thin_jumps, with_thin_jumps
+from lincure._inference.uncertainty import CovarianceTable, Tabulated, Uncertainty
 from lincure._inference.variance import closed_form_variance, whole_variance
 from lincure._model.estimate import Estimate
 from lincure._model.fit import Facts, Fit, Subjects

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 
 from lincure._data.design import Design
-from lincure._inference.base import Tabulated, Uncertainty, stops
 from lincure._inference.bootstrap import Bootstrap
 from lincure._inference.thin_jumps import ThinJumps
+from lincure._inference.uncertainty import Tabulated, Uncertainty, stops
 from lincure._model.estimate import Estimate
 from lincure._model.fit import Fit
 from lincure._model.suprema import Suprema
 from lincure._risk.timeline import Timeline
-from lincure._root.solver import Root
 from lincure._sample.sample import Sample
+from lincure._solver.solver import Root
 
 _LARGEST = 1e152
 _MOST_DRAWS = 10_000_000
@@ -63,7 +63,7 @@ def check_estimate(estimate: Estimate, design: Design) -> None:
         _require((basis.scale > 0).all(), np.diag(basis.rotation).all())
     _require(
         _has((p,), estimate.gamma),
-        _has((m + 1, q), estimate.relief) or _has((0, q), estimate.relief),
+        _has((m + 1, q), estimate.unexposed) or _has((0, q), estimate.unexposed),
         _has((len(ties.times),), ties.times, ties.counts, ties.gaps),
         _has((estimate.n_varying,), estimate.frozen_after, inf=True),
         estimate.trusted is None or any(_has((k, estimate.n_varying), estimate.trusted, inf=True) for k in (3, 4)),

@@ -12,9 +12,9 @@ from lincure._model.fit import Columns, Facts, Subjects
 from lincure._model.options import Options
 from lincure._risk.risk_sets import build_risk_sets
 from lincure._risk.timeline import Timeline
-from lincure._root.equations import disease_share
-from lincure._root.solver import Root
 from lincure._sample.sample import Sample
+from lincure._solver.equations import disease_share
+from lincure._solver.solver import Root
 from lincure._storage.archive import fields_of
 from lincure._storage.sections import read_section, read_value
 from lincure._storage.shapes import check_subjects

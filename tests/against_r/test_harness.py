@@ -16,7 +16,7 @@ from lincure import simulate
 from lincure._fitting import tail
 from lincure._inference.sandwich import Sandwich
 from lincure._report import tables
-from lincure._root import solver
+from lincure._solver import solver
 from validation import bridge, cases, jobs, report
 from validation.__main__ import main
 from validation.recorded import PEERS, Flexsurvcure, Smcure

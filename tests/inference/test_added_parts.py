@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from lincure import simulate
 from lincure._inference.added_parts import added_parts
-from lincure._root.incidence import Incidence
+from lincure._solver.incidence import Incidence
 from tests.helpers import fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::lincure.LincureWarning")

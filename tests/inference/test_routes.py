@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lincure import LincureWarning, simulate
-from lincure._inference import base, feedback, recursion, unit_kernels
+from lincure._inference import all_times, feedback, uncertainty, unit_kernels
 from lincure._inference.block_draws import BlockDraws
 from lincure._inference.sandwich import Sandwich
 from lincure._model import suprema as resampled
@@ -64,7 +64,7 @@ def same_table(table, exact, tolerance=1e-8):
 @pytest.mark.parametrize("clusters", [None, 100, 7])
 @pytest.mark.parametrize("model", MODELS)
 def test_the_recursion_gives_the_exact_table(model, clusters, monkeypatch):
-    monkeypatch.setattr(recursion, "_CELLS", 5)
+    monkeypatch.setattr(all_times, "_CELLS", 5)
     variance = sandwich(clusters, **MODELS[model])
     same_table(variance._tabulate_by_recursion(), variance._tabulate_unit_by_unit())
 
@@ -88,7 +88,7 @@ def test_long_work_shows_its_progress(monkeypatch, capsys):
     capsys.readouterr()
     variance._tabulate_unit_by_unit()
     assert "variance of B" not in capsys.readouterr().err
-    monkeypatch.setattr(base, "_PATIENCE", 0.0)
+    monkeypatch.setattr(uncertainty, "_PATIENCE", 0.0)
     assert variance.table.variance.any()
     assert "variance of B" in capsys.readouterr().err
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lincure._risk.risk_sets import Rules, build_risk_sets
 from lincure._risk.ties import Ties
-from lincure._root.equations import evaluate
+from lincure._solver.equations import evaluate
 from validation import bridge
 from validation.cases import Case
 from validation.figures import overlay

@@ -8,8 +8,8 @@ import numpy as np
 from lincure._risk.least_squares import LeastSquares
 from lincure._risk.risk_sets import RiskSets
 from lincure._risk.timeline import Timeline
-from lincure._root.equations import solve_latency
-from lincure._root.solver import Root
+from lincure._solver.equations import solve_latency
+from lincure._solver.solver import Root
 from lincure._support.types import Floats
 
 _CUTS = 16

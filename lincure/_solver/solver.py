@@ -8,9 +8,9 @@ import numpy as np
 
 from lincure._risk.kaplan_meier import kaplan_meier
 from lincure._risk.risk_sets import RiskSets
-from lincure._root.equations import Point, evaluate, solve_latency
-from lincure._root.iterations import em_steps, newton_steps
-from lincure._root.no_root import refuse_saturated, stalled
+from lincure._solver.equations import Point, evaluate, solve_latency
+from lincure._solver.iterations import em_steps, newton_steps
+from lincure._solver.no_root import refuse_saturated, stalled
 from lincure._support.types import Floats
 
 _DEFAULT_MAX_ITER = {"newton": 1000, "em": 20_000}
@@ -76,8 +76,8 @@ def solve(risk_sets: RiskSets, control: Control, start: Start | None = None) -> 
 def _rounding(risk_sets: RiskSets) -> float:
     """The least residual that can be reached. When d tied events empty a risk set, its last step loses log d digits."""
     steps = risk_sets.steps
-    gone = steps.layout.gone[: steps.layout.first_step[risk_sets.timeline.first_window]].max()
-    return min(1e-13 * gone / (1 - gone), _COARSEST) if gone < 1 else _COARSEST
+    departed = steps.layout.departed[: steps.layout.first_step[risk_sets.timeline.first_window]].max()
+    return min(1e-13 * departed / (1 - departed), _COARSEST) if departed < 1 else _COARSEST
 
 
 def _cold_start(risk_sets: RiskSets) -> Point:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from lincure._risk.risk_sets import RiskSets
-from lincure._root.equations import Point, evaluate, read_scale, scaled_gap
-from lincure._root.incidence import Incidence
-from lincure._root.jacobian import Jacobian
-from lincure._root.krylov import gmres
+from lincure._solver.equations import Point, evaluate, read_scale, scaled_gap
+from lincure._solver.incidence import Incidence
+from lincure._solver.jacobian import Jacobian
+from lincure._solver.krylov import gmres
 from lincure._support.types import Floats
 from lincure.errors import ConvergenceError
 

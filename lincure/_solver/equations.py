@@ -7,8 +7,8 @@ from scipy.special import expit
 
 from lincure._risk.least_squares import LeastSquares
 from lincure._risk.risk_sets import RiskSets
-from lincure._root.incidence import Incidence
 from lincure._sample.failures import latency_unbounded
+from lincure._solver.incidence import Incidence
 from lincure._support.types import Floats
 
 

@@ -8,8 +8,8 @@ from scipy import sparse
 from lincure._risk.kernels import accumulate
 from lincure._risk.least_squares import LeastSquares
 from lincure._risk.risk_sets import RiskSets
-from lincure._root.equations import disease_share
-from lincure._root.incidence import Incidence
+from lincure._solver.equations import disease_share
+from lincure._solver.incidence import Incidence
 from lincure._support.types import Floats
 
 _NUDGE = 1e-5  # in log odds

@@ -10,14 +10,14 @@ import numpy as np
 from scipy import sparse
 
 from lincure._inference import unit_kernels
-from lincure._inference.base import CovarianceTable, at_stops, stops
 from lincure._inference.feedback import Sweep, sweep_factors, sweep_fits
 from lincure._inference.influence import Change, Influence
+from lincure._inference.own_terms import offsets, own_terms, packed_squares, theta_gradient
 from lincure._inference.sweep_kernels import Factors
-from lincure._inference.terms import offsets, own_terms, packed_squares, theta_gradient
+from lincure._inference.uncertainty import CovarianceTable, at_stops, stops
 from lincure._risk.least_squares import LeastSquares
 from lincure._risk.timeline import Timeline
-from lincure._root.solution import Solution
+from lincure._solver.solution import Solution
 from lincure._support.types import Floats
 
 _CELLS = 4096  # at a time, so that the terms stay in the cache and add little to the memory
@@ -126,9 +126,9 @@ def _unit_marks(latency: LeastSquares, u: Floats, factors: Factors, units: spars
     source, cell, weight = source[kept], cell[kept], weight[kept, None]
     carried = packed_squares(marks.Z.take(source, axis=0)) * (weight * (kept < len(own))[:, None])
     own = np.vstack((own, early)).take(kept, axis=0) * weight
-    if len(factors.pull):
+    if len(factors.coupling):
         for a, column in enumerate(own.T):
-            carried += factors.pull[cell, :, a] * column[:, None]
+            carried += factors.coupling[cell, :, a] * column[:, None]
     unit = marks.of(units.indices)[source].astype(np.int64)
     return unit_kernels.UnitMarks(offsets(cell, len(factors.slope)), unit, own, np.ascontiguousarray(carried))
 

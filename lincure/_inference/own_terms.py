@@ -21,31 +21,38 @@ def packed_squares(Z: Floats) -> Floats:
 def own_terms(latency: LeastSquares, inverses: Floats, gain: Floats) -> tuple[Floats, Ints, Floats]:
     """What a unit of each mark's weight adds to the increment of its own cell, (marks, q). `gain` may have no rows.
 
-    Efron's rule also spares a tied event part of the drift before it: those marks, and what they add there, follow.
+    Under Efron's rule a tied event also misses part of the drift before it. Those marks follow, with their terms there.
     """
     steps, layout = latency.steps, latency.steps.layout
     own = np.zeros(layout.Z.shape)
     fill_own_terms(layout, steps.share, inverses, latency.solutions, gain, own)
-    spared = np.flatnonzero(steps.marks.event & layout.joins_next[steps.marks.cell - 1])
-    early = np.zeros((len(spared), layout.Z.shape[1]))
-    if len(spared):
+    tied = np.flatnonzero(steps.marks.event & layout.joins_next[steps.marks.cell - 1])
+    early = np.zeros((len(tied), layout.Z.shape[1]))
+    if len(tied):
         in_drifts = layout._replace(
-            Z=layout.Z[spared],
-            event=np.zeros(len(spared)),
-            spare=layout.spare[spared],
-            first_mark=offsets(steps.marks.cell[spared] - 1, len(steps.clock)).astype(layout.first_mark.dtype),
-            whole=np.zeros(len(layout.whole)),
+            Z=layout.Z[tied],
+            event=np.zeros(len(tied)),
+            absent=layout.absent[tied],
+            first_mark=offsets(steps.marks.cell[tied] - 1, len(steps.clock)).astype(layout.first_mark.dtype),
+            span=np.zeros(len(layout.span)),
         )
         fill_own_terms(in_drifts, steps.share, inverses, latency.solutions, gain, early)
-    return own, spared, early
+    return own, tied, early
 
 
 @kernel
 def fill_own_terms(
     layout: Layout, share: Floats, inverses: Floats, solutions: Floats, gain: Floats, out: Floats
 ) -> None:
-    """Fill `out` (n, q) with x_i: M times the mean over the cell's steps of G⁻¹Z_i times the subject's residual."""
-    Z, event, spare, first_mark, first_step, whole, gone, _, moves = layout
+    """Each mark's x_i: M times the mean, over its cell's steps, of G⁻¹Z times its martingale residual.
+
+    share: (steps,), each step's weight in its cell
+    inverses: (steps, q, q), G⁻¹
+    solutions: (steps, q), y
+    gain: (m + 1, q, q), M; or no rows, where u does not follow B
+    out: (marks, q), arrives as zeros
+    """
+    Z, event, absent, first_mark, first_step, span, departed, _, moves = layout
     q = Z.shape[1]
     x = np.zeros(q)
     for k in range(1, moves.shape[0]):
@@ -54,7 +61,7 @@ def fill_own_terms(
                 fitted = 0.0
                 for a in range(q):
                     fitted += Z[i, a] * solutions[s, a]
-                residual = share[s] * (event[i] - (whole[s] - gone[s] * spare[i]) * fitted)
+                residual = share[s] * (event[i] - (span[s] - departed[s] * absent[i]) * fitted)
                 for a in range(q):
                     total = 0.0
                     for c in range(q):
