@@ -74,7 +74,8 @@ def find_thin_jumps(risk_sets: RiskSets, u: Floats) -> ThinJumps | None:
         return None
     marks, moves = steps.marks, steps.layout.moves
     factors = steps.factor(sample.weight * u)[0]
-    first_step = steps.layout.first_step.astype(np.intp)
+    # Of a cell's steps, the one in which none of its tied events has left yet.
+    first_step = np.lexsort((steps.layout.departed, steps.cell))[steps.layout.first_step[:-1]]
 
     def solved(cells: Ints, Z: Floats) -> Floats:
         return steps.solve_varying(factors.take(first_step[cells], axis=0), Z[:, :, None].copy())[:, :, 0]
