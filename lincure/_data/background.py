@@ -135,7 +135,7 @@ def check_scale(
         """Those foreseen and seen, and the most that chance makes of the latter: three standard errors more."""
         seen = weight[died & (stop >= since)]
         most = seen.sum() + 3 * np.sqrt(seen @ seen)
-        return weight @ accrued(np.clip(since, start, stop), stop), seen.sum(), most
+        return float(weight @ accrued(np.clip(since, start, stop), stop)), seen.sum(), most
 
     foreseen, seen, most = deaths(0.0)
     overall = f"{source} foresee {_count(foreseen)} deaths from other causes, and the data have {_count(seen)} in all."

@@ -76,7 +76,8 @@ class Design:
         roles, (low, high) = self.roles, self.roles.period
         given = [name for name in (roles.weights_col, roles.entry_col, roles.id_col) if name in frame.names]
         complete_rows(frame, given)
-        entry, counted = np.zeros(len(frame)), roles.weights(frame) > 0
+        entry: Floats = np.zeros(len(frame))
+        counted = roles.weights(frame) > 0
         if roles.has_entry and (roles.entry_col in given or roles.duration_col in frame.names):
             entry, stop = read_periods(frame, roles, np.ones(len(frame), dtype=bool), known)
             entry = np.maximum(entry, low)

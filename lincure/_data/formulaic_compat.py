@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from formulaic.transforms import TRANSFORMS
 from lincure._data.transform_states import Arguments, BSpline, CubicSpline, Polynomials, Scaling, State
 from lincure._support.types import Floats
 
-Terms = SimpleFormula
+Terms: TypeAlias = SimpleFormula
 """A sequence of terms. Each has `factors`, and a factor's text is its `expr`."""
 FUNCTIONS: dict[str, Any] = TRANSFORMS
 """What a formula may name beside the columns."""
@@ -105,7 +105,8 @@ class Call:
         return None if self.options.get("raw") else _LEARNERS.get(self.name)  # type: ignore[return-value]
 
     def learn(self, data: Any) -> State:
-        TRANSFORMS[self.name](data, *self.arguments, **self.keywords, _state=(state := {}))
+        state: dict[str, Any] = {}
+        TRANSFORMS[self.name](data, *self.arguments, **self.keywords, _state=state)
         return own_state(state)
 
     def apply(self, data: Any, state: State | None) -> Any:

@@ -60,7 +60,8 @@ class CubicSpline:
         n_constraints = 0 if asked is None else len(np.atleast_2d(asked))
         size = options["df"] + n_constraints + options["cyclic"] if options["df"] else len(set(options["knots"])) + 2
         return bool(
-            np.shape(self.constraints) == (() if asked is None else (n_constraints, size - options["cyclic"]))
+            getattr(self.constraints, "shape", ())
+            == (() if asked is None else (n_constraints, size - options["cyclic"]))
             and self.knots.shape == (size,)
             and np.isfinite(self.knots).all()
             and (np.diff(self.knots) > 0).all()

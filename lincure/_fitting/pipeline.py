@@ -26,7 +26,7 @@ from lincure._support.warn import warn
 from lincure.errors import BootstrapWarning, ConvergenceError, DataError, FollowUpWarning
 
 
-def _fit(prepared: Prepared, options: Options, show_progress: bool = False) -> Fit:
+def fit_prepared(prepared: Prepared, options: Options, show_progress: bool = False) -> Fit:
     sample, seed = prepared.sample.from_first_entry(), draw_seed(options.random_state)
     options = options.for_data(sample.background is not None)
     if options.variance == "martingale":

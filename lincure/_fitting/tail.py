@@ -61,7 +61,7 @@ def solve_under(tail: str, sample: Sample, ties: Ties, options: Options, control
     start = None
     if tail in _IN_WINDOW and sample.cure and sample.background is None:
         start = _start_from_zero_tail(risk_sets, replace(options, penalty="firth" if firth else None))
-    return Solution(risk_sets, solve(risk_sets, control, start), finer and final)
+    return Solution(risk_sets, solve(risk_sets, control, start), None if finer is None else final)
 
 
 def _risk_sets(sample: Sample, timeline: Timeline, rules: Rules, options: Options) -> RiskSets:

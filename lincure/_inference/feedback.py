@@ -16,7 +16,7 @@ from lincure._risk.least_squares import LeastSquares
 from lincure._risk.risk_sets import RiskSets
 from lincure._solver.jacobian import Jacobian
 from lincure._solver.krylov import gmres
-from lincure._support.types import Floats
+from lincure._support.types import Floats, Ints
 
 DIRECT_BYTES = 2**30
 """The most that one of the sweep's arrays may take. Each has q²(q + 1)/2 numbers a cell."""
@@ -106,7 +106,8 @@ class Krylov(Feedback):
 
     def __init__(self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> None:
         super().__init__(risk_sets, latency, jacobian)
-        marks, (rows, q), knots = risk_sets.steps.marks, latency.path.shape, np.arange(len(latency.path))
+        marks, (rows, q) = risk_sets.steps.marks, latency.path.shape
+        knots: Ints = np.arange(rows)
         if not len(risk_sets.uncertain):  # a death's hazard needs every window
             knots = spaced(latency.path, min(KNOTS, max(_COARSE_SIZE // q, 2)))
             knots = np.union1d(0, knots + risk_sets.steps.layout.joins_next[knots])

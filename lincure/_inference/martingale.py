@@ -51,7 +51,8 @@ class Martingale(Uncertainty):
         last = sample.last_event if self._risk_sets.rules.tail == "zero" else sample.time[-1]
         windows = window_timeline(sample, quantile_knots(sample, last, None))
         bounds = np.searchsorted(windows.locate(sample.time[events])[0], np.arange(1, len(windows) + 2))
-        middles = sum(self._risk_sets.timeline.at(root.path, edges) for edges in (windows.starts, windows.ends)) / 2
+        at = self._risk_sets.timeline.at
+        middles = (at(root.path, windows.starts) + at(root.path, windows.ends)) / 2
         for j, (start, end) in enumerate(zip(windows.starts, windows.ends, strict=True)):
             rows = slice(np.searchsorted(sample.time, start, side="right"), None)
             Z = sample.Z[rows]

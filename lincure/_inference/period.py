@@ -62,7 +62,7 @@ def trusted_period(risk_sets: RiskSets, u: Floats) -> Floats:
         settled = np.searchsorted(np.cumsum(since * hazard * shrunk * unskewed[j, latest]), _SETTLING_EVENTS - 1e-6)
         if opens > 1:  # as from the origin, a term waits for a tenth of the events
             settled = max(settled, np.searchsorted(np.cumsum(since * events), events[opens:].sum() / 10))
-        settled = min(settled, closes)
+        settled = np.minimum(settled, closes)
         variance = (since * hazard / shrunk * spread[j, latest])[: settled + 1].sum()
         period[:, j] = ends[settled], np.sqrt(variance), ends[closes], _opening_time(risk_sets, opens)
     return period if late else period[:3]

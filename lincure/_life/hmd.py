@@ -53,5 +53,5 @@ def _check_title(title: str, name: str, sex: str) -> None:
         raise DataError(
             f"{name!r} is by year of birth, by its title. Pass the period table, which is by calendar year."
         )
-    if other := next((word for word in ("deaths", "exposure", "population") if word in words), None):
-        raise DataError(f"{name!r} holds {other}, by its title. Pass the life tables, or the death rates.")
+    if counts := [word for word in ("deaths", "exposure", "population") if word in words]:
+        raise DataError(f"{name!r} holds {counts[0]}, by its title. Pass the life tables, or the death rates.")

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -95,7 +96,7 @@ class Estimate:
         """With the B of the estimating equations in place of `path`. It gives u, and w at entry."""
         if self.root_timeline is None or self.root_path is None:
             return self
-        own = {"timeline": self.root_timeline, "path": self.root_path, "unexposed": self.unexposed[:0]}
+        own: dict[str, Any] = {"timeline": self.root_timeline, "path": self.root_path, "unexposed": self.unexposed[:0]}
         return replace(self, **own, trusted=vars(self)["trusted"], root_timeline=None, root_path=None)
 
     @property

@@ -35,7 +35,8 @@ class LifeCurves(Curves):
         expected = table.expected(cohort.frame, cohort.first, estimate.timeline.origin)
         warn_if_outside(expected, expected.origin)
         if part == "expected":
-            X, Z = np.zeros((len(cohort), len(estimate.gamma))), np.zeros((len(cohort), estimate.path.shape[1]))
+            X: Floats = np.zeros((len(cohort), len(estimate.gamma)))
+            Z = np.zeros((len(cohort), estimate.path.shape[1]))
             return X, cls(Curves(estimate, np.full((len(X), 1), -np.inf), Z, cohort.after), expected)
         X = cohort.incidence_columns()
         return X, cls(Curves(estimate, estimate.logit(X)[:, None], cohort.paths(), cohort.after, monotone), expected)

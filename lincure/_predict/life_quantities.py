@@ -173,6 +173,7 @@ def life_quantity(fit: Fit, kind: str, part: str, times: Any, bandwidth: Any = N
     elif kind == "restricted_mean":
         quantity = _Lived(fit, horizons(fit.estimate, times), False)
     else:
-        quantity = {"expectation": _Lived, "median": _Median, "life_lost": _Lost}[kind](fit, np.array([np.inf]), False)
+        timeless: dict[str, Any] = {"expectation": _Lived, "median": _Median, "life_lost": _Lost}
+        quantity = timeless[kind](fit, np.array([np.inf]), False)
     quantity.part = part
     return quantity

@@ -41,7 +41,7 @@ def as_html(fit: Fit, decimals: int) -> str:
 
 def _facts(fit: Fit) -> dict[str, str]:
     options, facts, estimate, roles = fit.options, fit.facts, fit.estimate, fit.design.roles
-    method, windows = options.method, len(estimate.timeline.own_ends)
+    method, windows = str(options.method), len(estimate.timeline.own_ends)
     if options.method == "piecewise":
         method += f", {windows} window{'s' * (windows > 1)}"
     method += f"; {options.ties.title()}'s rule for ties"

@@ -54,8 +54,10 @@ def place_marks(sample: Sample, timeline: Timeline, ties: Ties) -> Marks:
         return Marks(sample.time, *exits, sample.Z, sample.event, None)
     late = np.flatnonzero(spells.start > sample.origin)
     event, entry = spells.is_last & sample.event[spells.subject], spells.start[late]
-    exits = (spells.stop, *locate_exits(timeline, ties, spells.start, spells.stop, event))
-    time, until, cell, fraction = map(np.append, exits, (entry, entry, *timeline.locate(entry)))
+    until, cell, fraction = locate_exits(timeline, ties, spells.start, spells.stop, event)
+    entry_cell, entry_fraction = timeline.locate(entry)
+    time, until = np.append(spells.stop, entry), np.append(until, entry)
+    cell, fraction = np.append(cell, entry_cell), np.append(fraction, entry_fraction)
     order = np.argsort(cell, kind="stable")
     row, is_exit = np.concatenate((np.arange(len(event)), late))[order], order < len(event)
     signs = sparse.csr_array(

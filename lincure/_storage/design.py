@@ -75,7 +75,7 @@ def _encoder(content: dict[str, Any], part: str, allow_code: bool) -> Encoder:
 
 def _own_states(saved: dict[str, Any]) -> dict[str, Any]:
     """Formats 1 and 2 hold formulaic's states, nested by column where a transform took a spline."""
-    states = {}
+    states: dict[str, Any] = {}
     for text, state in saved.items():
         if all(isinstance(key, int) for key in state):
             states |= _own_states({f"{text}[{column}]": inner for column, inner in state.items()})

@@ -21,8 +21,9 @@ _ROWS = 23
 class _Rehearsal(Evaluator):
     def _apply(self, call: Call, data: Any, state: State) -> Any:
         """Made-up values may lie outside a spline's range."""
-        is_spline = isinstance(state, BSpline | CubicSpline)
-        return call.apply(np.full(np.shape(data), state.knots[0]) if is_spline else data, state)
+        if isinstance(state, BSpline | CubicSpline):
+            data = np.full(np.shape(data), state.knots[0])
+        return call.apply(data, state)
 
 
 def rehearse(encoder: Encoder, any_code: bool) -> None:

@@ -107,7 +107,7 @@ def _sampling_variance(
 ) -> Uncertainty | None:
     """A table that was saved without the subjects has the added parts in it already."""
     if stored is None:
-        return subjects and closed_form_variance(options.variance, subjects.solution)
+        return None if subjects is None else closed_form_variance(options.variance, subjects.solution)
     arrays = read_value(dict[str, Floats], stored, "variance")
     if subjects is None:
         return Tabulated(estimate.timeline, arrays.pop("gamma_variance"), CovarianceTable(**arrays))

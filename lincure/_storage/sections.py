@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def read_section(kind: type[Section], content: Any, **given: Any) -> Section:
 
     A lost field never takes its default, which would be another model. Raises a ValueError.
     """
-    hints = {name: hint for name, hint in _hints(kind).items() if name not in given}
+    hints = {name: hint for name, hint in _hints(cast(Any, kind)).items() if name not in given}
     if not isinstance(content, dict):
         raise ValueError(f"its {kind.__name__} is not a section")
     for name in hints.keys() ^ (content.keys() - given.keys()):

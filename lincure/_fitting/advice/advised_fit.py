@@ -13,8 +13,8 @@ def fit_or_advise(request: Request, show_progress: bool) -> Fit:
     prepared = None
     try:
         prepared = request.prepared()
-        return pipeline._fit(prepared, request.options, show_progress)
+        return pipeline.fit_prepared(prepared, request.options, show_progress)
     except LincureError as error:
         if fault_of(error) is None:  # bad input, as against data that hold too little for the model
             raise
-        raise advised(error, Trials(request, pipeline._fit), prepared) from None
+        raise advised(error, Trials(request, pipeline.fit_prepared), prepared) from None
