@@ -16,6 +16,7 @@ pytestmark = pytest.mark.r
 
 PACKAGE = ROOT / "r_scripts" / "lincure"
 FIT = "fit <- lincure(Surv(time, status) ~ sex, ~sex, subset(colon, etype == 1))"
+NO_BYTE_CODE = "--no-byte-compile"  # compiling is most of an installation's time
 HINTS = ("RETICULATE_PYTHON", "RETICULATE_PYTHON_ENV", "VIRTUAL_ENV", "CONDA_PREFIX", "PYTHONPATH")
 
 
@@ -35,7 +36,9 @@ def succeed(*command, cwd, **variables):
 
 def install(source, library):
     library.mkdir()
-    succeed("R", "CMD", "INSTALL", f"--library={library}", source, cwd=library)
+    succeed(
+        "R", "CMD", "INSTALL", NO_BYTE_CODE, "--no-docs", "--no-test-load", f"--library={library}", source, cwd=library
+    )
     return library
 
 
@@ -61,7 +64,8 @@ def test_r_cmd_check_finds_nothing(tmp_path):
     variables = {"RETICULATE_PYTHON": sys.executable, "PYTHONPATH": ROOT, "R_PROFILE_USER": tmp_path / "profile"}
     succeed("R", "CMD", "build", PACKAGE, cwd=tmp_path)
     archive = f"lincure_{lincure.__version__}.tar.gz"
-    log = succeed("R", "CMD", "check", "--no-manual", archive, cwd=tmp_path, LANGUAGE="en", **variables)
+    options = ("--no-manual", f"--install-args={NO_BYTE_CODE}")
+    log = succeed("R", "CMD", "check", *options, archive, cwd=tmp_path, LANGUAGE="en", **variables)
     assert re.search(r"^Status: OK$", log, re.MULTILINE), log
     assert re.search(r"checking examples \.\.\..* OK", log)
 
@@ -99,17 +103,16 @@ def test_each_place_is_searched_in_its_turn(tmp_path):
     places = [tmp_path / "named", checkout / ".venv", tmp_path / "active", tmp_path / "on path"]
     pythons = [program(place / "bin" / "python", "exit 0") for place in places]
     variables = {"R_LIBS": library, "VIRTUAL_ENV": places[2], "PATH": f"{pythons[3].parent}:{os.environ['PATH']}"}
-
-    def found(setting=""):
-        return run("Rscript", "-e", f"{setting}cat(lincure:::find_python())", cwd=library, **variables).stdout
-
-    option = f"options(lincure.python = '{places[0]}'); "
-    assert found(option) == str(pythons[0])
-    program(pythons[0], "exit 1")
-    assert "not a Python that has lincure" in found(option)
-    for python in pythons[1:]:
-        assert Path(found()).resolve() == python.resolve()
-        program(python, "exit 1")
+    # Each Python is found, and then says that it has no lincure.
+    code = f"""found <- function() writeLines(tryCatch(lincure:::find_python(), error = conditionMessage)[1])
+    spoil <- function(python) writeLines(c("#!/bin/sh", "exit 1"), python)
+    pythons <- c({", ".join(f"'{python}'" for python in pythons)})
+    options(lincure.python = '{places[0]}'); found(); spoil(pythons[1]); found(); options(lincure.python = NULL)
+    for (python in pythons[-1]) {{ found(); spoil(python) }}"""
+    named, *refusal, own, active, on_path = succeed("Rscript", "-e", code, cwd=library, **variables).splitlines()
+    assert named == str(pythons[0])
+    assert "not a Python that has lincure" in refusal[0]
+    assert [Path(found).resolve() for found in (own, active, on_path)] == [python.resolve() for python in pythons[1:]]
 
 
 def test_without_a_python_it_says_how_to_get_one(library, tmp_path):
