@@ -7,7 +7,14 @@
 
 library(survival)
 
-.lincure <- new.env()
+# As in a package, R's own functions come before any of the same name in the workspace.
+.lincure <- new.env(parent = local({
+  imports <- list2env(list(Surv = survival::Surv), parent = .BaseNamespaceEnv)
+  for (package in lapply(c("graphics", "grDevices", "stats", "utils"), asNamespace)) {
+    importIntoEnv(imports, getNamespaceExports(package), package, getNamespaceExports(package))
+  }
+  imports
+}))
 
 local({
   # source() keeps the file's name in `ofile`, sys.source() in `file`, and Rscript in its command line.

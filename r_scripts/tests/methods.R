@@ -82,7 +82,8 @@ stopifnot("a fit and its plot leave it" = .lincure$is_deferred(lazy, "robvar.cum
 
 folder <- tempfile()
 dir.create(folder)
-fits <- list(fit, lazy, gapped, update(fit, nboot = 20), update(fit, method = "piecewise", knots = c(1, 2, 8)))
+fits <- list(fit, lazy, gapped, update(fit, nboot = 20), update(fit, method = "piecewise", knots = c(1, 2, 8)),
+             update(fit, tail = "robust", min_time = 0.1, max_time = 4, n_sim = 100))
 saveRDS(fits, file.path(folder, "fits.rds"))
 answers <- function(fit) list(
   summary(fit), predict(fit, fit$data[1:3, ], times = 2, type = "restricted_mean", interval = TRUE), residuals(fit), fit$robvar.cum,

@@ -59,6 +59,7 @@ stopifnot(
   "qdrg" = says(emmeans::qdrg(object = fit), "without qdrg")
 )
 if (requireNamespace("multcomp", quietly = TRUE)) stopifnot(near(coef(multcomp::glht(fit, multcomp::mcp(rx = "Dunnett"))), coef(fit)[3:4]))
+if (requireNamespace("lmtest", quietly = TRUE)) stopifnot(near(lmtest::waldtest(smaller, fit)$Chisq[2], by_hand[2]))
 
 imputed <- mice::mice(d[c("years", "status", "sex", "nodes", "age")], m = 3, maxit = 1, printFlag = FALSE, seed = 1)
 pooled <- mice::pool(with(imputed, lincure(Surv(years, status) ~ const(sex), ~ sex + nodes)))$pooled
@@ -103,7 +104,7 @@ stopifnot(
   "the design of other rows" = near(model.matrix(fit, "incidence", data = d[1:2, ]), model.matrix(fit, "incidence")[1:2, ]) &&
     nrow(model.frame(fit, data = d[1:2, ])) == 2
 )
-for (generic in c(logLik, AIC, BIC, deviance, extractAIC, drop1, step, sigma, profile, dummy.coef, concordance)) {
+for (generic in c(logLik, AIC, BIC, deviance, extractAIC, drop1, step, sigma, profile, dummy.coef, concordance, car::brief)) {
   stopifnot(says(generic(fit), "A lincure fit has no"))
 }
 for (generic in c(simulate, rstandard, hatvalues, cooks.distance, dfbeta, influence, effects, survfit, cox.zph, termplot, alias, kappa)) {

@@ -49,6 +49,10 @@ stopifnot(
   "data that was forgotten" = says(lincure(Surv(years, status) ~ 1), "has no `data`")
 )
 
+assign("t", function(...) stop("the user's own"), globalenv())
+stopifnot("nor do the workspace's functions replace R's" = nrow(anova(plain)) == 2)
+rm("t", envir = globalenv())
+
 days <- function(x) as.difftime(x, units = "days")
 timed <- transform(d, weeks = as.difftime(time / 7, units = "weeks"), wait = days(7 * age))
 fit <- lincure(Surv(weeks, status) ~ sex, ~wait, timed)

@@ -35,7 +35,7 @@ share_methods <- function() {
   for (generic in c("Anova", "vif")) share("car", generic)
   for (generic in c("contrast", "recover_data", "emm_basis")) share("emmeans", generic)
   share("rms", "contrast")
-  for (generic in names(not_offered)) share(if (generic == "concordance") "survival" else "stats", generic, refusal(generic))
+  for (generic in names(not_offered)) share(switch(generic, concordance = "survival", brief = "car", "stats"), generic, refusal(generic))
 }
 
 # Generics whose default would answer with NULL, with a wrong number or with an error that says nothing, and what to use.
@@ -44,7 +44,7 @@ not_offered <- local({
   c(
     sapply(c("logLik", "deviance", "extractAIC", "drop1", "add1", "profile"), function(generic) likelihood),
     sigma = "the model has no residual variance", dummy.coef = "use coef(), or emmeans for each level",
-    concordance = 'use score(fit, method = "concordance_index")'
+    concordance = 'use score(fit, method = "concordance_index")', brief = "use summary() or tidy()"
   )
 })
 

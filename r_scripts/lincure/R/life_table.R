@@ -98,7 +98,10 @@ in_table_terms <- function(values, role, data) {
   if (role$kind == "age" && inherits(values, "difftime")) return(round(as.numeric(values, units = "days") / role$year, 10))
   if (!is.numeric(values)) refuse(role$argument, " must be ", if (role$kind == "date") "a Date" else "numbers", ", and is of class ", class(values)[1], ".")
   wrong <- !is.na(values) & (values < 1700 | values > 2300)
-  if (role$kind == "date" && any(wrong)) fault(wrong, ", which is no calendar year. Make it a Date, since the origin of a count of days is unknown.")
+  if (role$kind == "date" && any(wrong)) {
+    fault(wrong, ", which is no calendar year. Make it a Date, as with as.Date(", role$label, ', origin = "1960-01-01"): ',
+          "relsurv's data and SAS count days from 1960, and R from 1970.")
+  }
   if (role$kind != "age") return(as.numeric(values))
   oldest <- max(values, 0, na.rm = TRUE)
   if (oldest > 0 && oldest < 130) {

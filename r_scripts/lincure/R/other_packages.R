@@ -1,8 +1,8 @@
 # Methods for car and emmeans. They describe the incidence, since that is what coef() and vcov() hold.
 
 # Packages that lay terms() and model.matrix() beside coef(). With the latency's terms they would mislabel in silence.
-pairing_packages <- c("aod", "aods3", "car", "effects", "emmeans", "ggeffects", "insight", "lmtest", "marginaleffects",
-                      "margins", "mitml", "multcomp", "parameters", "performance", "survey")
+pairing_packages <- c("aod", "aods3", "car", "effects", "emmeans", "ggeffects", "insight", "marginaleffects", "margins",
+                      "multcomp", "parameters", "performance", "survey")
 
 # The part that formula(), terms() and model.matrix() give when `caller` names none.
 default_part <- function(object, caller) {

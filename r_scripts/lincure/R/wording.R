@@ -26,6 +26,7 @@ with_r_arguments <- function(text, labels) {
     "variance=None\\. Refit with variance=\"sandwich\"" = "Var = FALSE. Refit with Var = TRUE",
     "variance=None" = "Var = FALSE",
     "missing=[\"']drop[\"']" = "na.action = na.omit",
+    "event_value=\\s?" = "Surv(time, status == value) ",
     "entry_col='\\(entry\\)' and " = "",
     "entry_col='([^']*)'" = paste0("Surv(\\1, ", outcome, ")"),
     "entry_col=" = paste0("Surv(entry, ", outcome, ")"),
