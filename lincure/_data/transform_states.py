@@ -59,9 +59,9 @@ class CubicSpline:
         asked = options["constraints"]
         n_constraints = 0 if asked is None else len(np.atleast_2d(asked))
         size = options["df"] + n_constraints + options["cyclic"] if options["df"] else len(set(options["knots"])) + 2
+        constrained = () if asked is None else (n_constraints, size - options["cyclic"])
         return bool(
-            getattr(self.constraints, "shape", ())
-            == (() if asked is None else (n_constraints, size - options["cyclic"]))
+            getattr(self.constraints, "shape", ()) == constrained
             and self.knots.shape == (size,)
             and np.isfinite(self.knots).all()
             and (np.diff(self.knots) > 0).all()

@@ -1,7 +1,7 @@
 """The exact area under the survival of the susceptible, cell by cell."""
 
 from math import exp, expm1
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,13 @@ def exact_areas(
     area, timeline, total = np.zeros(len(spans.Z)), B.timeline, spans.subject * each
     fall = np.zeros((0 if weight is None else total.max(initial=0) + 1, *B.path.shape))
     cells = (B.path, timeline.starts, timeline.ends, timeline.open_ended)
-    rows = (*spans[1:], B.ended(spans.start), B.last_slope(spans.Z), area if weight is None else weight, total)
+    rows: tuple[Any, ...] = (
+        *spans[1:],
+        B.ended(spans.start),
+        B.last_slope(spans.Z),
+        area if weight is None else weight,
+        total,
+    )
     fill_areas(*cells, *rows, monotone, area, fall)
     return area, fall
 

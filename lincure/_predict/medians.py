@@ -77,7 +77,7 @@ def _median_of_mean(curves: Curves, share: Floats, times: Floats, value: Floats)
         return float(curves.mean_survival(np.array([time]), share)[0]) - 0.5
 
     if (below := value <= 0.5 + SLACK).any():
-        low, high = times[max(below.argmax() - 1, 0)], times[below.argmax()]
+        low, high = times[max(int(below.argmax()) - 1, 0)], times[below.argmax()]
     elif excess(np.inf) < -SLACK:  # only an open end goes on falling
         low = high = times[-1]
         while excess(high) > 0:

@@ -31,15 +31,15 @@ def monotone_areas(B: Coefficients, spans: Spans, weight: Floats | None) -> tupl
     cells = np.diff(B.ended(np.array([start, stop])))[0]
     if cells <= _FEW_CELLS or cells * (spans.subject[-1] + 1) <= _EXACT_STEPS:
         return exact_areas(B, spans, True, weight)
-    kind = np.arange(len(spans.Z))
+    kind: Ints = np.arange(len(spans.Z))
     if len(kind) == spans.subject[-1] + 1:  # with factors alone, a few areas serve everyone
         spans, kind = _distinct(spans)
-        weight = None if weight is None else np.bincount(kind, weight)
+        weight = None if weight is None else np.bincount(kind, weight).astype(float)
     before = spans._replace(stop=np.minimum(spans.stop, start))
     within = spans._replace(start=np.clip(spans.start, start, stop), stop=np.clip(spans.stop, start, stop))
     after = spans._replace(start=np.maximum(spans.start, stop), peak=spans.peaks(B, np.array([stop]))[:, 0])
     parts = [exact_areas(B, part, True, weight) for part in (before, after)]
-    area, fall = map(sum, zip(_Outlines(B, start, stop).areas(within, weight), *parts, strict=True))
+    area, fall = (a + b + c for a, b, c in zip(_Outlines(B, start, stop).areas(within, weight), *parts, strict=True))
     return area[kind], fall
 
 
@@ -47,7 +47,7 @@ def _end_of_short_cells(B: Coefficients) -> float:
     """The time after which windows are too long to be grouped. They are few, and so quickly done exactly."""
     timeline = B.timeline
     long = np.linalg.norm(np.diff(B.path[timeline.first_window - 1 :], axis=0), axis=1) > _GROUP
-    short = min(timeline.first_window - 1 + np.argmax(np.append(long, True)), len(timeline) - timeline.open_ended)
+    short = min(timeline.first_window - 1 + int(np.argmax(np.append(long, True))), len(timeline) - timeline.open_ended)
     return float(timeline.ends[short - 1]) if short else timeline.origin
 
 

@@ -32,7 +32,7 @@ class Model:
     arguments: dict[str, Any] = field(default_factory=dict)
 
     def fit(self, frame: pd.DataFrame) -> AdditiveCureFitter:
-        arguments = {"incidence": "arm + x", "latency": "arm + z"} | self.arguments
+        arguments: dict[str, Any] = {"incidence": "arm + x", "latency": "arm + z"} | self.arguments
         return AdditiveCureFitter().fit(frame, "time", "event", **arguments)
 
 
