@@ -158,6 +158,15 @@ class Uncertainty(ABC):
         gradient[-1] = rows.T
         return self.linear_covariance(np.zeros((len(self.gamma_variance), len(rows))), gradient)
 
+    def slope_variance(self, rows: Floats) -> Floats:
+        """The variance (k, k) of `rows` (k, q) times the slope at which B goes on past an open end.
+
+        Var B is quadratic there, and this is half its second derivative.
+        """
+        end, step = self.timeline.ends[-1], self.timeline.ends[-1] - self.timeline.origin
+        near, middle, far = self.covariance(end + step * np.arange(3))[0]
+        return rows @ (near - 2 * middle + far) @ rows.T / (2 * step**2)
+
     @abstractmethod
     def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
         """Batches (times, q, R) distributed as the error in B, at rising `times` within follow-up.

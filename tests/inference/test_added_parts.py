@@ -156,6 +156,16 @@ def test_the_shape(name):
     assert_allclose(np.append(derivative(model, gamma, path, times), slope), 0.6 * central(refitted), 1e-5, 1e-7)
 
 
+@pytest.mark.parametrize("name", ["const", "background, rows, const"])
+def test_the_error_of_a_constant_effect_is_that_of_its_parts(name):
+    model = robust(sample(MODELS[name]), MODELS[name])
+    influence, scale = model._fit.variance.sampling.influence, model._fit.estimate.z_basis.back[-1, -1]
+    subjects = influence.of_weights(np.diag(np.sqrt(influence.risk_sets.sample.weight)))
+    changes = [subjects, *(part.change for part in added_parts(influence).values())]
+    terms = np.hstack([influence.solution.theta(change.path) for change in changes])
+    assert_allclose(model.constant_effects_["se(coef)"], scale * np.linalg.norm(terms), 1e-7)
+
+
 @pytest.mark.parametrize("name", ["const", "background"])
 def test_they_reach_every_form_of_the_variance(name):
     """The table, the covariances at some times, linear functions and the draws all hold the same parts."""
