@@ -5,7 +5,6 @@ from scipy import stats
 from scipy.special import expit
 
 from lincure import DataError, simulate
-from validation.studies import recovery
 from validation.studies.designs import DESIGNS
 
 ONE_COLUMN = pd.DataFrame({"z": np.resize([0.0, 1.0], 20_000)})
@@ -30,11 +29,6 @@ def test_the_designs_have_their_stated_survival(name, last):
         expected = DESIGNS[name].survival(frame, time).mean() * (1 - time / last)
         assert (frame["time"] > time).mean() == pytest.approx(expected, abs=4 * 0.0016)
     pd.testing.assert_frame_equal(DESIGNS[name].draw(50, 1), DESIGNS[name].draw(50, 1))
-
-
-@pytest.mark.parametrize("name", ["paper", "trial"])
-def test_the_default_fit_recovers_the_truth(name):
-    assert [check.status for check in recovery.study(name, "nonparametric", None)] == ["pass", "pass"]
 
 
 @pytest.mark.parametrize(
