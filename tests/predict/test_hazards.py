@@ -105,8 +105,14 @@ def test_the_time_to_cure_is_when_the_chance_of_cure_gets_there(large, method):
     close(model.predict_time_to_cure(ROWS, 1 - 1e-12), [large.query("event == 1")["time"].max()] * 2)
     row = model.predict_interval(ROWS, "time_to_cure", probability=0.9).iloc[0]
     close(row["estimate"], time["a"])
-    for limit, bound in (("lower", "upper"), ("upper", "lower")):
-        close(model.predict_interval(ROWS[:1], "cure_probability", conditional_after=row[limit])[bound], [0.9], 3e-3)
+    at_lower, at_upper = (
+        model.predict_interval(ROWS[:1], "cure_probability", conditional_after=row[limit])
+        for limit in ("lower", "upper")
+    )
+    close(at_upper["lower"], [0.9], 3e-3)
+    both = pd.concat([at_lower, model.predict_interval(ROWS[:1], "cure_probability", conditional_after=time["a"])])
+    margin = 1.96 * (both["se"] / both["estimate"] / (1 - both["estimate"])).mean()
+    close(expit(logit(at_lower["estimate"]) + margin), [0.9], 3e-3)
 
 
 def test_with_one_window_the_time_to_cure_has_a_closed_form(large):
