@@ -163,7 +163,7 @@ def _figure(cells: pd.DataFrame) -> bytes:
             ax.invert_yaxis()
             ax.grid(axis="y", color="#e6eaee")
             ax.tick_params(labelsize=8, labelleft=n == SIZES[0])
-        top.set(title=f"n = {n:,}", xlabel="median absolute error of γ's intercept", xlim=(0, None))
+        top.set(title=f"n = {n:,}", xlabel="median error of γ's intercept", xlim=(0, None))
         bottom.axvline(95, color="black", lw=0.8)
         bottom.set(xlabel="% covered", xlim=(lowest, 101))
     for ax in (axes[len(SIZES) - 1], axes[-1]):
