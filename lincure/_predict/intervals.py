@@ -10,6 +10,7 @@ from lincure._data.frame import Frame
 from lincure._model.fit import Fit
 from lincure._predict.beyond import is_held_flat, warn_if_beyond
 from lincure._predict.cohort import Cohort
+from lincure._predict.cure_contrast import on_logit_scale
 from lincure._predict.medians import median_contrast, subject_medians
 from lincure._predict.points import require_room
 from lincure._predict.quantities import Quantity
@@ -67,6 +68,10 @@ def contrast_of(fit: Fit, subjects: Standardised, request: Request) -> pd.DataFr
         return pd.DataFrame([{"time": np.inf, **found}])
     quantity = request.quantity(fit, conditional=subjects.arms[0].after is not None)
     table = contrast_table(quantity, subjects)
+    if request.kind == "cure_probability" and fit.estimate.rules.tail == "robust":
+        table = table.assign(
+            **on_logit_scale(quantity, subjects, critical_value(fit.options.alpha), table["se"].item())
+        )
     _warn_if_beyond(quantity, request, *subjects.arms)
     return table.assign(time=request.asked_times(quantity))
 

@@ -88,6 +88,22 @@ def test_a_delay_is_no_cure():
     assert robust > 0.05
 
 
+@pytest.mark.filterwarnings("ignore:The data show no cure")
+@pytest.mark.parametrize("after", [None, 1.0])
+def test_a_difference_in_cure_is_tested_on_the_logit_scale(after):
+    frame = delayed(2000)
+    model, rows = fit(frame, "arm", "arm", tail="robust"), frame.head(1)
+    row = model.contrast(rows, "arm", 1, 0, "cure_probability", conditional_after=after).iloc[0]
+    assert row["lower"] < row["estimate"] < row["upper"]
+    if after is None:
+        close(row["p"], model.summary.loc["arm", "p"])
+    at_its_own_level = fit(frame, "arm", "arm", tail="robust", alpha=row["p"])
+    limits = at_its_own_level.contrast(rows, "arm", 1, 0, "cure_probability", conditional_after=after)[
+        ["lower", "upper"]
+    ]
+    close(limits.abs().min(axis=1), 0, 1e-6)
+
+
 def test_the_root_is_the_constant_tail_with_a_penalty(colon):
     """Half of the events come after 0.917, so the window starts at the knot 0.9."""
     common = {"max_time": 3, "method": "piecewise"}
