@@ -15,9 +15,7 @@ from lincure._support.types import Floats
 from lincure.errors import DataError
 
 _PILOT_WINDOWS = 20
-_IN_LAST = (
-    500  # a trial needs half of its excess deaths there for a stable root; a registry can spare more for its curve
-)
+_IN_LAST = 500  # a trial needs half of its excess deaths for a stable root, and a registry more for its curve
 
 
 def excess_knots(sample: Sample, ties: Ties, n_windows: int | None, efron: bool) -> Floats:

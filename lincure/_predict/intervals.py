@@ -8,10 +8,10 @@ from scipy.special import logit, ndtr, ndtri
 
 from lincure._data.frame import Frame
 from lincure._model.fit import Fit
-from lincure._predict.beyond import is_held_flat, warn_if_beyond
 from lincure._predict.cohort import Cohort
 from lincure._predict.cure_contrast import on_logit_scale
 from lincure._predict.medians import median_contrast, subject_medians
+from lincure._predict.past_follow_up import is_held_flat, warn_if_beyond
 from lincure._predict.points import require_room
 from lincure._predict.quantities import Quantity
 from lincure._predict.request import Request
