@@ -19,7 +19,7 @@ stopifnot(
   "and the default on short follow-up" = suppressWarnings(update(three_years, tail = NULL))$tail == "robust",
   "a plot's curves in the window" = near(tail(subset(plot_data(short, terms = "node4"), role == "estimate")[c("x", "y")], 1),
                                          tail(short$cum[, c("time", "node4")], 1)),
-  "a warning from a prediction" = says(predict(update(short, tail = "free"), d[1, ], type = "survival", times = 9), 'past the end.*tail = "constant"')
+  "a warning from a prediction" = says(predict(update(short, tail = "free"), d[1, ], type = "survival", times = 9), 'past the end.*tail = "robust"')
 )
 
 # R's columns against Python's own formulas, for a factor in an interaction and a number in two terms.

@@ -44,7 +44,7 @@ def test_colon(colon, colon_model):
     close(colon_model.params_, [0.341721, -0.038252, -0.732305, 1.187788, -0.051483, -0.004407], SIX_DECIMALS)
     path = [[1.830995, 0.097353, -0.122201, 0.746510, -0.382658, -0.008566]]
     close(colon_model.cumulative_coefficients(2), path, SIX_DECIMALS)
-    quarters = fit(colon.assign(time=np.ceil(colon["time"] * 4) / 4), COLON_TERMS, COLON_TERMS)
+    quarters = fit(colon.assign(time=np.ceil(colon["time"] * 4) / 4), COLON_TERMS, COLON_TERMS, tail="zero")
     close(quarters.params_, [0.309313, -0.040140, -0.725456, 1.182327, -0.054076, -0.004195], SIX_DECIMALS)
     path = [[1.914474, 0.104049, -0.119171, 0.773288, -0.396835, -0.009372]]
     close(quarters.cumulative_coefficients(2), path, SIX_DECIMALS)

@@ -43,7 +43,7 @@ def results(model, colon, subjects=True):
         {"cure": False},
         {"variance": "martingale"},
         {"variance": "bootstrap", "n_boot": 20, "random_state": np.random.default_rng(0)},
-        {"cluster_col": "clinic", "weights_col": "w", "weight_type": "sampling", "max_time": 8},
+        {"cluster_col": "clinic", "weights_col": "w", "weight_type": "sampling", "max_time": 8, "tail": "zero"},
     ],
     ids=lambda options: " ".join(options),
 )
