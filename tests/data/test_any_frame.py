@@ -84,9 +84,9 @@ def check(frame, options, path):
     return len(results) == len(answers(model, frame))
 
 
-@pytest.mark.parametrize(("junk", "examples", "least_share"), [(0, 300, 0.2), (2, 200, 0.1)])
-def test_any_frame(junk, examples, least_share, tmp_path):
-    """Most such frames are rightly refused, but to refuse them all would pass every other check."""
+@pytest.mark.parametrize(("junk", "examples"), [(0, 300), (2, 200)])
+def test_any_frame(junk, examples, tmp_path):
+    """Most such frames are rightly refused. How many depends on the constants that Hypothesis finds in loaded code."""
     answered = []
 
     @settings(max_examples=examples, phases=[Phase.generate])
@@ -95,4 +95,14 @@ def test_any_frame(junk, examples, least_share, tmp_path):
         answered.append(check(frame, options, tmp_path / "model"))
 
     run()
-    assert np.mean(answered) >= least_share
+    assert any(answered)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("seed", range(10))
+def test_a_small_ordinary_frame_gives_every_answer(method, seed, tmp_path):
+    """To refuse nearly every frame would pass the test above."""
+    rng = np.random.default_rng(seed)
+    columns = {"time": rng.integers(1, 9, 30), "event": rng.random(30) < 0.5, "a": rng.choice(["a", "b"], 30)}
+    frame = pd.DataFrame(columns).assign(b=rng.uniform(-3, 3, 30))
+    assert check(frame, {"method": method, "incidence": "a", "latency": "b", "tail": "robust"}, tmp_path / "model")
