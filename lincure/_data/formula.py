@@ -102,6 +102,8 @@ def _parse(source: str | tuple[str, ...], part: str) -> ParsedFormula:
         raise
     except limits.LimitError as error:
         raise reader.refusal(str(error)) from None
+    except RecursionError:  # Python's own parser gave up before the depth could be counted
+        raise reader.refusal(f"is past the limit of {limits.MAX_DEPTH} operations inside one another.") from None
     except Exception as error:  # formulaic's parser lets many kinds through
         reason = reader.label(next(iter(str(error).splitlines()), ""))
         raise reader.refusal(
