@@ -25,14 +25,15 @@ def unaliased(sample: Sample, steps: Steps, possible: Bools) -> Bools:
         moves = np.zeros((rows, sample.n_varying), dtype=bool)
         for j, row in enumerate(last_row):
             moves[1 : marks.cell[row] + 1 if row >= 0 else 0, j] = True
-        found = last_row >= 0
     else:
         rounding = max(1e-11, 1e-14 * len(marks.cell))  # a risk set is a difference of sums over many marks
         moves = steps.moved(steps.factor(possible.astype(float), rounding, rounding)[0])
-        found = moves.sum(axis=0) > 0
-    if not found.all():
-        raise aliased_at_risk("latency term", sample.z_basis.names[np.argmin(found)])
     return moves
+
+
+def refuse_still_columns(sample: Sample, moves: Bools) -> None:
+    if not (found := moves.any(axis=0)).all():
+        raise aliased_at_risk("latency term", sample.z_basis.names[np.argmin(found)])
 
 
 def guarded(moves: Bools, sample: Sample, steps: Steps, timeline: Timeline, min_events: int) -> Bools:

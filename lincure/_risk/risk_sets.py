@@ -9,7 +9,7 @@ from scipy import sparse
 from lincure._risk.kernels import Layout
 from lincure._risk.least_squares import Steps
 from lincure._risk.marks import Marks, Reader, entry_reading, exit_reading, place_marks
-from lincure._risk.rank_and_guard import guarded, refuse_aliased_constants, unaliased
+from lincure._risk.rank_and_guard import guarded, refuse_aliased_constants, refuse_still_columns, unaliased
 from lincure._risk.ties import FEW, Ties, efron_steps
 from lincure._risk.timeline import Timeline
 from lincure._sample.sample import Sample
@@ -140,9 +140,13 @@ def build_risk_sets(sample: Sample, timeline: Timeline, rules: Rules) -> RiskSet
     """Apply the tail rule, the rule for ties, the rank rule and the guard, once, before any iteration."""
     possible = sample.event | ~rules.cured_by(sample.time, sample.last_event)
     steps = _one_step_a_cell(sample, timeline, place_marks(sample, timeline, rules.ties), possible)
-    moves = guarded(unaliased(sample, steps, possible), sample, steps, timeline, rules.min_events)
+    # A second step, whose timeline is carried on, may hold still a column that the first has estimated.
+    moves, is_first = unaliased(sample, steps, possible), not len(timeline.added)
+    if is_first:
+        refuse_still_columns(sample, moves)
+    moves = guarded(moves, sample, steps, timeline, rules.min_events)
     steps = replace(steps, layout=steps.layout._replace(moves=moves), clock=timeline.widths * moves[:, 0])
-    if sample.n_constant:
+    if sample.n_constant and is_first:
         refuse_aliased_constants(sample, steps, possible)
     if timeline.first_window > 1 and (len(rules.ties.times) or rules.midpoints):
         steps = _with_efron_steps(sample, timeline, rules, steps)

@@ -181,3 +181,12 @@ def test_it_is_saved_whole(stopped, colon, tmp_path, include_data):
     same_fit(opened, stopped, 1e-10)
     close(opened.compare_tails().fillna(0), stopped.compare_tails().fillna(0))
     close(opened.compute_residuals(colon), stopped.compute_residuals(colon))
+
+
+@pytest.mark.filterwarnings("ignore::lincure.LincureWarning")
+def test_a_column_that_only_the_window_informs_is_held_still_in_the_second_step():
+    """Levels a and b are at risk together between the events, but at none of them."""
+    frame = outcomes([1, 1.5, 2, 3, 4, 5], [1, 0, 0, 1, 1, 0], g=list("aaabbb"), entry=[0, 0, 0, 1.2, 1.2, 1.2])
+    model = fit(frame, None, "g", cure=False, tail="robust", entry_col="entry", min_events=1)
+    close(model.cumulative_coefficients(5)["g[T.b]"], 0)
+    close(model.cumulative_coefficients(6)["g[T.b]"], 2 / (1.8 + 2.8 + 3.8))
