@@ -11,6 +11,7 @@ from lincure._data.histories import Histories
 from lincure._data.values import differs
 from lincure._diagnostics.group_sums import GroupSums
 from lincure._diagnostics.groups import group_rows
+from lincure._inference.feedback import FOR_DRAWS
 from lincure._inference.sandwich import Sandwich
 from lincure._model.fit import Fit
 from lincure._risk.timeline import event_quantiles
@@ -20,7 +21,6 @@ from lincure.errors import DataError
 
 _N_TIMES = 100
 _N_SHOWN = 50
-_DRAW_RTOL = 1e-5  # far below the Monte Carlo error of any number of draws
 
 
 def compute_residuals(fit: Fit, data: Any, kind: str) -> pd.Series:
@@ -87,7 +87,7 @@ def cumulative_residuals(fit: Fit, data: Any, by: Any, n_groups: int) -> Cumulat
 
 def _simulate(sums: GroupSums, sandwich: Sandwich, n_sim: int, seed: int) -> tuple[Floats, Floats]:
     """The sums under the model (Lin, Wei and Ying 1993): every independent unit's part, times a normal draw."""
-    draws = [sums.of_weights(eps, _DRAW_RTOL) for eps in sandwich.multipliers(n_sim, seed)]
+    draws = [sums.of_weights(eps, FOR_DRAWS) for eps in sandwich.multipliers(n_sim, seed)]
     latency, incidence = (np.concatenate(part, axis=2) for part in zip(*draws, strict=True))
     rng = np.random.default_rng([seed, 1])
     for by_latency, by_incidence in sums.of_added_parts():

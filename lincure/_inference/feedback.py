@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lincure._inference import sweep_kernels
-from lincure._inference.coarse import KNOTS, CoarseLoop
+from lincure._inference.coarse import CoarseLoop
 from lincure._inference.grid import spaced
 from lincure._inference.own_terms import theta_by_weight
 from lincure._risk.kernels import accumulate
@@ -23,8 +23,10 @@ DIRECT_BYTES = 2**30
 DIRECT_COLUMNS = 10
 """Up to this many latency columns, the sweep is quicker than the Krylov method even for a few right-hand sides."""
 EXACT = 1e-10
+FOR_DRAWS = 1e-4
+"""A precision far below the Monte Carlo error of any number of draws."""
 _MAX_PASSES = 12
-_COARSE_SIZE = 500  # unknowns in the dense system, which a wide model would make slow
+_COARSE_SIZE = 400  # about the unknowns in the dense system, which a wide model would make slow
 
 _Map = Callable[[Floats], Floats]
 
@@ -109,7 +111,10 @@ class Krylov(Feedback):
         marks, (rows, q) = risk_sets.steps.marks, latency.path.shape
         knots: Ints = np.arange(rows)
         if not len(risk_sets.uncertain):  # a death's hazard needs every window
-            knots = spaced(latency.path, min(KNOTS, max(_COARSE_SIZE // q, 2)))
+            number = max(_COARSE_SIZE // max(q, 3), 3)
+            # In a thin risk set one jump feeds back strongly by itself, so the largest each get a knot.
+            largest = 1 + np.argsort(np.abs(np.diff(latency.path, axis=0)).sum(axis=1))[-(number // 3) :]
+            knots = np.union1d(spaced(latency.path, number), largest)
             knots = np.union1d(0, knots + risk_sets.steps.layout.joins_next[knots])
         self._coarse, self._exact = CoarseLoop(risk_sets, latency, jacobian, knots, knots), len(knots) == rows
         unknown = len(risk_sets.unknown)

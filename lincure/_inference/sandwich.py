@@ -9,7 +9,7 @@ from scipy import sparse
 
 from lincure._inference.all_times import recursion_cost, table_by_recursion
 from lincure._inference.block_draws import BlockDraws, are_separate, block_cost
-from lincure._inference.feedback import Sweep
+from lincure._inference.feedback import FOR_DRAWS, Sweep
 from lincure._inference.influence import Influence
 from lincure._inference.uncertainty import (
     CovarianceTable,
@@ -31,7 +31,6 @@ _MAX_LEVERAGE = 0.5  # a risk set of q subjects is fitted exactly, and 1 - lever
 _LEVERAGE_POWER = 0.25  # by simulation: at 0, tests of 5% reject up to 7%, and at ½ as few as 3%
 _LEVERAGE_POWER_WITH_CURE = 0.5  # u follows the fit too, and at ¼ they reject up to 7%
 _NO_WAIT = 2e8  # multiplications that nobody notices
-_DRAW_RTOL = 1e-5  # far below the Monte Carlo error of any number of draws
 
 
 class Sandwich(Uncertainty):
@@ -97,7 +96,7 @@ class Sandwich(Uncertainty):
 
     def respond(self, eps: Floats) -> tuple[Floats, Floats]:
         """Draws of the errors in γ, (p, R), and in B, (m + 1, q, R), from `multipliers`."""
-        return self.influence.respond(eps, _DRAW_RTOL)
+        return self.influence.respond(eps, FOR_DRAWS)
 
     def terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
         return unit_totals(self.risk_sets.sample, self.influence.of(gamma_gradient, path_gradient))
