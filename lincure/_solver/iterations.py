@@ -94,8 +94,8 @@ def _attempt(risk_sets: RiskSets, point: Point, reach: float, tol: float) -> tup
 
     gap = scaled_gap(point, scale)
     try:
-        # Newton squares the residual, and nothing is gained by solving for the step more closely than that.
-        rtol = min(_ROUGH, max(0.3 * point.residual, 0.03 * tol / (point.residual + 1e-300)))
+        # Newton squares the residual, and damping leaves 1/reach of it. To solve more closely than that gains nothing.
+        rtol = min(_ROUGH, max(0.3 * point.residual, 0.3 / reach, 0.03 * tol / (point.residual + 1e-300)))
         step, projection = gmres(feedback, gap, rtol)
         if not np.linalg.eigvals(projection).real.min() > 0:
             return None, np.inf  # past a singularity, the step would run towards a root that repels EM
