@@ -4,8 +4,10 @@ docs/variance.md derives this loop and its two solvers.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from lincure._inference import sweep_kernels
 from lincure._inference.coarse import CoarseLoop
@@ -117,9 +119,16 @@ class Krylov(Feedback):
             knots = np.union1d(spaced(latency.path, number), largest)
             knots = np.union1d(0, knots + risk_sets.steps.layout.joins_next[knots])
         self._coarse, self._exact = CoarseLoop(risk_sets, latency, jacobian, knots, knots), len(knots) == rows
-        unknown = len(risk_sets.unknown)
-        self._reading, self._weights = risk_sets.reading[:unknown], marks.spread(jacobian.weight_by_reads[:, :unknown])
         self._active = marks.of(jacobian.s != 0)
+
+    @cached_property
+    def _reading(self) -> sparse.sparray:
+        return self._risk_sets.reading[: len(self._risk_sets.unknown)]
+
+    @cached_property
+    def _weights(self) -> sparse.sparray:
+        """(marks, unknown): how the marks' weights follow the hazards that `_reading` gives."""
+        return self._risk_sets.steps.marks.spread(self._jacobian.weight_by_reads[:, : len(self._risk_sets.unknown)])
 
     def _follow(self, path: Floats) -> Floats:
         """The change in B when the B that u reads moves by `path`, and nothing feeds back."""
