@@ -214,7 +214,7 @@ WORKLOADS = {
     "plain numpy EM, n = 1,000,000": Workload(partial(_trial, 10**6), _plain_em, 1, warm_up=_plain_em, slow=True),
     "lincure piecewise, n = 1,000,000": _on_trial(10**6, partial(_ALL_TIMES, method="piecewise"), 1),
     "flexsurvcure, background, n = 15,000": Workload(
-        partial(_registry, 15_000), _flexsurvcure, 1, "flexsurvcure", _small_flexsurvcure
+        partial(_registry, 15_000), _flexsurvcure, 1, "flexsurvcure", _small_flexsurvcure, slow=True
     ),
     **{
         f"lincure, background, n = {n:,}": Workload(partial(_registry, n), _BACKGROUND, repeats)
