@@ -123,7 +123,9 @@ class Job:
 
     def run(self, *peers: Peer) -> list[Check]:
         """A job that raises has failed, and the others still run. A peer that is not given is live if it can be."""
-        peer = self.peer and (next((each for each in peers if isinstance(each, self.peer)), None) or self.peer())
+        peer = None
+        if self.peer is not None:
+            peer = next((each for each in peers if isinstance(each, self.peer)), None) or self.peer()
         try:
             with collecting_warnings():  # a comparison is of numbers, whether or not the model suits the data
                 checks = self.work(peer)

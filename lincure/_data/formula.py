@@ -81,7 +81,7 @@ def free_names(tree: ast.AST) -> list[ast.Name]:
 
 def parse(source: Any, part: str) -> ParsedFormula:
     """`source` is a formulaic formula, as text or as an object, or column names."""
-    if isinstance(source, Terms):
+    if compat.is_terms(source):
         return _parse(compat.text_of(source), part)
     if isinstance(source, str):
         return _parse(source, part)

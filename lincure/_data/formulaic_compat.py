@@ -72,6 +72,10 @@ def looked_up(terms: Terms) -> list[str]:
     return [factor.expr for term in terms for factor in term.factors if factor.eval_method.value == "lookup"]
 
 
+def is_terms(source: object) -> bool:
+    return isinstance(source, SimpleFormula)
+
+
 def text_of(terms: Terms) -> str:
     """formulaic's own text leaves out the backticks and braces that its parser needs."""
     forms = {"lookup": "`{}`", "python": "{{{}}}", "literal": "{}"}

@@ -1,7 +1,7 @@
 """The exact area under the survival of the susceptible, cell by cell."""
 
 from math import exp, expm1
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,14 +43,9 @@ def exact_areas(
     area, timeline, total = np.zeros(len(spans.Z)), B.timeline, spans.subject * each
     fall = np.zeros((0 if weight is None else total.max(initial=0) + 1, *B.path.shape))
     cells = (B.path, timeline.starts, timeline.ends, timeline.open_ended)
-    rows: tuple[Any, ...] = (
-        *spans[1:],
-        B.ended(spans.start),
-        B.last_slope(spans.Z),
-        area if weight is None else weight,
-        total,
-    )
-    fill_areas(*cells, *rows, monotone, area, fall)
+    ended, last_slope = B.ended(spans.start), B.last_slope(spans.Z)
+    rows = (spans.Z, spans.shift, spans.peak, spans.start, spans.stop, ended, last_slope)
+    fill_areas(*cells, *rows, area if weight is None else weight, total, monotone, area, fall)
     return area, fall
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from lincure._predict.areas import Spans, exact_areas
 from lincure._predict.cumulative_hazards import Coefficients
 from lincure._predict.outline_kernel import Outline, areas_by_group
-from lincure._support.types import Bools, Floats
+from lincure._support.types import Bools, Floats, Ints
 
 _EXACT_STEPS = 2e7  # subjects × cells that take a fraction of a second
 _FEW_CELLS = 200  # the groups are about as many

@@ -53,7 +53,11 @@ def read_bandwidth(bandwidth: Any, span: float) -> float | None:
     """The kernel's half-width, in the unit of time. `span` is the length of follow-up."""
     if bandwidth is None:
         return None
-    if isinstance(bandwidth, bool | str) or np.ndim(bandwidth) or (isinstance(bandwidth, Real) and not bandwidth > 0):
+    if (
+        isinstance(bandwidth, bool | str)
+        or np.ndim(bandwidth)
+        or (isinstance(bandwidth, Real) and not float(bandwidth) > 0)
+    ):
         raise DataError(f"bandwidth must be one positive length of time, or None for the default; got {bandwidth!r}.")
     width = float(read_times(bandwidth, "bandwidth")[0])
     if not 1e-7 * span <= width <= 1e7 * span:

@@ -72,7 +72,8 @@ def _integral_gap(model: AdditiveCureFitter, end: float) -> float:
 def trial_sample(rng: np.random.Generator, method: str) -> dict[str, float]:
     times, log_odds = quartiles("constant"), _true_log_odds("constant", _PROFILES)
     with suppress(ConvergenceError), warnings.catch_warnings(action="ignore"):
-        model, found = _TRIAL.fit(_draw("constant", N, rng), method=method), {}
+        model = _TRIAL.fit(_draw("constant", N, rng), method=method)
+        found: dict[str, float] = {}
         for quantity in ("hazard", "susceptible_hazard"):
             truth = true_hazard("constant", _PROFILES, times, quantity != "hazard")
             found |= _covered(
