@@ -28,7 +28,7 @@ EXACT = 1e-10
 FOR_DRAWS = 1e-4
 """A precision far below the Monte Carlo error of any number of draws."""
 _MAX_PASSES = 12
-_COARSE_SIZE = 400  # about the unknowns in the dense system, which a wide model would make slow
+_COARSE_SIZE = 400  # about the unknowns in the dense system
 
 _Map = Callable[[Floats], Floats]
 
@@ -106,20 +106,16 @@ def _through(into: Floats, out_of: Floats, path: Floats) -> Floats:
 
 
 class Krylov(Feedback):
-    """Iteration, which serves every model. `CoarseLoop` does most of the work, so that it needs only a few passes."""
+    """Iteration on the hazards of the subjects of unknown status, at O(nq²) a pass. It serves every model.
+
+    Where `CoarseLoop` stands well for the loop, solving that at each pass is enough. Otherwise GMRES takes over.
+    """
 
     def __init__(self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> None:
         super().__init__(risk_sets, latency, jacobian)
-        marks, (rows, q) = risk_sets.steps.marks, latency.path.shape
-        knots: Ints = np.arange(rows)
-        if not len(risk_sets.uncertain):  # a death's hazard needs every window
-            number = max(_COARSE_SIZE // max(q, 3), 3)
-            # In a thin risk set one jump feeds back strongly by itself, so the largest each get a knot.
-            largest = 1 + np.argsort(np.abs(np.diff(latency.path, axis=0)).sum(axis=1))[-(number // 3) :]
-            knots = np.union1d(spaced(latency.path, number), largest)
-            knots = np.union1d(0, knots + risk_sets.steps.layout.joins_next[knots])
-        self._coarse, self._exact = CoarseLoop(risk_sets, latency, jacobian, knots, knots), len(knots) == rows
-        self._active = marks.of(jacobian.s != 0)
+        self._active, self._coarse = risk_sets.steps.marks.of(jacobian.s != 0), None
+        if (knots := _knots(risk_sets, latency.path)) is not None:
+            self._coarse = CoarseLoop(risk_sets, latency, jacobian, knots, knots)
 
     @cached_property
     def _reading(self) -> sparse.sparray:
@@ -130,45 +126,59 @@ class Krylov(Feedback):
         """(marks, unknown): how the marks' weights follow the hazards that `_reading` gives."""
         return self._risk_sets.steps.marks.spread(self._jacobian.weight_by_reads[:, : len(self._risk_sets.unknown)])
 
-    def _follow(self, path: Floats) -> Floats:
-        """The change in B when the B that u reads moves by `path`, and nothing feeds back."""
-        weights = self._weights @ (self._reading @ path.reshape(-1, path.shape[2]))
-        return accumulate(self._latency.respond_to_marks(weights, self._active))
-
-    def _follow_transposed(self, gradient: Floats) -> Floats:
-        """For a `gradient` in the increments, and with a result in those."""
-        hazards = self._weights.T @ self._latency.transposed_to_marks(gradient.copy(), self._active)
-        return accumulate((self._reading.T @ hazards).reshape(gradient.shape), backward=True)
-
     def settle(self, increments: Floats, rtol: float = EXACT) -> Floats:
-        return self._fixed_point(accumulate(increments), self._follow, self._coarse.settle, rtol)
+        def read(path: Floats) -> Floats:
+            return self._reading @ path.reshape(-1, path.shape[2])
+
+        def follow(hazards: Floats) -> Floats:
+            return accumulate(self._latency.respond_to_marks(self._weights @ hazards, self._active))
+
+        return self._fixed_point(accumulate(increments), read, follow, CoarseLoop.settle, rtol)
 
     def settle_transposed(self, gradient: Floats) -> Floats:
-        direct = accumulate(gradient, backward=True)
-        return self._fixed_point(direct, self._follow_transposed, self._coarse.settle_transposed, EXACT)
+        def read(on_increments: Floats) -> Floats:
+            return self._weights.T @ self._latency.transposed_to_marks(on_increments.copy(), self._active)
 
-    def _fixed_point(self, direct: Floats, follow: _Map, nearly: _Map, rtol: float) -> Floats:
-        """Solve x = direct + follow(x), which `nearly` nearly does: all columns at once, each to the same precision."""
-        x, scale = nearly(direct), _norms(direct) + 1e-300
-        if self._exact:
-            return x
-        before = 1.0
-        for _ in range(_MAX_PASSES):
-            step = follow(x)
-            step += direct
-            step -= x
-            x += (step := nearly(step))
-            size = (_norms(step) / scale).max()
-            if size * min(size / before, 1.0) <= rtol:  # the next step would be this small
+        def follow(on_hazards: Floats) -> Floats:
+            return accumulate((self._reading.T @ on_hazards).reshape(gradient.shape), backward=True)
+
+        return self._fixed_point(accumulate(gradient, backward=True), read, follow, CoarseLoop.settle_transposed, EXACT)
+
+    def _fixed_point(
+        self, direct: Floats, read: _Map, follow: _Map, nearly: Callable[[CoarseLoop, Floats], Floats], rtol: float
+    ) -> Floats:
+        """Solve x = direct + follow(read(x)), all columns at once and each to the same precision."""
+        if (coarse := self._coarse) is not None:
+            x, scale, before = nearly(coarse, direct), _norms(direct) + 1e-300, 1.0
+            if len(coarse.knots) == len(direct):
                 return x
-            before = size
+            for _ in range(_MAX_PASSES):
+                step = follow(read(x))
+                step += direct
+                step -= x
+                x += (step := nearly(coarse, step))
+                size = (_norms(step) / scale).max()
+                if size * min(size / before, 1.0) <= rtol:  # the next step would be this small
+                    return x
+                before = size
+        right = read(direct)
+        scale = np.linalg.norm(right, axis=0) + 1e-300
+        hazards = gmres(lambda flat: read(follow(-flat.reshape(right.shape))).ravel(), (right / scale).ravel(), rtol)[0]
+        return direct + follow(hazards.reshape(right.shape) * scale)
 
-        def excess(flat: Floats) -> Floats:
-            x = nearly(flat.reshape(direct.shape))
-            return (x - follow(x)).ravel() - flat
 
-        # Too few knots stand for this loop, as in a wide model. GMRES converges all the same.
-        return nearly(gmres(excess, (direct / scale).ravel(), rtol)[0].reshape(direct.shape)) * scale
+def _knots(risk_sets: RiskSets, path: Floats) -> Ints | None:
+    """The coarse loop's; `None` for a model so wide that it would cost more than it saves."""
+    rows, q = path.shape
+    if len(risk_sets.uncertain):  # a death's hazard needs every window
+        return np.arange(rows)
+    if q > DIRECT_COLUMNS:
+        return None
+    number = _COARSE_SIZE // max(q, 3)
+    # In a thin risk set one jump feeds back strongly by itself, so the largest each get a knot.
+    largest = 1 + np.argsort(np.abs(np.diff(path, axis=0)).sum(axis=1))[-(number // 3) :]
+    knots = np.union1d(spaced(path, number), largest)
+    return np.union1d(0, knots + risk_sets.steps.layout.joins_next[knots])
 
 
 def _norms(paths: Floats) -> Floats:
