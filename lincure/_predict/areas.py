@@ -42,10 +42,11 @@ def exact_areas(
     """
     area, timeline, total = np.zeros(len(spans.Z)), B.timeline, spans.subject * each
     fall = np.zeros((0 if weight is None else total.max(initial=0) + 1, *B.path.shape))
-    cells = (B.path, timeline.starts, timeline.ends, timeline.open_ended)
-    ended, last_slope = B.ended(spans.start), B.last_slope(spans.Z)
-    rows = (spans.Z, spans.shift, spans.peak, spans.start, spans.stop, ended, last_slope)
-    fill_areas(*cells, *rows, area if weight is None else weight, total, monotone, area, fall)
+    columns = (spans.Z, spans.shift, spans.peak, spans.start, spans.stop, B.ended(spans.start), B.last_slope(spans.Z))
+    weight = area if weight is None else weight
+    fill_areas(
+        B.path, timeline.starts, timeline.ends, timeline.open_ended, *columns, weight, total, monotone, area, fall
+    )
     return area, fall
 
 
