@@ -1,20 +1,11 @@
 """What the plots of rates, cure and numbers at risk show, and their labels."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
 from lincure import DataError, LincureWarning, simulate
 from lincure._report.charts import CHARTS
 from tests.helpers import close, fit, outcomes
-
-
-@pytest.fixture(autouse=True)
-def _draw_and_close():
-    yield
-    for number in plt.get_fignums():
-        plt.figure(number).canvas.draw()
-    plt.close("all")
 
 
 def layer(table, role, which=0):

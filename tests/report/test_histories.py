@@ -1,6 +1,5 @@
 """Results and plots with late entry, several rows a subject, constant effects and the constant tail."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,14 +11,6 @@ from lincure import DataError, simulate
 from tests.helpers import close, fit, weight_derivatives
 
 ROWS = {"latency": "arm + on", "entry_col": "entry", "id_col": "id"}
-
-
-@pytest.fixture(autouse=True)
-def _draw_and_close():
-    yield
-    for number in plt.get_fignums():
-        plt.figure(number).canvas.draw()
-    plt.close("all")
 
 
 @pytest.fixture

@@ -9,14 +9,6 @@ from tests.helpers import close, fit
 TEN_TERMS = "rx + node4 + sex + age + obstruct + adhere + surg + extent"
 
 
-@pytest.fixture(autouse=True)
-def _draw_and_close():
-    yield
-    for number in plt.get_fignums():
-        plt.figure(number).canvas.draw()
-    plt.close("all")
-
-
 def labels(ax):
     return ax.get_legend_handles_labels()[1]
 
