@@ -41,6 +41,13 @@ def test_a_new_reference_level_or_scale_changes_nothing_unless_the_fit_says_so(n
             assert "depend on which level is the reference" in " ".join(fitted.fit()[0]._fit.facts.notes), changed
 
 
+def test_a_new_reference_level_changes_no_bootstrap_of_distinct_times():
+    """Tied subjects are resampled in the order of their columns, so there a new coding acts as a new seed."""
+    data = case("plateau").with_arguments(variance="bootstrap", n_boot=5)
+    recoded = replace(data, frame=data.frame.assign(site=pd.Categorical(data.frame["site"], ["c", "a", "b"])))
+    assert not differences(*(read(each, groups=(uncoded,)) for each in (recoded, data)))
+
+
 @pytest.mark.parametrize("name", FEW)
 def test_a_frequency_is_that_many_subjects_and_0_is_none(name):
     frame = case(name).frame
