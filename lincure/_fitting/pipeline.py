@@ -6,10 +6,10 @@ import pandas as pd
 from lincure._data.design import Prepared
 from lincure._fitting.notes import risk_set_notes, separation_notes
 from lincure._fitting.tail import choose_tail, solve_under
-from lincure._fitting.thin_start import thin_start_notes
+from lincure._fitting.thin_start import thin_start_notes, unseen_jump_notes
 from lincure._inference.bootstrap import run_bootstrap
 from lincure._inference.cured_fraction import fraction_bounds, of_fitted
-from lincure._inference.thin_jumps import find_thin_jumps, with_thin_jumps
+from lincure._inference.thin_jumps import find_thin_jumps, find_unseen_jump, joined, with_thin_jumps
 from lincure._inference.uncertainty import Uncertainty
 from lincure._inference.variance import closed_form_variance, whole_variance
 from lincure._model.estimate import Estimate
@@ -39,7 +39,7 @@ def fit_prepared(prepared: Prepared, options: Options, show_progress: bool = Fal
     variance, failed = _variance(solution, options, control, seed, show_progress)
 
     estimate, root, final = Estimate.from_solution(solution), solution.root, solution.final
-    thin = find_thin_jumps(final, root.u)
+    thin, unseen = find_thin_jumps(final, root.u), find_unseen_jump(final, root.u)
     disease = sample.event * root.u * (1.0 if root.share is None else root.share)  # r
     facts = Facts(
         n_subjects=int(sample.count.sum()),
@@ -54,6 +54,7 @@ def fit_prepared(prepared: Prepared, options: Options, show_progress: bool = Fal
             *prepared.notes,
             *risk_set_notes(final, options),
             *thin_start_notes(prepared, final, thin),
+            *unseen_jump_notes(unseen if variance else None),
             *separation_notes(sample, root.gamma, variance),
         ),
         n_rows=0 if prepared.owner is None else int(np.isin(prepared.owner, prepared.rows).sum()),
@@ -64,7 +65,7 @@ def fit_prepared(prepared: Prepared, options: Options, show_progress: bool = Fal
     given = {name: prepared.frame[name].array.copy() for name in prepared.design.covariates}
     columns = Columns(given, prepared.rows, prepared.owner)
     subjects = Subjects(solution.risk_sets, root, prepared.rows, posterior, columns, solution.second)
-    variance = variance and with_thin_jumps(variance, thin)
+    variance = variance and with_thin_jumps(variance, joined(thin, unseen))
     fit = Fit(options, prepared.design, estimate, follow_up, facts, variance, subjects)
     if sample.cure and estimate.rules.tail == "robust":
         fit.known["cured_fraction"] = of_fitted(solution, variance)[0]

@@ -77,6 +77,16 @@ def thin_start_notes(prepared: Prepared, risk_sets: RiskSets, thin: ThinJumps | 
     return [note]
 
 
+def unseen_jump_notes(unseen: ThinJumps | None) -> list[str]:
+    """Nothing went wrong here, so this does not warn."""
+    if unseen is None:
+        return []
+    return [
+        f"The risk set fills slowly, so the hazard before the first event, at {unseen.end[0]:.6g}, is poorly known. "
+        "Intervals allow for that. With a later min_time they can be narrower."
+    ]
+
+
 def _rounded_up(time: float, span: float) -> float:
     """To a thousandth or so of the `span` of the events, so that the printed time leaves out what happens at `time`."""
     step = 10.0 ** (np.floor(np.log10(span)) - 3)

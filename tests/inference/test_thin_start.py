@@ -87,6 +87,39 @@ def test_a_lone_event_leaves_the_cured_fraction_in_doubt():
     assert low < later.cured_fraction()["estimate"].item() < high
 
 
+def slow_start(first=1):
+    """Of 100 subjects, the `first` enter at 0 and the rest at 4. Ten have the event at 5, and the others leave at 6."""
+    frame = pd.DataFrame({"entry": [0.0] * first + [4.0] * (100 - first), "time": [6.0] * 90 + [5.0] * 10})
+    return frame.assign(event=frame["time"] == 5)
+
+
+@pytest.mark.parametrize(
+    ("first", "variance"),
+    [(1, 10 / 104 * (4 / 1 + 1 / 100)), (20, 10 / 180 * (4 / 20 + 1 / 100)), (50, 10 / 100**2)],
+)
+def test_a_start_without_events_gets_the_variance_that_its_few_subjects_imply(first, variance):
+    """That is λ ∫ dt / Y, unless half are there at once. The sandwich is binomial, and so lacks 10² / 100³ of it."""
+    model = fitted(slow_start(first), "1", ties="breslow")[0]
+    survival = model.predict_interval(slow_start().head(1), "survival", 5.5).iloc[0]
+    close(survival["estimate"], np.exp(-0.1))
+    close((survival["se"] / survival["estimate"]) ** 2, variance - 1e-4)
+    close(model.cumulative_standard_errors(5.5).to_numpy() ** 2, [[10 / 100**2 - 1e-4]])
+    assert ("fills slowly" in " ".join(model._fit.facts.notes)) == (first < 50)
+
+
+def test_a_start_without_events_leaves_the_intercept_of_gamma_in_doubt(trial):
+    """One subject is at risk for a year before all the others, who show only γ - H."""
+    frame = trial.assign(entry=1.0, time=trial["time"] + 1)
+    frame.loc[frame.query("event == 1")["time"].idxmax(), "entry"] = 0.0
+    early, later = (fitted(frame, "1", "x", tail="zero", min_time=start)[0].summary for start in (None, 1.0))
+    close(early["coef"], later["coef"], 1e-7)
+    events = np.sort(frame.query("event == 1")["time"])
+    assert (frame["time"] < events[9]).sum() < 15  # so about 0.55 * 300 are susceptible and at risk until then
+    added = early["se(coef)"] ** 2 - later["se(coef)"] ** 2
+    assert added["Intercept"] == pytest.approx(10 / (1 + 165 * (events[9] - 1)), rel=0.15)
+    assert added["x"] == pytest.approx(0, abs=1e-3)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_a_level_that_enters_late_is_named_whichever_is_the_reference(colon, method):
     frame = colon.head(400).assign(entry=lambda d: 1.0 * (d["rx"] == "Lev")).query("time > entry")
