@@ -5,6 +5,7 @@ a pass linear in n. A symmetric matrix is packed: its upper triangle, row by row
 Outputs arrive filled with zeros.
 """
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from lincure._support.jit import kernel
 from lincure._support.types import Bools, Floats, Ints
 
 _index: Any = np.uint64  # numba tests a signed index for wrapping round, which keeps a loop from being vectorised
+_BATCH = 72
 
 
 class Layout(NamedTuple):
@@ -44,72 +46,103 @@ class Layout(NamedTuple):
     """(m + 1, columns that are not constant)"""
 
 
+@cache
+def packed_pairs(q: int) -> Ints:
+    """(packed, 2): the row and the column of each entry of a packed matrix."""
+    return np.column_stack(np.triu_indices(q)).astype(np.uint64)
+
+
 @kernel
 def factor_steps(
-    layout: Layout, weight: Floats, floor: float, least: float, sums: Floats, factors: Floats, solutions: Floats
+    layout: Layout, weight: Floats, pairs: Ints, floor: float, least: float, factors: Floats, solutions: Floats
 ) -> int:
     """Solve every step's least squares. Returns a column whose pivot was too small to move, or else -1.
 
     weight: (marks,), c u with the mark's sign
+    pairs: (packed, 2), from `packed_pairs`
     floor, least: a pivot is too small below `least`, or below `floor` times its column's size
-    sums: (2, packed), room for G's two sums
     factors: (steps, packed), gets G = LDL' on the columns that move. The diagonal holds 1/D, and the row of a column
         that stays is 0. Constant columns are left with what the others do not explain of G.
     solutions: (steps, q), gets G⁻¹N; and in the constant columns, what the others do not explain of N
     """
     Z, event, absent, first_mark, first_step, span, departed, joins_next, moves = layout
-    q, varying, zero, one = _index(Z.shape[1]), _index(moves.shape[1]), _index(0), _index(1)
-    packed, vanished = q * (q + one) // _index(2), q
+    q, packed, varying, one = _index(Z.shape[1]), _index(pairs.shape[0]), _index(moves.shape[1]), _index(1)
+    sums, G = np.zeros((3, pairs.shape[0])), np.zeros((pairs.shape[0], _BATCH))  # `sums` has G's two, and N
+    N, smallest, filled, vanished = np.zeros((Z.shape[1], _BATCH)), np.zeros((moves.shape[1], _BATCH)), _index(0), -1
     for k in range(moves.shape[0] - 1, 0, -1):
-        if not joins_next[k]:
-            for j in range(packed):
-                sums[1, j] = 0.0
-        first = first_step[k]
+        for j in range(packed):
+            sums[1, j] *= joins_next[k]
+            sums[2, j] = 0.0
         for i in range(first_mark[k], first_mark[k + 1]):
             if weight[i] == 0.0:  # as for everyone on a plateau
                 continue
-            j, hit, missed = zero, event[i], absent[i]
             for a in range(q):
-                weighted = weight[i] * Z[i, a]
-                solutions[first, a] += hit * weighted
-                for b in range(a, q):
-                    term = weighted * Z[i, b]
-                    sums[0, j] += term
-                    sums[1, j] += missed * term
-                    j += one
-        s = first_step[k + 1]
-        while s > first:  # the first step goes last, since it holds N
-            s -= one
-            stay, leave = span[s], departed[s]
-            for a in range(q):
-                solutions[s, a] = solutions[first, a]
+                sums[2, a] += event[i] * weight[i] * Z[i, a]
             for j in range(packed):
-                factors[s, j] = stay * sums[0, j] - leave * sums[1, j]
-            # Gaussian elimination. Skipping a column solves the least squares without it, which holds its effect still.
-            j = zero
+                term = weight[i] * Z[i, pairs[j, 0]] * Z[i, pairs[j, 1]]
+                sums[0, j] += term
+                sums[1, j] += absent[i] * term
+        s = first_step[k + 1]
+        while s > first_step[k]:
+            s -= one
+            stay, leave, diagonal = span[s], departed[s], _index(0)
+            for j in range(packed):
+                G[j, filled] = stay * sums[0, j] - leave * sums[1, j]
             for a in range(q):
+                N[a, filled] = sums[2, a]
                 if a < varying:
-                    inverse, solved = 0.0, solutions[s, a]
-                    if moves[k, a]:
-                        if factors[s, j] > stay * (least + floor * (sums[0, 0] + sums[0, j])):
-                            inverse = 1.0 / factors[s, j]
-                        else:
-                            vanished = a
-                    factors[s, j], solutions[s, a], row = inverse, solved * inverse, j + q - a
-                    for b in range(one, q - a):
-                        ratio = factors[s, j + b] * inverse
-                        solutions[s, a + b] -= ratio * solved
-                        for c in range(q - a - b):
-                            factors[s, row + c] -= ratio * factors[s, j + b + c]
-                        factors[s, j + b] = ratio
-                        row += q - a - b
-                j += q - a
-            for rest in range(q):
-                a, j, total = q - one - rest, j - rest - one, 0.0
-                for b in range(one, rest + one):
-                    total += factors[s, j + b] * solutions[s, a + b] * (a + b < varying)
-                solutions[s, a] -= total
-    return -1 if vanished == q else np.int64(vanished)  # type: ignore[return-value]
+                    limit = stay * (least + floor * (sums[0, 0] + sums[0, diagonal]))
+                    smallest[a, filled] = limit if moves[k, a] else np.inf
+                diagonal += q - a
+            filled += one
+            if filled == _BATCH or s == 1:
+                lost = _solve_batch(G, N, smallest, filled)
+                vanished = vanished if lost < 0 else lost
+                for j in range(packed):
+                    for t in range(filled):
+                        factors[s + filled - one - t, j] = G[j, t]
+                for a in range(q):
+                    for t in range(filled):
+                        solutions[s + filled - one - t, a] = N[a, t]
+                filled = _index(0)
+    return vanished
+
+
+@kernel
+def _solve_batch(G: Floats, N: Floats, smallest: Floats, size: Any) -> int:
+    """Gaussian elimination in place, on `size` steps at once: with few columns, a loop over those is slow to start.
+
+    Skipping a column solves the least squares without it, which holds its effect still.
+
+    G: (packed, batch)
+    N: (q, batch)
+    smallest: (varying, batch), the least pivot with which a column moves; infinite where it is held still
+    """
+    q, varying, one, j, vanished = _index(N.shape[0]), _index(smallest.shape[0]), _index(1), _index(0), -1
+    for a in range(varying):
+        lost = 0
+        for t in range(size):
+            can_move = G[j, t] > smallest[a, t]
+            lost += (not can_move) & (smallest[a, t] != np.inf)
+            G[j, t] = 1.0 / G[j, t] if can_move else 0.0
+            N[a, t] *= G[j, t]
+        vanished, row = np.int64(a) if lost else vanished, j + q - a
+        for b in range(one, q - a):
+            for c in range(q - a - b):
+                for t in range(size):
+                    G[row + c, t] -= G[j + b, t] * G[j, t] * G[j + b + c, t]
+            for t in range(size):
+                N[a + b, t] -= G[j + b, t] * N[a, t]
+                G[j + b, t] *= G[j, t]
+            row += q - a - b
+        j += q - a
+    for rest in range(varying):
+        a = varying - one - rest
+        j -= q - a
+        for b in range(one, rest + one):
+            for t in range(size):
+                N[a, t] -= G[j + b, t] * N[a + b, t]
+    return vanished
 
 
 @kernel

@@ -62,9 +62,9 @@ class Steps:
     def factor(self, weight: Floats, floor: float = 5e-16, least: float = 0.0) -> tuple[Floats, Floats, int]:
         """`kernels.factor_steps` for the subjects' weights: the factors, G⁻¹N, and a column that vanished or -1."""
         q = self.layout.Z.shape[1]
-        factors, solutions = np.zeros((len(self.cell), q * (q + 1) // 2)), np.zeros((len(self.cell), q))
-        sums = np.zeros((2, factors.shape[1]))
-        vanished = kernels.factor_steps(self.layout, self.marks.spread(weight), floor, least, sums, factors, solutions)
+        pairs = kernels.packed_pairs(q)
+        factors, solutions = np.zeros((len(self.cell), len(pairs))), np.zeros((len(self.cell), q))
+        vanished = kernels.factor_steps(self.layout, self.marks.spread(weight), pairs, floor, least, factors, solutions)
         return factors, solutions, vanished
 
     def moved(self, factors: Floats) -> Bools:
