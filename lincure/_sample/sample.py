@@ -119,10 +119,12 @@ class Sample:
         """Each row's independent unit, numbered so that resampling does not depend on the order of the input."""
         if self.cluster is not None:
             return self.cluster
-        if (np.diff(self.time) > 0).all():
-            return np.arange(len(self.time))
-        covariates = [np.round(column, 8) for column in (*self.X.T, *self.Z.T)]
-        return np.argsort(np.lexsort((self.entry, *covariates, self.weight, self.event, self.time)))
+        unit, same = np.arange(len(self.time)), np.diff(self.time) == 0
+        tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
+        covariates = np.round(np.hstack((self.X[tied], self.Z[tied])), 8).T
+        keys = (self.entry[tied], *covariates, self.weight[tied], self.event[tied], self.time[tied])
+        unit[tied[np.lexsort(keys)]] = tied
+        return unit
 
     @property
     def variance_weight(self) -> Floats:
