@@ -28,7 +28,7 @@ EXACT = 1e-10
 FOR_DRAWS = 1e-4
 """A precision far below the Monte Carlo error of any number of draws."""
 _MAX_PASSES = 12
-_COARSE_SIZE = 400  # about the unknowns in the dense system
+_COARSE_SIZE = 540  # at most the unknowns in the dense system
 
 _Map = Callable[[Floats], Floats]
 
@@ -174,9 +174,9 @@ def _knots(risk_sets: RiskSets, path: Floats) -> Ints | None:
         return np.arange(rows)
     if q > DIRECT_COLUMNS:
         return None
-    number = _COARSE_SIZE // max(q, 3)
+    number = _COARSE_SIZE // max(q, 3) // 2
     # In a thin risk set one jump feeds back strongly by itself, so the largest each get a knot.
-    largest = 1 + np.argsort(np.abs(np.diff(path, axis=0)).sum(axis=1))[-(number // 3) :]
+    largest = 1 + np.argsort(np.abs(np.diff(path, axis=0)).sum(axis=1))[-number:]
     knots = np.union1d(spaced(path, number), largest)
     return np.union1d(0, knots + risk_sets.steps.layout.joins_next[knots])
 
