@@ -127,8 +127,9 @@ def _unit_marks(latency: LeastSquares, u: Floats, factors: Factors, units: spars
     carried = packed_squares(marks.Z.take(source, axis=0)) * (weight * (kept < len(own))[:, None])
     own = np.vstack((own, early)).take(kept, axis=0) * weight
     if len(factors.coupling):
-        for a, column in enumerate(own.T):
-            carried += factors.coupling[cell, :, a] * column[:, None]
+        for low in range(0, len(own), _CELLS):
+            rows = slice(low, low + _CELLS)
+            carried[rows] += np.einsum("ija,ia->ij", factors.coupling.take(cell[rows], axis=0), own[rows])
     unit = marks.of(units.indices)[source].astype(np.int64)
     return unit_kernels.UnitMarks(offsets(cell, len(factors.slope)), unit, own, np.ascontiguousarray(carried))
 

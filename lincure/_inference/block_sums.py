@@ -68,7 +68,7 @@ class BlockSums:
     def respond(self, change: sparse.csr_array) -> Floats:
         """The change in B, (blocks, q, R), with θ's, when c u moves by `change` (n, R)."""
         by_mark: Any = self._steps.marks.spread(change)
-        starts, columns = by_mark.indptr.astype(np.int64), by_mark.indices.astype(np.int64)
+        starts, columns = by_mark.indptr.astype(np.int64), by_mark.indices.astype(np.int64, copy=False)
 
         def sums(block: int) -> Floats:
             terms = self.terms(block)

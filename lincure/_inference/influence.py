@@ -63,7 +63,7 @@ class Influence:
 
     def _by_gamma(self, weight_gradient: Floats) -> Floats:
         """From a gradient (n, R) in c u to one (p, R) in γ."""
-        return (self.risk_sets.sample.X.T * self.jacobian.s) @ weight_gradient
+        return (self.risk_sets.sample.X_by_column.T * self.jacobian.s) @ weight_gradient
 
     def _path(self, gamma: Floats, weight: Floats | float, rtol: float = EXACT) -> Floats:
         """The change in B when γ moves by `gamma`, and c u also by `weight`."""

@@ -126,7 +126,7 @@ def _solve_batch(G: Floats, N: Floats, smallest: Floats, size: Any) -> int:
             lost += (not can_move) & (smallest[a, t] != np.inf)
             G[j, t] = 1.0 / G[j, t] if can_move else 0.0
             N[a, t] *= G[j, t]
-        vanished, row = np.int64(a) if lost else vanished, j + q - a
+        vanished, row = np.int64(a) if lost else vanished, j + q - a  # type: ignore[assignment]
         for b in range(one, q - a):
             for c in range(q - a - b):
                 for t in range(size):
@@ -196,6 +196,23 @@ def accumulate_rows(rows: Floats, backward: bool) -> None:
         k, before = _index(last - step - 1 if backward else step + 1), _index(last - step if backward else step)
         for j in range(_index(rows.shape[1])):
             rows[k, j] += rows[before, j]
+
+
+@kernel
+def accumulate_means(by_step: Floats, share: Floats, first_step: Ints, out: Floats) -> None:
+    """Running sums, over the cells, of their steps' means.
+
+    by_step: (steps, q)
+    share: (steps,), each step's weight in its cell
+    first_step: (m + 2,), where each cell's steps start
+    out: (m + 1, q)
+    """
+    for a in range(by_step.shape[1]):
+        total = 0.0
+        for k in range(out.shape[0]):
+            for s in range(first_step[k], first_step[k + 1]):
+                total += share[s] * by_step[s, a]
+            out[k, a] = total
 
 
 @kernel

@@ -42,6 +42,12 @@ class Steps:
             return values
         return (self._averaging @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
 
+    def path(self, solutions: Floats) -> Floats:
+        """From `solutions` (steps, q) to B at the cells' ends."""
+        path = np.empty((len(self.clock), solutions.shape[1]))
+        kernels.accumulate_means(solutions, self.share, self.layout.first_step, path)
+        return path
+
     @cached_property
     def _averaging(self) -> sparse.csr_array:
         return sparse.csr_array((self.share, np.arange(len(self.share)), self.layout.first_step.astype(np.intp)))
@@ -108,7 +114,7 @@ class LeastSquares:
 
     @cached_property
     def path(self) -> Floats:
-        return kernels.accumulate(self.steps.mean(self.solutions).copy())
+        return self.steps.path(self.solutions)
 
     @cached_property
     def _constant_inverse(self) -> Floats:

@@ -104,13 +104,13 @@ class Timeline:
 
     def reading_at(self, cell: Ints, fraction: Floats, Z: Floats) -> sparse.csr_array:
         n, q = Z.shape
-        columns = (cell * q)[:, None] + np.arange(q)
+        index = np.int32 if 2 * q * max(n, len(self) + 1) < 2**31 else np.int64  # a quarter less memory
+        columns = (cell * q).astype(index)[:, None] + np.arange(q, dtype=index)
         if (fraction != 1).any():
             Z = np.hstack(((1 - fraction)[:, None] * Z, fraction[:, None] * Z))
             columns = np.hstack((np.maximum(columns - q, 0), columns))
-        return sparse.csr_array(
-            (Z.ravel(), columns.ravel(), np.arange(n + 1) * Z.shape[1]), shape=(n, (len(self) + 1) * q)
-        )
+        starts = np.arange(n + 1, dtype=index) * Z.shape[1]
+        return sparse.csr_array((Z.ravel(), columns.ravel(), starts), shape=(n, (len(self) + 1) * q))
 
     def checkpoints(self) -> Floats:
         """Times at which a supremum over time is taken."""

@@ -88,6 +88,11 @@ class Sample:
         """`X` in the order of memory that makes sums over the subjects quick."""
         return np.asfortranarray(self.X)
 
+    def X_squares(self, weight: Floats) -> Floats:
+        """Σ weight XX', of shape (p, p). A column at a time needs no copy of X."""
+        X = self.X_by_column
+        return np.reshape([(weight * column) @ X for column in X.T], (X.shape[1],) * 2)
+
     @cached_property
     def entry(self) -> Floats:
         """When each subject came under observation."""

@@ -25,7 +25,8 @@ class Incidence:
             self.w[self._late] = expit(logit[self._late] - entry_hazard)
             self.w[risk_sets.cured_at_entry] = 0.0
         self.score = (weight * (u - self.w)) @ X
-        self.information = (X.T * (weight * self.w * (1 - self.w))) @ X
+        variance = self.w * (1 - self.w)
+        self.information = sample.X_squares(weight * variance)
         # The ridge is at the level of rounding, for when the logits have saturated.
         self._scoring = self.information + 1e-14 * sample.total_weight * np.eye(X.shape[1])
         if self._firth:
@@ -34,10 +35,10 @@ class Incidence:
             self._inverse = np.linalg.inv(self._scoring)
             self._solved = (self._inverse @ X.T).T
             self._form = np.einsum("ia,ia->i", X, self._solved)
-            leverage = self._leverage = self._scale * weight * self.w * (1 - self.w) * self._form
+            leverage = self._leverage = self._scale * weight * variance * self._form
             self.penalty = (leverage * (0.5 - self.w)) @ X
             self.score += self.penalty
-            self._scoring += (X.T * (leverage * self.w * (1 - self.w))) @ X
+            self._scoring += sample.X_squares(leverage * variance)
 
     def step(self, score: Floats) -> Floats:
         """The scoring step in γ that answers `score`."""
@@ -49,8 +50,7 @@ class Incidence:
         Firth's term is their score. At each X there are h/2 who are cured and h/2 who are susceptible, and each adds
         its squared residual. Without them a level that has no events would seem to have no variance.
         """
-        X, w = self._sample.X, self.w
-        return (X.T * (self._scale * self._leverage / 2 * (w**2 + (1 - w) ** 2))) @ X
+        return self._sample.X_squares(self._scale * self._leverage / 2 * (self.w**2 + (1 - self.w) ** 2))
 
     @cached_property
     def _skew(self) -> Floats:
@@ -70,8 +70,8 @@ class Incidence:
         if not self._firth:
             return -self.information
         # Each h moves with its own w (1 - w), and with the information.
-        X, w, turned = self._sample.X_by_column, self.w, self._inverse @ self._skew
-        own = (X.T * (self._leverage * (2 * (0.5 - w) ** 2 - w * (1 - w)))) @ X
+        w, turned = self.w, self._inverse @ self._skew
+        own = self._sample.X_squares(self._leverage * (2 * (0.5 - w) ** 2 - w * (1 - w)))
         return own - self.information - 2 * self._scale * np.einsum("aij,bji->ab", turned, turned, optimize=False)
 
     def by_entry_hazard(self) -> Floats:

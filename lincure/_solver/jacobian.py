@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lincure._risk.kernels import accumulate
 from lincure._risk.least_squares import LeastSquares
 from lincure._risk.risk_sets import RiskSets
 from lincure._solver.equations import disease_share
@@ -34,7 +33,7 @@ class Jacobian:
         """(n, reads)"""
         self.share_by_hazard = risk_sets.background * by_hazard**2
         """(uncertain,): how each one's `disease_share` responds to its own read."""
-        self.score_by_gamma = incidence.by_gamma() + (sample.X_by_column.T * self.s) @ sample.X_by_column
+        self.score_by_gamma = incidence.by_gamma() + sample.X_squares(self.s)
         """(p, p), at fixed reads."""
         self.score_by_reads = sample.X.take(readers, axis=0) * self.weight_by_reads.data[:, None]
         """(reads, p)"""
@@ -66,5 +65,4 @@ class Jacobian:
         weight = self._weight + size * (self.s * logit + self.weight_by_reads @ reads)
         change = LeastSquares(steps.with_event_shares(share), weight).solutions
         change -= self._latency.solutions
-        path = accumulate(steps.mean(change))
-        return self.score_by_gamma @ gamma + reads @ self.score_by_reads, risk_sets.read(path) / size
+        return self.score_by_gamma @ gamma + reads @ self.score_by_reads, risk_sets.read(steps.path(change)) / size
