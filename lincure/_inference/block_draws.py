@@ -58,7 +58,8 @@ class BlockDraws:
             knots = np.union1d(knots, _knots(risk_sets, root.path, first_wanted))
         cells = np.union1d(first_wanted, knots)
         self._wanted = np.searchsorted(cells, first_wanted)
-        self._loop = CoarseLoop(risk_sets, influence.latency, jacobian, knots, cells)
+        at_every_cell = influence.feedback.coarse if len(risk_sets.uncertain) else None
+        self._loop = at_every_cell or CoarseLoop(risk_sets, influence.latency, jacobian, knots, cells)
         self._sums, weight_by_gamma = self._loop.sums, sparse.csr_array(jacobian.s[:, None] * risk_sets.sample.X)
         self._by_gamma = self._sums.respond(weight_by_gamma)
         if second is not None:
@@ -102,12 +103,29 @@ class BlockDraws:
         for part in batches(n_draws, blocks * q, widest=1000):
             yield self._draw(roots, rng, part.stop - part.start)
 
-    def _root(self, block: int, parameters: Floats, units: sparse.csr_array) -> Floats:
-        """A factor of the covariance of the block's sums and of what it adds to γ and θ, whatever the rows' order."""
+    def stand_ins(self, units: sparse.csr_array) -> Iterator[tuple[Floats, Floats]]:
+        """Changes in γ and B whose cross product is that of the units', where those `are_separate`.
+
+        A block's subjects act through a few sums. As many independent units, with the same covariance, stand for them.
+        """
+        parameters, (blocks, q, packed) = self._parameters, self._sums.shape
+        for block in np.flatnonzero(np.diff(self._sums.bounds)).tolist():
+            root = np.transpose(np.linalg.qr(self._terms(block, parameters, units), mode="r"))
+            sums = np.zeros((blocks, q + packed, root.shape[1]))
+            sums[block], own = np.split(root, [q + packed])
+            path, fit = self._settle(self._sums.walk(sums.__getitem__, root.shape[1]), own)
+            yield fit[: len(self._influence.root.gamma)], path[self._wanted]
+
+    def _terms(self, block: int, parameters: Floats, units: sparse.csr_array) -> Floats:
+        """What each of the block's units adds to its two sums, and to γ and θ."""
         rows, u = self._sums.marks(block), self._influence.root.u
-        terms = np.hstack((self._sums.terms(block) * u[rows, None], parameters[rows])) * units.data[rows, None]
+        return np.hstack((self._sums.terms(block) * u[rows, None], parameters[rows])) * units.data[rows, None]
+
+    def _root(self, block: int, parameters: Floats, units: sparse.csr_array) -> Floats:
+        """A factor of the covariance of the `_terms`, whatever the rows' order."""
+        terms = self._terms(block, parameters, units)
         if len(terms) <= terms.shape[1]:
-            return terms[np.argsort(units.indices[rows])].T
+            return terms[np.argsort(units.indices[self._sums.marks(block)])].T
         return covariance_root(terms.T @ terms)
 
     def _draw(self, roots: list[Floats], rng: np.random.Generator, width: int) -> Floats:

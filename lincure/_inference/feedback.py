@@ -36,6 +36,8 @@ _Map = Callable[[Floats], Floats]
 class Feedback:
     """The case in which nothing feeds back, as without a cure fraction. Arguments may be overwritten."""
 
+    coarse: CoarseLoop | None = None
+
     def __init__(self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> None:
         self._risk_sets, self._latency, self._jacobian = risk_sets, latency, jacobian
 
@@ -113,9 +115,9 @@ class Krylov(Feedback):
 
     def __init__(self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> None:
         super().__init__(risk_sets, latency, jacobian)
-        self._active, self._coarse = risk_sets.steps.marks.of(jacobian.s != 0), None
+        self._active = risk_sets.steps.marks.of(jacobian.s != 0)
         if (knots := _knots(risk_sets, latency.path)) is not None:
-            self._coarse = CoarseLoop(risk_sets, latency, jacobian, knots, knots)
+            self.coarse = CoarseLoop(risk_sets, latency, jacobian, knots, knots)
 
     @cached_property
     def _reading(self) -> sparse.sparray:
@@ -148,7 +150,7 @@ class Krylov(Feedback):
         self, direct: Floats, read: _Map, follow: _Map, nearly: Callable[[CoarseLoop, Floats], Floats], rtol: float
     ) -> Floats:
         """Solve x = direct + follow(read(x)), all columns at once and each to the same precision."""
-        if (coarse := self._coarse) is not None:
+        if (coarse := self.coarse) is not None:
             x, scale, before = nearly(coarse, direct), _norms(direct) + 1e-300, 1.0
             if len(coarse.knots) == len(direct):
                 return x

@@ -1,6 +1,6 @@
 """The sandwich variance: sums of squares of each subject's exact influence on the root."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -30,6 +30,7 @@ from lincure._support.types import Floats, Ints
 _MAX_LEVERAGE = 0.5  # a risk set of q subjects is fitted exactly, and 1 - leverage is then 0
 _LEVERAGE_POWER = 0.25  # by simulation: at 0, tests of 5% reject up to 7%, and at ½ as few as 3%
 _LEVERAGE_POWER_WITH_CURE = 0.5  # u follows the fit too, and at ¼ they reject up to 7%
+_BLOCK_PASSES = 30  # about what the sums of all blocks cost
 _NO_WAIT = 2e8  # multiplications that nobody notices
 
 
@@ -79,7 +80,13 @@ class Sandwich(Uncertainty):
 
     @property
     def _table_cost(self) -> float:
-        return min(recursion_cost(self.solution), min(self._n_units, self._n_entries) * self._pass_cost)
+        passes = min(self._n_units, self._n_entries, _BLOCK_PASSES if self._has_exact_blocks else np.inf)
+        return min(recursion_cost(self.solution), passes * self._pass_cost)
+
+    @property
+    def _has_exact_blocks(self) -> bool:
+        """With background mortality every window is a block and a knot, so that nothing is interpolated."""
+        return len(self.risk_sets.uncertain) > 0 and are_separate(self.solution)
 
     @property
     def table_is_cheap(self) -> bool:
@@ -164,6 +171,8 @@ class Sandwich(Uncertainty):
         table, passes = None, min(self._n_units, self._n_entries)
         if recursion_cost(self.solution) <= passes * self._pass_cost:
             table = self._tabulate_by_recursion()
+        elif self._has_exact_blocks:
+            table = self._table_of(BlockDraws(self.influence, np.arange(self._shape[0])).stand_ins(self._units))
         if table is None:
             table = self._tabulate_unit_by_unit() if passes == self._n_units else self._tabulate_time_by_time()
         within = slice(len(self.timeline.own_ends) + 1)
@@ -180,11 +189,15 @@ class Sandwich(Uncertainty):
 
     def _tabulate_unit_by_unit(self) -> CovarianceTable:
         """One pass for each unit. It serves every model."""
+        units = self._units.tocsc()
+        parts = with_progress(batches(units.shape[1], self.numbers_each), "variance of B at all times")
+        return self._table_of(self.influence.respond(units[:, part].toarray()) for part in parts)
+
+    def _table_of(self, changes: Iterable[tuple[Floats, Floats]]) -> CovarianceTable:
+        """From batches of independent changes in γ and B."""
         rows, q = self._shape
         variance, cross = np.zeros((len(stops(self.timeline)), rows, q, q)), np.zeros((rows, q, len(self.root.gamma)))
-        units = self._units.tocsc()
-        for part in with_progress(batches(units.shape[1], self.numbers_each), "variance of B at all times"):
-            gamma, path = self.influence.respond(units[:, part].toarray())
+        for gamma, path in changes:
             values = at_stops(self.timeline, path)
             variance += values @ values.swapaxes(2, 3)
             cross += np.tensordot(path, gamma.T, axes=1)

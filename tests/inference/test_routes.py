@@ -69,6 +69,14 @@ def test_the_recursion_gives_the_exact_table(model, clusters, monkeypatch):
     same_table(variance._tabulate_by_recursion(), variance._tabulate_unit_by_unit())
 
 
+@pytest.mark.parametrize("weight_type", ["frequency", "sampling"])
+@pytest.mark.parametrize("model", ["plain", "const", "constant tail", "robust tail, const", "no cure, const"])
+def test_the_blocks_give_the_exact_table_with_background_mortality(model, weight_type):
+    variance = sandwich(background="rate", weight_type=weight_type, **MODELS[model])
+    assert variance._has_exact_blocks
+    same_table(variance.table, variance._tabulate_unit_by_unit(), 1e-10)
+
+
 def test_a_sweep_that_breaks_down_is_not_used(monkeypatch):
     monkeypatch.setattr(unit_kernels, "sweep_units", lambda *_: False)
     variance = sandwich(150)
