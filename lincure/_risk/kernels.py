@@ -74,14 +74,16 @@ def factor_steps(
             sums[1, j] *= joins_next[k]
             sums[2, j] = 0.0
         for i in range(first_mark[k], first_mark[k + 1]):
-            if weight[i] == 0.0:  # as for everyone on a plateau
+            c, dies, misses = weight[i], event[i], absent[i]
+            if c == 0.0:  # as for everyone on a plateau
                 continue
             for a in range(q):
-                sums[2, a] += event[i] * weight[i] * Z[i, a]
+                sums[2, a] += dies * c * Z[i, a]
             for j in range(packed):
-                term = weight[i] * Z[i, pairs[j, 0]] * Z[i, pairs[j, 1]]
-                sums[0, j] += term
-                sums[1, j] += absent[i] * term
+                sums[0, j] += c * Z[i, pairs[j, 0]] * Z[i, pairs[j, 1]]
+            if misses != 0.0:
+                for j in range(packed):
+                    sums[1, j] += misses * c * Z[i, pairs[j, 0]] * Z[i, pairs[j, 1]]
         s = first_step[k + 1]
         while s > first_step[k]:
             s -= one
@@ -98,12 +100,12 @@ def factor_steps(
             if filled == _BATCH or s == 1:
                 lost = _solve_batch(G, N, smallest, filled)
                 vanished = vanished if lost < 0 else lost
-                for j in range(packed):
-                    for t in range(filled):
-                        factors[s + filled - one - t, j] = G[j, t]
-                for a in range(q):
-                    for t in range(filled):
-                        solutions[s + filled - one - t, a] = N[a, t]
+                for t in range(filled):
+                    row = s + filled - one - t
+                    for j in range(packed):
+                        factors[row, j] = G[j, t]
+                    for a in range(q):
+                        solutions[row, a] = N[a, t]
                 filled = _index(0)
     return vanished
 
@@ -207,9 +209,9 @@ def accumulate_means(by_step: Floats, share: Floats, first_step: Ints, out: Floa
     first_step: (m + 2,), where each cell's steps start
     out: (m + 1, q)
     """
-    for a in range(by_step.shape[1]):
-        total = 0.0
-        for k in range(out.shape[0]):
+    for k in range(1, out.shape[0]):
+        for a in range(out.shape[1]):
+            total = out[k - 1, a]
             for s in range(first_step[k], first_step[k + 1]):
                 total += share[s] * by_step[s, a]
             out[k, a] = total

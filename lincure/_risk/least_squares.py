@@ -44,7 +44,7 @@ class Steps:
 
     def path(self, solutions: Floats) -> Floats:
         """From `solutions` (steps, q) to B at the cells' ends."""
-        path = np.empty((len(self.clock), solutions.shape[1]))
+        path = np.zeros((len(self.clock), solutions.shape[1]))
         kernels.accumulate_means(solutions, self.share, self.layout.first_step, path)
         return path
 
@@ -63,7 +63,9 @@ class Steps:
         return self.share * self.layout.moves[self.cell, 0]
 
     def mean_transposed(self, gradient: Floats) -> Floats:
-        return gradient if self.single else gradient.take(self.cell, axis=0) * self.share[:, None, None]
+        if self.single:
+            return gradient
+        return (self._averaging.T @ gradient.reshape(len(gradient), -1)).reshape(-1, *gradient.shape[1:])
 
     def factor(self, weight: Floats, floor: float = 5e-16, least: float = 0.0) -> tuple[Floats, Floats, int]:
         """`kernels.factor_steps` for the subjects' weights: the factors, G⁻¹N, and a column that vanished or -1."""
