@@ -102,14 +102,10 @@ def _variance_by_unit(
     # In whitened columns, correlated covariates cost no digits.
     root = np.linalg.cholesky(Z.T @ Z / len(Z) + 1e-12 * np.eye(q))
     start = np.stack((_on_squares(np.linalg.inv(root)), _on_squares(root)))
-    try:
-        undo = np.linalg.inv(np.eye(q) - factors.decay)
-    except np.linalg.LinAlgError:
-        return None
-    states, out = np.zeros((units.shape[1], q + packed)), np.zeros((len(stops(timeline)), rows, q, q))
+    states, out = np.zeros((marks.unit.max(initial=0) + 1, q + packed)), np.zeros((len(stops(timeline)), rows, q, q))
     unit_kernels.first_states(marks, factors, start[0], states)
     restarts = _RESTART_WORK * len(Z) // len(states)
-    if not unit_kernels.sweep_units(marks, factors, undo, start, states, restarts, out):
+    if not (unit_kernels.sweep_units(marks, factors, start, states, restarts, out) and np.isfinite(out[-1, -1]).all()):
         return None
     if len(out) > 1:
         out[0, 1:] = (out[0, 1:] + out[0, 1:].swapaxes(1, 2) + out[1, 1:] + out[1, :-1]) / 4
@@ -124,14 +120,17 @@ def _unit_marks(latency: LeastSquares, u: Floats, factors: Factors, units: spars
     kept = np.flatnonzero((weight != 0) & (cell > 0))
     kept = kept[np.argsort(cell[kept], kind="stable")]
     source, cell, weight = source[kept], cell[kept], weight[kept, None]
-    carried = packed_squares(marks.Z.take(source, axis=0)) * (weight * (kept < len(own))[:, None])
-    own = np.vstack((own, early)).take(kept, axis=0) * weight
-    if len(factors.coupling):
-        for low in range(0, len(own), _CELLS):
-            rows = slice(low, low + _CELLS)
+    in_later_cells = weight * (kept < len(own))[:, None]
+    own = (np.vstack((own, early)) if len(early) else own).take(kept, axis=0) * weight
+    carried = np.empty((len(own), factors.slope.shape[2]))
+    for rows in (slice(low, low + _CELLS) for low in range(0, len(own), _CELLS)):
+        carried[rows] = packed_squares(marks.Z.take(source[rows], axis=0)) * in_later_cells[rows]
+        if len(factors.coupling):
             carried[rows] += np.einsum("ija,ia->ij", factors.coupling.take(cell[rows], axis=0), own[rows])
-    unit = marks.of(units.indices)[source].astype(np.int64)
-    return unit_kernels.UnitMarks(offsets(cell, len(factors.slope)), unit, own, np.ascontiguousarray(carried))
+    # Those who are taken as cured have no terms, and need no state.
+    unit = marks.of(units.indices)[source]
+    renumbered = np.cumsum(np.bincount(unit) > 0, dtype=np.int64) - 1
+    return unit_kernels.UnitMarks(offsets(cell, len(factors.slope)), renumbered[unit], own, carried)
 
 
 def _on_squares(matrix: Floats) -> Floats:

@@ -68,7 +68,7 @@ def factor(Z: Floats, fraction: Floats, first_mark: Ints, s: Floats, factors: Fa
                 for j in range(packed):
                     total += slope[k, a, j] * own[j, c]
                 gain[k, a, c] = total
-        _invert(gain, k, q)
+        invert(gain[k])
         for a in range(q):
             for j in range(packed):
                 total = 0.0
@@ -91,19 +91,20 @@ def factor(Z: Floats, fraction: Floats, first_mark: Ints, s: Floats, factors: Fa
 
 
 @kernel
-def _invert(matrices: Floats, k: int, q: int) -> None:
-    """Gauss-Jordan in place. The matrix is near the identity, so it needs no pivoting."""
+def invert(matrix: Floats) -> None:
+    """Gauss-Jordan in place, on `matrix` (q, q). It is near the identity, so it needs no pivoting."""
+    q = matrix.shape[0]
     for a in range(q):
-        inverse = 1.0 / matrices[k, a, a]
-        matrices[k, a, a] = 1.0
+        inverse = 1.0 / matrix[a, a]
+        matrix[a, a] = 1.0
         for c in range(q):
-            matrices[k, a, c] *= inverse
+            matrix[a, c] *= inverse
         for b in range(q):
             if b != a:
-                ratio = matrices[k, b, a]
-                matrices[k, b, a] = 0.0
+                ratio = matrix[b, a]
+                matrix[b, a] = 0.0
                 for c in range(q):
-                    matrices[k, b, c] -= ratio * matrices[k, a, c]
+                    matrix[b, c] -= ratio * matrix[a, c]
 
 
 @kernel

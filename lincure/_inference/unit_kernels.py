@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lincure._inference.sweep_kernels import Factors
+from lincure._inference.sweep_kernels import Factors, invert
 from lincure._support.jit import kernel
 from lincure._support.types import Floats, Ints
 
@@ -42,10 +42,11 @@ class UnitMarks(NamedTuple):
 def _add_product(out: Floats, sign: float, left: Floats, right: Floats) -> None:
     """Add `sign` · left · right."""
     for a in range(left.shape[0]):
-        for c in range(left.shape[1]):
-            value = sign * left[a, c]
-            for b in range(right.shape[1]):
-                out[a, b] += value * right[c, b]
+        for b in range(right.shape[1]):
+            total = 0.0
+            for c in range(left.shape[1]):
+                total += left[a, c] * right[c, b]
+            out[a, b] += sign * total
 
 
 @kernel
@@ -97,12 +98,9 @@ def first_states(marks: UnitMarks, factors: Factors, start: Floats, states: Floa
 
 
 @kernel
-def sweep_units(
-    marks: UnitMarks, factors: Factors, undo: Floats, start: Floats, states: Floats, restarts: int, out: Floats
-) -> bool:
+def sweep_units(marks: UnitMarks, factors: Factors, start: Floats, states: Floats, restarts: int, out: Floats) -> bool:
     """Go forward over the cells, carrying Σ zz'. Returns whether the result is accurate.
 
-    undo: (m + 1, q, q), each cell's T⁻¹
     start: (2, packed, packed), Π_0 and its inverse
     states: (units, q + packed), from `first_states`; overwritten
     restarts: how many are allowed
@@ -115,7 +113,7 @@ def sweep_units(
     H, before, moved, HS = np.zeros((q, size)), np.zeros((q, size)), np.zeros((q, size)), np.zeros((q, size))
     back, square, drop, wide = np.zeros((q, q)), np.zeros((q, q)), np.zeros((q, packed)), np.zeros((q, packed))
     sums, peak, z, b = np.zeros((size, size)), np.zeros(size), np.zeros(size), np.zeros(q)
-    left, most = np.zeros(states.shape[0], np.int64), 0
+    undo, left, most = np.zeros((q, q)), np.zeros(states.shape[0], np.int64), 0
     for k in range(1, slope.shape[0]):
         most = max(most, first[k + 1] - first[k])
         for i in range(first[k], first[k + 1]):
@@ -132,11 +130,15 @@ def sweep_units(
             _add_product(wide, 1.0, slope[k], uncarry)
             if coupling.shape[0] > 0:
                 _add_product(H, -1.0, decay[k], before)
+                for a in range(q):
+                    for c in range(q):
+                        undo[a, c] = (a == c) - decay[k, a, c]
+                invert(undo)  # T⁻¹
                 drop.fill(0.0)
-                _add_product(drop, 1.0, undo[k], wide)
+                _add_product(drop, 1.0, undo, wide)
                 _copy(square, back)
                 back.fill(0.0)
-                _add_product(back, 1.0, square, undo[k])  # the inverse of H's first q columns
+                _add_product(back, 1.0, square, undo)  # the inverse of H's first q columns
             else:
                 _copy(drop, wide)
             _copy(moved, H)
