@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lincure._inference.grid import GRID, overshoot, spaced
+from lincure._inference.grid import overshoot
 from lincure._inference.thin_jumps import apart_from_thin_jumps
 from lincure._inference.uncertainty import Uncertainty
 from lincure._model.estimate import Estimate
+from lincure._model.tested_periods import TestedPeriods
 from lincure._support.memory import require_memory
-from lincure._support.types import Floats, Ints
+from lincure._support.types import Floats
 
 _MAX_SKEW = 0.25
 
@@ -44,68 +45,36 @@ class Suprema:
 
 def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int, seed: int) -> Suprema:
     """The estimate is read at all times. The draws are read on a grid, and make up for what lies between its points."""
-    timeline, varying, uncertainty = estimate.timeline, estimate.n_varying, apart_from_thin_jumps(uncertainty)[0]
-    start, settling, least, end = _tested_period(estimate)
-    since = np.full(varying, timeline.origin) if start is None else start
-    waits = since > timeline.origin
-    times = np.union1d(timeline.checkpoints(), since[waits])
-    times = times[: max(1, np.searchsorted(times, end.max(), side="right"))]
-    opens, closes = np.searchsorted(times, since) * waits, np.searchsorted(times, end, side="right")
-    path, grid = timeline.at(estimate.path, times), np.arange(len(times))
-    if len(times) > GRID:
-        grid = np.union1d(spaced(path[opens.min() :, :varying], GRID) + opens.min(), [*closes[closes > 0] - 1, *opens])
+    varying, uncertainty = estimate.n_varying, apart_from_thin_jumps(uncertainty)[0]
+    periods = TestedPeriods(estimate)
+    times, grid = periods.times, periods.grid
+    errors, with_level = _standard_errors(estimate, uncertainty, periods, n_draws, seed)
 
-    def terms_of(values: Floats, rows: Ints) -> Floats:
-        """From working columns (rows, q, R) to each term's change since its start, and last the mean hazard's."""
-        reading = np.vstack((estimate.z_basis.back[:varying], np.eye(1, values.shape[1])))
-        changes = reading @ values
-        for j, term in enumerate([*range(varying), 0]):
-            if waits[term]:
-                row = np.searchsorted(rows, opens[term])
-                changes[row:, j] -= changes[row, j].copy()
-                changes[:row, j] = 0.0
-        return changes
-
-    if uncertainty.table_is_cheap and not waits.any():
-        known, variance = np.arange(len(times)), uncertainty.covariance(times)[0]
-        columns = estimate.z_basis.standard_errors(variance)[:, :varying], variance[:, 0] @ estimate.z_basis.back[0]
-    else:
-        plain = (terms_of(values, grid) for values in uncertainty.draws_at(times[grid], n_draws, seed, corrected=False))
-        known, variance = grid, _second_moments(plain)
-        columns = np.sqrt(np.einsum("taa->ta", variance)[:, :varying]), variance[:, 0, -1]
-    *errors, with_level = (np.interp(np.arange(len(times)), known, column) for column in np.column_stack(columns).T)
     # After a handful of events B / se is far from normal, so the band is never narrower than it is a little later.
-    settled = np.minimum(np.searchsorted(times, settling), len(times) - 1)
-    floor = np.array([error[: last + 1].max() for error, last in zip(errors, settled, strict=True)])
+    floor = np.array([error[: last + 1].max() for error, last in zip(errors, periods.settled, strict=True)])
     own_scale = np.maximum(errors, floor[:, None])
-    floor, scale = np.maximum(floor, least), np.maximum(own_scale, least[:, None])
-    # Where too few events have made a standard error too small, they have made its draws too small as well.
-    boost = np.divide(scale, own_scale, out=np.ones_like(scale), where=own_scale > 0).T[grid, :, None]
+    floor, scale = np.maximum(floor, periods.least), np.maximum(own_scale, periods.least[:, None])
     precision = np.divide(1.0, scale, out=np.zeros_like(scale), where=scale > 0)
+
     # Standard errors rise and fall with the mean cumulative hazard, the working intercept. So the intercept has its
     # smallest standard errors just when it is underestimated, and its draws must share that skew. For an effect the
     # estimated skew is mostly noise that grows with the estimate, and would keep a test from rejecting.
-    *estimated, level = terms_of(path[:, :, None], np.arange(len(times)))[:, :, 0].T
+    *estimated, level = periods.changes(periods.path[:, :, None], np.arange(len(times)))[:, :, 0].T
     level = np.maximum.accumulate(level)
-    skew = np.clip(with_level * precision[0] / np.maximum(level, max(level[settled[0]], 1e-12)), -_MAX_SKEW, _MAX_SKEW)
+    level = np.maximum(level, max(level[periods.settled[0]], 1e-12))
+    skew = np.clip(with_level * precision[0] / level, -_MAX_SKEW, _MAX_SKEW)
 
-    draws: Iterable[Floats] = (
-        boost * terms_of(values, grid)[:, :varying] for values in uncertainty.draws_at(times[grid], n_draws, seed)
-    )
+    # Where too few events have made a standard error too small, they have made its draws too small as well.
+    boost = np.divide(scale, own_scale, out=np.ones_like(scale), where=own_scale > 0).T[grid, :, None]
+    batches = uncertainty.draws_at(times[grid], n_draws, seed)
+    draws: Iterable[Floats] = (boost * periods.changes(values, grid)[:, :varying] for values in batches)
     missed: Floats = np.zeros((len(grid), varying))
     if len(grid) < len(times):
         require_memory(len(grid) * varying * n_draws, "The draws for the bands and tests", "Lower n_sim.")
         draws = list(draws)
         missed = overshoot(draws, grid)
-    terms = {
-        j: _Term(
-            np.maximum(times[: closes[j]] - since[j], 0.0),
-            grid,
-            precision[j],
-            np.median(scale[j, opens[j] : closes[j]]),
-        )
-        for j in np.flatnonzero(closes > opens)
-    }
+
+    terms = {j: _Term(periods, j, scale[j], precision[j]) for j in range(varying) if periods.is_tested[j]}
     observed, simulated = np.zeros((2, varying)), []
     for j, term in terms.items():
         observed[:, j] = term.observed(estimated[j])
@@ -115,21 +84,25 @@ def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int,
             simulated[-1][:, j] = term.simulated(values[:, j], missed[:, j], None if j else skew)
     # A single window is a straight line, up to rounding.
     observed, drawn = (values * (values > 1e-9) for values in (observed, np.concatenate(simulated, axis=2)))
-    return Suprema(observed, drawn, floor, end, start)
+    return Suprema(observed, drawn, floor, periods.end, periods.start)
 
 
-def _tested_period(estimate: Estimate) -> tuple[Floats | None, Floats, Floats, Floats]:
-    """For each term: where tests start, when its standard error settles, the least that is taken to be, and the end.
+def _standard_errors(
+    estimate: Estimate, uncertainty: Uncertainty, periods: TestedPeriods, n_draws: int, seed: int
+) -> tuple[Floats, Floats]:
+    """Those of each term's change (q, times), and the covariance of the intercept's with the mean hazard's (times,).
 
-    A term that settles later than the rest rests on few events. If they are fewer than expected, its standard
-    error is too small just when its estimate is far off, so it is not taken below what equal hazards would give.
+    They are exact where that is cheap. Otherwise they come from plain draws on the grid, by interpolation.
     """
-    assert estimate.trusted is not None
-    settling, pooled, thin, *start = estimate.trusted
-    end = np.minimum(np.minimum(estimate.frozen_after, estimate.effects_end), thin)
-    slow = settling >= np.minimum(estimate.settling_time, thin)
-    settling = np.minimum(np.maximum(settling, estimate.settling_time), end)
-    return np.minimum(start[0], end) if start else None, settling, pooled * slow, end
+    times, grid, varying = periods.times, periods.grid, estimate.n_varying
+    if uncertainty.table_is_cheap and not periods.waits.any():
+        variance = uncertainty.covariance(times)[0]
+        return estimate.z_basis.standard_errors(variance)[:, :varying].T, variance[:, 0] @ estimate.z_basis.back[0]
+    batches = uncertainty.draws_at(times[grid], n_draws, seed, corrected=False)
+    variance = _second_moments(periods.changes(values, grid) for values in batches)
+    everywhere, on_grid = np.arange(len(times)), np.sqrt(np.einsum("taa->at", variance)[:varying])
+    errors = np.array([np.interp(everywhere, grid, error) for error in on_grid])
+    return errors, np.interp(everywhere, grid, variance[:, 0, -1])
 
 
 def _second_moments(draws: Iterable[Floats]) -> Floats:
@@ -139,10 +112,12 @@ def _second_moments(draws: Iterable[Floats]) -> Floats:
 
 
 class _Term:
-    """One term's two statistics, up to the end of its period. `times` count from its start, and are 0 before it."""
+    """Term j's two statistics, up to the end of its period. Its times count from its start, and are 0 before it."""
 
-    def __init__(self, times: Floats, grid: Ints, precision: Floats, middle: float) -> None:
-        self._times, self._grid, self._precision = times, grid[grid < len(times)], precision[: len(times)]
+    def __init__(self, periods: TestedPeriods, j: int, scale: Floats, precision: Floats) -> None:
+        opens, closes = periods.opens[j], periods.closes[j]
+        times, middle = np.maximum(periods.times[:closes] - periods.since[j], 0.0), np.median(scale[opens:closes])
+        self._times, self._grid, self._precision = times, periods.grid[periods.grid < closes], precision[:closes]
         self._weight = middle * self._precision**2 / (1 + (middle * self._precision) ** 2)
         slope = np.diff(self._grid, prepend=-1) * (times * self._weight**2)[self._grid]
         self._slope = slope / (slope @ times[self._grid] or 1.0)
