@@ -109,11 +109,13 @@ def sweep_units(marks: UnitMarks, factors: Factors, start: Floats, states: Float
     first, unit, own, carried = marks
     slope, _, coupling, decay = factors
     q, packed, size, lagged = slope.shape[1], slope.shape[2], states.shape[1], out.shape[0] > 1
-    carry, uncarry, work = start[0].copy(), start[1].copy(), np.zeros((packed, q))
-    H, before, moved, HS = np.zeros((q, size)), np.zeros((q, size)), np.zeros((q, size)), np.zeros((q, size))
-    back, square, drop, wide = np.zeros((q, q)), np.zeros((q, q)), np.zeros((q, packed)), np.zeros((q, packed))
-    sums, peak, z, b = np.zeros((size, size)), np.zeros(size), np.zeros(size), np.zeros(q)
-    undo, left, most = np.zeros((q, q)), np.zeros(states.shape[0], np.int64), 0
+    carry, uncarry = start[0].copy(), start[1].copy()  # Π_k and its inverse
+    H, before, moved = np.zeros((q, size)), np.zeros((q, size)), np.zeros((q, size))  # H_k, H_{k-1} and T H_{k-1}
+    sums, peak = np.zeros((size, size)), np.zeros(size)  # Σ zz', and the largest that its diagonal has been
+    HS, back, drop = np.zeros((q, size)), np.zeros((q, q)), np.zeros((q, packed))  # H Σ zz', H[:, :q]⁻¹ and Λ Π_k⁻¹
+    work, wide, square, undo = np.zeros((packed, q)), np.zeros((q, packed)), np.zeros((q, q)), np.zeros((q, q))
+    z, b = np.zeros(size), np.zeros(q)
+    left, most = np.zeros(states.shape[0], np.int64), 0  # each unit's marks to come, and the most in one cell
     for k in range(1, slope.shape[0]):
         most = max(most, first[k + 1] - first[k])
         for i in range(first[k], first[k + 1]):
