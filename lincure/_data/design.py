@@ -179,7 +179,8 @@ def prepare(
     # Incidence learns from a row a subject, and latency from joined rows, so that cutting a row changes nothing.
     opening, closing = joined_rows(frame, histories, rows, used["latency"]) if len(last) < len(rows) else (rows, rows)
     as_given = roles.id_col is None and len(rows) == len(frame)
-    parts, order = PartFitter(frame, weight, roles), np.argsort(histories.stop[last])
+    # numpy's default sort orders tied times differently on different processors, and seeded draws would follow it.
+    parts, order = PartFitter(frame, weight, roles), np.argsort(histories.stop[last], kind="stable")
     X: Floats = np.zeros((len(last), 0))
     x_encoder, x_basis = None, _NO_BASIS
     if cure:

@@ -125,7 +125,7 @@ class BlockDraws:
         """A factor of the covariance of the `_terms`, whatever the rows' order."""
         terms = self._terms(block, parameters, units)
         if len(terms) <= terms.shape[1]:
-            return terms[np.argsort(units.indices[self._sums.marks(block)])].T
+            return terms[np.argsort(units.indices[self._sums.marks(block)], kind="stable")].T
         return covariance_root(terms.T @ terms)
 
     def _draw(self, roots: list[Floats], rng: np.random.Generator, width: int) -> Floats:

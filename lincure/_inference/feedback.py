@@ -178,7 +178,7 @@ def _knots(risk_sets: RiskSets, path: Floats) -> Ints | None:
         return None
     number = _COARSE_SIZE // max(q, 3) // 2
     # In a thin risk set one jump feeds back strongly by itself, so the largest each get a knot.
-    largest = 1 + np.argsort(np.abs(np.diff(path, axis=0)).sum(axis=1))[-number:]
+    largest = 1 + np.argsort(np.abs(np.diff(path, axis=0)).sum(axis=1), kind="stable")[-number:]
     knots = np.union1d(spaced(path, number), largest)
     return np.union1d(0, knots + risk_sets.steps.layout.joins_next[knots])
 

@@ -146,6 +146,16 @@ def test_a_factor_in_the_model_has_nothing_to_test(colon, colon_model):
     assert (result.tests[["latency_p", "incidence_p"]] == 1).all(axis=None)
 
 
+def test_the_draws_do_not_depend_on_how_the_processor_sorts_ties(colon):
+    """Subjects who are alike in the model differ in `age`, so it matters which of them gets which draw."""
+    colon["time"] = np.ceil(colon["time"])
+    as_given, in_order = (
+        fit(data, "rx", "rx", tail="zero", n_sim=99, random_state=0).cumulative_residuals(data, "age").simulated
+        for data in (colon, colon.sort_values("time", kind="stable"))
+    )
+    close(as_given, in_order, 1e-8)
+
+
 def test_a_skewed_number_still_gives_groups(colon, colon_model):
     colon["spike"] = np.minimum(colon.index, 20)
     assert list(colon_model.cumulative_residuals(colon, "spike").curves) == ["spike 0 to 19", "spike 20 to 20"]

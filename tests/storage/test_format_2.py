@@ -22,8 +22,9 @@ def test_a_file_gives_the_numbers_of_its_release(name, tmp_path):
     assert model.tail_ == EXPECTED[name]["tail"]
     found = results(model, frame(CASES[name][0]), bare)
     if name == "firth":  # its intervals left out the pseudo-subjects, and are now those of a new fit
-        corrected = results(fit(frame("colon"), *CASES[name][1], **CASES[name][2], n_sim=200), frame("colon"), bare)
-        for group in ("errors", "tests"):
+        # Tied subjects who are alike take the residual test's draws in the order in which the file holds them.
+        for group, data in (("errors", frame("colon")), ("tests", frame("colon").iloc[model._fit.subjects.rows])):
+            corrected = results(fit(data, *CASES[name][1], **CASES[name][2], n_sim=200), data, bare)
             assert_allclose(found.pop(group), corrected[group], rtol=1e-7, atol=1e-9)
     if "entry_col" in CASES[name][2]:
         # The residual test's overall statistics are divided by the spread of draws that are solved for only to 1e-5.
