@@ -13,12 +13,15 @@ fit_flexsurvcure <- function(time, status, rate, x, z = NULL, dist = "exp", relt
     latency <- setNames(list(reformulate(colnames(z))), if (dist == "exp") "rate" else "scale")
   }
   control <- list(reltol = reltol, maxit = 1000)
-  settings <- list(control = control)
+  # flexsurvcure's own start takes a Kaplan-Meier curve for each combination of the covariates' values. With several
+  # continuous ones, that runs out of memory.
+  typical <- mean(time[status == 1])
+  settings <- list(control = control, inits = c(0.5, 1, typical))
   if (dist == "exp") {
     # This model is compared to five digits. optim's own differences give three, and its first step on a sum over all
     # subjects can overshoot for good.
     control <- c(control, list(fnscale = length(time), ndeps = rep(1e-6, 2 + ncol(x) + length(colnames(z)))))
-    settings <- list(control = control, inits = c(0.5, 1 / mean(time[status == 1])))
+    settings <- list(control = control, inits = c(0.5, 1 / typical))
   }
   # flexsurvcure evaluates its call again in other frames, so the call holds values and not names.
   fit <- do.call(flexsurvcure, c(settings, list(
