@@ -12,6 +12,7 @@ from lincure._inference import all_times, feedback, uncertainty, unit_kernels
 from lincure._inference.block_draws import BlockDraws
 from lincure._inference.sandwich import Sandwich
 from lincure._model import suprema as resampled
+from lincure._model import tested_periods
 from tests.helpers import close, fit
 
 MODELS = {
@@ -128,7 +129,7 @@ def test_a_grid_gives_the_critical_values_of_all_times(kind, monkeypatch):
     fitted = fit(simulate.trial_design(2000, np.random.default_rng(0)), variance=kind)._fit
     found = []
     for points in (10**6, 24):
-        monkeypatch.setattr(resampled, "GRID", points)
+        monkeypatch.setattr(tested_periods, "GRID", points)
         found.append(resampled.simulate_suprema(fitted.estimate, fitted.variance, 4000, 0))
     close(found[1].observed[0], found[0].observed[0])
     assert_allclose(*(np.quantile(suprema.simulated, 0.9, axis=2) for suprema in found), rtol=0.04)
