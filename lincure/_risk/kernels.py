@@ -80,10 +80,10 @@ def factor_steps(
             for a in range(q):
                 sums[2, a] += dies * c * Z[i, a]
             for j in range(packed):
-                sums[0, j] += c * Z[i, pairs[j, 0]] * Z[i, pairs[j, 1]]
-            if misses != 0.0:
-                for j in range(packed):
-                    sums[1, j] += misses * c * Z[i, pairs[j, 0]] * Z[i, pairs[j, 1]]
+                product = c * Z[i, pairs[j, 0]] * Z[i, pairs[j, 1]]
+                sums[0, j] += product
+                if misses != 0.0:
+                    sums[1, j] += misses * product
         s = first_step[k + 1]
         while s > first_step[k]:
             s -= one
