@@ -28,7 +28,9 @@ class CoarseLoop:
         self.knots, self.sums, self._among_cells = knots, BlockSums(latency, cells), np.searchsorted(cells, knots)
         self.between = _interpolation(latency.path, knots)
         """(m + 1, knots)"""
-        reading = risk_sets.reading @ sparse.kron(self.between, sparse.eye_array(q), format="csr")
+        reading = risk_sets.reading.tocsr()
+        if len(knots) < rows:
+            reading = reading @ sparse.kron(self.between, sparse.eye_array(q), format="csr")
         self.weight_by_knots = jacobian.weight_by_reads.tocsr() @ reading
         """(n, knots × q): how c u follows B at the knots."""
         self.response = self.sums.respond(self.weight_by_knots)
