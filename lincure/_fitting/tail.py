@@ -7,7 +7,7 @@ from numbers import Integral
 
 import numpy as np
 
-from lincure._fitting.excess_windows import excess_knots
+from lincure._fitting.excess_windows import excess_knots, pilot_shares
 from lincure._model.options import Options
 from lincure._risk.cells import (
     before_last_events,
@@ -23,7 +23,8 @@ from lincure._risk.ties import Ties
 from lincure._risk.timeline import Timeline
 from lincure._sample.sample import Sample
 from lincure._solver.solution import Solution
-from lincure._solver.solver import Control, Start, solve
+from lincure._solver.solver import Control, solve
+from lincure._solver.start import Start, start_from_pilot
 from lincure._support.memory import require_memory
 from lincure._support.types import Floats
 from lincure.errors import ConvergenceError, DataError
@@ -45,7 +46,8 @@ def solve_under(tail: str, sample: Sample, ties: Ties, options: Options, control
     """The solution under one tail rule."""
     guard = min(5 * sample.n_varying, sample.n_events // 2) if sample.cure else 0
     guard = guard if options.min_events == "auto" else int(options.min_events)
-    timeline, finer = _timelines(tail, sample, ties, options, guard)
+    pilot = None if sample.background is None else pilot_shares(sample, ties, options.ties == "efron")
+    timeline, finer = _timelines(tail, sample, pilot, options, guard)
     q, cells = sample.Z.shape[1], len(finer or timeline)
     require_memory(
         2 * cells * q * (q + sample.X.shape[1]),
@@ -59,7 +61,9 @@ def solve_under(tail: str, sample: Sample, ties: Ties, options: Options, control
     final = _risk_sets(sample, finer or timeline, rules, options)
     risk_sets = final if finer is None else build_risk_sets(sample, timeline, final.rules)
     start = None
-    if tail in _IN_WINDOW and sample.cure and sample.background is None:
+    if pilot is not None and sample.cure:
+        start = start_from_pilot(risk_sets, pilot)
+    elif tail in _IN_WINDOW and sample.cure:
         start = _start_from_zero_tail(risk_sets, replace(options, penalty="firth" if firth else None))
     return Solution(risk_sets, solve(risk_sets, control, start), None if finer is None else final)
 
@@ -82,12 +86,14 @@ def _start_from_zero_tail(risk_sets: RiskSets, options: Options) -> Start | None
     return None
 
 
-def _timelines(tail: str, sample: Sample, ties: Ties, options: Options, guard: int) -> tuple[Timeline, Timeline | None]:
+def _timelines(
+    tail: str, sample: Sample, pilot: Floats | None, options: Options, guard: int
+) -> tuple[Timeline, Timeline | None]:
     """The cells of the root, and under the robust tail those of its second step."""
     knots, last_time = options.window_ends(), float(sample.time[-1])
     n_windows = int(options.knots) if isinstance(options.knots, Integral) else None
-    if sample.background is not None:
-        knots = excess_knots(sample, ties, n_windows, options.ties == "efron") if knots is None else knots
+    if pilot is not None:
+        knots = excess_knots(sample, pilot, n_windows, options.ties == "efron") if knots is None else knots
         return window_timeline(sample, knots, tail in _IN_WINDOW), None
     end = sample.last_event if tail == "zero" else last_time
 

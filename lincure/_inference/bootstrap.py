@@ -11,7 +11,8 @@ from lincure._risk.timeline import Timeline
 from lincure._sample.basis import checked_cholesky
 from lincure._sample.sample import Sample
 from lincure._solver.solution import Solution
-from lincure._solver.solver import Control, Start, solve
+from lincure._solver.solver import Control, solve
+from lincure._solver.start import Start
 from lincure._support.parallel import seeded_map
 from lincure._support.types import Floats
 from lincure.errors import ConvergenceError, LincureError

@@ -1,16 +1,15 @@
-"""Find the root: where to start, and when to stop."""
+"""Find the root: which iteration, and when to stop."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from lincure._risk.kaplan_meier import kaplan_meier
 from lincure._risk.risk_sets import RiskSets
-from lincure._solver.equations import Point, evaluate, solve_latency
+from lincure._solver.equations import evaluate, solve_latency
 from lincure._solver.iterations import em_steps, newton_steps
 from lincure._solver.no_root import refuse_saturated, stalled
+from lincure._solver.start import Start, cold_start
 from lincure._support.types import Floats
 
 _DEFAULT_MAX_ITER = {"newton": 1000, "em": 20_000}
@@ -27,15 +26,6 @@ class Root:
     n_iter: int
     share: Floats | None = None
     """With background mortality, that of `disease_share`."""
-
-
-@dataclass(frozen=True)
-class Start:
-    """γ and B to start from, and whether they are known to be near the root."""
-
-    gamma: Floats
-    path: Floats
-    near: bool = True
 
 
 @dataclass(frozen=True)
@@ -57,8 +47,8 @@ def solve(risk_sets: RiskSets, control: Control, start: Start | None = None) -> 
     max_iter = control.max_iter or _DEFAULT_MAX_ITER[control.solver]
     tol = max(control.tol, _rounding(risk_sets))
     with np.errstate(all="ignore"):  # a trial step may overflow; its residual is then not finite, and it is refused
-        point = evaluate(risk_sets, start.gamma, risk_sets.read(start.path)) if start else _cold_start(risk_sets)
-        near = start is not None and start.near
+        start = start or cold_start(risk_sets)
+        point, near = evaluate(risk_sets, start.gamma, risk_sets.read(start.path)), start.near
         steps = em_steps(risk_sets, point) if control.solver == "em" else newton_steps(risk_sets, point, near, tol)
         for n_iter in range(1, max_iter + 1):
             previous, point = point.residual, next(steps)
@@ -78,29 +68,3 @@ def _rounding(risk_sets: RiskSets) -> float:
     steps = risk_sets.steps
     departed = steps.layout.departed[: steps.layout.first_step[risk_sets.timeline.first_window]].max()
     return min(1e-13 * departed / (1 - departed), _COARSEST) if departed < 1 else _COARSEST
-
-
-def _cold_start(risk_sets: RiskSets) -> Point:
-    """Start from the u that Kaplan-Meier implies. Unless the tail is zero, only half its plateau is taken as cured.
-
-    A death that may have had another cause counts as it would if the disease killed at the crude rate of all deaths.
-    That starts every level from a positive hazard.
-    """
-    sample, rows, uncertain = risk_sets.sample, risk_sets.unknown, risk_sets.uncertain
-    r: Any = sample.event.astype(float)
-    if sample.background is not None:
-        crude = sample.weight @ r / (sample.weight @ (sample.time - sample.entry))
-        r[uncertain] = crude / (crude + sample.background[uncertain])
-    u, gamma = np.ones(len(r)), np.zeros(sample.X.shape[1])
-    if sample.cure:
-        times, survival = kaplan_meier(sample.time, r, sample.weight, entry=sample.entry if sample.spells else None)
-        if sample.spells and survival[-1] < 0.01:  # a thin early risk set can take the curve to 0
-            times, survival = kaplan_meier(sample.time, r, sample.weight)
-        cured = max(survival[-1], 0.01) * (1.0 if risk_sets.rules.tail == "zero" else 0.5)
-        w = np.maximum(1 - cured / survival[np.searchsorted(times, sample.time[rows])], 0.5 / sample.count.sum())
-        u = r.copy()
-        u[rows] += (1 - r[rows]) * w
-        susceptible = np.average(u, weights=sample.weight)
-        gamma[0] = np.clip(np.log(susceptible) - np.log1p(-susceptible), -30, 30)
-    share = np.where(sample.event, r / u, 1.0) if len(uncertain) else None
-    return evaluate(risk_sets, gamma, risk_sets.read(solve_latency(risk_sets, u, share).path))

@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from lincure import DataError, load, simulate
+from lincure._fitting.excess_windows import _shares
 from tests.helpers import close, fit, outcomes, same_fit
 
 KNOTS = [0.5, 1.5, 10.0]
@@ -90,6 +91,21 @@ def test_windows_share_out_the_excess_deaths(deaths, windows, in_last):
     knots = fit(frame, "1", "1", background="rate", tail="zero", variance=None).knots_
     assert len(knots) == windows + 1
     assert knots[-2] == deaths - in_last
+
+
+def test_the_pilot_by_hand():
+    """Σ c / (h + λ) = Σ c in a window. For λ = 0 and 2 that is h² + h = 1, and for λ = 2 alone no h > 0 solves it."""
+    window, weight = np.array([1, 1, 2, 2, 4, 5]), np.array([1.0, 3.0, 2.0, 2.0, 1.0, 1.0])
+    h = (np.sqrt(5) - 1) / 2
+    close(_shares(window, weight, np.array([0.25, 0.25, 0.0, 2.0, 2.0, 0.0])), [0.75, 0.75, 1, h / (h + 2), 0, 1])
+
+
+@pytest.mark.parametrize("shape", ["rising", "humped"])
+def test_of_two_roots_it_takes_the_one_with_more_cure(shape):
+    """Hardly a death in these last windows is from the disease. Another root has an intercept of about 1.6."""
+    frame = simulate.registry_design(500, shape, random_state=80)
+    model = fit(frame, background="rate", knots=[1.0, 2.5, 5.0, 10.0], variance=None)
+    assert model.params_["Intercept"] == pytest.approx(simulate.TRIAL_GAMMA[0], abs=0.3)
 
 
 def test_under_breslows_rule_knots_lie_between_the_times(registry):
