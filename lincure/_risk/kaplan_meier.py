@@ -6,11 +6,11 @@ from lincure._support.types import Bools, Floats
 
 
 def kaplan_meier(
-    time: Floats, event: Bools, weight: Floats, *, entry: Floats | None = None, of_censoring: bool = False
+    time: Floats, event: Bools | Floats, weight: Floats, *, entry: Floats | None = None, of_censoring: bool = False
 ) -> tuple[Floats, Floats]:
     """The distinct times, and survival just after each. At a tie, events come before censoring, and that before entry.
 
-    A row with an `entry` above 0 is at risk only after it.
+    A row with an `entry` above 0 is at risk only after it. An `event` may be the chance that it was one.
     """
     times, index = np.unique(time, return_inverse=True)
     events, leaving = np.bincount(index, weight * event), np.bincount(index, weight)

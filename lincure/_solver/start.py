@@ -48,7 +48,8 @@ def start_from_pilot(risk_sets: RiskSets, r: Floats) -> Start:
 def _from_plateau(risk_sets: RiskSets, r: Floats, cured_share: float) -> Start:
     """Kaplan-Meier's curve counts each event `r` times, and `cured_share` of its last value is taken as cured."""
     sample, rows = risk_sets.sample, risk_sets.unknown
-    u, gamma = np.ones(len(r)), np.zeros(sample.X.shape[1])
+    u: Floats = np.ones(len(r))
+    gamma = np.zeros(sample.X.shape[1])
     if sample.cure:
         times, survival = kaplan_meier(sample.time, r, sample.weight, entry=sample.entry if sample.spells else None)
         if sample.spells and survival[-1] < 0.01:  # a thin early risk set can take the curve to 0
