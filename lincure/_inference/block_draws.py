@@ -108,11 +108,12 @@ class BlockDraws:
 
         A block's subjects act through a few sums. As many independent units, with the same covariance, stand for them.
         """
-        parameters, (_, q, packed) = self._parameters, self._sums.shape
+        parameters, (blocks, q, packed) = self._parameters, self._sums.shape
         for block in np.flatnonzero(np.diff(self._sums.bounds)).tolist():
             root = np.transpose(np.linalg.qr(self._terms(block, parameters, units), mode="r"))
-            sums, own = np.split(root, [q + packed])
-            path, fit = self._settle(self._sums.of_block(block, sums), own)
+            sums = np.zeros((blocks, q + packed, root.shape[1]))
+            sums[block], own = np.split(root, [q + packed])
+            path, fit = self._settle(self._sums.walk(sums.__getitem__, root.shape[1]), own)
             yield fit[: len(self._influence.root.gamma)], path[self._wanted]
 
     def _terms(self, block: int, parameters: Floats, units: sparse.csr_array) -> Floats:

@@ -55,13 +55,6 @@ class BlockSums:
             later += found[q:]
         return np.cumsum(out, axis=0, out=out)
 
-    def of_block(self, block: int, sums: Floats) -> Floats:
-        """`walk` when only one block has `sums`."""
-        blocks, q, _ = self.shape
-        out = np.zeros((blocks, q, sums.shape[1]))
-        out[:block], out[block] = -self._slopes[:block] @ sums[q:], sums[:q]
-        return np.cumsum(out, axis=0, out=out)
-
     def of_units(self, units: sparse.csr_array, values: Floats) -> Floats:
         """`walk` when c u moves by `units` (n, units) times `values` (units, R). `units` has one entry a row."""
         scale, unit = self._steps.marks.spread(units.data), self._steps.marks.of(units.indices)
