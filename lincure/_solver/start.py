@@ -22,7 +22,10 @@ class Start:
 
 
 def cold_start(risk_sets: RiskSets) -> Start:
-    """From the u that Kaplan-Meier implies. Unless the tail is zero, only half its plateau is taken as cured.
+    """From the u that Kaplan-Meier implies, with half of its plateau taken as cured.
+
+    The zero tail starts with all the censored as cured, as smcure does. EM is slow to shed those whom a common curve
+    leaves susceptible on the plateau, and quick to take back those who were censored early.
 
     A death that may have had another cause counts as it would if the disease killed at the crude rate of all deaths.
     That starts every level from a positive hazard.
@@ -32,7 +35,7 @@ def cold_start(risk_sets: RiskSets) -> Start:
     if sample.background is not None:
         crude = sample.weight @ r / (sample.weight @ (sample.time - sample.entry))
         r[uncertain] = crude / (crude + sample.background[uncertain])
-    return _from_plateau(risk_sets, r, 1.0 if risk_sets.rules.tail == "zero" else 0.5)
+    return _start(risk_sets, r, 0.0 if risk_sets.rules.tail == "zero" else _short_of_plateau(risk_sets, r, 0.5))
 
 
 def start_from_pilot(risk_sets: RiskSets, r: Floats) -> Start:
@@ -41,24 +44,34 @@ def start_from_pilot(risk_sets: RiskSets, r: Floats) -> Start:
     The whole plateau of its relative survival is taken as cured. As from the zero tail's root, EM then goes from the
     most cure to the first root on the way to none.
     """
-    return _from_plateau(risk_sets, np.maximum(r, _LEAST_SHARE * risk_sets.sample.event), 1.0)
+    r = np.maximum(r, _LEAST_SHARE * risk_sets.sample.event)
+    return _start(risk_sets, r, _short_of_plateau(risk_sets, r, 1.0))
+
+
+@np.errstate(all="ignore")  # the curve may reach 0
+def _short_of_plateau(risk_sets: RiskSets, r: Floats, cured_share: float) -> Floats:
+    """(unknown,): the chance of being susceptible, for one who is alive at each one's last time.
+
+    Kaplan-Meier's curve counts each event `r` times, and `cured_share` of its last value is taken as cured.
+    """
+    sample = risk_sets.sample
+    times, survival = kaplan_meier(sample.time, r, sample.weight, entry=sample.entry if sample.spells else None)
+    if sample.spells and survival[-1] < 0.01:  # a thin early risk set can take the curve to 0
+        times, survival = kaplan_meier(sample.time, r, sample.weight)
+    cured = max(survival[-1], 0.01) * cured_share
+    return 1 - cured / survival[np.searchsorted(times, sample.time[risk_sets.unknown])]
 
 
 @np.errstate(all="ignore")  # where everyone seems susceptible, the log odds are infinite until they are cut
-def _from_plateau(risk_sets: RiskSets, r: Floats, cured_share: float) -> Start:
-    """Kaplan-Meier's curve counts each event `r` times, and `cured_share` of its last value is taken as cured."""
+def _start(risk_sets: RiskSets, r: Floats, susceptible: Floats | float) -> Start:
+    """Of those who did not die of the disease, the `susceptible` share stays in the risk sets. A trace always does."""
     sample, rows = risk_sets.sample, risk_sets.unknown
     u: Floats = np.ones(len(r))
     gamma = np.zeros(sample.X.shape[1])
     if sample.cure:
-        times, survival = kaplan_meier(sample.time, r, sample.weight, entry=sample.entry if sample.spells else None)
-        if sample.spells and survival[-1] < 0.01:  # a thin early risk set can take the curve to 0
-            times, survival = kaplan_meier(sample.time, r, sample.weight)
-        cured = max(survival[-1], 0.01) * cured_share
-        w = np.maximum(1 - cured / survival[np.searchsorted(times, sample.time[rows])], 0.5 / sample.count.sum())
         u = r.copy()
-        u[rows] += (1 - r[rows]) * w
-        susceptible = np.average(u, weights=sample.weight)
-        gamma[0] = np.clip(np.log(susceptible) - np.log1p(-susceptible), -30, 30)
+        u[rows] += (1 - r[rows]) * np.maximum(susceptible, 0.5 / sample.count.sum())
+        mean = np.average(u, weights=sample.weight)
+        gamma[0] = np.clip(np.log(mean) - np.log1p(-mean), -30, 30)
     share = np.where(sample.event, r / u, 1.0) if len(risk_sets.uncertain) else None
     return Start(gamma, solve_latency(risk_sets, u, share).path, near=False)
