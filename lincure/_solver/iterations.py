@@ -75,7 +75,7 @@ def _em_step(risk_sets: RiskSets, point: Point) -> Point:
     gamma, step, reads = point.gamma, point.gamma_gap, point.reads + point.read_gap
     for _ in range(50):
         gamma = gamma + step * _allowed_share(risk_sets, gamma, step)
-        if np.abs(step).max(initial=0.0) < 0.01:  # scoring squares the error, and the next step takes up what is left
+        if np.abs(step).max(initial=0.0) < 0.1:  # scoring squares the error, and the next step takes up what is left
             break
         at_entry = risk_sets.split(point.reads)[1]
         incidence = Incidence(risk_sets, risk_sets.sample.X @ gamma, at_entry, point.u)
@@ -95,7 +95,7 @@ def _attempt(risk_sets: RiskSets, point: Point, reach: float, tol: float) -> tup
     gap = scaled_gap(point, scale)
     try:
         # Newton squares the residual, and damping leaves 1/reach of it. To solve more closely than that gains nothing.
-        rtol = min(_ROUGH, max(0.3 * point.residual, 0.3 / reach, 0.03 * tol / (point.residual + 1e-300)))
+        rtol = min(_ROUGH, max(point.residual, 0.3 / reach, 0.03 * tol / (point.residual + 1e-300)))
         step, projection = gmres(feedback, gap, rtol)
         if not np.linalg.eigvals(projection).real.min() > 0:
             return None, np.inf  # past a singularity, the step would run towards a root that repels EM
