@@ -46,6 +46,7 @@ def solve(risk_sets: RiskSets, control: Control, start: Start | None = None) -> 
         return Root(np.zeros(0), solve_latency(risk_sets, u).path, u, 0)
     max_iter = control.max_iter or _DEFAULT_MAX_ITER[control.solver]
     tol = max(control.tol, _rounding(risk_sets))
+    gamma_tol = max(control.tol, 1e-4 * tol)  # that rounding lies in the last jumps, which hardly reach γ
     with np.errstate(all="ignore"):  # a trial step may overflow; its residual is then not finite, and it is refused
         start = start or cold_start(risk_sets)
         point, near = evaluate(risk_sets, start.gamma, risk_sets.read(start.path)), start.near
@@ -58,7 +59,8 @@ def solve(risk_sets: RiskSets, control: Control, start: Start | None = None) -> 
                 control.report(point.residual)
             # Slow EM is residual / (1 - rate) from its root, so a small residual alone is not enough.
             settled = point.residual * previous <= 100 * tol * abs(previous - point.residual)
-            if point.residual < tol and (settled or point.residual < 1e-3 * tol):
+            close = point.residual < tol and np.abs(point.gamma_gap).max(initial=0.0) < gamma_tol
+            if close and (settled or point.residual < 1e-3 * tol):
                 return Root(point.gamma, point.latency.path, point.u, n_iter, point.share)
     raise stalled(sample, point.gamma, point.gamma_gap, point.residual, max_iter)
 

@@ -92,6 +92,14 @@ def test_huge_counts_do_not_leave_the_solver_chasing_rounding_errors(count, seed
     close(score / len(frame), 0, 1e-8)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_huge_counts_do_not_loosen_the_incidence_equations_under_the_slow_free_tail(seed):
+    frame = simulate.trial_design(2000, seed).assign(w=10**8)
+    model = fit(frame, latency="arm", weights_col="w", tail="free")
+    X = np.column_stack((np.ones(len(frame)), frame[["arm", "x"]]))
+    close((model.posterior_susceptible_ - expit(X @ model.params_.to_numpy())) @ X / len(frame), 0, 1e-9)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_without_ties_the_rule_changes_nothing(trial, method):
     same_fit(fit(trial, method=method), fit(trial, method=method, ties="breslow"), 0)
