@@ -33,12 +33,22 @@ class Jacobian:
         """(n, reads)"""
         self.share_by_hazard = risk_sets.background * by_hazard**2
         """(uncertain,): how each one's `disease_share` responds to its own read."""
-        self.score_by_gamma = incidence.by_gamma() + sample.X_squares(self.s)
+        self._share = disease_share(risk_sets, reads)
+        self._score_by_gamma_alone = incidence.by_gamma()
+        self._score_by_entry = incidence.by_entry_hazard() if len(risk_sets.late) else sample.X[:0]
+
+    @cached_property
+    def score_by_gamma(self) -> Floats:
         """(p, p), at fixed reads."""
-        self.score_by_reads = sample.X.take(readers, axis=0) * self.weight_by_reads.data[:, None]
+        return self._score_by_gamma_alone + self._risk_sets.sample.X_squares(self.s)
+
+    @cached_property
+    def score_by_reads(self) -> Floats:
         """(reads, p)"""
-        if len(risk_sets.late):
-            risk_sets.split(self.score_by_reads)[1][:] = incidence.by_entry_hazard()
+        risk_sets = self._risk_sets
+        by_reads = risk_sets.sample.X.take(risk_sets.readers, axis=0) * self.weight_by_reads.data[:, None]
+        risk_sets.split(by_reads)[1][:] = self._score_by_entry
+        return by_reads
 
     def weight_change(self, gamma: Floats, reads: Floats) -> Floats:
         """The change (n, R) in c u, for changes (p, R) in γ and (reads, R) in the reads."""
@@ -57,12 +67,19 @@ class Jacobian:
 
         The latter is a finite difference, good to about six digits. That is plenty for a Newton step.
         """
-        risk_sets, steps = self._risk_sets, self._risk_sets.steps
-        logit = risk_sets.sample.X_by_column @ gamma
-        size = _NUDGE / (max(np.abs(logit).max(), np.abs(self._log_odds_by_reads * reads).max(initial=0.0)) or 1.0)
-        if (share := disease_share(risk_sets, self._reads)) is not None:
-            share[risk_sets.uncertain] += size * self.share_by_hazard * risk_sets.split(reads)[2]
-        weight = self._weight + size * (self.s * logit + self.weight_by_reads @ reads)
-        change = LeastSquares(steps.with_event_shares(share), weight).solutions
+        risk_sets, steps, X = self._risk_sets, self._risk_sets.steps, self._risk_sets.sample.X_by_column
+        logit, (_, at_entry, hazard) = X @ gamma, risk_sets.split(reads)
+        size = _NUDGE / (max(_largest(logit), _largest(self._log_odds_by_reads * reads)) or 1.0)
+        weight = self.weight_by_reads @ reads
+        weight += self.s * logit
+        score = self._score_by_gamma_alone @ gamma + weight @ X + at_entry @ self._score_by_entry
+        share = None if self._share is None else self._share.copy()
+        if share is not None:
+            share[risk_sets.uncertain] += size * self.share_by_hazard * hazard
+        change = LeastSquares(steps.with_event_shares(share), size * weight + self._weight).solutions
         change -= self._latency.solutions
-        return self.score_by_gamma @ gamma + reads @ self.score_by_reads, risk_sets.read(steps.path(change)) / size
+        return score, risk_sets.read(steps.path(change)) / size
+
+
+def _largest(values: Floats) -> float:
+    return float(max(values.max(initial=0.0), -values.min(initial=0.0)))
