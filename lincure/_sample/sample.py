@@ -91,7 +91,10 @@ class Sample:
     def X_squares(self, weight: Floats) -> Floats:
         """Σ weight XX', of shape (p, p). A column at a time needs no copy of X."""
         X = self.X_by_column
-        return np.reshape([(weight * column) @ X for column in X.T], (X.shape[1],) * 2)
+        squares = np.empty((X.shape[1],) * 2)
+        for a, column in enumerate(X.T):
+            squares[a, a:] = squares[a:, a] = (weight * column) @ X[:, a:]
+        return squares
 
     @cached_property
     def entry(self) -> Floats:

@@ -55,9 +55,9 @@ class Incidence:
     @cached_property
     def _skew(self) -> Floats:
         """(p, p, p): Σ c w (1 - w)(½ - w) X X X. Half the derivative of the information in γ is this."""
-        X, w = self._sample.X_by_column, self.w
-        skewed = X.T * (self._sample.weight * w * (1 - w) * (0.5 - w))
-        return np.array([(skewed * column) @ X for column in X.T])
+        sample, w = self._sample, self.w
+        skewed = sample.weight * w * (1 - w) * (0.5 - w)
+        return np.array([sample.X_squares(skewed * column) for column in sample.X_by_column.T])
 
     def _penalty_by_variance(self, rows: slice | Ints) -> Floats:
         """(rows, p): the derivative of Firth's term in each subject's c w (1 - w)."""
