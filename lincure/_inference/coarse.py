@@ -3,8 +3,6 @@
 That leaves one small dense system. It is exact if every cell is a knot, and otherwise good to about a hundredth.
 """
 
-from functools import cached_property
-
 import numpy as np
 from scipy import linalg, sparse
 
@@ -53,14 +51,10 @@ class CoarseLoop:
 
     def settle_transposed(self, gradient: Floats) -> Floats:
         """The transpose of `settle`, for a `gradient` in the increments, and with a result in those."""
-        at_knots = (self._steps_between @ gradient.reshape(len(gradient), -1)).reshape(-1, gradient.shape[2])
+        in_path = -np.diff(gradient.reshape(len(gradient), -1), axis=0, append=0.0)
+        at_knots = (self.between.T @ in_path).reshape(-1, gradient.shape[2])
         fed_back = (self._inverse.T @ at_knots - at_knots).reshape(len(self.knots), *gradient.shape[1:])
         return gradient + accumulate(fed_back, backward=True)[np.searchsorted(self.knots, np.arange(len(gradient)))]
-
-    @cached_property
-    def _steps_between(self) -> sparse.csr_array:
-        rows = self.between.shape[0]
-        return ((sparse.eye_array(rows) - sparse.eye_array(rows, k=-1)) @ self.between).T.tocsr()
 
 
 def _interpolation(path: Floats, knots: Ints) -> sparse.csr_array:
