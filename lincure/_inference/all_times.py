@@ -51,7 +51,7 @@ def _root_table(influence: Influence, units: sparse.csr_array) -> CovarianceTabl
         return CovarianceTable(variance, on_theta)
     of_theta = influence.of_root(np.zeros((p, latency.n_constant)), on_theta)
     eta_variance, eps = _covary(np.hstack((influence.of_gamma, of_theta)), units)
-    cross, slope = influence.of_weights(eps).path, influence.path_by_gamma() if p else on_theta[:, :, :0]
+    cross, slope = influence.of_weights(eps).path, influence.path_by_gamma
     if latency.n_constant:
         by_theta = sweep.by_theta
         slope = np.concatenate((slope - by_theta @ (on_theta[-1].T @ slope[-1]), by_theta), axis=2)

@@ -70,9 +70,11 @@ class Influence:
         weight = (self.jacobian.s[:, None] * self.risk_sets.sample.X) @ gamma + weight
         return self.feedback.settle(self.latency.respond(weight, self._active), rtol)
 
+    @cached_property
     def path_by_gamma(self) -> Floats:
         """dB/dγ at the root, of shape (m + 1, q, p)."""
-        return self._path(np.eye(len(self.root.gamma)), 0.0)
+        p = len(self.root.gamma)
+        return self._path(np.eye(p), 0.0) if p else np.zeros((*self.root.path.shape, 0))
 
     def of_weights(self, eps: Floats, rtol: float = EXACT) -> Change:
         """For changes `eps` (n, R) in the weights."""
@@ -89,7 +91,7 @@ class Influence:
     def of_score(self, score: Floats) -> Change:
         """For terms (p, R) added to γ's equation."""
         gamma = self._gamma_by_score @ score
-        return Change(gamma, self._path(gamma, 0.0))
+        return Change(gamma, np.tensordot(self.path_by_gamma, gamma, axes=1))
 
     def of_latency(self, right: Floats, reads: Floats) -> Change:
         """For terms (steps, q, R) added to each step's N - G y, and (reads, R) added to the reads."""
