@@ -72,9 +72,9 @@ def _shape(influence: Influence) -> Change:
     right[-1, :, 0] = -(exposure * (marks.Z @ increment)) @ marks.Z
 
     def read(times: Floats, Z: Floats) -> sparse.csr_array:
-        return sparse.csr_array(Z * shape_clock(risk_sets, times)[:, None])
+        return sparse.csr_array((Z @ increment * shape_clock(risk_sets, times))[:, None])
 
     x = (sample.time[risk_sets.uncertain] - timeline.origin) / (sample.time[-1] - timeline.origin)
     in_window = (risk_sets.death_cells == len(timeline)) & (x > 0)
     hazard = SHAPE_SPREAD * xlogy(in_window, x) * (sample.Z[risk_sets.uncertain] @ increment)
-    return influence.of_latency(right, np.append(risk_sets.hazard_reading(read) @ increment, hazard)[:, None])
+    return influence.of_latency(right, np.append(risk_sets.hazard_reading(read).toarray(), hazard)[:, None])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from lincure._risk.least_squares import LeastSquares
 from lincure._risk.risk_sets import RiskSets
@@ -75,9 +76,13 @@ class Solution:
             cuts = np.append(inner, [end, 2 * end - start]) if end > start else cuts
         return timeline.cut_at(cuts)
 
+    @cached_property
+    def _onto_timeline(self) -> sparse.csr_array:
+        return self.final.timeline.map_to(self.timeline)
+
     def reported(self, path: Floats) -> Floats:
         """From a path (cells of `final`, ...) to one on `timeline`."""
         if self.timeline is self.final.timeline:
             return path
-        rows = self.final.timeline.map_to(self.timeline) @ path.reshape(len(path), -1)
+        rows = self._onto_timeline @ path.reshape(len(path), -1)
         return rows.reshape(len(rows), *path.shape[1:])
