@@ -103,29 +103,12 @@ class BlockDraws:
         for part in batches(n_draws, blocks * q, widest=1000):
             yield self._draw(roots, rng, part.stop - part.start)
 
-    def stand_ins(self, units: sparse.csr_array) -> Iterator[tuple[Floats, Floats]]:
-        """Changes in γ and B whose cross product is that of the units', where those `are_separate`.
-
-        A block's subjects act through a few sums. As many independent units, with the same covariance, stand for them.
-        """
-        parameters, (blocks, q, packed) = self._parameters, self._sums.shape
-        for block in np.flatnonzero(np.diff(self._sums.bounds)).tolist():
-            root = np.transpose(np.linalg.qr(self._terms(block, parameters, units), mode="r"))
-            sums = np.zeros((blocks, q + packed, root.shape[1]))
-            sums[block], own = np.split(root, [q + packed])
-            path, fit = self._settle(self._sums.walk(sums.__getitem__, root.shape[1]), own)
-            yield fit[: len(self._influence.root.gamma)], path[self._wanted]
-
-    def _terms(self, block: int, parameters: Floats, units: sparse.csr_array) -> Floats:
-        """What each of the block's units adds to its two sums, and to γ and θ."""
-        rows, u = self._sums.marks(block), self._influence.root.u
-        return np.hstack((self._sums.terms(block) * u[rows, None], parameters[rows])) * units.data[rows, None]
-
     def _root(self, block: int, parameters: Floats, units: sparse.csr_array) -> Floats:
-        """A factor of the covariance of the `_terms`, whatever the rows' order."""
-        terms = self._terms(block, parameters, units)
+        """A factor of the covariance of what the block's units add to its sums, γ and θ, whatever the rows' order."""
+        rows, u = self._sums.marks(block), self._influence.root.u
+        terms = np.hstack((self._sums.terms(block) * u[rows, None], parameters[rows])) * units.data[rows, None]
         if len(terms) <= terms.shape[1]:
-            return terms[np.argsort(units.indices[self._sums.marks(block)], kind="stable")].T
+            return terms[np.argsort(units.indices[rows], kind="stable")].T
         return covariance_root(terms.T @ terms)
 
     def _draw(self, roots: list[Floats], rng: np.random.Generator, width: int) -> Floats:

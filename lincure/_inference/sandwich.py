@@ -11,6 +11,7 @@ from lincure._inference.all_times import recursion_cost, table_by_recursion
 from lincure._inference.block_draws import BlockDraws, are_separate, block_cost
 from lincure._inference.feedback import FOR_DRAWS, Sweep
 from lincure._inference.influence import Influence
+from lincure._inference.stand_ins import stand_ins
 from lincure._inference.uncertainty import (
     CovarianceTable,
     Uncertainty,
@@ -172,7 +173,7 @@ class Sandwich(Uncertainty):
         if recursion_cost(self.solution) <= passes * self._pass_cost:
             table = self._tabulate_by_recursion()
         elif self._has_exact_blocks:
-            table = self._table_of(BlockDraws(self.influence, np.arange(self._shape[0])).stand_ins(self._units))
+            table = self._table_of(stand_ins(self.influence, self._units.data))
         if table is None:
             table = self._tabulate_unit_by_unit() if passes == self._n_units else self._tabulate_time_by_time()
         within = slice(len(self.timeline.own_ends) + 1)
