@@ -73,17 +73,21 @@ def factor_steps(
         for j in range(packed):
             sums[1, j] *= joins_next[k]
             sums[2, j] = 0.0
-        for i in range(first_mark[k], first_mark[k + 1]):
-            c, dies, misses = weight[i], event[i], absent[i]
-            if c == 0.0:  # as for everyone on a plateau
-                continue
-            for a in range(q):
-                sums[2, a] += dies * c * Z[i, a]
-            for j in range(packed):
-                product = c * Z[i, pairs[j, 0]] * Z[i, pairs[j, 1]]
-                sums[0, j] += product
-                if misses != 0.0:
-                    sums[1, j] += misses * product
+        i, end = first_mark[k], first_mark[k + 1]
+        while i < end:  # marks i and h together, which halves the writes; an odd one is its own partner, of weight 0
+            h = min(i + one, end - one)
+            c, d, misses, also_misses = weight[i], weight[h] * (h > i), absent[i], absent[h]
+            if c != 0.0 or d != 0.0:  # both are 0 on a plateau
+                dies, also_dies = event[i] * c, event[h] * d
+                for a in range(q):
+                    sums[2, a] += dies * Z[i, a] + also_dies * Z[h, a]
+                for j in range(packed):
+                    a, b = pairs[j, 0], pairs[j, 1]
+                    first, second = c * Z[i, a] * Z[i, b], d * Z[h, a] * Z[h, b]
+                    sums[0, j] += first + second
+                    if misses != 0.0 or also_misses != 0.0:
+                        sums[1, j] += misses * first + also_misses * second
+            i = h + one
         s = first_step[k + 1]
         while s > first_step[k]:
             s -= one
