@@ -99,9 +99,8 @@ class RiskSets:
         """(reads, (m + 1) q). A long path is walked in the order of time, since jumping about misses the cache."""
         reading = self.hazard_reading(self.timeline.reading)
         if len(self.uncertain):
-            size, q = self.deaths.shape[1], self.sample.Z.shape[1]
-            increments = sparse.eye_array(size, format="csr") - sparse.eye_array(size, k=-q, format="csr")
-            return sparse.vstack((reading, self.deaths @ increments))
+            at_start = self.timeline.reading_at(self.death_cells - 1, np.ones(1), self.sample.Z[self.uncertain])
+            return sparse.vstack((reading, self.deaths - at_start))
         return reading.tocsc() if self.sample.spells else reading
 
     @cached_property
