@@ -14,6 +14,7 @@ from lincure.errors import ConvergenceError
 
 _MAX_WARM_UP = 20
 _WARM_RESIDUAL = 0.03
+_STEADY_RESIDUAL = 0.1  # EM that gains slowly from here is already on its course
 _ROUGH = 0.02  # the share of the gap that a Newton step may leave unsolved, while the root is far
 
 
@@ -34,7 +35,8 @@ def newton_steps(risk_sets: RiskSets, point: Point, near: bool, tol: float) -> I
     for _ in range(1 if near else _MAX_WARM_UP):
         previous, point = point.residual, _em_step(risk_sets, point)
         yield point
-        if point.residual < _WARM_RESIDUAL:
+        creeps = 0.7 * previous < point.residual < min(previous, _STEADY_RESIDUAL)
+        if creeps or point.residual < _WARM_RESIDUAL:
             break
     # Where EM itself gains quickly, the root is not much further off than the residual says.
     near = near or point.residual < 0.5 * previous
