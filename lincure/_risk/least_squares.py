@@ -71,7 +71,8 @@ class Steps:
         """`kernels.factor_steps` for the subjects' weights: the factors, G⁻¹N, and a column that vanished or -1."""
         q = self.layout.Z.shape[1]
         pairs = kernels.packed_pairs(q)
-        factors, solutions = np.zeros((len(self.cell), len(pairs))), np.zeros((len(self.cell), q))
+        factors, solutions = np.empty((len(self.cell), len(pairs))), np.empty((len(self.cell), q))
+        factors[0] = solutions[0] = 0.0  # cell 0's step. The kernel writes all the others.
         vanished = kernels.factor_steps(self.layout, self.marks.spread(weight), pairs, floor, least, factors, solutions)
         return factors, solutions, vanished
 
