@@ -38,9 +38,10 @@ def pytest_terminal_summary(terminalreporter):
 
 @pytest.fixture(scope="session")
 def kernels():
-    """The compiled functions that Python calls. The private ones are compiled into them."""
+    """The compiled functions that Python calls. The inlined ones are compiled into them."""
     modules = [module for name, module in sys.modules.items() if name.startswith("lincure.")]
-    return {value for module in modules for name, value in vars(module).items() if name[0] != "_" and is_jitted(value)}
+    compiled = {value for module in modules for value in vars(module).values() if is_jitted(value)}
+    return {function for function in compiled if not function.targetoptions["forceinline"]}
 
 
 @pytest.fixture(autouse=True)

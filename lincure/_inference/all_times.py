@@ -12,7 +12,7 @@ from scipy import sparse
 from lincure._inference import unit_kernels
 from lincure._inference.feedback import Sweep, sweep_factors, sweep_fits
 from lincure._inference.influence import Change, Influence
-from lincure._inference.own_terms import offsets, own_terms, packed_squares, theta_gradient
+from lincure._inference.own_terms import offsets, own_terms, theta_gradient
 from lincure._inference.sweep_kernels import Factors
 from lincure._inference.uncertainty import CovarianceTable, at_stops, stops
 from lincure._risk.least_squares import LeastSquares
@@ -119,18 +119,16 @@ def _unit_marks(latency: LeastSquares, u: Floats, factors: Factors, units: spars
     cell, weight = np.append(marks.cell, marks.cell[tied] - 1), marks.spread(u * units.data)[source]
     kept = np.flatnonzero((weight != 0) & (cell > 0))
     kept = kept[np.argsort(cell[kept], kind="stable")]
-    source, cell, weight = source[kept], cell[kept], weight[kept, None]
-    in_later_cells = weight * (kept < len(own))[:, None]
-    own = (np.vstack((own, early)) if len(early) else own).take(kept, axis=0) * weight
+    source, first, weight = source[kept], offsets(cell[kept], len(factors.slope)), weight[kept]
+    in_later_cells = weight * (kept < len(own))
+    own = (np.vstack((own, early)) if len(early) else own).take(kept, axis=0)
+    own *= weight[:, None]
     carried = np.empty((len(own), factors.slope.shape[2]))
-    for rows in (slice(low, low + _CELLS) for low in range(0, len(own), _CELLS)):
-        carried[rows] = packed_squares(marks.Z.take(source[rows], axis=0)) * in_later_cells[rows]
-        if len(factors.coupling):
-            carried[rows] += np.einsum("ija,ia->ij", factors.coupling.take(cell[rows], axis=0), own[rows])
+    unit_kernels.fill_carried(marks.Z.take(source, axis=0), in_later_cells, first, own, factors.coupling, carried)
     # Those who are taken as cured have no terms, and need no state.
     unit = marks.of(units.indices)[source]
     renumbered = np.cumsum(np.bincount(unit) > 0, dtype=np.int64) - 1
-    return unit_kernels.UnitMarks(offsets(cell, len(factors.slope)), renumbered[unit], own, carried)
+    return unit_kernels.UnitMarks(first, renumbered[unit], own, carried)
 
 
 def _on_squares(matrix: Floats) -> Floats:

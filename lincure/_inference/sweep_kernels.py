@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lincure._support.jit import kernel
+from lincure._inference.small_matrices import add, add_product, copy, invert, set_product
+from lincure._support.jit import index, kernel
 from lincure._support.types import Floats, Ints
 
 
@@ -42,17 +43,15 @@ def factor(Z: Floats, fraction: Floats, first_mark: Ints, s: Floats, factors: Fa
     factors: filled here. `slope` arrives as Λ.
     """
     slope, gain, coupling, decay = factors
-    q = slope.shape[1]
-    packed = q * (q + 1) // 2
+    q, packed = index(slope.shape[1]), index(slope.shape[2])
     later, own, work = np.zeros((packed, q)), np.zeros((packed, q)), np.zeros((q, packed))
     for k in range(slope.shape[0] - 1, 0, -1):
-        for j in range(packed):
-            for c in range(q):
-                coupling[k, j, c] = own[j, c] = later[j, c]
+        copy(coupling[k], later)
+        copy(own, later)
         for i in range(first_mark[k], first_mark[k + 1]):
             if s[i] == 0.0:  # a subject whose status is known does not follow B
                 continue
-            j, f = 0, fraction[i]
+            j, f = index(0), fraction[i]
             for a in range(q):
                 for b in range(a, q):
                     weighted = s[i] * Z[i, a] * Z[i, b]
@@ -61,50 +60,15 @@ def factor(Z: Floats, fraction: Floats, first_mark: Ints, s: Floats, factors: Fa
                         later[j, c] -= term
                         coupling[k, j, c] -= f * term
                         own[j, c] -= f * f * term
-                    j += 1
+                    j += index(1)
         for a in range(q):
-            for c in range(q):
-                total = 1.0 * (a == c)
-                for j in range(packed):
-                    total += slope[k, a, j] * own[j, c]
-                gain[k, a, c] = total
+            gain[k, a, a] = 1.0
+        add_product(gain[k], 1.0, slope[k], own)
         invert(gain[k])
-        for a in range(q):
-            for j in range(packed):
-                total = 0.0
-                for c in range(q):
-                    total += gain[k, a, c] * slope[k, c, j]
-                work[a, j] = total
-        for a in range(q):
-            for c in range(q):
-                total = 0.0
-                for j in range(packed):
-                    total += work[a, j] * coupling[k, j, c]
-                decay[k, a, c] = total
-        for j in range(packed):
-            for b in range(q):
-                total = 0.0
-                for c in range(q):
-                    total += coupling[k, j, c] * decay[k, c, b]
-                later[j, b] -= total
-                slope[k, b, j] = work[b, j]
-
-
-@kernel
-def invert(matrix: Floats) -> None:
-    """Gauss-Jordan in place, on `matrix` (q, q). It is near the identity, so it needs no pivoting."""
-    q = matrix.shape[0]
-    for a in range(q):
-        inverse = 1.0 / matrix[a, a]
-        matrix[a, a] = 1.0
-        for c in range(q):
-            matrix[a, c] *= inverse
-        for b in range(q):
-            if b != a:
-                ratio = matrix[b, a]
-                matrix[b, a] = 0.0
-                for c in range(q):
-                    matrix[b, c] -= ratio * matrix[a, c]
+        set_product(work, gain[k], slope[k])
+        copy(slope[k], work)
+        add_product(decay[k], 1.0, work, coupling[k])
+        add_product(later, -1.0, coupling[k], decay[k])
 
 
 @kernel
@@ -115,30 +79,14 @@ def close_loop(factors: Factors, increments: Floats, out: Floats) -> None:
     out: (m + 1, q, R), gets b
     """
     slope, gain, coupling, decay = factors
-    q, R = slope.shape[1], out.shape[2]
-    packed = q * (q + 1) // 2
-    later = np.zeros((packed, R))
+    later = np.zeros((slope.shape[2], out.shape[2]))
     for k in range(slope.shape[0] - 1, 0, -1):
-        for a in range(q):
-            for c in range(q):
-                value = gain[k, a, c]
-                for r in range(R):
-                    out[k, a, r] += value * increments[k, c, r]
-            for j in range(packed):
-                value = slope[k, a, j]
-                for r in range(R):
-                    out[k, a, r] -= value * later[j, r]
-        for j in range(packed):
-            for c in range(q):
-                value = coupling[k, j, c]
-                for r in range(R):
-                    later[j, r] += value * out[k, c, r]
+        add_product(out[k], 1.0, gain[k], increments[k])
+        add_product(out[k], -1.0, slope[k], later)
+        add_product(later, 1.0, coupling[k], out[k])
     for k in range(1, slope.shape[0]):
-        for a in range(q):
-            for c in range(q):
-                value = (a == c) - decay[k, a, c]
-                for r in range(R):
-                    out[k, a, r] += value * out[k - 1, c, r]
+        add(out[k], out[k - 1])
+        add_product(out[k], -1.0, decay[k], out[k - 1])
 
 
 @kernel
@@ -149,27 +97,11 @@ def close_loop_transposed(factors: Factors, gradient: Floats, out: Floats) -> No
     out: (m + 1, q, R), gets the gradient in e
     """
     slope, gain, coupling, decay = factors
-    q, R = slope.shape[1], out.shape[2]
-    packed = q * (q + 1) // 2
     for k in range(slope.shape[0] - 1, 1, -1):
-        for a in range(q):
-            for c in range(q):
-                value = (a == c) - decay[k, c, a]
-                for r in range(R):
-                    gradient[k - 1, a, r] += value * gradient[k, c, r]
-    earlier = np.zeros((packed, R))
+        add(gradient[k - 1], gradient[k])
+        add_product(gradient[k - 1], -1.0, decay[k].T, gradient[k])
+    earlier = np.zeros((slope.shape[2], out.shape[2]))
     for k in range(1, slope.shape[0]):
-        for j in range(packed):
-            for c in range(q):
-                value = coupling[k, j, c]
-                for r in range(R):
-                    gradient[k, c, r] += value * earlier[j, r]
-        for c in range(q):
-            for a in range(q):
-                value = gain[k, c, a]
-                for r in range(R):
-                    out[k, a, r] += value * gradient[k, c, r]
-            for j in range(packed):
-                value = slope[k, c, j]
-                for r in range(R):
-                    earlier[j, r] -= value * gradient[k, c, r]
+        add_product(gradient[k], 1.0, coupling[k].T, earlier)
+        add_product(out[k], 1.0, gain[k].T, gradient[k])
+        add_product(earlier, -1.0, slope[k].T, gradient[k])

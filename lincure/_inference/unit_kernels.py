@@ -19,8 +19,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lincure._inference.sweep_kernels import Factors, invert
-from lincure._support.jit import kernel
+from lincure._inference.small_matrices import add_product, copy, invert, set_product
+from lincure._inference.sweep_kernels import Factors
+from lincure._support.jit import index, inlined, kernel
 from lincure._support.types import Floats, Ints
 
 _MAX_LOSS = 1e4
@@ -38,41 +39,34 @@ class UnitMarks(NamedTuple):
     """(marks, packed): ρ_i ε_i"""
 
 
-@kernel
-def _add_product(out: Floats, sign: float, left: Floats, right: Floats) -> None:
-    """Add `sign` · left · right."""
-    for a in range(left.shape[0]):
-        for b in range(right.shape[1]):
-            total = 0.0
-            for c in range(left.shape[1]):
-                total += left[a, c] * right[c, b]
-            out[a, b] += sign * total
-
-
-@kernel
-def _copy(out: Floats, source: Floats) -> None:
-    for a in range(out.shape[0]):
-        for b in range(out.shape[1]):
-            out[a, b] = source[a, b]
-
-
-@kernel
+@inlined
 def _advance(carry: Floats, coupling: Floats, slope: Floats, work: Floats) -> None:
     """From Π_{k-1} to Π_k."""
-    work.fill(0.0)
-    _add_product(work, 1.0, carry, coupling)
-    _add_product(carry, -1.0, work, slope)
+    set_product(work, carry, coupling)
+    add_product(carry, -1.0, work, slope)
 
 
 @kernel
-def _add_outer(out: Floats, left: Floats, right: Floats) -> None:
-    """Add left · right', where `out` is (q, q)."""
-    for a in range(out.shape[0]):
-        for b in range(out.shape[1]):
-            total = 0.0
-            for j in range(left.shape[1]):
-                total += left[a, j] * right[b, j]
-            out[a, b] += total
+def fill_carried(Z: Floats, weight: Floats, first: Ints, own: Floats, coupling: Floats, out: Floats) -> None:
+    """Each mark's ρ_i ε_i = φ_i ε_i + Q_k x_i ε_i.
+
+    Z: (marks, q)
+    weight: (marks,), ε_i; or 0 for a term that is in no earlier risk set
+    first, own: as in `UnitMarks`
+    coupling: (m + 1, packed, q), Q; or no rows, where u does not follow B
+    out: (marks, packed)
+    """
+    q = index(Z.shape[1])
+    for k in range(1, first.shape[0] - 1):
+        for i in range(index(first[k]), index(first[k + 1])):
+            j = index(0)
+            for a in range(q):
+                for b in range(a, q):
+                    total = weight[i] * Z[i, a] * Z[i, b]
+                    for c in range(q * index(coupling.shape[0] > 0)):
+                        total += coupling[k, j, c] * own[i, c]
+                    out[i, j] = total
+                    j += index(1)
 
 
 @kernel
@@ -108,7 +102,7 @@ def sweep_units(marks: UnitMarks, factors: Factors, start: Floats, states: Float
     """
     first, unit, own, carried = marks
     slope, _, coupling, decay = factors
-    q, packed, size, lagged = slope.shape[1], slope.shape[2], states.shape[1], out.shape[0] > 1
+    q, packed, size, lagged = index(slope.shape[1]), index(slope.shape[2]), index(states.shape[1]), out.shape[0] > 1
     carry, uncarry = start[0].copy(), start[1].copy()  # Π_k and its inverse
     H, before, moved = np.zeros((q, size)), np.zeros((q, size)), np.zeros((q, size))  # H_k, H_{k-1} and T H_{k-1}
     sums, peak = np.zeros((size, size)), np.zeros(size)  # Σ zz', and the largest that its diagonal has been
@@ -127,32 +121,29 @@ def sweep_units(marks: UnitMarks, factors: Factors, start: Floats, states: Float
     for k in range(slope.shape[0]):
         if k > 0:
             # What all units share: H moves on by one cell.
-            _copy(before, H)
-            wide.fill(0.0)
-            _add_product(wide, 1.0, slope[k], uncarry)
+            copy(before, H)
+            set_product(wide, slope[k], uncarry)
             if coupling.shape[0] > 0:
-                _add_product(H, -1.0, decay[k], before)
+                add_product(H, -1.0, decay[k], before)
                 for a in range(q):
                     for c in range(q):
                         undo[a, c] = (a == c) - decay[k, a, c]
                 invert(undo)  # T⁻¹
-                drop.fill(0.0)
-                _add_product(drop, 1.0, undo, wide)
-                _copy(square, back)
-                back.fill(0.0)
-                _add_product(back, 1.0, square, undo)  # the inverse of H's first q columns
+                set_product(drop, undo, wide)
+                copy(square, back)
+                set_product(back, square, undo)  # the inverse of H's first q columns
             else:
-                _copy(drop, wide)
-            _copy(moved, H)
+                copy(drop, wide)
+            copy(moved, H)
             for a in range(q):
                 for j in range(packed):
                     H[a, q + j] -= drop[a, j]
             if lagged:
-                _add_outer(out[0, k], HS, H)
+                add_product(out[0, k], 1.0, HS, H.T)
 
             # Each mark changes its unit's state so that b gains its x, and r loses its ρ.
             for i in range(first[k], first[k + 1]):
-                row = i - first[k]
+                row = index(i - first[k])
                 for j in range(packed):
                     total = 0.0
                     for e in range(packed):
@@ -168,18 +159,18 @@ def sweep_units(marks: UnitMarks, factors: Factors, start: Floats, states: Float
                     for c in range(q):
                         total += back[a, c] * b[c]
                     change[row, a] = total
-                for a in range(q * lagged):
+                for a in range(q * index(lagged)):
                     earlier, total = 0.0, 0.0
                     for j in range(size):
                         earlier += before[a, j] * states[unit[i], j]
                         total += H[a, j] * change[row, j]
                     z[a], b[a] = earlier, total
-                for a in range(q * lagged):
+                for a in range(q * index(lagged)):
                     for c in range(q):
                         out[0, k, a, c] += z[a] * b[c]
             # Update Σ zz'. After a unit's last mark its r must be 0, which checks the rounding.
             for i in range(first[k], first[k + 1]):
-                row, u = i - first[k], unit[i]
+                row, u = index(i - first[k]), index(unit[i])
                 left[u] -= 1
                 if left[u] == 0:
                     miss, whole = 0.0, 0.0
@@ -199,7 +190,7 @@ def sweep_units(marks: UnitMarks, factors: Factors, start: Floats, states: Float
                     peak[j] = max(peak[j], sums[j, j])
             if coupling.shape[0] > 0:
                 _advance(carry, coupling[k], slope[k], work)
-                _add_product(uncarry, 1.0, coupling[k], drop)
+                add_product(uncarry, 1.0, coupling[k], drop)
 
         for attempt in range(k > 0, 3):  # as it stands, and if need be after a restart
             if attempt != 1:
@@ -207,11 +198,9 @@ def sweep_units(marks: UnitMarks, factors: Factors, start: Floats, states: Float
                 _restart(states, H, carry, uncarry, start, sums)
                 for j in range(size):
                     peak[j] = sums[j, j]
-                _copy(back, H)
-            HS.fill(0.0)
-            _add_product(HS, 1.0, H, sums)
-            square.fill(0.0)
-            _add_outer(square, HS, H)
+                copy(back, H)
+            set_product(HS, H, sums)
+            set_product(square, HS, H.T)
             sound = True
             for a in range(q):
                 total = 0.0
@@ -222,16 +211,16 @@ def sweep_units(marks: UnitMarks, factors: Factors, start: Floats, states: Float
                 break
         if restarts < 0:
             return False
-        _copy(out[-1, k], square)
+        copy(out[-1, k], square)
     return True
 
 
-@kernel
+@inlined
 def _restart(states: Floats, H: Floats, carry: Floats, uncarry: Floats, start: Floats, sums: Floats) -> None:
     """Set each state to the b and r that it stands for, and sum their squares afresh."""
     q, size = H.shape
     anew, z = np.zeros((size - q, size - q)), np.zeros(size)
-    _add_product(anew, 1.0, start[0], uncarry)
+    add_product(anew, 1.0, start[0], uncarry)
     sums.fill(0.0)
     for u in range(states.shape[0]):
         for a in range(size):
@@ -246,5 +235,5 @@ def _restart(states: Floats, H: Floats, carry: Floats, uncarry: Floats, start: F
     H.fill(0.0)
     for a in range(q):
         H[a, a] = 1.0
-    _copy(carry, start[0])
-    _copy(uncarry, start[1])
+    copy(carry, start[0])
+    copy(uncarry, start[1])

@@ -7,7 +7,7 @@ import numpy as np
 
 from lincure._predict.cumulative_hazards import Coefficients
 from lincure._predict.peaks import _dot
-from lincure._support.jit import kernel
+from lincure._support.jit import inlined, kernel
 from lincure._support.types import Bools, Floats, Ints
 
 
@@ -50,7 +50,7 @@ def exact_areas(
     return area, fall
 
 
-@kernel
+@inlined
 def _line(value: float, slope: float, length: float, peak: float, monotone: bool) -> tuple[float, float]:
     """The area under exp(-H) while the raw hazard runs straight on from `value`, and its first moment in time."""
     top = peak if monotone and peak > value else value

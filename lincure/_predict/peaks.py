@@ -6,7 +6,7 @@ cannot pass the larger of its two end values by more than |Z| times that. Most s
 
 import numpy as np
 
-from lincure._support.jit import kernel
+from lincure._support.jit import inlined, kernel
 from lincure._support.types import Floats, Ints
 
 _TOGETHER = 256  # subjects who are searched at one time before the next, so that its stretch of B stays in the cache
@@ -46,7 +46,7 @@ def fill_spreads(path: Floats, out: Floats) -> None:
         out[middle] = farthest**0.5
 
 
-@kernel
+@inlined
 def _dot(Z: Floats, i: int, path: Floats, k: int) -> float:
     """Z[i]'path[k]."""
     total, row, node = 0.0, np.uint64(i), np.uint64(k)  # unsigned, so that no index is checked for wrapping

@@ -2,7 +2,7 @@
 
 Risk sets are nested, so going back in time each G is the last one plus the marks of its own cell. That is what makes
 a pass linear in n. A symmetric matrix is packed: its upper triangle, row by row, in q(q + 1)/2 numbers.
-Outputs arrive filled with zeros.
+Outputs that gather sums arrive filled with zeros.
 """
 
 from functools import cache
@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lincure._support.jit import kernel
+from lincure._support.jit import index, inlined, kernel
 from lincure._support.types import Bools, Floats, Ints
 
-_index: Any = np.uint64  # numba tests a signed index for wrapping round, which keeps a loop from being vectorised
 _BATCH = 72
 
 
@@ -66,9 +65,9 @@ def factor_steps(
     solutions: (steps, q), gets G⁻¹N; and in the constant columns, what the others do not explain of N
     """
     Z, event, absent, first_mark, first_step, span, departed, joins_next, moves = layout
-    q, packed, varying, one = _index(Z.shape[1]), _index(pairs.shape[0]), _index(moves.shape[1]), _index(1)
+    q, packed, varying, one = index(Z.shape[1]), index(pairs.shape[0]), index(moves.shape[1]), index(1)
     sums, G = np.zeros((3, pairs.shape[0])), np.zeros((pairs.shape[0], _BATCH))  # `sums` has G's two, and N
-    N, smallest, filled, vanished = np.zeros((Z.shape[1], _BATCH)), np.zeros((moves.shape[1], _BATCH)), _index(0), -1
+    N, smallest, filled, vanished = np.zeros((Z.shape[1], _BATCH)), np.zeros((moves.shape[1], _BATCH)), index(0), -1
     for k in range(moves.shape[0] - 1, 0, -1):
         for j in range(packed):
             sums[1, j] *= joins_next[k]
@@ -91,7 +90,7 @@ def factor_steps(
         s = first_step[k + 1]
         while s > first_step[k]:
             s -= one
-            stay, leave, diagonal = span[s], departed[s], _index(0)
+            stay, leave, diagonal = span[s], departed[s], index(0)
             for j in range(packed):
                 G[j, filled] = stay * sums[0, j] - leave * sums[1, j]
             for a in range(q):
@@ -110,11 +109,11 @@ def factor_steps(
                         factors[row, j] = G[j, t]
                     for a in range(q):
                         solutions[row, a] = N[a, t]
-                filled = _index(0)
+                filled = index(0)
     return vanished
 
 
-@kernel
+@inlined
 def _solve_batch(G: Floats, N: Floats, smallest: Floats, size: Any) -> int:
     """Gaussian elimination in place, on `size` steps at once: with few columns, a loop over those is slow to start.
 
@@ -124,7 +123,7 @@ def _solve_batch(G: Floats, N: Floats, smallest: Floats, size: Any) -> int:
     N: (q, batch)
     smallest: (varying, batch), the least pivot with which a column moves; infinite where it is held still
     """
-    q, varying, one, j, vanished = _index(N.shape[0]), _index(smallest.shape[0]), _index(1), _index(0), -1
+    q, varying, one, j, vanished = index(N.shape[0]), index(smallest.shape[0]), index(1), index(0), -1
     for a in range(varying):
         lost = 0
         for t in range(size):
@@ -159,10 +158,10 @@ def eliminate(factors: Floats, varying: int, x: Floats) -> None:
     varying: the number of columns that are not constant
     x: (steps, q, R)
     """
-    q, R, one = _index(x.shape[1]), _index(x.shape[2]), _index(1)
-    for s in range(_index(x.shape[0])):
-        j = _index(0)
-        for a in range(_index(varying)):
+    q, R, one = index(x.shape[1]), index(x.shape[2]), index(1)
+    for s in range(index(x.shape[0])):
+        j = index(0)
+        for a in range(index(varying)):
             for b in range(one, q - a):
                 ratio = factors[s, j + b]
                 for r in range(R):
@@ -173,12 +172,12 @@ def eliminate(factors: Floats, varying: int, x: Floats) -> None:
 @kernel
 def back_substitute(factors: Floats, varying: int, x: Floats) -> None:
     """The second half, with the same arguments. The constant columns of `x` are taken to be solved already."""
-    q, R, one = _index(x.shape[1]), _index(x.shape[2]), _index(1)
-    for s in range(_index(x.shape[0])):
-        j = _index(factors.shape[1])
+    q, R, one = index(x.shape[1]), index(x.shape[2]), index(1)
+    for s in range(index(x.shape[0])):
+        j = index(factors.shape[1])
         for rest in range(q):
             a, j = q - one - rest, j - rest - one
-            if a < _index(varying):
+            if a < index(varying):
                 inverse = factors[s, j]
                 for r in range(R):
                     x[s, a, r] *= inverse
@@ -199,8 +198,8 @@ def accumulate_rows(rows: Floats, backward: bool) -> None:
     """Running sums down `rows` (m + 1, any), or up them."""
     last = rows.shape[0] - 1
     for step in range(last):
-        k, before = _index(last - step - 1 if backward else step + 1), _index(last - step if backward else step)
-        for j in range(_index(rows.shape[1])):
+        k, before = index(last - step - 1 if backward else step + 1), index(last - step if backward else step)
+        for j in range(index(rows.shape[1])):
             rows[k, j] += rows[before, j]
 
 
@@ -231,20 +230,20 @@ def step_residuals(layout: Layout, solutions: Floats, active: Bools, change: Flo
     out: (steps, q, R)
     """
     Z, event, absent, first_mark, first_step, span, departed, joins_next, moves = layout
-    q, R, one = _index(Z.shape[1]), _index(change.shape[1]), _index(1)
-    packed = q * (q + one) // _index(2)
+    q, R, one = index(Z.shape[1]), index(change.shape[1]), index(1)
+    packed = q * (q + one) // index(2)
     later, own, dirty = np.zeros((packed, change.shape[1])), np.zeros((packed, change.shape[1])), False
     for k in range(moves.shape[0] - 1, 0, -1):
         if dirty and not joins_next[k]:
             dirty = False
-            for j in range(_index(packed)):
+            for j in range(index(packed)):
                 for r in range(R):
                     own[j, r] = 0.0
         first = first_step[k]
         for i in range(first_mark[k], first_mark[k + 1]):
             if not active[i]:
                 continue
-            j, share = _index(0), absent[i]
+            j, share = index(0), absent[i]
             dirty |= share != 0.0
             for a in range(q):
                 z = Z[i, a]
@@ -264,7 +263,7 @@ def step_residuals(layout: Layout, solutions: Floats, active: Bools, change: Flo
                 for r in range(R):
                     out[s, a, r] = out[first, a, r]
         for s in range(first, first_step[k + 1]):
-            j, stay, leave = _index(0), span[s], departed[s]
+            j, stay, leave = index(0), span[s], departed[s]
             for a in range(q):
                 for b in range(a, q):
                     across, down = solutions[s, b], solutions[s, a] * (a != b)
@@ -288,12 +287,12 @@ def step_residuals_transposed(
     out: (marks, R), gets the gradient in the marks' weights
     """
     Z, event, absent, first_mark, first_step, span, departed, joins_next, moves = layout
-    q, R, one = _index(Z.shape[1]), _index(out.shape[1]), _index(1)
+    q, R, one = index(Z.shape[1]), index(out.shape[1]), index(1)
     earlier, own, hit = room[0], room[1], room[2]
     for k in range(1, moves.shape[0]):
         kept, in_parts = 1.0 * joins_next[k - 1], departed[first_step[k + 1] - one] + departed[first_step[k]] > 0.0
         for s in range(first_step[k], first_step[k + 1]):
-            j, stay, leave, again = _index(0), span[s], departed[s], 1.0 * (s > first_step[k])
+            j, stay, leave, again = index(0), span[s], departed[s], 1.0 * (s > first_step[k])
             for a in range(q):
                 for r in range(R):
                     hit[a, r] = again * hit[a, r] + gradient[s, a, r]
@@ -309,7 +308,7 @@ def step_residuals_transposed(
         for i in range(first_mark[k], first_mark[k + 1]):
             if not active[i]:
                 continue
-            j, share = _index(0), absent[i]
+            j, share = index(0), absent[i]
             for a in range(q):
                 z = Z[i, a]
                 if event[i]:
