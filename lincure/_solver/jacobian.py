@@ -81,5 +81,5 @@ class Jacobian:
         return score, risk_sets.read(steps.path(change)) / size
 
 
-def _largest(values: Floats) -> float:
+def _largest(values: np.ndarray) -> float:
     return float(max(values.max(initial=0.0), -values.min(initial=0.0)))
