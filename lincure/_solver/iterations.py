@@ -8,13 +8,14 @@ from lincure._risk.risk_sets import RiskSets
 from lincure._solver.equations import Point, evaluate, read_scale, scaled_gap
 from lincure._solver.incidence import Incidence
 from lincure._solver.jacobian import Jacobian
-from lincure._solver.krylov import gmres
+from lincure._solver.krylov import RepeatedGmres
 from lincure._support.types import Floats
 from lincure.errors import ConvergenceError
 
 _MAX_WARM_UP = 20
 _WARM_RESIDUAL = 0.03
 _STEADY_RESIDUAL = 0.1  # EM that gains slowly from here is already on its course
+_SAME_SYSTEM = 0.01  # below this residual, one Newton step's equations are a good guide to the next one's
 _ROUGH = 0.02  # the share of the gap that a Newton step may leave unsolved, while the root is far
 
 
@@ -40,15 +41,17 @@ def newton_steps(risk_sets: RiskSets, point: Point, near: bool, tol: float) -> I
             break
     # Where EM itself gains quickly, the root is not much further off than the residual says.
     near = near or point.residual < 0.5 * previous
-    reach, too_far = 1000.0 if near else 30.0, np.inf
+    reach, too_far, gmres = 1000.0 if near else 30.0, np.inf, RepeatedGmres()
     while True:
         if reach < 2:
             point, reach = _em_step(risk_sets, point), reach * 1.3
             yield point
             continue
-        trial, surprise = _attempt(risk_sets, point, reach, tol)
+        if point.residual > _SAME_SYSTEM:
+            gmres = RepeatedGmres()
+        trial, surprise = _attempt(risk_sets, point, reach, tol, gmres)
         if trial is None or not surprise < 1:
-            reach, too_far = max(1.0, min(reach / 5, 2 * np.sqrt(reach))), reach
+            reach, too_far, gmres = max(1.0, min(reach / 5, 2 * np.sqrt(reach))), reach, RepeatedGmres()
             continue
         # A reach that failed is approached with care, and is forgotten as steps go well.
         growth = np.clip((0.4 / max(surprise, 1e-3)) ** 2, 0.5, 1e4)
@@ -85,7 +88,9 @@ def _em_step(risk_sets: RiskSets, point: Point) -> Point:
     return evaluate(risk_sets, gamma, reads)
 
 
-def _attempt(risk_sets: RiskSets, point: Point, reach: float, tol: float) -> tuple[Point | None, float]:
+def _attempt(
+    risk_sets: RiskSets, point: Point, reach: float, tol: float, gmres: RepeatedGmres
+) -> tuple[Point | None, float]:
     """A damped Newton step, or `None` if the reach is too long; and its linearisation's error over the old gap."""
     p, damping, scale = len(point.gamma), 1 - 1 / reach, read_scale(risk_sets)
     jacobian = Jacobian(risk_sets, point.reads, point.u, point.incidence, point.latency)
@@ -97,8 +102,8 @@ def _attempt(risk_sets: RiskSets, point: Point, reach: float, tol: float) -> tup
     gap = scaled_gap(point, scale)
     try:
         # Newton squares the residual, and damping leaves 1/reach of it. To solve more closely than that gains nothing.
-        rtol = min(_ROUGH, max(point.residual, 0.3 / reach, 0.03 * tol / (point.residual + 1e-300)))
-        step, projection = gmres(feedback, gap, rtol)
+        rtol = min(_ROUGH, max(point.residual, 0.3 / reach, 0.1 * tol / (point.residual + 1e-300)))
+        step, projection = gmres.solve(feedback, gap, rtol)
         if not np.linalg.eigvals(projection).real.min() > 0:
             return None, np.inf  # past a singularity, the step would run towards a root that repels EM
         share = _allowed_share(risk_sets, point.gamma, step[:p])

@@ -9,6 +9,7 @@ from lincure.errors import ConvergenceError
 
 _RESTART = 50
 _CYCLES = 8
+_REMEMBERED = 12
 
 
 def gmres(operator: Callable[[Floats], Floats], right: Floats, rtol: float) -> tuple[Floats, Floats]:
@@ -48,6 +49,34 @@ def gmres(operator: Callable[[Floats], Floats], right: Floats, rtol: float) -> t
             return solution, projection
         rest = right - solution - operator(solution)
     raise _singular()
+
+
+class RepeatedGmres:
+    """For systems that are nearly the same, as Newton's are near the root. Each would learn the same slow directions.
+
+    A solve has seen what the system does to some vectors. The next is preconditioned by the map that undoes just that.
+    """
+
+    def __init__(self) -> None:
+        self._undo: Callable[[Floats], Floats] = np.asarray
+
+    def solve(self, operator: Callable[[Floats], Floats], right: Floats, rtol: float) -> tuple[Floats, Floats]:
+        """As `gmres`. The projection is that of the preconditioned system."""
+        undo, seen = self._undo, []
+
+        def preconditioned(vector: Floats) -> Floats:
+            undone = undo(vector)
+            move = operator(undone)
+            image = undone + move
+            if len(seen) < _REMEMBERED:
+                seen.append((image, move))
+            return image - vector
+
+        solution, projection = gmres(preconditioned, right, rtol)
+        images, moves = np.reshape(seen, (len(seen), 2, len(right))).swapaxes(0, 1)
+        inverse = np.linalg.pinv(images @ images.T, 1e-10, hermitian=True)
+        self._undo = lambda vector: vector - (inverse @ (images @ vector)) @ moves
+        return undo(solution), projection
 
 
 def _singular() -> ConvergenceError:
