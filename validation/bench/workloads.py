@@ -214,11 +214,11 @@ WORKLOADS = {
     "plain numpy EM, n = 1,000,000": Workload(partial(_trial, 10**6), _plain_em, 1, warm_up=_plain_em, slow=True),
     "lincure piecewise, n = 1,000,000": _on_trial(10**6, partial(_ALL_TIMES, method="piecewise"), 1),
     "flexsurvcure, background, n = 15,000": Workload(
-        partial(_registry, 15_000), _flexsurvcure, 1, "flexsurvcure", _small_flexsurvcure, slow=True
+        partial(_registry, 15_000), _flexsurvcure, 1, "flexsurvcure", _small_flexsurvcure, rounds=5, slow=True
     ),
     **{
-        f"lincure, background, n = {n:,}": Workload(partial(_registry, n), _BACKGROUND, repeats)
-        for n, repeats in ((15_000, 9), (10**5, 3), (10**6, 1))
+        f"lincure, background, n = {n:,}": Workload(partial(_registry, n), _BACKGROUND, repeats, rounds=rounds)
+        for n, repeats, rounds in ((15_000, 9, 5), (10**5, 3, 1), (10**6, 1, 1))
     },
     "lincure, 50 columns a part, n = 10,000": Workload(_wide, _lincure, 1),
     **{
