@@ -62,7 +62,8 @@ class RepeatedGmres:
 
     def solve(self, operator: Callable[[Floats], Floats], right: Floats, rtol: float) -> tuple[Floats, Floats]:
         """As `gmres`. The projection is that of the preconditioned system."""
-        undo, seen = self._undo, []
+        undo = self._undo
+        seen: list[tuple[Floats, Floats]] = []
 
         def preconditioned(vector: Floats) -> Floats:
             undone = undo(vector)
