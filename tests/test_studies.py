@@ -11,6 +11,7 @@ from lincure import AdditiveCureFitter, ConvergenceError, simulate
 from validation import jobs
 from validation.__main__ import main
 from validation.checks import public_fits
+from validation.figures import png
 from validation.public_data import DATA_SETS
 from validation.studies import delay, firth, follow_up, nobody_cured, recovery, registry, stopped_early, tally
 from validation.studies.designs import Design, true_cured_fraction
@@ -125,7 +126,7 @@ def test_the_zero_tail_would_fail_the_studies_stopped_early(monkeypatch):
     monkeypatch.setattr(stopped_early, "_cured", lambda frame, arguments, *_: sound(frame, arguments, {"tail": "zero"}))
     holds, near, narrow, shown = stopped_early.study(["lymphoma"])
     assert (holds.status, near.status, narrow.status) == ("fail", "fail", "pass")
-    assert shown.figure.startswith(b"\x89PNG")
+    assert png(shown.figure).startswith(b"\x89PNG")
     assert len(set(stopped_early.STUDIES.values())) == 12
 
 

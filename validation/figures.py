@@ -24,7 +24,7 @@ def png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def overlay(times: NDArray, ours: NDArray, theirs: NDArray, titles: Sequence[str], peer: str) -> bytes:
+def overlay(times: NDArray, ours: NDArray, theirs: NDArray, titles: Sequence[str], peer: str) -> Figure:
     """lincure's curves as thin lines over the peer's thick ones, a panel for each column."""
     figure, axes = grid(len(titles))
     for ax, title, mine, other in zip(axes, titles, np.transpose(ours), np.transpose(theirs), strict=True):
@@ -34,4 +34,4 @@ def overlay(times: NDArray, ours: NDArray, theirs: NDArray, titles: Sequence[str
         ax.set_xlabel("time", fontsize=8)
         ax.tick_params(labelsize=8)
     axes[0].legend(fontsize=8, frameon=False)
-    return png(figure)
+    return figure

@@ -18,6 +18,7 @@ from tqdm import tqdm
 import lincure
 from validation import bridge
 from validation.cases import SEED
+from validation.figures import png
 from validation.jobs import Job
 from validation.recorded import PEERS, Peer
 from validation.results import Check, failure
@@ -63,7 +64,7 @@ class Report:
         document |= {"checks": [check.as_json() for check in self.checks], "about": self.about}
         (folder / "report.json").write_text(json.dumps(document, indent=1, allow_nan=False), encoding="utf-8")
         environment = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True)
-        environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+        environment.filters["base64"] = lambda figure: base64.b64encode(png(figure)).decode()
         page = folder / "report.html"
         page.write_text(environment.get_template("report_template.html").render(report=self), encoding="utf-8")
         return page

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 
@@ -33,7 +34,8 @@ class Check:
     table: pd.DataFrame | None = None
     wordy: bool = False
     """Whether the table holds phrases, which may wrap, and not figures."""
-    figure: bytes | None = None
+    figure: Figure | None = None
+    """Drawn only when a report is written."""
     group: str = ""
     case: str = ""
 

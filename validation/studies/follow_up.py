@@ -6,12 +6,13 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from lincure import ConvergenceError, simulate
 from lincure._cure import tails
 from validation.cases import SEED
-from validation.figures import grid, png
+from validation.figures import grid
 from validation.results import Check, Tolerance
 from validation.studies.designs import DESIGNS, REACHES, SHAPES, true_cured_fraction
 from validation.studies.tally import (
@@ -150,7 +151,7 @@ def grid_study(n_jobs: int | None, samples: int = 200) -> list[Check]:
     ]
 
 
-def _figure(cells: pd.DataFrame) -> bytes:
+def _figure(cells: pd.DataFrame) -> Figure:
     figure, axes = grid(2 * len(SIZES), columns=len(SIZES), height=3.4)
     errors = {"zero": ("x", "#c9791c"), "constant": ("+", "#7b8794"), "default": ("o", "#123a63")}
     intervals = {_SURVIVAL[1]: ("x", "#c9791c"), _SPAN: ("+", "#7b8794"), _OWN: ("o", "#123a63")}
@@ -168,7 +169,7 @@ def _figure(cells: pd.DataFrame) -> bytes:
         bottom.set(xlabel="% covered", xlim=(lowest, 101))
     for ax in (axes[len(SIZES) - 1], axes[-1]):
         ax.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    return png(figure)
+    return figure
 
 
 def constant_hazard_sample(rng: np.random.Generator, reach: float) -> dict[str, bool]:

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from lincure import ConvergenceError
 from lincure._support.parallel import seeded_map
 from validation.cases import SEED
-from validation.figures import grid, png
+from validation.figures import grid
 from validation.results import Check, Tolerance
 from validation.studies.designs import DESIGNS
 
@@ -75,7 +76,7 @@ def study(name: str, method: str, n_jobs: int | None, samples: int = 1000) -> li
     ]
 
 
-def _figure(name: str, gammas: NDArray, paths: NDArray) -> bytes:
+def _figure(name: str, gammas: NDArray, paths: NDArray) -> Figure:
     design, times = DESIGNS[name], _TIMES[name]
     figure, axes = grid(6, columns=3, height=2.6)
     for ax, term, values, truth in zip(axes, ["Intercept", *design.incidence], gammas.T, design.gamma, strict=False):
@@ -89,4 +90,4 @@ def _figure(name: str, gammas: NDArray, paths: NDArray) -> bytes:
         ax.plot(times, design.cumulative(times)[:, j], color="black", label="truth")
         ax.set(xlabel="time", ylabel=f"B(t): {term}")
     axes[3].legend(frameon=False)
-    return png(figure)
+    return figure

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from lincure import AdditiveCureFitter, ConvergenceError
 from lincure._support.warn import collecting_warnings
-from validation.figures import grid, png
+from validation.figures import grid
 from validation.public_data import DATA_SETS, DataSet
 from validation.results import Check, Tolerance
 from validation.studies.tally import finite, gate
@@ -93,7 +94,7 @@ def study(labels: Sequence[str] = tuple(STUDIES)) -> list[Check]:
     return [*gates, shown]
 
 
-def _figure(found: pd.DataFrame) -> bytes:
+def _figure(found: pd.DataFrame) -> Figure:
     studies = found.groupby("study", sort=False)
     figure, axes = grid(studies.ngroups, columns=4)
     places = np.arange(len(QUANTILES))
@@ -110,4 +111,4 @@ def _figure(found: pd.DataFrame) -> bytes:
     figure.supxlabel("share of the events seen when the study is stopped", fontsize=9)
     figure.supylabel("cured fraction, with its 95% interval", fontsize=9)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
-    return png(figure)
+    return figure
