@@ -4,7 +4,7 @@ That leaves one small dense system. It is exact if every cell is a knot, and oth
 """
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from lincure._inference.block_sums import BlockSums
 from lincure._risk.kernels import accumulate
@@ -37,7 +37,8 @@ class CoarseLoop:
             events = (jacobian.events_by_reads @ reading).toarray().reshape(rows, q, -1)
             self.response += accumulate(latency.solve(events))[cells]
         loop = self.response[self._among_cells].reshape(len(knots) * q, -1)
-        self._inverse = linalg.inv(np.eye(len(loop)) - loop, check_finite=False)
+        # numpy, not scipy: each has a pool of BLAS threads, and two awake at once fight for the cores.
+        self._inverse = np.linalg.inv(np.eye(len(loop)) - loop)
 
     def at_knots(self, direct: Floats) -> Floats:
         """B at the knots, (knots × q, R), once a change `direct` (cells, q, R) at fixed u has settled."""
