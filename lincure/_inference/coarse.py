@@ -3,6 +3,8 @@
 That leaves one small dense system. It is exact if every cell is a knot, and otherwise good to about a hundredth.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -45,17 +47,23 @@ class CoarseLoop:
         return self._inverse @ direct[self._among_cells].reshape(-1, direct.shape[2])
 
     def settle(self, direct: Floats) -> Floats:
-        """Nearly the settled path, for a change `direct` (m + 1, q, R) at fixed u."""
+        """Nearly the settled path, for a change `direct` (m + 1, q, R) at fixed u, which is overwritten."""
         at_knots = direct[self.knots].reshape(-1, direct.shape[2])
         fed_back = (self._inverse @ at_knots - at_knots).reshape(len(self.knots), -1)
-        return direct + (self.between @ fed_back).reshape(direct.shape)
+        direct += (self.between @ fed_back).reshape(direct.shape)
+        return direct
+
+    @cached_property
+    def _increments_by_knots(self) -> sparse.csr_array:
+        """(m + 1, knots): the increments of a path that is interpolated between the knots."""
+        return self.between - sparse.eye_array(self.between.shape[0], k=-1) @ self.between
 
     def settle_transposed(self, gradient: Floats) -> Floats:
         """The transpose of `settle`, for a `gradient` in the increments, and with a result in those."""
-        in_path = -np.diff(gradient.reshape(len(gradient), -1), axis=0, append=0.0)
-        at_knots = (self.between.T @ in_path).reshape(-1, gradient.shape[2])
+        at_knots = (self._increments_by_knots.T @ gradient.reshape(len(gradient), -1)).reshape(-1, gradient.shape[2])
         fed_back = (self._inverse.T @ at_knots - at_knots).reshape(len(self.knots), *gradient.shape[1:])
-        return gradient + accumulate(fed_back, backward=True)[np.searchsorted(self.knots, np.arange(len(gradient)))]
+        gradient += accumulate(fed_back, backward=True).repeat(np.diff(self.knots, prepend=-1), axis=0)
+        return gradient
 
 
 def _interpolation(path: Floats, knots: Ints) -> sparse.csr_array:

@@ -151,7 +151,7 @@ class Krylov(Feedback):
     ) -> Floats:
         """Solve x = direct + follow(read(x)), all columns at once and each to the same precision."""
         if (coarse := self.coarse) is not None:
-            x, scale, before = nearly(coarse, direct), _norms(direct) + 1e-300, 1.0
+            x, scale, before = nearly(coarse, direct.copy()), _norms(direct) + 1e-300, 1.0
             if len(coarse.knots) == len(direct):
                 return x
             for _ in range(_MAX_PASSES):
