@@ -233,23 +233,26 @@ def step_residuals(layout: Layout, solutions: Floats, active: Bools, change: Flo
     q, R, one = index(Z.shape[1]), index(change.shape[1]), index(1)
     packed = q * (q + one) // index(2)
     later, own, dirty = np.zeros((packed, change.shape[1])), np.zeros((packed, change.shape[1])), False
+    events = np.zeros((Z.shape[1], change.shape[1]))  # dN, as `later` and `own` are dG's two sums
     for k in range(moves.shape[0] - 1, 0, -1):
         if dirty and not joins_next[k]:
             dirty = False
             for j in range(index(packed)):
                 for r in range(R):
                     own[j, r] = 0.0
-        first = first_step[k]
+        for a in range(q):
+            for r in range(R):
+                events[a, r] = 0.0
         for i in range(first_mark[k], first_mark[k + 1]):
             if not active[i]:
                 continue
-            j, share = index(0), absent[i]
+            j, share, dies = index(0), absent[i], event[i]
             dirty |= share != 0.0
             for a in range(q):
                 z = Z[i, a]
-                if event[i]:
+                if dies:
                     for r in range(R):
-                        out[first, a, r] += event[i] * z * change[i, r]
+                        events[a, r] += dies * z * change[i, r]
                 for b in range(a, q):
                     product = z * Z[i, b]
                     for r in range(R):
@@ -258,19 +261,19 @@ def step_residuals(layout: Layout, solutions: Floats, active: Bools, change: Flo
                         for r in range(R):
                             own[j, r] += share * product * change[i, r]
                     j += one
-        for s in range(first + one, first_step[k + 1]):
+        for s in range(first_step[k], first_step[k + 1]):
             for a in range(q):
                 for r in range(R):
-                    out[s, a, r] = out[first, a, r]
-        for s in range(first, first_step[k + 1]):
+                    out[s, a, r] = events[a, r]
             j, stay, leave = index(0), span[s], departed[s]
             for a in range(q):
                 for b in range(a, q):
-                    across, down = solutions[s, b], solutions[s, a] * (a != b)
+                    across, down = solutions[s, b], solutions[s, a]
                     for r in range(R):
-                        entry = stay * later[j, r] - leave * own[j, r]
-                        out[s, a, r] -= entry * across
-                        out[s, b, r] -= entry * down
+                        out[s, a, r] -= (stay * later[j, r] - leave * own[j, r]) * across
+                    if a != b:  # a loop that wrote both rows would not be vectorised, since they may be the same
+                        for r in range(R):
+                            out[s, b, r] -= (stay * later[j, r] - leave * own[j, r]) * down
                     j += one
 
 
