@@ -112,7 +112,7 @@ class GroupSums:
         if steps.single:
             return increments
         # At fixed θ, as in the robust tail's second step, the least squares leave out a part that the path has.
-        by_step = self._influence.final_latency.step_changes(weight, self._marks.of(self._weight > 0))
+        by_step = self._influence.final_latency.step_changes(weight, self._marks.moving(self._weight > 0))
         return by_step + (increments - steps.mean(by_step))[steps.cell]
 
 

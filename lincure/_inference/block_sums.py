@@ -32,7 +32,7 @@ class BlockSums:
         """(blocks, q, packed)"""
         self.by_theta = latency.constant_slope()[cells] if latency.n_constant else self._slopes[:, :, :0]
         """(blocks, q, constant columns)"""
-        self.theta_by_weight: Floats = steps.marks.gather(self._own[:, :0])
+        self.theta_by_weight: Floats = np.zeros((steps.marks.n_subjects, 0))
         """(n, constant columns), or no columns where θ is held."""
         if latency.solves_theta:
             self.theta_by_weight = theta_by_weight(latency)

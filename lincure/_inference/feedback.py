@@ -13,7 +13,7 @@ from lincure._inference import sweep_kernels
 from lincure._inference.coarse import CoarseLoop
 from lincure._inference.grid import spaced
 from lincure._inference.own_terms import theta_by_weight
-from lincure._risk.kernels import accumulate
+from lincure._risk.kernels import Moving, accumulate
 from lincure._risk.least_squares import LeastSquares
 from lincure._risk.risk_sets import RiskSets
 from lincure._solver.jacobian import Jacobian
@@ -115,7 +115,6 @@ class Krylov(Feedback):
 
     def __init__(self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> None:
         super().__init__(risk_sets, latency, jacobian)
-        self._active = risk_sets.steps.marks.of(jacobian.s != 0)
         if (knots := _knots(risk_sets, latency.path)) is not None:
             self.coarse = CoarseLoop(risk_sets, latency, jacobian, knots, knots)
 
@@ -124,22 +123,23 @@ class Krylov(Feedback):
         return self._risk_sets.reading[: len(self._risk_sets.unknown)]
 
     @cached_property
-    def _weights(self) -> sparse.sparray:
-        """(marks, unknown): how the marks' weights follow the hazards that `_reading` gives."""
-        return self._risk_sets.steps.marks.spread(self._jacobian.weight_by_reads[:, : len(self._risk_sets.unknown)])
+    def _moving(self) -> Moving:
+        """Each c u falls by s times the change in the hazard that `_reading` gives."""
+        unknown = self._risk_sets.unknown
+        return self._risk_sets.steps.marks.moving(-self._jacobian.s[unknown], unknown)
 
     def settle(self, increments: Floats, rtol: float = EXACT) -> Floats:
         def read(path: Floats) -> Floats:
             return self._reading @ path.reshape(-1, path.shape[2])
 
         def follow(hazards: Floats) -> Floats:
-            return accumulate(self._latency.respond_to_marks(self._weights @ hazards, self._active))
+            return accumulate(self._latency.respond(hazards, self._moving))
 
         return self._fixed_point(accumulate(increments), read, follow, CoarseLoop.settle, rtol)
 
     def settle_transposed(self, gradient: Floats) -> Floats:
         def read(on_increments: Floats) -> Floats:
-            return self._weights.T @ self._latency.transposed_to_marks(on_increments.copy(), self._active)
+            return self._latency.respond_transposed(on_increments.copy(), self._moving)
 
         def follow(on_hazards: Floats) -> Floats:
             return accumulate((self._reading.T @ on_hazards).reshape(gradient.shape), backward=True)

@@ -9,14 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from lincure._inference.feedback import EXACT, cheapest_feedback
-from lincure._risk.kernels import accumulate
+from lincure._risk.kernels import Moving, accumulate
 from lincure._risk.least_squares import LeastSquares
 from lincure._solver.equations import solve_latency
 from lincure._solver.incidence import Incidence
 from lincure._solver.jacobian import Jacobian
 from lincure._solver.no_root import singular_root
 from lincure._solver.solution import Solution
-from lincure._support.types import Bools, Floats
+from lincure._support.types import Floats
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Influence:
     def __init__(self, solution: Solution) -> None:
         risk_sets, root = self.risk_sets, self.root = solution.risk_sets, solution.root
         sample, reads = risk_sets.sample, risk_sets.read(root.path)
-        self.solution, self._u, self._active = solution, root.u[:, None], risk_sets.steps.marks.of(root.u > 0)
+        self.solution, self._u, self._moving = solution, root.u[:, None], risk_sets.steps.marks.moving(root.u > 0)
         self.latency = solve_latency(risk_sets, root.u, root.share)
         self.incidence = Incidence(risk_sets, sample.X @ root.gamma, risk_sets.split(reads)[1], root.u)
         self.jacobian = Jacobian(risk_sets, reads, root.u, self.incidence, self.latency)
@@ -59,7 +59,7 @@ class Influence:
 
     def _by_weight(self, path_gradient: Floats) -> Floats:
         """From a gradient (m + 1, q, R) in B, which is overwritten, to one (n, R) in c u at fixed γ."""
-        return self.latency.respond_transposed(self.feedback.settle_transposed(path_gradient), self._active)
+        return self.latency.respond_transposed(self.feedback.settle_transposed(path_gradient), self._moving)
 
     def _by_gamma(self, weight_gradient: Floats) -> Floats:
         """From a gradient (n, R) in c u to one (p, R) in γ."""
@@ -68,7 +68,7 @@ class Influence:
     def _path(self, gamma: Floats, weight: Floats | float, rtol: float = EXACT) -> Floats:
         """The change in B when γ moves by `gamma`, and c u also by `weight`."""
         weight = (self.jacobian.s[:, None] * self.risk_sets.sample.X) @ gamma + weight
-        return self.feedback.settle(self.latency.respond(weight, self._active), rtol)
+        return self.feedback.settle(self.latency.respond(weight, self._moving), rtol)
 
     @cached_property
     def path_by_gamma(self) -> Floats:
@@ -99,7 +99,7 @@ class Influence:
         if len(self.risk_sets.uncertain):
             right = right + (jacobian.events_by_reads @ reads).reshape(right.shape)
         increments = self.latency.steps.mean(self.latency.solve(right))
-        path = self.feedback.settle(increments + self.latency.respond(jacobian.weight_by_reads @ reads, self._active))
+        path = self.feedback.settle(increments + self.latency.respond(jacobian.weight_by_reads @ reads, self._moving))
         change = self.of_score(jacobian.score_by_reads.T @ (reads + self.risk_sets.read(path)))
         return Change(change.gamma, change.path + path, reads=reads)
 
@@ -117,8 +117,8 @@ class Influence:
         return self.latency if self.solution.second is None else self.solution.latency()
 
     @cached_property
-    def _final_active(self) -> Bools:
-        return self.solution.final.steps.marks.of(self.root.u > 0)
+    def _final_moving(self) -> Moving:
+        return self.solution.final.steps.marks.moving(self.root.u > 0)
 
     @cached_property
     def _second_by_theta(self) -> Floats:
@@ -129,7 +129,7 @@ class Influence:
         solution = self.solution
         if solution.second is None:
             return change.path
-        path = accumulate(self.final_latency.respond(self.weight(change), self._final_active))
+        path = accumulate(self.final_latency.respond(self.weight(change), self._final_moving))
         if self.latency.n_constant:
             path += self._second_by_theta @ solution.theta(change.path)
         return solution.carry_on(path, change.path)
@@ -149,7 +149,7 @@ class Influence:
     def _before_second_step(self, gradient: Floats) -> tuple[Floats, Floats]:
         """The transpose of `final_path`: from a gradient in the final B to those in c u and in the root's B."""
         on_increments, varying = accumulate(gradient.copy(), backward=True), self.risk_sets.sample.n_varying
-        by_weight = self.final_latency.respond_transposed(on_increments, self._final_active)
+        by_weight = self.final_latency.respond_transposed(on_increments, self._final_moving)
         by_path = self.risk_sets.read_transposed(self.jacobian.weight_by_reads.T @ by_weight)
         by_path[-1] += gradient[-1]
         by_path[-2] -= gradient[-1]

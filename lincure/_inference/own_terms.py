@@ -84,8 +84,8 @@ def offsets(cell: Ints, rows: int) -> Ints:
 
 def theta_by_weight(latency: LeastSquares) -> Floats:
     """(n, constant columns): θ's derivative in each c u."""
-    gradient = np.repeat(theta_gradient(latency)[-1:], len(latency.steps.clock), axis=0)
-    return latency.respond_transposed(gradient, np.ones(len(latency.steps.marks.cell), dtype=bool))
+    marks, gradient = latency.steps.marks, np.repeat(theta_gradient(latency)[-1:], len(latency.steps.clock), axis=0)
+    return latency.respond_transposed(gradient, marks.moving(np.ones(marks.n_subjects)))
 
 
 def theta_gradient(latency: LeastSquares) -> Floats:

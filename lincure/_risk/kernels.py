@@ -45,6 +45,16 @@ class Layout(NamedTuple):
     """(m + 1, columns that are not constant)"""
 
 
+class Moving(NamedTuple):
+    """How the marks' weights follow a change in `size` numbers, such as the subjects' weights."""
+
+    source: Ints
+    """(marks,): the number that each mark follows."""
+    rate: Floats
+    """(marks,): by how much, with the mark's sign. Marks with a rate of 0, as on a plateau, cost nothing."""
+    size: int
+
+
 @cache
 def packed_pairs(q: int) -> Ints:
     """(packed, 2): the row and the column of each entry of a packed matrix."""
@@ -221,12 +231,11 @@ def accumulate_means(by_step: Floats, share: Floats, first_step: Ints, out: Floa
 
 
 @kernel
-def step_residuals(layout: Layout, solutions: Floats, active: Bools, change: Floats, out: Floats) -> None:
+def step_residuals(layout: Layout, solutions: Floats, moving: Moving, change: Floats, out: Floats) -> None:
     """Each step's dN - dG y, which is the sum of the marks' martingale residuals times the changes in their weights.
 
     solutions: (steps, q), y
-    active: (marks,), whose weights move
-    change: (marks, R), by how much
+    change: (size, R), in the numbers that the marks follow
     out: (steps, q, R)
     """
     Z, event, absent, first_mark, first_step, span, departed, joins_next, moves = layout
@@ -244,22 +253,22 @@ def step_residuals(layout: Layout, solutions: Floats, active: Bools, change: Flo
             for r in range(R):
                 events[a, r] = 0.0
         for i in range(first_mark[k], first_mark[k + 1]):
-            if not active[i]:
+            if moving.rate[i] == 0.0:
                 continue
-            j, share, dies = index(0), absent[i], event[i]
+            j, share, dies, source = index(0), absent[i], event[i], moving.source[i]
             dirty |= share != 0.0
             for a in range(q):
-                z = Z[i, a]
+                z = moving.rate[i] * Z[i, a]
                 if dies:
                     for r in range(R):
-                        events[a, r] += dies * z * change[i, r]
+                        events[a, r] += dies * z * change[source, r]
                 for b in range(a, q):
                     product = z * Z[i, b]
                     for r in range(R):
-                        later[j, r] += product * change[i, r]
+                        later[j, r] += product * change[source, r]
                     if share != 0.0:
                         for r in range(R):
-                            own[j, r] += share * product * change[i, r]
+                            own[j, r] += share * product * change[source, r]
                     j += one
         for s in range(first_step[k], first_step[k + 1]):
             for a in range(q):
@@ -279,15 +288,14 @@ def step_residuals(layout: Layout, solutions: Floats, active: Bools, change: Flo
 
 @kernel
 def step_residuals_transposed(
-    layout: Layout, solutions: Floats, active: Bools, gradient: Floats, room: Floats, out: Floats
+    layout: Layout, solutions: Floats, moving: Moving, gradient: Floats, room: Floats, out: Floats
 ) -> None:
     """The transpose of `step_residuals`. A mark is in all earlier risk sets, so this pass goes forward in time.
 
     solutions: (steps, q), y
-    active: (marks,), whose derivatives are wanted
     gradient: (steps, q, R), in each step's N - G y
     room: (3, packed, R), for the running sums
-    out: (marks, R), gets the gradient in the marks' weights
+    out: (size, R), gets the gradient in the numbers that the marks follow
     """
     Z, event, absent, first_mark, first_step, span, departed, joins_next, moves = layout
     q, R, one = index(Z.shape[1]), index(out.shape[1]), index(1)
@@ -309,16 +317,16 @@ def step_residuals_transposed(
                     j += one
             kept = 1.0
         for i in range(first_mark[k], first_mark[k + 1]):
-            if not active[i]:
+            if moving.rate[i] == 0.0:
                 continue
-            j, share = index(0), absent[i]
+            j, share, source = index(0), absent[i], moving.source[i]
             for a in range(q):
-                z = Z[i, a]
+                z = moving.rate[i] * Z[i, a]
                 if event[i]:
                     for r in range(R):
-                        out[i, r] += event[i] * z * hit[a, r]
+                        out[source, r] += event[i] * z * hit[a, r]
                 for b in range(a, q):
                     product = z * Z[i, b]
                     for r in range(R):
-                        out[i, r] += product * (earlier[j, r] + share * own[j, r] if in_parts else earlier[j, r])
+                        out[source, r] += product * (earlier[j, r] + share * own[j, r] if in_parts else earlier[j, r])
                     j += one

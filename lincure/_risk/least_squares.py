@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from lincure._risk import kernels
-from lincure._risk.kernels import Layout
+from lincure._risk.kernels import Layout, Moving
 from lincure._risk.marks import Marks
 from lincure._support.types import Bools, Floats, Ints
 
@@ -147,32 +147,21 @@ class LeastSquares:
         kernels.back_substitute(self.factors, varying, x)
         return x
 
-    def step_changes(self, change: Floats, active: Bools) -> Floats:
-        """The change in `solutions`, (steps, q, R), when the weights of the `active` marks move by `change` (n, R)."""
-        return self._step_changes(self.steps.marks.spread(change), active)
-
-    def _step_changes(self, by_mark: Floats, active: Bools) -> Floats:
-        out = np.zeros((*self.solutions.shape, by_mark.shape[1]))
-        kernels.step_residuals(self.steps.layout, self.solutions, active, np.ascontiguousarray(by_mark), out)
+    def step_changes(self, change: Floats, moving: Moving) -> Floats:
+        """The change in `solutions`, (steps, q, R), when the marks' weights follow `change` (size, R)."""
+        out = np.zeros((*self.solutions.shape, change.shape[1]))
+        kernels.step_residuals(self.steps.layout, self.solutions, moving, np.ascontiguousarray(change), out)
         return self.solve(out)
 
-    def respond(self, change: Floats, active: Bools) -> Floats:
+    def respond(self, change: Floats, moving: Moving) -> Floats:
         """The change in the cells' increments, of shape (m + 1, q, R)."""
-        return self.respond_to_marks(self.steps.marks.spread(change), active)
+        return self.steps.mean(self.step_changes(change, moving))
 
-    def respond_to_marks(self, change: Floats, active: Bools) -> Floats:
-        """Likewise, for a `change` (marks, R) that has the marks' signs."""
-        return self.steps.mean(self._step_changes(change, active))
-
-    def respond_transposed(self, gradient: Floats, active: Bools) -> Floats:
-        """From a gradient (m + 1, q, R) in the increments, which is overwritten, to one (n, R) in the weights."""
-        return self.steps.marks.gather(self.transposed_to_marks(gradient, active))
-
-    def transposed_to_marks(self, gradient: Floats, active: Bools) -> Floats:
-        """The transpose of `respond_to_marks`."""
+    def respond_transposed(self, gradient: Floats, moving: Moving) -> Floats:
+        """From a gradient (m + 1, q, R) in the increments, which is overwritten, to one (size, R) in the change."""
         gradient = self.solve(np.ascontiguousarray(self.steps.mean_transposed(gradient)), transposed=True)
-        out, room = np.zeros((len(active), gradient.shape[2])), np.zeros((3, self.factors.shape[1], gradient.shape[2]))
-        kernels.step_residuals_transposed(self.steps.layout, self.solutions, active, gradient, room, out)
+        out, room = np.zeros((moving.size, gradient.shape[2])), np.zeros((3, self.factors.shape[1], gradient.shape[2]))
+        kernels.step_residuals_transposed(self.steps.layout, self.solutions, moving, gradient, room, out)
         return out
 
     def inverses(self) -> Floats:

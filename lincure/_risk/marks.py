@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from lincure._risk.kernels import Moving
 from lincure._risk.ties import Ties
 from lincure._risk.timeline import Timeline
 from lincure._sample.sample import Sample
@@ -30,17 +31,24 @@ class Marks:
     signs: sparse.csr_array | None
     """(marks, n): each mark's sign, in its subject's column. `None` where the marks are just the subjects."""
 
+    @property
+    def n_subjects(self) -> int:
+        return len(self.cell) if self.signs is None else int(self.signs.shape[1])
+
     def spread(self, values: Floats) -> Floats:
         """From the subjects' values (n, ...) to the marks', with their signs."""
         return values if self.signs is None else self.signs @ values
 
-    def gather(self, values: Floats) -> Floats:
-        """The transpose of `spread`."""
-        return values if self.signs is None else self.signs.T @ values
-
     def of(self, values: np.ndarray) -> np.ndarray:
         """For each mark, its subject's value."""
         return values if self.signs is None else values[self.signs.indices]
+
+    def moving(self, rate: Floats | Bools, among: Ints | None = None) -> Moving:
+        """The weight of each subject, or of each one `among` them, follows a number of its own at `rate`."""
+        source, rates = np.zeros(self.n_subjects, np.uint32), np.zeros(self.n_subjects)
+        rows = slice(None) if among is None else among
+        source[rows], rates[rows] = np.arange(len(rate)), rate
+        return Moving(self.of(source), self.spread(rates), len(rate))
 
     def at_risk(self, values: Floats, n_cells: int) -> Floats:
         """The sum of the subjects' `values` over those at risk at the end of each cell, of shape (m + 1,)."""
