@@ -60,6 +60,8 @@ class Curves:
         return len(self.logit)
 
     def subjects(self, rows: slice) -> "Curves":
+        if rows.start == 0 and rows.stop >= len(self):  # these keep what they have found
+            return self
         after, paths = None if self.after is None else self.after[rows], self.paths.subjects(rows)
         return Curves(self.estimate, self.logit[rows], paths, after, self.monotone, self.hazards.B)
 
