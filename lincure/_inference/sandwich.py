@@ -143,9 +143,12 @@ class Sandwich(Uncertainty):
         form = sum(z * np.einsum("ib,ib->i", inverses[cell, a], sample.Z) for a, z in enumerate(sample.Z.T))
         return sample.weight / sample.count * self.root.u * fraction * form
 
-    def covariance(self, times: Floats) -> tuple[Floats, Floats]:
+    def takes_passes(self, n_times: int) -> bool:
         """The route depends on the request alone, so that an answer does not depend on what was asked before."""
-        if len(times) * self.root.path.shape[1] * self._pass_cost >= self._table_cost:
+        return n_times * self.root.path.shape[1] * self._pass_cost < self._table_cost
+
+    def covariance(self, times: Floats) -> tuple[Floats, Floats]:
+        if not self.takes_passes(len(times)):
             return super().covariance(times)
         return self._covariance_by_influence(*self.timeline.locate(times))
 

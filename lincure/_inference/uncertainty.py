@@ -118,6 +118,10 @@ class Uncertainty(ABC):
         """Whether the variance at every time costs little, or no more than a thousand draws."""
         return True
 
+    def takes_passes(self, n_times: int) -> bool:
+        """Whether `covariance` at that many times takes q passes over the subjects for each, and no table."""
+        return False
+
     @property
     def draw_cost(self) -> float:
         """Roughly how many multiplications one draw takes."""

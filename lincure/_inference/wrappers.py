@@ -21,6 +21,9 @@ class _Wrapper(Uncertainty):
     def table_is_cheap(self) -> bool:
         return self._inner.table_is_cheap
 
+    def takes_passes(self, n_times: int) -> bool:
+        return self._inner.takes_passes(n_times)
+
     @property
     def draw_cost(self) -> float:
         return self._inner.draw_cost

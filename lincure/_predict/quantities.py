@@ -158,6 +158,8 @@ class Survival(Quantity):
     def each(self, X: Floats, curves: Curves, times: Floats) -> tuple[Floats, Floats]:
         if curves.after is not None:
             return (self._each_after if shares_readings(curves) else super().each)(X, curves, times)
+        if len(X) < curves.paths.Z.shape[1] and self.fit.uncertainty.takes_passes(len(times)):
+            return super().each(X, curves, times)  # one pass for each subject and time is then fewer
         value, variance = np.empty((2, len(X), len(times)))
         for rows, part in curves.in_blocks(len(times)):
             value[rows], by_logit, by_hazard = self._linearise(part, times)

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
+from lincure import simulate
 from tests.helpers import METHODS, close, fit
 
 Z_95 = 1.959963984540054
@@ -80,3 +81,14 @@ def test_a_contrast_leaves_the_frame_alone(colon, colon_model):
     colon_model.contrast(colon, "age", 70, 50, "survival", 2)
     colon_model.contrast(colon, "rx", "Lev", "Obs", "survival", 2)
     pd.testing.assert_frame_equal(colon, before)
+
+
+@pytest.mark.parametrize("tail", ["zero", "robust"])
+@pytest.mark.filterwarnings("ignore::lincure.LincureWarning")
+def test_a_few_subjects_get_the_errors_that_they_have_among_many(tail):
+    """Fewer subjects than latency columns take a pass each, and more share the variance of B."""
+    frame = simulate.late_entry_design(600, 0)
+    model, times = fit(frame, tail=tail, entry_col="entry"), [0, 0.5, 2, 50]
+    few, many = (model.predict_interval(frame[:size], "survival", times)["se"] for size in (2, 5))
+    assert few[1:4].min() > 0
+    close(few, many[:8])
