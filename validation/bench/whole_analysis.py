@@ -8,6 +8,7 @@ import io
 import json
 import time
 import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
@@ -21,6 +22,7 @@ from lincure import AdditiveCureFitter, LincureWarning, simulate
 from validation.cases import SEED
 
 SIZES = (3000, 30_000)
+_ROUNDS = 3
 UNIT = "a plain fit, the unit of a whole analysis"
 
 
@@ -99,16 +101,19 @@ def _plain_fits(frame: pd.DataFrame) -> list[float]:
 
 
 def measure(n: int, models: list[str]) -> dict[str, dict[str, Any]]:
-    """At n subjects and a tenth of that. The unit is timed between the models, as a machine's speed drifts."""
-    results: dict[str, dict[str, Any]] = {UNIT: {"seconds": []}}
+    """At n subjects and a tenth of that. A machine's speed drifts, so the models and the unit take turns."""
+    results: dict[str, dict[str, Any]] = defaultdict(lambda: {"seconds": [], "steps": []})
     plain = MODELS["plain"].design(n, SEED)
     MODELS["plain"].fit(plain).predict_restricted_mean(plain)  # loads the loops that only large data need
     for name in models:
-        for size in (n // 10, n // 10, n):  # the first run loads the others
+        analyse(MODELS[name], MODELS[name].design(n // 10, SEED))  # and this the others
+    for name in models * _ROUNDS:
+        for size in (n // 10, n):
             steps = analyse(MODELS[name], MODELS[name].design(size, SEED))
-            results[label(name, size)] = {"seconds": [sum(steps.values())], "steps": steps}
+            results[label(name, size)]["seconds"].append(sum(steps.values()))
+            results[label(name, size)]["steps"].append(steps)
         results[UNIT]["seconds"] += _plain_fits(plain)
-    return results
+    return dict(results)
 
 
 def table(results: dict[str, dict[str, Any]], n: int) -> list[str]:
@@ -117,9 +122,9 @@ def table(results: dict[str, dict[str, Any]], n: int) -> list[str]:
     rows += [" | ".join(("| model", "fit", *STEPS, "all", "growth |")), "|---" + "|--:" * (len(STEPS) + 3) + "|"]
     for name in MODELS:
         if result := results.get(label(name, n)):
-            total = result["seconds"][0]
-            figures = [part / unit for part in (*result["steps"].values(), total)]
-            figures.append(total / results[label(name, n // 10)]["seconds"][0])
+            total = median(result["seconds"])
+            figures = [part / unit for part in (*pd.DataFrame(result["steps"]).median(), total)]
+            figures.append(total / median(results[label(name, n // 10)]["seconds"]))
             rows.append(" | ".join((f"| {name}", *(f"{figure:.1f}" for figure in figures))) + " |")
     return rows
 
