@@ -52,7 +52,8 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         variance: `"sandwich"`, `"bootstrap"`, `None`, or `"martingale"`. The last is the paper's closed form, which
             leaves out the uncertainty in γ and in who is cured: its intervals for B(t) are too short. With a long
             plateau, its intervals for γ are far too wide.
-        solver: `"newton"`, or the paper's slower `"em"`. Both find the same root.
+        solver: `"newton"`, or the paper's slower `"em"`. They solve the same equations. Where those have several
+            roots, Newton follows EM's course, and seldom ends at another.
         alpha: Intervals and bands have level 1 - alpha.
         tol: The largest residual of the estimating equations, in logits and cumulative hazards, that counts as a root.
         max_iter: By default 1,000 for Newton and 20,000 for EM.

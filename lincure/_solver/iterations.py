@@ -17,6 +17,9 @@ _WARM_RESIDUAL = 0.03
 _STEADY_RESIDUAL = 0.1  # EM that gains slowly from here is already on its course
 _SAME_SYSTEM = 0.01  # below this residual, one Newton step's equations are a good guide to the next one's
 _ROUGH = 0.02  # the share of the gap that a Newton step may leave unsolved, while the root is far
+# The most that a step's linearisation may miss by, as a share of the gap. Where cure is weakly identified there can be
+# several roots, and a looser step crosses to the course that leads to another.
+_MAX_SURPRISE = 0.3
 
 
 def em_steps(risk_sets: RiskSets, point: Point) -> Iterator[Point]:
@@ -30,18 +33,19 @@ def newton_steps(risk_sets: RiskSets, point: Point, near: bool, tol: float) -> I
 
     With M' the derivative of the EM map, a step solves (I - (1 - 1/reach) M') step = gap. A reach of 1 is EM and an
     infinite one is plain Newton. The reach grows while the linearisation predicts well, so the iteration follows
-    EM's course to EM's root. Plain Newton, even with a line search, may cycle or land on another root.
+    EM's course. Plain Newton, even with a line search, may cycle or land on another root.
     `near` says that `point` is already close.
     """
-    for _ in range(1 if near else _MAX_WARM_UP):
+    gains = False
+    for done in range(1 if near else _MAX_WARM_UP):
         previous, point = point.residual, _em_step(risk_sets, point)
         yield point
+        gains = done > 0 and point.residual < 0.5 * previous  # the first step gains much from any start
         creeps = 0.7 * previous < point.residual < min(previous, _STEADY_RESIDUAL)
         if creeps or point.residual < _WARM_RESIDUAL:
             break
     # Where EM itself gains quickly, the root is not much further off than the residual says.
-    near = near or point.residual < 0.5 * previous
-    reach, too_far, gmres = 1000.0 if near else 30.0, np.inf, RepeatedGmres()
+    reach, too_far, gmres = 1000.0 if near or gains else 30.0, np.inf, RepeatedGmres()
     while True:
         if reach < 2:
             point, reach = _em_step(risk_sets, point), reach * 1.3
@@ -50,11 +54,11 @@ def newton_steps(risk_sets: RiskSets, point: Point, near: bool, tol: float) -> I
         if point.residual > _SAME_SYSTEM:
             gmres = RepeatedGmres()
         trial, surprise = _attempt(risk_sets, point, reach, tol, gmres)
-        if trial is None or not surprise < 1:
+        if trial is None or not surprise < _MAX_SURPRISE:
             reach, too_far, gmres = max(1.0, min(reach / 5, 2 * np.sqrt(reach))), reach, RepeatedGmres()
             continue
         # A reach that failed is approached with care, and is forgotten as steps go well.
-        growth = np.clip((0.4 / max(surprise, 1e-3)) ** 2, 0.5, 1e4)
+        growth = np.clip((0.5 * _MAX_SURPRISE / max(surprise, 1e-3)) ** 2, 0.5, 1e4)
         reach, too_far = min(reach * growth, np.sqrt(reach * too_far), 1e15), too_far * max(1.5, np.sqrt(growth))
         point = trial
         yield point
