@@ -19,7 +19,7 @@ _SAME_SYSTEM = 0.01  # below this residual, one Newton step's equations are a go
 _ROUGH = 0.02  # the share of the gap that a Newton step may leave unsolved, while the root is far
 # The most that a step's linearisation may miss by, as a share of the gap. Where cure is weakly identified there can be
 # several roots, and a looser step crosses to the course that leads to another.
-_MAX_SURPRISE = 0.3
+_MAX_SURPRISE = 0.2
 
 
 def em_steps(risk_sets: RiskSets, point: Point) -> Iterator[Point]:
@@ -45,7 +45,7 @@ def newton_steps(risk_sets: RiskSets, point: Point, near: bool, tol: float) -> I
         if creeps or point.residual < _WARM_RESIDUAL:
             break
     # Where EM itself gains quickly, the root is not much further off than the residual says.
-    reach, too_far, gmres = 1000.0 if near or gains else 30.0, np.inf, RepeatedGmres()
+    reach, gmres = 1000.0 if near or gains else 30.0, RepeatedGmres()
     while True:
         if reach < 2:
             point, reach = _em_step(risk_sets, point), reach * 1.3
@@ -55,12 +55,11 @@ def newton_steps(risk_sets: RiskSets, point: Point, near: bool, tol: float) -> I
             gmres = RepeatedGmres()
         trial, surprise = _attempt(risk_sets, point, reach, tol, gmres)
         if trial is None or not surprise < _MAX_SURPRISE:
-            reach, too_far, gmres = max(1.0, min(reach / 5, 2 * np.sqrt(reach))), reach, RepeatedGmres()
+            reach, gmres = float(np.clip(reach / 4, 1.0, 250.0)), RepeatedGmres()
             continue
-        # A reach that failed is approached with care, and is forgotten as steps go well.
-        growth = np.clip((0.5 * _MAX_SURPRISE / max(surprise, 1e-3)) ** 2, 0.5, 1e4)
-        reach, too_far = min(reach * growth, np.sqrt(reach * too_far), 1e15), too_far * max(1.5, np.sqrt(growth))
-        point = trial
+        # The surprise goes with the square of a step, and a step with its reach and the residual that it starts from.
+        room, fall = 0.7 * _MAX_SURPRISE / max(surprise, 1e-6), point.residual / (trial.residual + 1e-300)
+        reach, point = min(reach * np.sqrt(room) * max(fall, 1.0), 1e15), trial
         yield point
 
 
