@@ -58,11 +58,11 @@ class RepeatedGmres:
     """
 
     def __init__(self) -> None:
-        self._undo: Callable[[Floats], Floats] = np.asarray
+        self._seen: list[tuple[Floats, Floats]] = []  # the last solve's vectors: each one's image, and how far it moved
 
     def solve(self, operator: Callable[[Floats], Floats], right: Floats, rtol: float) -> tuple[Floats, Floats]:
         """As `gmres`. The projection is that of the preconditioned system."""
-        undo = self._undo
+        undo = _undoing(self._seen)
         seen: list[tuple[Floats, Floats]] = []
 
         def preconditioned(vector: Floats) -> Floats:
@@ -74,10 +74,17 @@ class RepeatedGmres:
             return image - vector
 
         solution, projection = gmres(preconditioned, right, rtol)
-        images, moves = np.reshape(seen, (len(seen), 2, len(right))).swapaxes(0, 1)
-        inverse = np.linalg.pinv(images @ images.T, 1e-10, hermitian=True)
-        self._undo = lambda vector: vector - (inverse @ (images @ vector)) @ moves
+        self._seen = seen
         return undo(solution), projection
+
+
+def _undoing(seen: list[tuple[Floats, Floats]]) -> Callable[[Floats], Floats]:
+    """The map that takes each image back to its vector, and leaves alone what is orthogonal to them all."""
+    if not seen:
+        return np.asarray
+    images, moves = np.swapaxes(seen, 0, 1)
+    inverse = np.linalg.pinv(images @ images.T, 1e-10, hermitian=True)
+    return lambda vector: vector - (inverse @ (images @ vector)) @ moves
 
 
 def _singular() -> ConvergenceError:
