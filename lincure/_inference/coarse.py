@@ -24,7 +24,7 @@ class CoarseLoop:
     def __init__(
         self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian, knots: Ints, cells: Ints
     ) -> None:
-        rows, q = latency.path.shape
+        (rows, q), self._risk_sets, self._jacobian = latency.path.shape, risk_sets, jacobian
         self.knots, self.sums, self._among_cells = knots, BlockSums(latency, cells), np.searchsorted(cells, knots)
         self.between = _interpolation(latency.path, knots)
         """(m + 1, knots)"""
@@ -46,11 +46,22 @@ class CoarseLoop:
         """B at the knots, (knots × q, R), once a change `direct` (cells, q, R) at fixed u has settled."""
         return self._inverse @ direct[self._among_cells].reshape(-1, direct.shape[2])
 
+    @cached_property
+    def _nearest(self) -> tuple[sparse.csc_array, Floats]:
+        """The two sides of the least squares for a path's values at the knots. A cell counts by how much u reads it.
+
+        What interpolation then misses sums to about 0 among the readers, and so hardly feeds back.
+        """
+        rows, reading = self.between.shape[0], self._risk_sets.reading
+        weight = (np.abs(self._jacobian.weight_by_reads.data) @ abs(reading)).reshape(rows, -1)[:, 0]
+        right = (self.between.T * (weight + 0.01 * (weight.mean() or 1.0))).tocsc()
+        return right, np.linalg.inv((right @ self.between).toarray())
+
     def settle(self, direct: Floats) -> Floats:
         """Nearly the settled path, for a change `direct` (m + 1, q, R) at fixed u, which is overwritten."""
-        at_knots = direct[self.knots].reshape(-1, direct.shape[2])
-        fed_back = (self._inverse @ at_knots - at_knots).reshape(len(self.knots), -1)
-        direct += (self.between @ fed_back).reshape(direct.shape)
+        right, inverse = self._nearest
+        at_knots = inverse @ (right @ direct.reshape(len(direct), -1))
+        direct += (self.between @ _fed_back(self._inverse, at_knots)).reshape(direct.shape)
         return direct
 
     @cached_property
@@ -60,10 +71,16 @@ class CoarseLoop:
 
     def settle_transposed(self, gradient: Floats) -> Floats:
         """The transpose of `settle`, for a `gradient` in the increments, and with a result in those."""
-        at_knots = (self._increments_by_knots.T @ gradient.reshape(len(gradient), -1)).reshape(-1, gradient.shape[2])
-        fed_back = (self._inverse.T @ at_knots - at_knots).reshape(len(self.knots), *gradient.shape[1:])
-        gradient += accumulate(fed_back, backward=True).repeat(np.diff(self.knots, prepend=-1), axis=0)
+        right, inverse = self._nearest
+        at_knots = self._increments_by_knots.T @ gradient.reshape(len(gradient), -1)
+        on_path = right.T @ (inverse @ _fed_back(self._inverse.T, at_knots))
+        gradient += accumulate(on_path, backward=True).reshape(gradient.shape)
         return gradient
+
+
+def _fed_back(inverse: Floats, at_knots: Floats) -> Floats:
+    """What the loop adds to values (knots, q × R), in the same shape."""
+    return (inverse @ at_knots.reshape(len(inverse), -1)).reshape(at_knots.shape) - at_knots
 
 
 def _interpolation(path: Floats, knots: Ints) -> sparse.csr_array:

@@ -166,3 +166,16 @@ def test_wild_last_jumps_keep_their_digits(clustered):
     still = (path.diff().abs() < 1e-13).all(axis=1)
     assert still.sum() >= 10
     assert_allclose(errors[still], errors.shift()[still], rtol=1e-13)
+
+
+def test_the_coarse_loop_and_its_transpose_are_one_map():
+    influence = fit(simulate.late_entry_design(2000, 0), entry_col="entry")._fit.variance.sampling.influence
+    coarse, (increments, gradient) = (
+        influence.feedback.coarse,
+        np.random.default_rng(0).normal(size=(2, *influence.root.path.shape, 2)),
+    )
+    assert len(coarse.knots) < len(increments)
+    forward = np.diff(coarse.settle(increments.cumsum(axis=0)), axis=0, prepend=0.0)
+    assert_allclose(
+        np.vdot(gradient, forward), np.vdot(coarse.settle_transposed(gradient.copy()), increments), rtol=1e-9
+    )
