@@ -90,15 +90,19 @@ class BlockDraws:
         second = self._second.of_units(weights, values) + np.tensordot(self._second_by_fit, fit, axes=1)
         return (second + self._second.by_theta @ solution.theta(path))[:-1]
 
-    def draws(self, units: sparse.csr_array, n_draws: int, seed: int) -> Iterator[Floats]:
-        """Batches of responses to independent standard normal values."""
-        rng, (blocks, q, _) = np.random.default_rng(seed), self._sums.shape
-        if not are_separate(self._influence.solution):
-            each = units.shape[1] + np.diff(self._sums.bounds).max() + blocks * q
-            for part in with_progress(batches(n_draws, each, widest=1000), "draws"):
-                yield self.respond(units, rng.standard_normal((units.shape[1], part.stop - part.start)))
+    def draws(self, scalings: list[sparse.csr_array], n_draws: int, seed: int) -> Iterator[list[Floats]]:
+        """Batches of responses to independent standard normal values, under each of some scalings of the units."""
+        if are_separate(self._influence.solution):
+            yield from map(list, zip(*(self._separate_draws(units, n_draws, seed) for units in scalings), strict=True))
             return
-        parameters = self._parameters
+        rng, (blocks, q, _), n_units = np.random.default_rng(seed), self._sums.shape, scalings[0].shape[1]
+        each = n_units + np.diff(self._sums.bounds).max() + blocks * q
+        for part in with_progress(batches(n_draws, each, widest=1000), "draws"):
+            values = rng.standard_normal((n_units, part.stop - part.start))
+            yield [self.respond(units, values) for units in scalings]
+
+    def _separate_draws(self, units: sparse.csr_array, n_draws: int, seed: int) -> Iterator[Floats]:
+        rng, (blocks, q, _), parameters = np.random.default_rng(seed), self._sums.shape, self._parameters
         roots = [self._root(block, parameters, units) for block in range(blocks)]
         for part in batches(n_draws, blocks * q, widest=1000):
             yield self._draw(roots, rng, part.stop - part.start)

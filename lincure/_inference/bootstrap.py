@@ -36,10 +36,10 @@ class Bootstrap(Uncertainty):
         values = self.gammas.T @ gamma_gradient + np.tensordot(self.paths, path_gradient, axes=((0, 1), (0, 1)))
         return values / np.sqrt(self._degrees)
 
-    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
+    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:
         """The replicates themselves, however many were asked for."""
         parts = batches(self.paths.shape[2], self.paths[:, :, 0].size)
-        return (self.timeline.at(self.paths[:, :, part], times) for part in parts)
+        return ([self.timeline.at(self.paths[:, :, part], times)] * len(corrected) for part in parts)
 
 
 def run_bootstrap(

@@ -128,7 +128,7 @@ class Martingale(Uncertainty):
         own = np.einsum("ia,iar->ir", path_terms, on_increments[cell])
         return own + self._carried @ path_gradient[-1] + gamma_terms @ gamma_gradient
 
-    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
+    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:
         """The increments between the times are independent, so each takes one draw."""
         rng, (terms, _, cell), (cells, read) = (
             np.random.default_rng(seed),
@@ -138,4 +138,5 @@ class Martingale(Uncertainty):
         gains = self._by_cell(terms[:, :, None] * terms[:, None, :], np.searchsorted(cells, cell))
         roots = covariance_root(gains[: len(cells)])
         for part in batches(n_draws, roots.size, widest=1000):
-            yield read(np.cumsum(roots @ rng.standard_normal((*roots.shape[:2], part.stop - part.start)), axis=0))
+            increments = roots @ rng.standard_normal((*roots.shape[:2], part.stop - part.start))
+            yield [read(np.cumsum(increments, axis=0))] * len(corrected)

@@ -115,19 +115,21 @@ class Sandwich(Uncertainty):
         for part in with_progress(batches(n_draws, self.numbers_each), "draws"):
             yield self._units @ rng.standard_normal((part.stop - part.start, self._units.shape[1])).T
 
-    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
+    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:
         """To correct them, each multiplier is divided by a power of 1 - leverage, as in the HC2 and HC3 bootstraps.
 
         In a small risk set the fit follows each subject closely, so its influence understates its error, and a
         supremum is often reached just there.
         """
-        inflation = self._inflation() if corrected else np.ones(len(self.root.u))
+        inflations = [self._inflation() if wanted else np.ones(len(self.root.u)) for wanted in corrected]
         if self.draw_cost < self._pass_cost:
-            (cells, read), units = cells_around(self.timeline, times), self._units.copy()
-            units.data *= inflation
-            return map(read, BlockDraws(self.influence, cells).draws(units, n_draws, seed))
-        draws = (self.respond(inflation[:, None] * eps)[1] for eps in self.multipliers(n_draws, seed))
-        return (self.timeline.at(paths, times) for paths in draws)
+            cells, read = cells_around(self.timeline, times)
+            units = [(self._units * inflation[:, None]).tocsr() for inflation in inflations]
+            for batch in BlockDraws(self.influence, cells).draws(units, n_draws, seed):
+                yield [read(draws) for draws in batch]
+        else:
+            for eps in self.multipliers(n_draws, seed):
+                yield [self.timeline.at(self.respond(inflation[:, None] * eps)[1], times) for inflation in inflations]
 
     def _inflation(self) -> Floats:
         power = _LEVERAGE_POWER_WITH_CURE if self.risk_sets.sample.cure else _LEVERAGE_POWER

@@ -172,10 +172,11 @@ class Uncertainty(ABC):
         return rows @ (near - 2 * middle + far) @ rows.T / (2 * step**2)
 
     @abstractmethod
-    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
+    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:
         """Batches (times, q, R) distributed as the error in B, at rising `times` within follow-up.
 
-        Unless they are `corrected` for small risk sets, their variance is `table`'s.
+        Each batch comes once for each entry of `corrected`, from the same random numbers. Unless it is corrected for
+        small risk sets, its variance is `table`'s.
         """
 
 
@@ -194,7 +195,7 @@ class Tabulated(Uncertainty):
     def final_variance(self, rows: Floats) -> Floats:
         return rows @ self._stored.variance[-1, -1] @ rows.T
 
-    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
+    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:
         raise needs_subjects("Resampling")
 
 

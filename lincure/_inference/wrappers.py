@@ -55,10 +55,11 @@ class Widened(_Wrapper):
         added = self._gammas.T @ gamma_gradient + np.tensordot(self._paths, path_gradient, axes=((0, 1), (0, 1)))
         return np.vstack((self._inner.terms(gamma_gradient, path_gradient), added))
 
-    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
+    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:
         rng, values = np.random.default_rng([seed, *self._paths.shape]), self.timeline.at(self._paths, times)
-        for draws in self._inner.draws_at(times, n_draws, seed, corrected):
-            yield draws + values @ rng.standard_normal((draws.shape[2], values.shape[2])).T
+        for batch in self._inner.draws_at(times, n_draws, seed, corrected):
+            added = values @ rng.standard_normal((batch[0].shape[2], values.shape[2])).T
+            yield [draws + added for draws in batch]
 
 
 class Refined(_Wrapper):
@@ -83,5 +84,5 @@ class Refined(_Wrapper):
         rows = self._map.T @ path_gradient.reshape(len(path_gradient), -1)
         return self._inner.terms(gamma_gradient, rows.reshape(len(rows), *path_gradient.shape[1:]))
 
-    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: bool = True) -> Iterator[Floats]:
+    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:
         return self._inner.draws_at(times, n_draws, seed, corrected)

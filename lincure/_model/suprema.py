@@ -48,7 +48,7 @@ def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int,
     varying, uncertainty = estimate.n_varying, apart_from_thin_jumps(uncertainty)[0]
     periods = TestedPeriods(estimate)
     times, grid = periods.times, periods.grid
-    errors, with_level = _standard_errors(estimate, uncertainty, periods, n_draws, seed)
+    errors, with_level, batches = _errors_and_draws(estimate, uncertainty, periods, n_draws, seed)
 
     # After a handful of events B / se is far from normal, so the band is never narrower than it is a little later.
     floor = np.array([error[: last + 1].max() for error, last in zip(errors, periods.settled, strict=True)])
@@ -66,11 +66,10 @@ def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int,
 
     # Where too few events have made a standard error too small, they have made its draws too small as well.
     boost = np.divide(scale, own_scale, out=np.ones_like(scale), where=own_scale > 0).T[grid, :, None]
-    batches = uncertainty.draws_at(times[grid], n_draws, seed)
     draws: Iterable[Floats] = (boost * periods.changes(values, grid)[:, :varying] for values in batches)
     missed: Floats = np.zeros((len(grid), varying))
     if len(grid) < len(times):
-        require_memory(len(grid) * varying * n_draws, "The draws for the bands and tests", "Lower n_sim.")
+        _require_room(len(grid) * varying * n_draws)
         draws = list(draws)
         missed = overshoot(draws, grid)
 
@@ -87,28 +86,33 @@ def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int,
     return Suprema(observed, drawn, floor, periods.end, periods.start)
 
 
-def _standard_errors(
+def _errors_and_draws(
     estimate: Estimate, uncertainty: Uncertainty, periods: TestedPeriods, n_draws: int, seed: int
-) -> tuple[Floats, Floats]:
-    """Those of each term's change (q, times), and the covariance of the intercept's with the mean hazard's (times,).
+) -> tuple[Floats, Floats, Iterable[Floats]]:
+    """The standard errors of each term's change (q, times), the covariance of the intercept's with the mean hazard's
+    (times,), and batches of corrected draws on the grid.
 
-    They are exact where that is cheap. Otherwise they come from plain draws on the grid, by interpolation.
+    The first two are exact where that is cheap. Otherwise they come from plain draws on the grid, by interpolation.
     """
-    times, grid, varying = periods.times, periods.grid, estimate.n_varying
+    times, grid, varying, basis = periods.times, periods.grid, estimate.n_varying, estimate.z_basis
     if uncertainty.table_is_cheap and not periods.waits.any():
         variance = uncertainty.covariance(times)[0]
-        return estimate.z_basis.standard_errors(variance)[:, :varying].T, variance[:, 0] @ estimate.z_basis.back[0]
-    batches = uncertainty.draws_at(times[grid], n_draws, seed, corrected=False)
-    variance = _second_moments(periods.changes(values, grid) for values in batches)
+        batches = (draws for (draws,) in uncertainty.draws_at(times[grid], n_draws, seed, corrected=[True]))
+        return basis.standard_errors(variance)[:, :varying].T, variance[:, 0] @ basis.back[0], batches
+    _require_room(len(grid) * len(basis.names) * n_draws)
+    squares, kept = [], []
+    for plain, corrected in uncertainty.draws_at(times[grid], n_draws, seed, corrected=[False, True]):
+        values = periods.changes(plain, grid)
+        squares.append(values @ values.swapaxes(1, 2))
+        kept.append(corrected)
+    variance = np.sum(squares, axis=0) / sum(draws.shape[2] for draws in kept)
     everywhere, on_grid = np.arange(len(times)), np.sqrt(np.einsum("taa->at", variance)[:varying])
     errors = np.array([np.interp(everywhere, grid, error) for error in on_grid])
-    return errors, np.interp(everywhere, grid, variance[:, 0, -1])
+    return errors, np.interp(everywhere, grid, variance[:, 0, -1]), kept
 
 
-def _second_moments(draws: Iterable[Floats]) -> Floats:
-    """(times, k, k), from batches (times, k, R)."""
-    sums, sizes = zip(*((values @ values.swapaxes(1, 2), values.shape[2]) for values in draws), strict=True)
-    return np.sum(sums, axis=0) / sum(sizes)
+def _require_room(numbers: int) -> None:
+    require_memory(numbers, "The draws for the bands and tests", "Lower n_sim.")
 
 
 class _Term:

@@ -177,6 +177,6 @@ def test_they_reach_every_form_of_the_variance(name):
     on_gamma = np.eye(3)[:, [0] * 4]
     expected = at_times[:, 0, 0] + 2 * cross[:, 0, 0] + variance.gamma_variance[0, 0]
     assert_allclose(variance.linear_variance(on_gamma, gradient), expected, 1e-7)
-    draws = np.concatenate(list(variance.draws_at(TIMES[:3], 4000, 0, corrected=False)), axis=2)
+    draws = np.concatenate([plain for (plain,) in variance.draws_at(TIMES[:3], 4000, 0, corrected=[False])], axis=2)
     assert_allclose(draws.var(axis=2), np.einsum("taa->ta", at_times[:3]), 0.08)
     assert (at_times[:3, 0, 0] > 1.2 * variance.sampling.covariance(TIMES[:3])[0][:, 0, 0]).any()

@@ -119,8 +119,19 @@ def test_block_draws_have_the_exact_variance(model, clusters, monkeypatch):
     variance, times = sandwich(clusters, **MODELS[model]), np.array([0.2, 0.5, 1.0, 2.0])
     times = variance.timeline.checkpoints()[np.searchsorted(variance.timeline.checkpoints(), times)]
     monkeypatch.setattr(Sandwich, "draw_cost", 0.0)
-    draws = np.concatenate(list(variance.draws_at(times, 10_000, 0, corrected=False)), axis=2)
+    draws = np.concatenate([plain for (plain,) in variance.draws_at(times, 10_000, 0, corrected=[False])], axis=2)
     assert_allclose(draws.var(axis=2), np.einsum("taa->ta", variance.covariance(times)[0]), rtol=0.06)
+
+
+@pytest.mark.parametrize("cost", [0.0, np.inf], ids=["by blocks", "by passes"])
+@pytest.mark.parametrize("options", [MODELS["plain"], NO_RECURSION["spells"]], ids=["plain", "spells"])
+def test_draws_do_not_depend_on_the_others_that_come_with_them(options, cost, monkeypatch):
+    variance, times = sandwich(**options), np.array([0.5, 1.0, 2.0])
+    monkeypatch.setattr(Sandwich, "draw_cost", cost)
+    plain, corrected = np.concatenate(list(variance.draws_at(times, 100, 0, [False, True])), axis=-1)
+    close([plain], np.concatenate(list(variance.draws_at(times, 100, 0, [False])), axis=-1), 0)
+    close([corrected], np.concatenate(list(variance.draws_at(times, 100, 0, [True])), axis=-1), 0)
+    assert (corrected**2).sum() > (plain**2).sum()
 
 
 @pytest.mark.parametrize("kind", ["sandwich", "martingale"])
