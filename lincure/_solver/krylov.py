@@ -62,19 +62,17 @@ class RepeatedGmres:
 
     def solve(self, operator: Callable[[Floats], Floats], right: Floats, rtol: float) -> tuple[Floats, Floats]:
         """As `gmres`. The projection is that of the preconditioned system."""
-        undo = _undoing(self._seen)
-        seen: list[tuple[Floats, Floats]] = []
+        undo, self._seen = _undoing(self._seen), []
 
         def preconditioned(vector: Floats) -> Floats:
             undone = undo(vector)
             move = operator(undone)
             image = undone + move
-            if len(seen) < _REMEMBERED:
-                seen.append((image, move))
+            if len(self._seen) < _REMEMBERED:
+                self._seen.append((image, move))
             return image - vector
 
         solution, projection = gmres(preconditioned, right, rtol)
-        self._seen = seen
         return undo(solution), projection
 
 
