@@ -208,9 +208,9 @@ WORKLOADS = {
     "lincure cure=False, no variance, n = 100,000": _on_trial(10**5, partial(_lincure, cure=False, variance=None), 21),
     "timereg, no variance, n = 100,000": _on_trial(10**5, partial(_timereg, robust=False), 3, "timereg"),
     **{f"lincure, robust tail, all times, n = {n:,}": _on_trial(n, _ROBUST, 3) for n in (10**4, 10**5)},
-    "lincure, all times, n = 100,000": _on_trial(10**5, _ALL_TIMES, 7),
-    "lincure, all times, n = 1,000,000": _on_trial(10**6, _ALL_TIMES, 3),
-    "stable argsort, n = 1,000,000": _on_trial(10**6, _argsort, 9),
+    "lincure, all times, n = 100,000": _on_trial(10**5, _ALL_TIMES, 7, rounds=3),
+    "lincure, all times, n = 1,000,000": _on_trial(10**6, _ALL_TIMES, 3, rounds=3),
+    "stable argsort, n = 1,000,000": _on_trial(10**6, _argsort, 9, rounds=3),
     "plain numpy EM, n = 1,000,000": Workload(partial(_trial, 10**6), _plain_em, 1, warm_up=_plain_em, slow=True),
     "lincure piecewise, n = 1,000,000": _on_trial(10**6, partial(_ALL_TIMES, method="piecewise"), 1),
     "flexsurvcure, background, n = 15,000": Workload(
@@ -218,15 +218,15 @@ WORKLOADS = {
     ),
     **{
         f"lincure, background, n = {n:,}": Workload(partial(_registry, n), _BACKGROUND, repeats, rounds=rounds)
-        for n, repeats, rounds in ((15_000, 9, 5), (10**5, 3, 1), (10**6, 1, 1))
+        for n, repeats, rounds in ((15_000, 9, 5), (10**5, 3, 3), (10**6, 1, 3))
     },
     "lincure, 50 columns a part, n = 10,000": Workload(_wide, _lincure, 1),
     **{
         f"lincure, {q} latency columns, errors at one time": Workload(partial(_wide, columns=q), _at_one_time, 3)
         for q in (8, 15, 30)
     },
-    "lincure, 10,000 subjects in 30,000 rows": _on_trial(10**4, _three_rows_each, 3),
-    "lincure, 100,000 subjects in 300,000 rows": _on_trial(10**5, _three_rows_each, 1),
+    "lincure, 10,000 subjects in 30,000 rows": _on_trial(10**4, _three_rows_each, 3, rounds=3),
+    "lincure, 100,000 subjects in 300,000 rows": _on_trial(10**5, _three_rows_each, 1, rounds=3),
 }
 
 
