@@ -52,8 +52,9 @@ class CoarseLoop:
 
         What interpolation then misses sums to about 0 among the readers, and so hardly feeds back.
         """
-        rows, reading = self.between.shape[0], self._risk_sets.reading
-        weight = (np.abs(self._jacobian.weight_by_reads.data) @ abs(reading)).reshape(rows, -1)[:, 0]
+        weight, reading = np.ones(self.between.shape[0]), self._risk_sets.reading
+        if len(self.knots) < len(weight):
+            weight = (np.abs(self._jacobian.weight_by_reads.data) @ abs(reading)).reshape(len(weight), -1)[:, 0]
         right = (self.between.T * (weight + 0.01 * (weight.mean() or 1.0))).tocsc()
         return right, np.linalg.inv((right @ self.between).toarray())
 
