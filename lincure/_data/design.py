@@ -21,6 +21,7 @@ from lincure._data.start_stop import warn_of_start_stop
 from lincure._sample.basis import Basis
 from lincure._sample.sample import Sample, subject_counts
 from lincure._support.types import Floats, Ints
+from lincure._support.vectorised import stable_order
 from lincure.errors import DataError
 
 __all__ = ["Design", "Prepared", "complete_rows", "prepare", "working_columns"]
@@ -180,7 +181,7 @@ def prepare(
     opening, closing = joined_rows(frame, histories, rows, used["latency"]) if len(last) < len(rows) else (rows, rows)
     as_given = roles.id_col is None and len(rows) == len(frame)
     # numpy's default sort orders tied times differently on different processors, and seeded draws would follow it.
-    parts, order = PartFitter(frame, weight, roles), np.argsort(histories.stop[last], kind="stable")
+    parts, order = PartFitter(frame, weight, roles), stable_order(histories.stop[last])
     X: Floats = np.zeros((len(last), 0))
     x_encoder, x_basis = None, _NO_BASIS
     if cure:

@@ -67,8 +67,10 @@ class Influence:
 
     def _path(self, gamma: Floats, weight: Floats | float, rtol: float = EXACT) -> Floats:
         """The change in B when γ moves by `gamma`, and c u also by `weight`."""
-        weight = (self.jacobian.s[:, None] * self.risk_sets.sample.X) @ gamma + weight
-        return self.feedback.settle(self.latency.respond(weight, self._moving), rtol)
+        change = self.risk_sets.sample.X @ gamma
+        change *= self.jacobian.s[:, None]
+        change += weight
+        return self.feedback.settle(self.latency.respond(change, self._moving), rtol)
 
     @cached_property
     def path_by_gamma(self) -> Floats:

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from lincure._risk.least_squares import LeastSquares
 from lincure._risk.risk_sets import RiskSets
 from lincure._sample.failures import latency_unbounded
 from lincure._solver.incidence import Incidence
 from lincure._support.types import Floats
+from lincure._support.vectorised import logistic
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def evaluate(risk_sets: RiskSets, gamma: Floats, reads: Floats) -> Point:
     log_odds = logit.copy()
     log_odds[risk_sets.uncertain] += np.log1p(np.maximum(hazard, 0.0) / risk_sets.background)
     u, share = (sample.event | (not sample.cure)).astype(float), disease_share(risk_sets, reads)
-    u[unknown] = expit(log_odds[unknown] - at_exit)
+    u[unknown] = logistic(log_odds[unknown] - at_exit)
     incidence, latency = Incidence(risk_sets, logit, at_entry, u), solve_latency(risk_sets, u, share)
     gamma_gap, gap = incidence.step(incidence.score), risk_sets.read(latency.path) - reads
     residual = np.maximum(np.abs(gamma_gap).max(initial=0.0), (np.abs(gap) / (1 + np.abs(reads))).max(initial=0.0))

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dgesv
-from scipy.special import expit
 
 from lincure._risk.risk_sets import RiskSets
 from lincure._support.types import Floats, Ints
+from lincure._support.vectorised import logistic
 
 
 class Incidence:
@@ -20,9 +20,9 @@ class Incidence:
         sample = self._sample = risk_sets.sample
         self._firth, self._late, self._u = risk_sets.rules.firth, risk_sets.late, u
         X, weight = sample.X_by_column, sample.weight
-        self.w = expit(logit)
+        self.w = logistic(logit)
         if sample.spells:
-            self.w[self._late] = expit(logit[self._late] - entry_hazard)
+            self.w[self._late] = logistic(logit[self._late] - entry_hazard)
             self.w[risk_sets.cured_at_entry] = 0.0
         self.score = (weight * (u - self.w)) @ X
         variance = self.w * (1 - self.w)

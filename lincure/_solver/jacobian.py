@@ -76,7 +76,9 @@ class Jacobian:
         share = None if self._share is None else self._share.copy()
         if share is not None:
             share[risk_sets.uncertain] += size * self.share_by_hazard * hazard
-        change = LeastSquares(steps.with_event_shares(share), size * weight + self._weight).solutions
+        weight *= size
+        weight += self._weight
+        change = LeastSquares(steps.with_event_shares(share), weight).solutions
         change -= self._latency.solutions
         return score, risk_sets.read(steps.path(change)) / size
 
