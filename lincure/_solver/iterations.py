@@ -20,6 +20,7 @@ _ROUGH = 0.02  # the share of the gap that a Newton step may leave unsolved, whi
 # The most that a step's linearisation may miss by, as a share of the gap. Where cure is weakly identified there can be
 # several roots, and a looser step crosses to the course that leads to another.
 _MAX_SURPRISE = 0.2
+_SWING = 0.1  # two EM steps that end within this share of a step from where they began have gone nowhere
 
 
 def em_steps(risk_sets: RiskSets, point: Point) -> Iterator[Point]:
@@ -48,7 +49,7 @@ def newton_steps(risk_sets: RiskSets, point: Point, near: bool, tol: float) -> I
     reach, gmres = 1000.0 if near or gains else 30.0, RepeatedGmres()
     while True:
         if reach < 2:
-            point, reach = _em_step(risk_sets, point), reach * 1.3
+            point, reach = _steady_em_step(risk_sets, point), reach * 1.3
             yield point
             continue
         if point.residual > _SAME_SYSTEM:
@@ -89,6 +90,18 @@ def _em_step(risk_sets: RiskSets, point: Point) -> Point:
         incidence = Incidence(risk_sets, risk_sets.sample.X @ gamma, at_entry, point.u)
         step = incidence.step(incidence.score)
     return evaluate(risk_sets, gamma, reads)
+
+
+def _steady_em_step(risk_sets: RiskSets, point: Point) -> Point:
+    """An EM step, or half of one if the next would just undo it.
+
+    Aalen's step maximises no likelihood. With few at risk it may overshoot, and then swing about the root for ever.
+    """
+    refit, scale = _em_step(risk_sets, point), read_scale(risk_sets)
+    there, back = scaled_gap(point, scale), scaled_gap(refit, scale)
+    if np.linalg.norm(there + back) < _SWING * np.linalg.norm(there):
+        return evaluate(risk_sets, (point.gamma + refit.gamma) / 2, (point.reads + refit.reads) / 2)
+    return refit
 
 
 def _attempt(
