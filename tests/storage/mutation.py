@@ -110,6 +110,7 @@ def opens(data, frame, folder):
             with suppress(LincureError):
                 question()
     assert list(folder.iterdir()) == [path]
+    path.unlink()  # writing over a file waits for the disk
     return model is not None
 
 
