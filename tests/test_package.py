@@ -14,6 +14,14 @@ TINY_FIT = (
     "import lincure, pandas; model = lincure.AdditiveCureFitter(cure=False, variance=None);"
     "print(model.fit(pandas.DataFrame({'t': [1, 2]}), 't').cumulative_coefficients(2).iloc[0, 0], lincure.__file__)"
 )
+FIT_THEN_DEMO = """
+import sys, lincure
+lincure.AdditiveCureFitter().fit(lincure.datasets.load_colon(), "time", "event", incidence="rx", latency="rx").summary
+print(*sys.modules)
+import lincure.demo
+lincure.demo.main()
+print(*sys.modules)
+"""
 SMALL_ANALYSIS = """
 import lincure, numpy
 trial = lincure.simulate.trial_design(120, 1).assign(entry=lambda d: d["time"] * (d.index % 3 == 0) / 4)
@@ -36,17 +44,11 @@ def test_the_demo_runs_and_saves_its_figures(tmp_path):
     assert len(list(tmp_path.glob("*.png"))) == 5
 
 
-def test_the_core_imports_no_optional_package():
-    loaded = python("-c", "import sys, lincure.demo; lincure.demo.main(); print(*sys.modules)").stdout.split()
-    assert not {"rpy2", "lifelines", "validation", "matplotlib", "polars", "dask"} & set(loaded)
-
-
-def test_a_plain_fit_imports_only_what_it_needs():
-    fit = (
-        "lincure.AdditiveCureFitter().fit(lincure.datasets.load_colon(), 'time', 'event', incidence='rx', latency='rx')"
-    )
-    loaded = python("-c", f"import sys, lincure; {fit}.summary; print(*sys.modules)").stdout.split()
-    assert not {"scipy.stats", "scipy.integrate", "joblib", "tqdm"} & set(loaded)
+def test_a_plain_fit_imports_only_what_it_needs_and_the_core_no_optional_package():
+    plain, *_, core = (set(line.split()) for line in python("-c", FIT_THEN_DEMO).stdout.splitlines())
+    assert "lincure" in plain & core
+    assert not {"scipy.stats", "scipy.integrate", "joblib", "tqdm"} & plain
+    assert not {"rpy2", "lifelines", "validation", "matplotlib", "polars", "dask"} & core
 
 
 def test_a_read_only_install_compiles_once_if_it_can_keep_the_result(tmp_path):
