@@ -2,10 +2,11 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet
-# A worker for each core, so BLAS needs no threads. All of them, and both runs, share the kernels that are kept on disk.
-PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n logical --maxprocesses 4 --dist worksteal
+# A worker for each core, so BLAS needs no threads. The tests start R and Python many times: R's heap may grow in large
+# steps, and Python keeps its bytecode.
+PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 R_GC_MEM_GROW=3 PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest
 
-.PHONY: demo setup test test-pandas3 lint docs validate bench release-check clean
+.PHONY: demo setup test test-pandas2 test-pandas3 lint docs validate bench release-check clean
 
 demo: $(VENV)/.plot  ## Analyse the colon trial, and save its figures
 	MPLBACKEND=agg $(BIN)/python -m lincure.demo --figures output/demo
@@ -13,12 +14,15 @@ demo: $(VENV)/.plot  ## Analyse the colon trial, and save its figures
 setup: $(VENV)/.dev  ## Install everything: the tools, R with its packages, and the rpy2 that suits that R
 	$(BIN)/python -m validation.setup_r
 
-test: setup test-pandas3  ## Run all tests, those against R included
-	$(PYTEST)
+test: setup $(VENV)/.pandas3  ## Run all tests, those against R included
+	@$(MAKE) --no-print-directory --jobs 2 test-pandas2 test-pandas3
+
+test-pandas2: $(VENV)/.dev
+	$(PYTEST) -n logical --maxprocesses 4 --dist worksteal
 
 # lifelines holds the main environment at pandas 2, so pandas 3 is laid over it for the tests that take frames.
 test-pandas3: $(VENV)/.pandas3
-	PYTHONPATH=$(VENV)/pandas3 $(PYTEST) --pandas=3 tests/data tests/storage tests/predict tests/report
+	PYTHONPATH=$(VENV)/pandas3 $(PYTEST) --quiet --pandas=3 tests/data tests/storage tests/predict tests/report
 
 lint: $(VENV)/.dev  ## ruff on all code, and mypy on the source
 	$(BIN)/ruff check .

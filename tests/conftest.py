@@ -1,15 +1,19 @@
+import gc
 import os
 import sys
 
 import pandas as pd
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import is_jitted
 
 from lincure import datasets, simulate
 from tests.helpers import COLON_TERMS, fit
 
 os.environ["MPLBACKEND"] = "agg"
+gc.set_threshold(50_000)  # each full collection walks the large libraries that are loaded
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
@@ -24,6 +28,11 @@ def pytest_configure(config):
     wanted = config.getoption("--pandas")
     if wanted and not pd.__version__.startswith(f"{wanted}."):
         raise pytest.UsageError(f"pandas {wanted} was asked for, and {pd.__version__} is in use")
+
+
+def pytest_collection_modifyitems(items):
+    """R's check of the package is the longest test, and needs no kernel while the other workers compile them."""
+    items.sort(key=lambda item: item.name != "test_r_cmd_check_finds_nothing")
 
 
 def pytest_terminal_summary(terminalreporter):
@@ -42,6 +51,16 @@ def kernels():
     modules = [module for name, module in sys.modules.items() if name.startswith("lincure.")]
     compiled = {value for module in modules for value in vars(module).values() if is_jitted(value)}
     return {function for function in compiled if not function.targetoptions["forceinline"]}
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_compile(kernels, pytestconfig):
+    """A worker waits for a kernel that another is compiling, and then reads it from disk."""
+    folder = pytestconfig.rootpath / ".pytest_cache" / "kernel_locks"
+    for kernel in kernels:
+        in_turn = FileLock(folder / f"{kernel.__module__}.{kernel.__name__}")
+        # numba's lock among threads is taken first, as a fit does, or two threads could each hold one.
+        kernel.compile = global_compiler_lock(in_turn(kernel.compile))
 
 
 @pytest.fixture(autouse=True)

@@ -13,7 +13,7 @@ from pathlib import Path
 from validation.bridge import ROOT
 
 _TESTS = ("tests/data", "tests/storage/test_format_1.py", "tests/storage/test_format_2.py")
-_TEST_TOOLS = ("hypothesis", "polars", "pyarrow", "pytest")
+_TEST_TOOLS = ("filelock", "hypothesis", "polars", "pyarrow", "pytest")
 # Newer pyparsing warns about the oldest matplotlib's calls to it, and warnings fail the tests.
 _FOR_OLDEST = "pyparsing<3.3"
 _VERSIONS = """
