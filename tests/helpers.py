@@ -41,14 +41,3 @@ def subjects_only(model):
     model = copy.copy(model)
     model._result = replace(model._fit, variance=model._fit.variance.sampling)
     return model
-
-
-def weight_derivatives(frame, result, step=1e-4, **arguments):
-    """Central differences of `result(model)` in each row's weight `w`, of shape (rows, values)."""
-    rows = []
-    for i in range(len(frame)):
-        nudge = step * (np.arange(len(frame)) == i)
-        options = {"weights_col": "w", "variance": None, "tol": 1e-12, **arguments}
-        up, down = (np.ravel(result(fit(frame.assign(w=frame["w"] + sign * nudge), **options))) for sign in (1, -1))
-        rows.append((up - down) / (2 * step))
-    return np.array(rows)

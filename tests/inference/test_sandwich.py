@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lincure import simulate
-from tests.helpers import METHODS, close, fit, subjects_only, weight_derivatives
+from tests.helpers import METHODS, close, fit, subjects_only
+from tests.nudges import weight_derivatives
 
 TIMES = [0.05, 0.33, 0.7, 1.27, 5.0]
 PROFILE = pd.DataFrame({"x": [0.3], "z1": [0.1], "z2": [-0.1]})
@@ -33,7 +34,7 @@ def derivatives(method, tail, weight_type):
     def result(model):
         return np.append(model.params_, model.cumulative_coefficients(TIMES))
 
-    return weight_derivatives(sample(), result, weight_type=weight_type, **options(method, tail))
+    return weight_derivatives(sample(), result, weight_type=weight_type, tol=1e-14, **options(method, tail))
 
 
 @pytest.mark.parametrize("scheme", ["frequency", "sampling", "clusters"])

@@ -10,7 +10,8 @@ from scipy.special import expit, logit
 
 import lincure
 from lincure import DataError, DataWarning, simulate
-from tests.helpers import close, fit, weight_derivatives
+from tests.helpers import close, fit
+from tests.nudges import weight_derivatives
 
 ROWS = pd.DataFrame({"arm": [0, 1], "x": [0.4, -0.3], "z": [0.5, 0.9], "on": [0, 0]})
 PATHS = ROWS.iloc[[0, 0, 1, 1]].assign(id=[1, 1, 2, 2], entry=[0, 0.4, 0, 0.9], time=[0.4, 3, 0.8, 3], on=[0, 1, 1, 0])

@@ -8,6 +8,7 @@ from scipy.integrate import trapezoid
 
 from lincure import DataError, simulate
 from tests.helpers import close, fit
+from tests.nudges import weight_derivatives
 from tests.predict.brute_force import TIMELINES, coefficients, fine_grid, first_at_most, survival_from
 
 pytestmark = pytest.mark.filterwarnings("ignore::lincure.FollowUpWarning")
@@ -74,7 +75,7 @@ def test_points_against_a_fine_grid(timeline, monotone, after):
 def test_errors_against_finite_differences(timeline):
     """Against the raw curves, with the times read off just where these paths' hazards are at their peak."""
     frame = simulate.switch_design(50, 4).assign(w=1.0)
-    options = {**options_for(timeline), "incidence": "arm", "weights_col": "w", "max_time": 3, "tol": 1e-12}
+    options = {**options_for(timeline), "incidence": "arm", "weights_col": "w", "max_time": 3, "tol": 1e-13}
     options["latency"] = "const(on)" if "drifts" in timeline else "on"
     model, rows, times = fit(frame, **options), PATHS.query("id != 'c'"), [0.5, 1.2, 2.4]
     gaps = rows.assign(on=0)  # with one group's rising hazard, a restricted mean is smooth too
@@ -84,11 +85,7 @@ def test_errors_against_finite_differences(timeline):
         area = model.predict_restricted_mean(gaps, [2.4], monotone=False)
         return np.concatenate((raw[0].T.stack(), (raw[0] - raw[1]).mean(axis=1), area.iloc[0]))
 
-    nudged = [
-        [result(fit(frame.assign(w=1 + step * (frame["id"] == i)), variance=None, **options)) for step in (1e-4, -1e-4)]
-        for i in frame["id"].unique()
-    ]
-    variance = ((np.diff(nudged, axis=1)[:, 0] / 2e-4) ** 2).sum(axis=0)
+    variance = (weight_derivatives(frame, result, by="id", **options) ** 2).sum(axis=0)
     table, arms = model.predict_interval(rows, "survival", times), (rows, rows.assign(arm=0))
     assert table["subject"].tolist() == list("aaabbbddd")
     at_peak = np.isclose(table["estimate"], result(model)[:9], rtol=1e-12)

@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import trapezoid
 
-from tests.helpers import close, fit, weight_derivatives
+from tests.helpers import close, fit
+from tests.nudges import weight_derivatives
 from tests.predict.brute_force import (
     ROWS,
     TIMELINES,

@@ -7,7 +7,8 @@ from scipy.special import expit, logit
 
 import lincure
 from lincure import DataError, simulate
-from tests.helpers import METHODS, close, fit, outcomes, weight_derivatives
+from tests.helpers import METHODS, close, fit, outcomes
+from tests.nudges import weight_derivatives
 
 FIXTURES = Path(lincure.__file__).parents[1] / "tests" / "storage" / "fixtures"
 

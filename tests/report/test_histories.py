@@ -8,7 +8,8 @@ from scipy.special import expit
 
 import lincure
 from lincure import DataError, simulate
-from tests.helpers import close, fit, weight_derivatives
+from tests.helpers import close, fit
+from tests.nudges import weight_derivatives
 
 ROWS = {"latency": "arm + on", "entry_col": "entry", "id_col": "id"}
 
