@@ -2,9 +2,10 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet
-# A worker for each core, so BLAS needs no threads. The tests start R and Python many times: R's heap may grow in large
-# steps, and Python keeps its bytecode.
-PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 R_GC_MEM_GROW=3 PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest
+# A worker for each core, so BLAS needs no threads. The tests start R and Python many times: R starts with a large heap,
+# and without its JIT compiler, which costs a short run more than it saves. Python keeps its bytecode.
+BRIEF_R := R_NSIZE=4M R_VSIZE=128M R_GC_MEM_GROW=3 R_ENABLE_JIT=0
+PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BRIEF_R) PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest
 
 .PHONY: demo setup test test-pandas2 test-pandas3 lint docs validate bench release-check clean
 
@@ -15,7 +16,8 @@ setup: $(VENV)/.dev  ## Install everything: the tools, R with its packages, and 
 	$(BIN)/python -m validation.setup_r
 
 test: setup $(VENV)/.pandas3  ## Run all tests, those against R included
-	@$(MAKE) --no-print-directory --jobs 2 test-pandas2 test-pandas3
+	@values=$$(mktemp -d) && trap 'rm -r "$$values"' EXIT && \
+		SHARED_VALUES="$$values" $(MAKE) --no-print-directory --jobs 2 test-pandas2 test-pandas3
 
 test-pandas2: $(VENV)/.dev
 	$(PYTEST) -n logical --maxprocesses 4 --dist worksteal
