@@ -34,12 +34,9 @@ def test_scripts_run_by_themselves(name, expected, tmp_path):
     assert expected in rscript(name, tmp_path)
 
 
-TOPICS = sorted(path.stem for path in ROOT.glob("r_scripts/tests/*.R"))
-
-
-@pytest.mark.parametrize("topics", [TOPICS[::2], TOPICS[1::2]], ids="+".join)
-def test_the_r_front(topics, tmp_path):
-    """One R process for each of two cores, since each has to start Python and load the compiled loops."""
+def test_the_r_front(tmp_path):
+    """In one R process, since each has to start Python and load the compiled loops."""
+    topics = sorted(path.stem for path in ROOT.glob("r_scripts/tests/*.R"))
     passed = re.findall(r"^Passed: (\w+)$", rscript("test_lincure.R", tmp_path, *topics), re.MULTILINE)
     assert passed == topics
 
