@@ -13,7 +13,7 @@ from lincure import datasets, simulate
 from tests.helpers import COLON_TERMS, fit
 
 os.environ["MPLBACKEND"] = "agg"
-gc.set_threshold(50_000)  # each full collection walks the large libraries that are loaded
+gc.set_threshold(50_000)  # fits make many short-lived objects, and each collection takes time
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
@@ -33,6 +33,11 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     """R's check of the package is the longest test, and needs no kernel while the other workers compile them."""
     items.sort(key=lambda item: item.name != "test_r_cmd_check_finds_nothing")
+
+
+def pytest_collection_finish():
+    """Or each full collection of garbage would walk the large libraries that are loaded by now."""
+    gc.freeze()
 
 
 def pytest_terminal_summary(terminalreporter):
@@ -81,6 +86,11 @@ def colon_model():
     return fit(datasets.load_colon(), COLON_TERMS, COLON_TERMS)
 
 
-@pytest.fixture
-def trial():
+@pytest.fixture(scope="session")
+def drawn_trial():
     return simulate.trial_design(300, 1)
+
+
+@pytest.fixture
+def trial(drawn_trial):
+    return drawn_trial.copy()

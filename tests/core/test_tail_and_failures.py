@@ -47,14 +47,19 @@ def test_default_knots(tail, end):
     assert np.ptp(np.histogram(frame.query("event == 1")["time"], np.append(0, knots + 1e-12))[0]) <= 1
 
 
+@pytest.fixture(scope="module")
+def small_trials():
+    return [simulate.trial_design(100, seed) for seed in range(500)]
+
+
 @pytest.mark.parametrize("method", METHODS)
-def test_small_trials_converge(method):
+def test_small_trials_converge(small_trials, method):
     failures = 0
-    for seed in range(500):
+    for frame in small_trials:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FollowUpWarning)
             try:
-                fit(simulate.trial_design(100, seed), method=method)
+                fit(frame, method=method)
             except ConvergenceError:
                 failures += 1
     assert failures <= 5

@@ -44,12 +44,17 @@ def test_the_fit_is_that_of_the_column(colon, tmp_path, term):
     frame = colon.assign(made=TERMS[term](colon))
     model, expected = fit(colon, term, term), fit(frame, "made", "made")
     close(model.params_, expected.params_)
-    for twin in (model, pickle.loads(pickle.dumps(model)), reloaded(model, tmp_path), reloaded(model, tmp_path, True)):
-        close(twin.compute_residuals(colon), expected.compute_residuals(frame))
-        close(twin.score(colon), expected.score(frame))
-        curves = [m.plot_kaplan_meier(frame, by="rx", ax=plt.figure().gca()).lines[1] for m in (twin, expected)]
+
+    def curve_of(fitted):
+        line = fitted.plot_kaplan_meier(frame, by="rx", ax=plt.figure().gca()).lines[1]
         plt.close("all")
-        close(*(curve.get_ydata() for curve in curves))
+        return line.get_ydata()
+
+    residuals, score, curve = expected.compute_residuals(frame), expected.score(frame), curve_of(expected)
+    for twin in (model, pickle.loads(pickle.dumps(model)), reloaded(model, tmp_path), reloaded(model, tmp_path, True)):
+        close(twin.compute_residuals(colon), residuals)
+        close(twin.score(colon), score)
+        close(curve_of(twin), curve)
 
 
 @pytest.mark.parametrize("term", STATISTICS)
