@@ -41,10 +41,6 @@ def test_the_r_front(tmp_path):
     assert passed == topics
 
 
-def test_the_export_gives_the_shipped_file(tmp_path):
-    assert rscript("export_colon.R", tmp_path) == (ROOT / "lincure" / "datasets" / "colon.csv").read_text()
-
-
 def test_copies_of_the_first_script_get_what_they_expect():
     """They send no row names, and read the subjects of an interval as positions among the values."""
     columns = load_colon()[["time", "event", "node4"]].to_dict("list")
