@@ -64,9 +64,10 @@ def test_r_cmd_check_finds_nothing(tmp_path):
     variables = {"RETICULATE_PYTHON": sys.executable, "PYTHONPATH": ROOT, "R_PROFILE_USER": tmp_path / "profile"}
     succeed("R", "CMD", "build", PACKAGE, cwd=tmp_path)
     archive = f"lincure_{lincure.__version__}.tar.gz"
-    options = ("--no-manual", f"--install-args={NO_BYTE_CODE}")
+    options = ("--no-manual", f"--install-args={NO_BYTE_CODE} --no-test-load")  # the check loads it in six ways
     log = succeed("R", "CMD", "check", *options, archive, cwd=tmp_path, LANGUAGE="en", **variables)
     assert re.search(r"^Status: OK$", log, re.MULTILINE), log
+    assert re.search(r"checking whether the package can be loaded \.\.\..* OK", log)
     assert re.search(r"checking examples \.\.\..* OK", log)
 
 
