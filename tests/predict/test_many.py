@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from lincure import simulate
 from lincure._predict import outline_areas
 from tests.helpers import close, fit
+from tests.sharing import once_for_both_passes
 
 FITS = {
     "jumps": {},
@@ -31,7 +32,7 @@ def model_of(name):
 
 def both_ways(monkeypatch, ask):
     """The shortcut's answers with outlines and without, and the exact one."""
-    exact, quick = ask(), []
+    exact, quick = once_for_both_passes(ask)(), []
     monkeypatch.setattr(outline_areas, "_EXACT_STEPS", 0)
     monkeypatch.setattr(outline_areas, "_FEW_CELLS", 50)
     for cost in (0, np.inf):

@@ -6,6 +6,14 @@ from lincure import FollowUpWarning, LincureWarning, simulate
 from lincure._predict import medians
 from tests.helpers import close, fit, outcomes
 from tests.predict.brute_force import ROWS, TIMELINES, fine_grid, first_at_most, model_on, short_trial
+from tests.sharing import once_for_both_passes
+
+
+@once_for_both_passes
+def medians_on_a_grid(model, rows):
+    grid = fine_grid(model, 3.9)
+    curves = [model.predict_survival_function(rows.assign(arm=arm), grid, part="susceptible") for arm in (1, 0)]
+    return [first_at_most(grid, curve.mean(axis=1).to_numpy(), 0.5) for curve in curves]
 
 
 @pytest.mark.filterwarnings("ignore:This prediction reaches past")
@@ -13,9 +21,7 @@ from tests.predict.brute_force import ROWS, TIMELINES, fine_grid, first_at_most,
 @pytest.mark.parametrize("spacing", [None, 0.25])
 def test_the_contrast_is_between_the_medians_of_the_mean_curves(timeline, spacing):
     model, rows = model_on(timeline, spacing), short_trial(30, 1)
-    grid = fine_grid(model, 3.9)
-    curves = [model.predict_survival_function(rows.assign(arm=arm), grid, part="susceptible") for arm in (1, 0)]
-    a, b = (first_at_most(grid, curve.mean(axis=1).to_numpy(), 0.5) for curve in curves)
+    a, b = medians_on_a_grid(model, rows)
     row = model.contrast(rows, "arm", 1, 0, "susceptible_median").iloc[0]
     close(row[["estimate", "mean_a", "mean_b"]], [a - b, a, b], 1e-4)
     assert row["lower"] <= row["estimate"] <= row["upper"]
@@ -80,7 +86,7 @@ def test_a_search_over_few_times_finds_the_limits_of_the_whole_grid(monkeypatch,
     monkeypatch.setattr(medians, "_mean_curve", lambda *rest: asked.append(len(rest[-1])) or mean_curve(*rest))
     found, few = answers()
     monkeypatch.setattr(medians, "_SMALL_SAMPLE", np.inf)
-    expected, whole = answers()
+    *expected, whole = once_for_both_passes(lambda: np.append(*answers()))()
     assert_allclose(found, expected, rtol=1e-6)
     assert few < whole / 5
 
