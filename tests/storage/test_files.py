@@ -52,8 +52,9 @@ def test_a_model_comes_back_exactly(colon, path, options):
     model = fit(colon, FORMULA, "rx + poly(age, 2) + np.log1p(`extent`)", n_sim=99, **options)
     model.save(path)
     twins = [lincure.load(path), pickle.loads(pickle.dumps(model)), copy.deepcopy(model)]
+    expected = results(model, colon)
     for twin in twins:
-        assert_array_equal(results(twin, colon), results(model, colon))
+        assert_array_equal(results(twin, colon), expected)
         assert twin._repr_html_() == model._repr_html_()
     twins[0].save(path, include_data=False)
     slim = lincure.load(path)

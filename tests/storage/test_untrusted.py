@@ -1,8 +1,10 @@
 """A spoilt file raises ModelFileError, or gives its answers with no error but lincure's own. It does nothing else."""
 
+import ast
 import copy
 import pickle
 import shutil
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +40,13 @@ class Touch:
 
     def __reduce__(self):
         return open, (self.marker, "w")
+
+
+@pytest.fixture(autouse=True)
+def _parse_each_header_once(monkeypatch):
+    """Thousands of files have the same arrays, and numpy's parsing of their headers is a fifth of the time."""
+    parse, remembered = ast.literal_eval, cache(ast.literal_eval)
+    monkeypatch.setattr(ast, "literal_eval", lambda text: (remembered if "'descr'" in str(text) else parse)(text))
 
 
 @pytest.fixture
