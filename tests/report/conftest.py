@@ -5,6 +5,7 @@ import pytest
 @pytest.fixture(autouse=True)
 def _draw_and_close():
     yield
-    for number in plt.get_fignums():
-        plt.figure(number).canvas.draw()
+    for figure in map(plt.figure, plt.get_fignums()):
+        if figure.stale:  # or the test has drawn it as it stands
+            figure.canvas.draw()
     plt.close("all")
