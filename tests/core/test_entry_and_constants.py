@@ -11,6 +11,7 @@ import lincure
 from lincure import DataError, DataWarning, simulate
 from lincure._diagnostics.group_sums import GroupSums
 from tests.helpers import METHODS, close, fit, outcomes, same_fit, subjects_only
+from tests.nudges import weight_derivatives
 
 # A few of the registry's subjects enter late with on = 1, before anyone has switched.
 pytestmark = pytest.mark.filterwarnings("ignore:With late entry, the early risk sets are thin")
@@ -81,14 +82,8 @@ def test_colon_with_a_constant_effect_under_the_constant_tail(colon):
 
 @pytest.mark.parametrize("options", MODELS, ids=str)
 def test_the_sandwich_against_finite_differences(registry, options):
-    sites = range(8)  # each site's influence takes two fits
-    registry["site"] = registry["id"] % len(sites)
-
-    def nudged(site, step):
-        frame = registry.assign(w=registry["w"] * (1 + step * (registry["site"] == site)))
-        return numbers(fit(frame, **ROWS, **options, variance=None, tol=1e-12))
-
-    influence = np.array([(nudged(site, 1e-5) - nudged(site, -1e-5)) / 2e-5 for site in sites])
+    registry["site"] = registry["id"] % 8  # each site's influence takes two fits
+    influence = weight_derivatives(registry, numbers, 1e-5, "site", registry["w"].to_numpy(), **ROWS, **options)
     with pytest.warns(DataWarning, match="clusters"):
         model = subjects_only(fit(registry, **ROWS, **options, cluster_col="site"))
     assert_allclose(errors(model), np.linalg.norm(influence, axis=0), rtol=1e-5)
