@@ -12,6 +12,8 @@ import pytest
 
 import lincure
 from lincure import ModelFileError
+from lincure._storage import design
+from lincure._storage.rehearsal import rehearse
 from tests.helpers import close, fit
 from tests.storage.mutation import ARRAY_CHANGES, COLON, JUNK, KINDS, changed_array, opens, places, rewrite, saved
 
@@ -47,6 +49,19 @@ def _parse_each_header_once(monkeypatch):
     """Thousands of files have the same arrays, and numpy's parsing of their headers is a fifth of the time."""
     parse, remembered = ast.literal_eval, cache(ast.literal_eval)
     monkeypatch.setattr(ast, "literal_eval", lambda text: (remembered if "'descr'" in str(text) else parse)(text))
+
+
+@pytest.fixture(autouse=True)
+def _rehearse_each_part_once(monkeypatch):
+    """Most files leave a formula and its state as they were. One that differs by a byte, or failed, is rehearsed."""
+    passed = set()
+
+    def rehearse_if_new(encoder, any_code):
+        if (whole := pickle.dumps((encoder, any_code))) not in passed:
+            rehearse(encoder, any_code)
+            passed.add(whole)
+
+    monkeypatch.setattr(design, "rehearse", rehearse_if_new)
 
 
 @pytest.fixture
