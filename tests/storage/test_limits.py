@@ -70,31 +70,21 @@ def refusals(calls):
     return lines
 
 
-capped = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on memory")
-
-
-@pytest.fixture
-def good(tmp_path_factory):
-    return saved("transforms", tmp_path_factory.getbasetemp())
-
-
-@capped
-def test_huge_formulas_are_refused_by_fit_and_load(good, tmp_path):
-    calls, document = [], good.document()
+def huge_formulas(good, tmp_path):
+    """Each call, with how its refusal must begin and what it must say."""
+    document = good.document()
+    reason = "past the limit|is text, where|could not convert string|is not finite|does not give the columns"
     latency, age = document["content"]["latency"], document["content"]["incidence"]["covariates"]["age"]
     for j, formula in enumerate(HUGE_FORMULAS):
         latency.update(formula=formula, covariates={"age": age})
         (tmp_path / str(j)).write_bytes(good.zipped(document))
-        calls += [("fit", formula), ("load", tmp_path / str(j))]
-    for (kind, argument), line in zip(calls, refusals(calls), strict=True):
-        assert line.startswith("DataError" if kind == "fit" else "ModelFileError"), argument
-        assert re.search(
-            "past the limit|is text, where|could not convert string|is not finite|does not give the columns", line
-        ), line
+        yield ("fit", formula), "DataError", reason
+        yield ("load", tmp_path / str(j)), "ModelFileError", reason
 
 
-@capped
-def test_files_that_unpack_to_gigabytes_are_refused(good, tmp_path):
+def huge_files(good, tmp_path):
+    """As `huge_formulas`."""
+
     def write(label, name, head, filler, repeats, declared=None):
         with zipfile.ZipFile(tmp_path / label, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for other in good.members.keys() - {name}:
@@ -118,10 +108,17 @@ def test_files_that_unpack_to_gigabytes_are_refused(good, tmp_path):
     document["content"]["options"]["n_sim"] = 10**9
     (tmp_path / "draws").write_bytes(good.zipped(document))
     expected = {"zeros": "to 160 MB", "lists": "separate values", "draws": "draws"}
-    labels = [*expected, "false size", "false header"]
-    for label, line in zip(labels, refusals([("load", tmp_path / label) for label in labels]), strict=True):
-        assert line.startswith("ModelFileError")
-        assert expected.get(label, "damaged") in line
+    for label in [*expected, "false size", "false header"]:
+        yield ("load", tmp_path / label), "ModelFileError", expected.get(label, "damaged")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on memory")
+def test_huge_formulas_and_files_that_unpack_to_gigabytes_are_refused(tmp_path, tmp_path_factory):
+    good = saved("transforms", tmp_path_factory.getbasetemp())
+    cases = [*huge_formulas(good, tmp_path), *huge_files(good, tmp_path)]
+    for (call, error, reason), line in zip(cases, refusals([call for call, *_ in cases]), strict=True):
+        assert line.startswith(error), call
+        assert re.search(reason, line), line
 
 
 def test_save_writes_no_file_that_load_would_refuse(tmp_path, monkeypatch):
