@@ -76,9 +76,14 @@ def _no_kernel_compiles_twice(kernels):
     assert not {kernel.__name__: kernel.signatures for kernel in kernels if len(kernel.signatures) > before[kernel]}
 
 
-@pytest.fixture
-def colon():
+@pytest.fixture(scope="session")
+def read_colon():
     return datasets.load_colon()
+
+
+@pytest.fixture
+def colon(read_colon):
+    return read_colon.copy()
 
 
 @pytest.fixture(scope="session")

@@ -147,7 +147,7 @@ def test_memory_stays_near_the_size_of_the_answer():
 
 
 def test_an_answer_that_cannot_fit_is_refused():
-    frame = simulate.trial_design(1_000_000, 0)
-    model = fit(frame, cure=False, variance=None)
+    frame = pd.DataFrame({"time": np.arange(1_000_000) + 1.0, "event": 1})
+    model = fit(frame, None, "1", cure=False, variance=None)
     with pytest.raises(DataError, match=r"1,000,000 subjects.*GB.*Pass times="):
         model.predict_survival_function(frame)
