@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+# Under any other name than site-packages, Hypothesis takes pandas for our own code and searches it for constants.
+PANDAS3 := $(VENV)/pandas3/site-packages
 INSTALL := $(BIN)/python -m pip install --quiet
 # A worker for each core, so BLAS needs no threads. The tests start R and Python many times: R starts with a large heap,
 # and without its JIT compiler, which costs a short run more than it saves. Python keeps its bytecode.
@@ -15,7 +17,7 @@ demo: $(VENV)/.plot  ## Analyse the colon trial, and save its figures
 setup: $(VENV)/.dev  ## Install everything: the tools, R with its packages, and the rpy2 that suits that R
 	$(BIN)/python -m validation.setup_r
 
-test: setup $(VENV)/.pandas3  ## Run all tests, those against R included
+test: setup $(PANDAS3)/.installed  ## Run all tests, those against R included
 	@values=$$(mktemp -d) && trap 'rm -r "$$values"' EXIT && \
 		SHARED_VALUES="$$values" $(MAKE) --no-print-directory --jobs 2 test-pandas2 test-pandas3
 
@@ -23,8 +25,8 @@ test-pandas2: $(VENV)/.dev
 	$(PYTEST) -n logical --maxprocesses 4 --dist worksteal
 
 # lifelines holds the main environment at pandas 2, so pandas 3 is laid over it for the tests that take frames.
-test-pandas3: $(VENV)/.pandas3
-	PYTHONPATH=$(VENV)/pandas3 $(PYTEST) --quiet --pandas=3 tests/data tests/storage tests/predict tests/report
+test-pandas3: $(PANDAS3)/.installed
+	PYTHONPATH=$(PANDAS3) $(PYTEST) --quiet --pandas=3 tests/data tests/storage tests/predict tests/report
 
 lint: $(VENV)/.dev  ## ruff on all code, and mypy on the source
 	$(BIN)/ruff check .
@@ -54,6 +56,6 @@ $(VENV)/.plot $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/p
 	$(INSTALL) --editable '.[$*]'
 	@touch $@
 
-$(VENV)/.pandas3: $(VENV)/.dev
-	$(INSTALL) --upgrade --no-deps --target $(VENV)/pandas3 'pandas>=3,<4'
+$(PANDAS3)/.installed: $(VENV)/.dev
+	$(INSTALL) --upgrade --no-deps --target $(PANDAS3) 'pandas>=3,<4'
 	@touch $@
