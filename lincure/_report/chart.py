@@ -49,6 +49,14 @@ class Layer:
     steps: bool = False
     """Whether each value holds until the next x, as against being joined to it."""
 
+    def points(self) -> Floats:
+        """(points, 4): x, y, lower and upper, with NaN for what the role does not use."""
+        columns = self.x, self.y, self.lower, self.upper
+        points = np.full((max(map(len, columns)), 4), np.nan)
+        for j, column in enumerate(columns):
+            points[: len(column), j] = column
+        return points
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -79,12 +87,9 @@ class Chart:
 
     def table(self) -> pd.DataFrame:
         """Every number that is drawn, a row for each point."""
-        parts = [
-            pd.DataFrame(
-                {name: pd.Series(getattr(layer, name), dtype=float) for name in ("x", "y", "lower", "upper")}
-            ).assign(panel=panel.title, layer=j, role=layer.role, label=layer.label or "")
-            for panel in self.panels
-            for j, layer in enumerate(panel.layers)
-        ]
-        table = pd.concat([part for part in parts if len(part)], ignore_index=True)
-        return table[["panel", "layer", "role", "label", "x", "y", "lower", "upper"]]
+        drawn = [(panel.title, j, layer) for panel in self.panels for j, layer in enumerate(panel.layers)]
+        names = [(title, j, layer.role, layer.label or "") for title, j, layer in drawn]
+        points = [layer.points() for _, _, layer in drawn]
+        table = pd.DataFrame(names, columns=["panel", "layer", "role", "label"])
+        table = table.take(np.repeat(table.index, list(map(len, points)))).reset_index(drop=True)
+        return table.join(pd.DataFrame(np.vstack(points), columns=["x", "y", "lower", "upper"]))
