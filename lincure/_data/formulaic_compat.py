@@ -176,7 +176,7 @@ def model_matrix(terms: Terms, factors: dict[str, Any], levels: dict[str, list[A
         output="numpy",
         encoder_state={key: (Factor.Kind.CATEGORICAL, {"categories": known}) for key, known in levels.items()},
     )
-    built = spec.get_model_matrix(pd.DataFrame(index=pd.RangeIndex(n_rows)), context=factors)
+    built = spec.get_model_matrix(pd.DataFrame(np.empty((n_rows, 0))), context=factors)
     spec = built.model_spec
     return Matrix(
         np.asarray(built, dtype=float),
