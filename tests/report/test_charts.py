@@ -135,8 +135,9 @@ def test_every_plot_names_the_time_column_and_keeps_dollars_as_text(trial):
         model.plot_predictions(frame, "g", intervals=True),
     ]
     assert {ax.get_xlabel() for ax in over_time} == {r"\$\nosuch\$ days"}
-    for plot in (model.plot_incidence, model.plot_constant_effects, model.plot_tails):
-        np.ravel(plot())[0].figure.canvas.draw()  # mathematics that does not parse would raise here
+    forests = [np.ravel(plot())[0] for plot in (model.plot_incidence, model.plot_constant_effects, model.plot_tails)]
+    for figure in {ax.figure for ax in over_time + forests}:
+        figure.canvas.draw()  # mathematics that does not parse would raise here
 
 
 def test_a_costly_variance_is_asked_for_at_about_100_times(monkeypatch):

@@ -72,6 +72,7 @@ def test_every_plot_takes_and_returns_axes(trial, options):
     assert list(model.plot_cumulative_residuals(frame, "x", 2, ax=axes[6:8])) == list(axes[6:8])
     assert all(ax.get_xlabel() and ax.get_ylabel() for ax in axes[:8])
     assert len(plt.get_fignums()) == 1
+    axes[0].figure.canvas.draw()  # the name would raise here, if it were read as mathematics
 
 
 def test_bad_requests(colon_model):
