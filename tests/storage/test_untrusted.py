@@ -12,7 +12,7 @@ import pytest
 
 import lincure
 from lincure import ModelFileError
-from lincure._storage import design
+from lincure._storage import archive, design
 from lincure._storage.rehearsal import rehearse
 from tests.helpers import close, fit
 from tests.storage.mutation import ARRAY_CHANGES, COLON, JUNK, KINDS, changed_array, opens, places, rewrite, saved
@@ -51,6 +51,19 @@ def _parse_each_header_once(monkeypatch):
     monkeypatch.setattr(ast, "literal_eval", lambda text: (remembered if "'descr'" in str(text) else parse)(text))
 
 
+@pytest.fixture
+def _read_each_array_once(monkeypatch):
+    """For tests that spoil only the document of one file."""
+    read, arrays = archive._read_array, {}
+
+    def read_if_new(file, name):
+        if name not in arrays:
+            arrays[name] = read(file, name)
+        return arrays[name].copy("K")
+
+    monkeypatch.setattr(archive, "_read_array", read_if_new)
+
+
 @pytest.fixture(autouse=True)
 def _rehearse_each_part_once(monkeypatch):
     """Most files leave a formula and its state as they were. One that differs by a byte, or failed, is rehearsed."""
@@ -70,6 +83,7 @@ def good(request, tmp_path_factory):
 
 
 every_kind = pytest.mark.parametrize("good", KINDS, indirect=True)
+same_arrays = pytest.mark.usefixtures("_read_each_array_once")
 
 
 @pytest.mark.parametrize("part", ["incidence", "latency"])
@@ -81,6 +95,7 @@ def test_code_anywhere_in_a_formula(good, tmp_path, part, payload):
 
 
 @every_kind
+@same_arrays
 def test_a_file_that_has_lost_any_part_is_refused(good, tmp_path):
     """What it can do without are the covariates as they were given, and results that were worked out in advance."""
     document = good.document()
@@ -93,6 +108,7 @@ def test_a_file_that_has_lost_any_part_is_refused(good, tmp_path):
 
 
 @every_kind
+@same_arrays
 def test_mutated_documents(good, tmp_path):
     rng, opened = np.random.default_rng(0), []
     code = [payload.format(marker=str(tmp_path / "marker")) for payload in PAYLOADS]
@@ -115,6 +131,7 @@ def test_mutated_documents(good, tmp_path):
     assert 0 < sum(opened) < len(opened)
 
 
+@same_arrays
 def test_mutated_formulas(good, tmp_path, monkeypatch):
     rng, document = np.random.default_rng(1), good.document()
     marks = [*"~|`'\"(){}[]%\\:*+-. \n\0", "const(", "Q('", "_free0_", "_column0_"]
