@@ -5,7 +5,6 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 
 import lincure
 from lincure import DataError, DataWarning
@@ -44,13 +43,13 @@ def test_the_fit_is_that_of_the_column(colon, tmp_path, term):
     frame = colon.assign(made=TERMS[term](colon))
     model, expected = fit(colon, term, term), fit(frame, "made", "made")
     close(model.params_, expected.params_)
-    ax = Figure().gca()
 
     def curve_of(fitted):
-        earlier = len(ax.lines)
-        return fitted.plot_kaplan_meier(frame, by="rx", ax=ax).lines[earlier + 1].get_ydata()
+        table = fitted.plot_data("kaplan_meier", frame, "rx")
+        return table["y"][table["role"] == "estimate"]
 
     residuals, score, curve = expected.compute_residuals(frame), expected.score(frame), curve_of(expected)
+    assert len(curve) > 100
     for twin in (model, pickle.loads(pickle.dumps(model)), reloaded(model, tmp_path), reloaded(model, tmp_path, True)):
         close(twin.compute_residuals(colon), residuals)
         close(twin.score(colon), score)
