@@ -71,9 +71,9 @@ def _one_compile(kernels, pytestconfig):
 @pytest.fixture(autouse=True)
 def _no_kernel_compiles_twice(kernels):
     """Other types of argument, such as a read-only array, would make a user wait for a second compile."""
-    before = {kernel: max(len(kernel.signatures), 1) for kernel in kernels}
+    before = {kernel: max(len(kernel.overloads), 1) for kernel in kernels}
     yield
-    assert not {kernel.__name__: kernel.signatures for kernel in kernels if len(kernel.signatures) > before[kernel]}
+    assert not {kernel.__name__: kernel.signatures for kernel in kernels if len(kernel.overloads) > before[kernel]}
 
 
 @pytest.fixture(scope="session")
