@@ -35,11 +35,6 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.name != "test_r_cmd_check_finds_nothing")
 
 
-def pytest_collection_finish():
-    """Or each full collection of garbage would walk the large libraries that are loaded by now."""
-    gc.freeze()
-
-
 def pytest_terminal_summary(terminalreporter):
     """Say of every comparison with a peer whether it was live, recorded or not run."""
     reports = [report for outcome in ("passed", "failed") for report in terminalreporter.stats.get(outcome, [])]
