@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from lincure._api.fitter import AdditiveCureFitter, load
-from lincure._data.formula import parse
+from lincure._formula.parsing import parse
 from lincure._life.table import LifeTable
 from lincure._predict import intervals
 from lincure._predict.request import Request

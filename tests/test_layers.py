@@ -10,8 +10,8 @@ import pytest
 import lincure
 
 STAGES = [
-    *("support", "sample", "data", "life", "risk", "solver", "inference", "model", "fitting"),
-    *("predict", "diagnostics", "cure", "report", "storage", "api"),
+    *("support", "sample", "data", "formula", "design", "life", "risk", "solver", "inference", "result"),
+    *("fitting", "predict", "diagnostics", "cure", "report", "storage", "api"),
 ]
 PACKAGE = Path(lincure.__file__).parent
 SOURCES = {
@@ -42,7 +42,7 @@ def test_no_stage_imports_a_later_one():
         )
         assert set(re.findall(r"lincure\._(\w+)", used)) <= set(STAGES[: position + 1]), stage
         if stage in ("sample", "risk", "solver", "inference"):
-            assert not re.search(r"pandas|formulaic|lincure\._data|lincure\._life", used), stage
+            assert not re.search(r"pandas|formulaic|lincure\._(data|formula|design|life)", used), stage
 
 
 def test_there_is_no_import_circle():
@@ -54,7 +54,7 @@ def test_there_is_no_import_circle():
     [
         (r"catch_warnings\(|simplefilter|filterwarnings|threadpool|np\.seterr|random\.seed|set_option|environ\b", []),
         (r"warnings\.warn\(", ["lincure._support.warn"]),
-        (r"(import|from) formulaic\b|__formulaic|_state=[({]", ["lincure._data.formulaic_compat"]),
+        (r"(import|from) formulaic\b|__formulaic|_state=[({]", ["lincure._formula.formulaic_compat"]),
     ],
     ids=["state that threads share", "warnings", "formulaic"],
 )

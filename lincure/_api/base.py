@@ -1,6 +1,6 @@
 """Access to the fit."""
 
-from lincure._model.fit import Fit
+from lincure._result.fit import Fit
 from lincure.errors import NotFittedError
 
 

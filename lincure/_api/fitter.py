@@ -16,7 +16,7 @@ from lincure._data.rounding import snap, tolerance_for
 from lincure._data.values import read_times
 from lincure._fitting.advice.advised_fit import fit_or_advise
 from lincure._fitting.advice.request import Request
-from lincure._model.options import Options, Seed
+from lincure._result.options import Options, Seed
 from lincure._storage.schema import load_fit, save_fit
 from lincure._support.arguments import require_choice
 from lincure._support.types import Floats

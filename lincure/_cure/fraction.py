@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from lincure._data import values
-from lincure._data.covariates import Covariate
-from lincure._data.design import complete_rows
 from lincure._data.frame import Frame
+from lincure._design.design import complete_rows
 from lincure._diagnostics.groups import group_rows
+from lincure._formula.covariates import Covariate
 from lincure._inference.cured_fraction import Entrants, fraction_bounds, of_fitted
-from lincure._model.fit import Fit
-from lincure._model.own_times import own_times
 from lincure._predict.cohort import fitted_rows
+from lincure._result.fit import Fit
+from lincure._result.own_times import own_times
 from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
 

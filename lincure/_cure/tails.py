@@ -9,8 +9,8 @@ from lincure._inference.cured_fraction import fraction_bounds, of_fitted
 from lincure._inference.sandwich import Sandwich
 from lincure._inference.uncertainty import Uncertainty
 from lincure._inference.variance import whole_variance
-from lincure._model.fit import Fit
 from lincure._predict.intervals import critical_value
+from lincure._result.fit import Fit
 from lincure._sample.failures import fault_of
 from lincure._solver.solution import Solution
 from lincure._solver.solver import Control

@@ -1,1 +1,1 @@
-"""The one checking layer: frames go in, for fitting and for prediction alike, and checked arrays come out."""
+"""Frames and outcomes: the caller's columns, read and checked, for fitting and for prediction alike."""

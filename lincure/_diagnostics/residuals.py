@@ -13,7 +13,7 @@ from lincure._diagnostics.group_sums import GroupSums
 from lincure._diagnostics.groups import group_rows
 from lincure._inference.feedback import FOR_DRAWS
 from lincure._inference.sandwich import Sandwich
-from lincure._model.fit import Fit
+from lincure._result.fit import Fit
 from lincure._risk.timeline import event_quantiles
 from lincure._support.arguments import require_choice
 from lincure._support.types import Floats, Ints

@@ -11,10 +11,10 @@ from lincure._data.rounding import snap, tolerance_for
 from lincure._data.values import read_times
 from lincure._diagnostics.concordance import concordance
 from lincure._life.matched import require_table
-from lincure._model.fit import Fit
-from lincure._model.own_times import snapped
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import Curves, blocks, population_hazard
+from lincure._result.fit import Fit
+from lincure._result.own_times import snapped
 from lincure._risk.kaplan_meier import kaplan_meier
 from lincure._support.arguments import require_choice
 from lincure._support.types import Floats, Ints

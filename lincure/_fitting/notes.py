@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from lincure._inference.martingale import Martingale
 from lincure._inference.uncertainty import Uncertainty
-from lincure._model.options import Options
+from lincure._result.options import Options
 from lincure._risk.risk_sets import RiskSets
 from lincure._sample.sample import Sample
 from lincure._support.types import Floats

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lincure._data.design import Prepared
+from lincure._design.design import Prepared
 from lincure._fitting.notes import risk_set_notes, separation_notes
 from lincure._fitting.tail import choose_tail, solve_under
 from lincure._fitting.thin_start import thin_start_notes, unseen_jump_notes
@@ -12,10 +12,10 @@ from lincure._inference.cured_fraction import fraction_bounds, of_fitted
 from lincure._inference.thin_jumps import find_thin_jumps, find_unseen_jump, joined, with_thin_jumps
 from lincure._inference.uncertainty import Uncertainty
 from lincure._inference.variance import closed_form_variance, whole_variance
-from lincure._model.estimate import Estimate
-from lincure._model.fit import Columns, Facts, Fit, Subjects
-from lincure._model.observed_rows import ObservedRows
-from lincure._model.options import Options, draw_seed
+from lincure._result.estimate import Estimate
+from lincure._result.fit import Columns, Facts, Fit, Subjects
+from lincure._result.observed_rows import ObservedRows
+from lincure._result.options import Options, draw_seed
 from lincure._risk.follow_up import check_follow_up
 from lincure._sample.failures import Fault, blamed, fault_of
 from lincure._sample.sample import Sample

@@ -8,7 +8,7 @@ from numbers import Integral
 import numpy as np
 
 from lincure._fitting.excess_windows import excess_knots, pilot_shares
-from lincure._model.options import Options
+from lincure._result.options import Options
 from lincure._risk.cells import (
     before_last_events,
     carried_on,

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from lincure._data import values
-from lincure._data.design import Prepared
 from lincure._data.frame import plain
+from lincure._design.design import Prepared
 from lincure._inference.thin_jumps import ThinJumps
 from lincure._risk.risk_sets import RiskSets
 from lincure._sample.sample import subject_counts

@@ -10,9 +10,9 @@ from lincure._data.histories import Histories
 from lincure._data.missing import complete_rows
 from lincure._data.values import read_times
 from lincure._life.matched import MatchedTable
-from lincure._model.fit import Fit
-from lincure._model.own_times import snapped
 from lincure._predict.paths import Paths
+from lincure._result.fit import Fit
+from lincure._result.own_times import snapped
 from lincure._support.types import Floats
 from lincure.errors import DataError
 

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from lincure._model.estimate import Estimate
-from lincure._model.own_times import snapped
 from lincure._predict.areas import Spans, exact_areas
 from lincure._predict.cumulative_hazards import Coefficients, CumulativeHazards
 from lincure._predict.outline_areas import monotone_areas
 from lincure._predict.paths import Paths
 from lincure._predict.peaks import alike_together
+from lincure._result.estimate import Estimate
+from lincure._result.own_times import snapped
 from lincure._support.types import Floats
 
 _BLOCK_NUMBERS = 2**16

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from lincure._model.fit import Fit
 from lincure._predict.curves import Curves
+from lincure._result.fit import Fit
 from lincure._support.types import Floats
 
 

@@ -5,12 +5,12 @@ from scipy import sparse
 from scipy.special import expit
 
 from lincure._inference.uncertainty import batches
-from lincure._model.fit import Fit
 from lincure._predict.curves import Curves
 from lincure._predict.gradients import hazard_gradient, shares_readings, variance_through
 from lincure._predict.quantities import Gradient, Quantity, path_variance
 from lincure._predict.smoothing import Smoother
 from lincure._predict.times import on_own_clock
+from lincure._result.fit import Fit
 from lincure._support.types import Floats
 
 

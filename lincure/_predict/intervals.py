@@ -7,7 +7,6 @@ import pandas as pd
 from scipy.special import logit, ndtr, ndtri
 
 from lincure._data.frame import Frame
-from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort
 from lincure._predict.cure_contrast import on_logit_scale
 from lincure._predict.medians import median_contrast, subject_medians
@@ -17,6 +16,7 @@ from lincure._predict.quantities import Quantity
 from lincure._predict.request import Request
 from lincure._predict.standardised import Standardised
 from lincure._predict.time_to_cure import reaching, subject_times
+from lincure._result.fit import Fit
 from lincure._support.types import Floats
 from lincure._support.warn import warn
 from lincure.errors import FollowUpWarning

@@ -8,10 +8,10 @@ import numpy as np
 from lincure._life.grid import Expected
 from lincure._life.matched import require_table
 from lincure._life.review import warn_if_outside
-from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import Curves, blocks
 from lincure._predict.life_pieces import LifePieces
+from lincure._result.fit import Fit
 from lincure._support.types import Floats
 
 PARTS = ("all_causes", "expected")

@@ -9,7 +9,6 @@ import numpy as np
 
 from lincure._inference.uncertainty import Tabulated, needs_subjects
 from lincure._life.matched import require_table
-from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import Curves
 from lincure._predict.hazard_rates import Hazard
@@ -17,6 +16,7 @@ from lincure._predict.life_curves import LifeCurves, years_lived, years_lost
 from lincure._predict.quantities import Gradient, Quantity, Survival
 from lincure._predict.smoothing import Smoother
 from lincure._predict.times import curve_times, horizons
+from lincure._result.fit import Fit
 from lincure._support.types import Floats
 
 Linearised = Iterator[tuple[slice, Floats, Floats, Floats]]

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from lincure._life.matched import require_table
-from lincure._model.fit import Fit
 from lincure._predict.life_curves import PARTS, LifeCurves
 from lincure._predict.points import Predictor
+from lincure._result.fit import Fit
 from lincure._support.arguments import require_choice, require_fraction
 
 

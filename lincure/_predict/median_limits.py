@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lincure._model.estimate import Estimate
 from lincure._predict.curves import SLACK
+from lincure._result.estimate import Estimate
 from lincure._support.types import Floats, Ints
 
 Z_OF_ERROR = 1.96

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from lincure._inference.uncertainty import batches
-from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import SLACK, Curves
 from lincure._predict.median_limits import Z_OF_ERROR, Medians, Search, median_grid
 from lincure._predict.past_follow_up import is_held_flat, warn_if_beyond
 from lincure._predict.quantities import Gradient, Survival
 from lincure._predict.standardised import Standardised
+from lincure._result.fit import Fit
 from lincure._support.types import Floats
 from lincure._support.warn import warn
 from lincure.errors import LincureWarning

@@ -1,6 +1,6 @@
 """The warning for a prediction that reaches past follow-up, where the fit has nothing to say about it."""
 
-from lincure._model.fit import Fit
+from lincure._result.fit import Fit
 from lincure._support.warn import warn
 from lincure.errors import FollowUpWarning
 

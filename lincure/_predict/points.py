@@ -9,7 +9,6 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from lincure._data.frame import Frame
-from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import SLACK, Curves
 from lincure._predict.hazard_rates import Rates
@@ -17,6 +16,7 @@ from lincure._predict.past_follow_up import is_held_flat, warn_if_beyond
 from lincure._predict.smoothing import Smoother
 from lincure._predict.time_to_cure import reaching, time_left
 from lincure._predict.times import asked_times, curve_times, horizons
+from lincure._result.fit import Fit
 from lincure._support.arguments import require_fraction
 from lincure._support.memory import require_memory
 from lincure._support.types import Floats

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from lincure._model.fit import Fit
 from lincure._predict.life_curves import PARTS
 from lincure._predict.lifetime import LifetimePredictor
 from lincure._predict.points import Predictor
+from lincure._result.fit import Fit
 from lincure._support.arguments import require_choice
 
 

@@ -11,11 +11,11 @@ import numpy as np
 from scipy.special import expit, logit
 
 from lincure._inference.uncertainty import batches
-from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import Curves, blocks
 from lincure._predict.gradients import hazard_gradient, shares_readings, variance_through
 from lincure._predict.times import on_own_clock
+from lincure._result.fit import Fit
 from lincure._support.types import Floats
 
 

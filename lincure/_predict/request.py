@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 
 from lincure._data.values import read_times
-from lincure._model.fit import Fit
 from lincure._predict.hazard_rates import Hazard
 from lincure._predict.life_curves import PARTS
 from lincure._predict.life_quantities import life_quantity
@@ -14,6 +13,7 @@ from lincure._predict.quantities import CureProbability, Expectation, Quantity, 
 from lincure._predict.smoothing import Smoother
 from lincure._predict.time_to_cure import CureAfter, TimeToCure
 from lincure._predict.times import curve_times, horizons
+from lincure._result.fit import Fit
 from lincure._support.arguments import require_choice, require_fraction
 from lincure._support.types import Floats
 from lincure.errors import DataError

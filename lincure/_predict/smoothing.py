@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from lincure._data.values import read_times
-from lincure._model.fit import Fit
 from lincure._predict.curves import blocks
+from lincure._result.fit import Fit
 from lincure._support.types import Bools, Floats
 from lincure.errors import DataError
 

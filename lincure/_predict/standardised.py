@@ -8,8 +8,8 @@ from scipy import sparse
 
 from lincure._data.frame import Frame
 from lincure._data.missing import complete_rows
-from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort, fitted_rows, settable
+from lincure._result.fit import Fit
 from lincure._support.types import Floats
 from lincure.errors import DataError
 

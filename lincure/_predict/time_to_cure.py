@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import expit, logit
 
-from lincure._model.estimate import Estimate
-from lincure._model.fit import Fit
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import SLACK, Curves
 from lincure._predict.gradients import hazard_gradient
 from lincure._predict.quantities import Gradient, Quantity, Survival, logit_bounds
+from lincure._result.estimate import Estimate
+from lincure._result.fit import Fit
 from lincure._support.types import Floats
 
 _STEP = 0.5  # in the log odds: a slope is read over this much on either side

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from lincure._data.values import read_times
-from lincure._model.estimate import Estimate
-from lincure._model.own_times import snapped
 from lincure._predict.curves import Curves
+from lincure._result.estimate import Estimate
+from lincure._result.own_times import snapped
 from lincure._support.types import Floats
 from lincure.errors import DataError
 

@@ -8,14 +8,14 @@ import pandas as pd
 
 from lincure._data.values import read_times
 from lincure._diagnostics.residuals import cumulative_residuals
-from lincure._model.fit import Fit
-from lincure._model.own_times import snapped
 from lincure._predict.smoothing import Smoother, local_linear
 from lincure._report.chart import Chart, Layer, Panel
 from lincure._report.curve_charts import CURED_KEY, RATE_TIMES, axis_name
 from lincure._report.observed import Groups, falls
 from lincure._report.time_axis import TimeAxis, readable, round_numbers
 from lincure._report.y_range import legible_rates
+from lincure._result.fit import Fit
+from lincure._result.own_times import snapped
 from lincure._support.types import Floats
 
 _LEVELS = 1000  # the most steps that are drawn of a Kaplan-Meier curve

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from lincure._data.frame import suggest
-from lincure._model.fit import Fit
 from lincure._predict.intervals import critical_value
 from lincure._report import tables
 from lincure._report.chart import Chart, Layer, Panel
 from lincure._report.time_axis import TimeAxis, has_rate_intervals, level, missing_intervals, readable, round_numbers
 from lincure._report.y_range import legible_range, legible_rates
+from lincure._result.fit import Fit
 from lincure._support.types import Bools, Floats
 from lincure.errors import DataError
 

@@ -1,7 +1,7 @@
 """What the printed summary says about cure, in a clinician's words."""
 
 from lincure._cure import fraction
-from lincure._model.fit import Fit
+from lincure._result.fit import Fit
 
 
 def cure_lines(fit: Fit) -> dict[str, str]:

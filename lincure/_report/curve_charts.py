@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from lincure._cure.fraction import first_rows, require_cure, weights_at_origin
-from lincure._data.covariates import Covariate
 from lincure._data.frame import Frame
 from lincure._data.missing import complete_rows
 from lincure._data.values import read_numbers
+from lincure._formula.covariates import Covariate
 from lincure._life.matched import MatchedTable
-from lincure._model.fit import Fit
 from lincure._predict.cohort import fitted_rows, settable
 from lincure._predict.intervals import mean_curve
 from lincure._predict.life_curves import PARTS
@@ -23,6 +22,7 @@ from lincure._predict.time_to_cure import CureAfter
 from lincure._report.chart import Chart, Layer
 from lincure._report.time_axis import TimeAxis, has_rate_intervals, interval_layers, level, missing_intervals, readable
 from lincure._report.y_range import legible_rates
+from lincure._result.fit import Fit
 from lincure._support.arguments import require_choice
 from lincure._support.types import Floats
 from lincure.errors import DataError

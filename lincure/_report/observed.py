@@ -6,12 +6,12 @@ import numpy as np
 
 from lincure._diagnostics.groups import group_rows
 from lincure._life.matched import require_table
-from lincure._model.fit import Fit
 from lincure._predict.points import Predictor
 from lincure._predict.predictors import predictor
 from lincure._predict.relative_survival import pohar_perme
 from lincure._report.curve_charts import shares_at_origin
 from lincure._report.time_axis import readable
+from lincure._result.fit import Fit
 from lincure._risk.kaplan_meier import kaplan_meier
 from lincure._sample.sample import subject_counts
 from lincure._support.arguments import require_choice

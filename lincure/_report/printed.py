@@ -7,9 +7,9 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from lincure._model.fit import Fit
 from lincure._report import tables
 from lincure._report.cure_words import cure_lines
+from lincure._result.fit import Fit
 
 MATERIAL_NEGATIVE_SHARE = 0.01
 _WIDTH = 100

@@ -7,11 +7,11 @@ import pandas as pd
 from scipy.special import chdtrc, log_ndtr
 
 from lincure._inference.thin_jumps import apart_from_thin_jumps
-from lincure._model.fit import Fit
 from lincure._predict.hazard_rates import coefficient_variances
 from lincure._predict.intervals import critical_value, z_statistic
 from lincure._predict.smoothing import Smoother
 from lincure._predict.times import asked_times, curve_times
+from lincure._result.fit import Fit
 from lincure._support.types import Bools, Floats
 
 _CONSTANT_ABOVE = 0.1

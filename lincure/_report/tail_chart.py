@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from lincure._cure import tails
-from lincure._model.fit import Fit
 from lincure._report.chart import Chart, Layer, Panel
 from lincure._report.coefficient_charts import select_terms
 from lincure._report.time_axis import level, readable
+from lincure._result.fit import Fit
 
 
 def tail_rules(fit: Fit, columns: Any = None, labels: Any = None) -> Chart:

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from lincure._data.values import read_times
-from lincure._model.fit import Fit
-from lincure._model.own_times import snapped
 from lincure._report.chart import Layer, Panel
+from lincure._result.fit import Fit
+from lincure._result.own_times import snapped
 from lincure._support.types import Floats
 from lincure.errors import DataError
 

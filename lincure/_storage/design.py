@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lincure._data.design import Design
-from lincure._data.encoder import Encoder, FittedRows
-from lincure._data.formula import parse
-from lincure._data.formulaic_compat import own_state
 from lincure._data.outcome import Roles
-from lincure._data.row_dependence import digest
+from lincure._design.design import Design
+from lincure._formula.encoder import Encoder, FittedRows
+from lincure._formula.formulaic_compat import own_state
+from lincure._formula.parsing import parse
+from lincure._formula.row_dependence import digest
 from lincure._storage.archive import fields_of
 from lincure._storage.background import background_content, read_background_content
 from lincure._storage.known_code import unknown_code

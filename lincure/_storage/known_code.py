@@ -4,7 +4,7 @@ import ast
 
 import numpy as np
 
-from lincure._data.formula import ParsedFormula
+from lincure._formula.parsing import ParsedFormula
 
 _NUMERIC_TRANSFORMS = {"bs", "cc", "cr", "cs", "poly", "center", "scale", "standardize"}
 _FUNCTIONS = {

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lincure._data.covariates import Covariate
-from lincure._data.encoder import Encoder
-from lincure._data.expressions import Evaluator, LostStateError
-from lincure._data.factors import as_factor, is_factor, refuse_too_wide, term_widths
-from lincure._data.formula_limits import MAX_COLUMNS, LimitError, require_at_most
-from lincure._data.formulaic_compat import Call, with_cells
-from lincure._data.row_dependence import keep_statistics
-from lincure._data.transform_states import BSpline, CubicSpline, State
+from lincure._formula.covariates import Covariate
+from lincure._formula.encoder import Encoder
+from lincure._formula.expressions import Evaluator, LostStateError
+from lincure._formula.factors import as_factor, is_factor, refuse_too_wide, term_widths
+from lincure._formula.formulaic_compat import Call, with_cells
+from lincure._formula.limits import MAX_COLUMNS, LimitError, require_at_most
+from lincure._formula.row_dependence import keep_statistics
+from lincure._formula.transform_states import BSpline, CubicSpline, State
 
 _ROWS = 23
 

@@ -14,10 +14,10 @@ from lincure._inference.period import trusted_period
 from lincure._inference.thin_jumps import ThinJumps, apart_from_thin_jumps, with_thin_jumps
 from lincure._inference.uncertainty import CovarianceTable, Tabulated, Uncertainty
 from lincure._inference.variance import closed_form_variance, whole_variance
-from lincure._model.estimate import Estimate
-from lincure._model.fit import Facts, Fit, Subjects
-from lincure._model.options import Options
-from lincure._model.suprema import Suprema
+from lincure._result.estimate import Estimate
+from lincure._result.fit import Facts, Fit, Subjects
+from lincure._result.options import Options
+from lincure._result.suprema import Suprema
 from lincure._risk.follow_up import FollowUp
 from lincure._storage import archive
 from lincure._storage.archive import fields_of

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from lincure._data.design import Design
+from lincure._design.design import Design
 from lincure._inference.bootstrap import Bootstrap
 from lincure._inference.thin_jumps import ThinJumps
 from lincure._inference.uncertainty import Tabulated, Uncertainty, stops
-from lincure._model.estimate import Estimate
-from lincure._model.fit import Fit
-from lincure._model.suprema import Suprema
+from lincure._result.estimate import Estimate
+from lincure._result.fit import Fit
+from lincure._result.suprema import Suprema
 from lincure._risk.timeline import Timeline
 from lincure._sample.sample import Sample
 from lincure._solver.solver import Root

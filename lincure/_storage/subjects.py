@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lincure._data.design import Design
-from lincure._model.estimate import Estimate
-from lincure._model.fit import Columns, Facts, Subjects
-from lincure._model.options import Options
+from lincure._design.design import Design
+from lincure._result.estimate import Estimate
+from lincure._result.fit import Columns, Facts, Subjects
+from lincure._result.options import Options
 from lincure._risk.risk_sets import build_risk_sets
 from lincure._risk.timeline import Timeline
 from lincure._sample.sample import Sample

@@ -9,8 +9,8 @@ import pytest
 from lifelines import datasets
 
 from lincure import ConvergenceError, DataError, LincureError, LincureWarning, SeparationWarning, simulate
-from lincure._data.formula import parse
 from lincure._fitting.advice import advised_fit, request, terms, trials
+from lincure._formula.parsing import parse
 from tests.helpers import fit, outcomes
 
 

@@ -8,9 +8,9 @@ import polars as pl
 import pytest
 
 from lincure import DataError, DataWarning, datasets
-from lincure._data.design import prepare
 from lincure._data.frame import Frame
 from lincure._data.outcome import Roles
+from lincure._design.design import prepare
 from tests.helpers import COLON_TERMS, close, fit
 
 ROLES = Roles("time", "event", None, None, False, None, None, "entry", "id")

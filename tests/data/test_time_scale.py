@@ -8,8 +8,8 @@ import pytest
 
 from lincure import DataError, DataWarning, simulate
 from lincure._data.background import RateColumn
-from lincure._data.design import prepare
 from lincure._data.rounding import settle, snap
+from lincure._design.design import prepare
 from tests.data.test_histories import ROLES, ROWS, cut, prepared
 from tests.helpers import close, fit, outcomes, same_fit
 

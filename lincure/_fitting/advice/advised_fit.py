@@ -4,7 +4,7 @@ from lincure._fitting import pipeline
 from lincure._fitting.advice.remedies import advised
 from lincure._fitting.advice.request import Request
 from lincure._fitting.advice.trials import Trials
-from lincure._model.fit import Fit
+from lincure._result.fit import Fit
 from lincure._sample.failures import fault_of
 from lincure.errors import LincureError
 

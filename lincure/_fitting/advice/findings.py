@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lincure._data.design import Prepared
-from lincure._data.encoder import Encoder
 from lincure._data.frame import plain
+from lincure._design.design import Prepared
 from lincure._fitting.advice import terms
-from lincure._model.fit import Columns
+from lincure._formula.encoder import Encoder
+from lincure._result.fit import Columns
 from lincure._sample.failures import Fault
 from lincure._support.threads import one_at_a_time
 from lincure._support.types import Bools

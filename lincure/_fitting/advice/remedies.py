@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from lincure._data.design import Prepared
 from lincure._data.frame import list_values
+from lincure._design.design import Prepared
 from lincure._fitting.advice import findings, terms
 from lincure._fitting.advice.request import PARTS, Changes
 from lincure._fitting.advice.trials import Trials
 from lincure._inference.cured_fraction import fraction_bounds, of_fitted
-from lincure._model.fit import Fit
+from lincure._result.fit import Fit
 from lincure._risk.follow_up import MIN_CURED
 from lincure._sample.failures import Fault, fault_of
 from lincure.errors import LincureError

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from lincure._data.background import Background
-from lincure._data.design import Prepared, prepare
-from lincure._data.formula import ParsedFormula
 from lincure._data.frame import Frame
 from lincure._data.outcome import Roles
-from lincure._data.parts import read_formula
-from lincure._model.options import Options
+from lincure._design.design import Prepared, prepare
+from lincure._design.parts import read_formula
+from lincure._formula.parsing import ParsedFormula
+from lincure._result.options import Options
 from lincure._support.threads import one_at_a_time
 
 PARTS = ("incidence", "latency")

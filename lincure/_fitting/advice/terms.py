@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from lincure._data.formula import ParsedFormula, parse
+from lincure._formula.parsing import ParsedFormula, parse
 
 Formula = str | list[str]
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from lincure._data.design import Prepared
-from lincure._data.formula import ParsedFormula, parse
+from lincure._design.design import Prepared
 from lincure._fitting.advice import terms
 from lincure._fitting.advice.request import Changes, Request
-from lincure._model.fit import Fit
-from lincure._model.options import Options
+from lincure._formula.parsing import ParsedFormula, parse
+from lincure._result.fit import Fit
+from lincure._result.options import Options
 from lincure._sample.failures import Fault, fault_of
 from lincure._support.warn import collecting_warnings
 from lincure.errors import LincureError

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lincure._data import row_dependence
-from lincure._data.covariates import Covariate, unseen_level
-from lincure._data.expressions import Evaluator, LostStateError, Memory, Piece, Table, UnknownRowsError, pieces
-from lincure._data.factors import as_factor, is_factor, refuse_too_wide, term_widths
-from lincure._data.formula import ParsedFormula, quoted
-from lincure._data.formula_limits import LimitError
-from lincure._data.formulaic_compat import Matrix, model_matrix, unwrapped
 from lincure._data.frame import Frame, first_offender
-from lincure._data.transform_states import State
+from lincure._formula import row_dependence
+from lincure._formula.covariates import Covariate, unseen_level
+from lincure._formula.expressions import Evaluator, LostStateError, Memory, Piece, Table, UnknownRowsError, pieces
+from lincure._formula.factors import as_factor, is_factor, refuse_too_wide, term_widths
+from lincure._formula.formulaic_compat import Matrix, model_matrix, unwrapped
+from lincure._formula.limits import LimitError
+from lincure._formula.parsing import ParsedFormula, quoted
+from lincure._formula.transform_states import State
 from lincure._support.types import Floats, Ints
 from lincure._support.warn import warn
 from lincure.errors import DataError, DataWarning

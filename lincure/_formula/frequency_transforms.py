@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lincure._data.formulaic_compat import Call
-from lincure._data.transform_states import Arguments, BSpline, CubicSpline, Polynomials, Scaling, State
+from lincure._formula.formulaic_compat import Call
+from lincure._formula.transform_states import Arguments, BSpline, CubicSpline, Polynomials, Scaling, State
 from lincure._support.types import Floats
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from lincure._inference.grid import overshoot
 from lincure._inference.thin_jumps import apart_from_thin_jumps
 from lincure._inference.uncertainty import Uncertainty
-from lincure._model.estimate import Estimate
-from lincure._model.tested_periods import TestedPeriods
+from lincure._result.estimate import Estimate
+from lincure._result.tested_periods import TestedPeriods
 from lincure._support.memory import require_memory
 from lincure._support.types import Floats
 

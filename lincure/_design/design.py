@@ -9,15 +9,15 @@ import pandas as pd
 
 from lincure._data import remarks, values
 from lincure._data.background import Background
-from lincure._data.covariates import Covariate
-from lincure._data.encoder import Encoder
 from lincure._data.frame import Frame, suggest
 from lincure._data.histories import Histories, histories_of, read_periods
 from lincure._data.missing import complete_rows
 from lincure._data.outcome import Roles
-from lincure._data.parts import PartFitter, read_formula, working_columns
 from lincure._data.spells import joined_rows, spells_of
 from lincure._data.start_stop import warn_of_start_stop
+from lincure._design.parts import PartFitter, read_formula, working_columns
+from lincure._formula.covariates import Covariate
+from lincure._formula.encoder import Encoder
 from lincure._sample.basis import Basis
 from lincure._sample.sample import Sample, subject_counts
 from lincure._support.types import Floats, Ints

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lincure._inference.grid import GRID, spaced
-from lincure._model.estimate import Estimate
+from lincure._result.estimate import Estimate
 from lincure._support.types import Floats, Ints
 
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from lincure._data.design import Design, Rows, working_columns
 from lincure._data.frame import Frame
 from lincure._data.histories import Histories
+from lincure._design.design import Design, Rows, working_columns
 from lincure._inference.uncertainty import Uncertainty, needs_subjects
-from lincure._model.estimate import Estimate
-from lincure._model.observed_rows import ObservedRows
-from lincure._model.options import Options
-from lincure._model.own_times import own_times
-from lincure._model.suprema import Suprema, simulate_suprema
+from lincure._result.estimate import Estimate
+from lincure._result.observed_rows import ObservedRows
+from lincure._result.options import Options
+from lincure._result.own_times import own_times
+from lincure._result.suprema import Suprema, simulate_suprema
 from lincure._risk.follow_up import FollowUp
 from lincure._risk.risk_sets import RiskSets
 from lincure._solver.solution import Solution

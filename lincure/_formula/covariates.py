@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from lincure._data import unreadable, values
-from lincure._data.formula_limits import MAX_COLUMNS
 from lincure._data.frame import first_offender, list_values, plain
+from lincure._formula.limits import MAX_COLUMNS
 from lincure._support.warn import warn
 from lincure.errors import DataError, DataWarning
 

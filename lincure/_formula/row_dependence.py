@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lincure._data.expressions import (
+from lincure._formula.expressions import (
     Evaluator,
     Memory,
     Piece,
@@ -21,7 +21,7 @@ from lincure._data.expressions import (
     kept_values,
     take,
 )
-from lincure._data.formulaic_compat import unwrapped
+from lincure._formula.formulaic_compat import unwrapped
 from lincure._support.types import Floats, Ints
 
 MOST_REPEATED = 500_000

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lincure._data.rounding import snap, tolerance_for
-from lincure._model.estimate import Estimate
+from lincure._result.estimate import Estimate
 from lincure._support.types import Floats
 
 

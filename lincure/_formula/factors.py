@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lincure._data.formula import ParsedFormula
-from lincure._data.formula_limits import MAX_COLUMNS
-from lincure._data.formulaic_compat import is_declared_factor, unwrapped, with_cells
+from lincure._formula.formulaic_compat import is_declared_factor, unwrapped, with_cells
+from lincure._formula.limits import MAX_COLUMNS
+from lincure._formula.parsing import ParsedFormula
 from lincure._sample.failures import one_level
 from lincure._support.memory import require_memory
 from lincure.errors import DataError

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lincure._data.design import Rows
 from lincure._data.histories import Histories
-from lincure._model.estimate import Estimate
+from lincure._design.design import Rows
+from lincure._result.estimate import Estimate
 from lincure._sample.sample import Spells
 from lincure._support.types import Floats, Ints
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from lincure._data import formula_limits as limits
-from lincure._data import formulaic_compat as compat
-from lincure._data.formulaic_compat import Terms
+from lincure._formula import formulaic_compat as compat
+from lincure._formula import limits
+from lincure._formula.formulaic_compat import Terms
 from lincure.errors import DataError
 
 # A quoted name, as `name` or Q("name"); or a string, which is matched only so that it is passed over.

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lincure._data import formula_limits as limits
-from lincure._data.formula import free_names
-from lincure._data.formulaic_compat import FUNCTIONS, Call, unwrapped
 from lincure._data.frame import list_values
-from lincure._data.frequency_transforms import with_counts
-from lincure._data.transform_states import State
+from lincure._formula import limits
+from lincure._formula.formulaic_compat import FUNCTIONS, Call, unwrapped
+from lincure._formula.frequency_transforms import with_counts
+from lincure._formula.parsing import free_names
+from lincure._formula.transform_states import State
 from lincure._support.types import Floats, Ints
 
 Table = dict[str, pd.Series]

@@ -15,7 +15,7 @@ from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import ASTNode, Factor, Term, Token
 from formulaic.transforms import TRANSFORMS
 
-from lincure._data.transform_states import Arguments, BSpline, CubicSpline, Polynomials, Scaling, State
+from lincure._formula.transform_states import Arguments, BSpline, CubicSpline, Polynomials, Scaling, State
 from lincure._support.types import Floats
 
 Terms: TypeAlias = SimpleFormula

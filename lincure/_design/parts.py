@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from lincure._data.covariates import Covariate
-from lincure._data.encoder import Encoder
-from lincure._data.formula import ParsedFormula, parse
 from lincure._data.frame import Frame
 from lincure._data.missing import complete_rows
 from lincure._data.outcome import Roles
-from lincure._data.row_dependence import is_settled
+from lincure._formula.covariates import Covariate
+from lincure._formula.encoder import Encoder
+from lincure._formula.parsing import ParsedFormula, parse
+from lincure._formula.row_dependence import is_settled
 from lincure._sample.basis import Basis, fit_basis
 from lincure._sample.sample import subject_counts
 from lincure._support.threads import one_at_a_time

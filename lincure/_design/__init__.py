@@ -1,0 +1,1 @@
+"""Frames and formulas together: the sample that is fitted, and the working columns of new rows."""

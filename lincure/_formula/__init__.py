@@ -1,0 +1,1 @@
+"""All that parses, checks or replays a formula."""
