@@ -10,7 +10,7 @@ import pytest
 import lincure
 
 STAGES = [
-    *("support", "sample", "data", "formula", "design", "life", "risk", "solver", "inference", "result"),
+    *("support", "sample", "model", "data", "formula", "design", "life", "risk", "solver", "inference", "result"),
     *("fitting", "predict", "diagnostics", "cure", "report", "storage", "api"),
 ]
 PACKAGE = Path(lincure.__file__).parent
@@ -41,7 +41,7 @@ def test_no_stage_imports_a_later_one():
             name for module in IMPORTS if module.startswith(f"lincure._{stage}") for name in IMPORTS[module]
         )
         assert set(re.findall(r"lincure\._(\w+)", used)) <= set(STAGES[: position + 1]), stage
-        if stage in ("sample", "risk", "solver", "inference"):
+        if stage in ("sample", "model", "risk", "solver", "inference"):
             assert not re.search(r"pandas|formulaic|lincure\._(data|formula|design|life)", used), stage
 
 

@@ -57,7 +57,7 @@ class Results(Fitted):
 
         With `cure=False` it is `"free"`, unless the robust or the constant tail was asked for.
         """
-        return self._fit.estimate.rules.tail
+        return self._fit.estimate.rules.tail.name
 
     @property
     def follow_up_(self) -> FollowUp | None:

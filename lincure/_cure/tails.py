@@ -9,6 +9,7 @@ from lincure._inference.cured_fraction import fraction_bounds, of_fitted
 from lincure._inference.sandwich import Sandwich
 from lincure._inference.uncertainty import Uncertainty
 from lincure._inference.variance import whole_variance
+from lincure._model.tails import CONSTANT, FREE, ROBUST, ZERO, Tail
 from lincure._predict.intervals import critical_value
 from lincure._result.fit import Fit
 from lincure._sample.failures import fault_of
@@ -17,23 +18,22 @@ from lincure._solver.solver import Control
 from lincure._support.types import Floats
 from lincure.errors import LincureError
 
-RULES = ("zero", "constant", "free", "robust")
 CURED = "cured fraction"
 
 
-def under(fit: Fit, tail: str) -> Floats:
+def under(fit: Fit, tail: Tail) -> Floats:
     """(3, p + 1): the estimates of γ and the cured fraction, and their two bounds. NaN if the rule has no root."""
-    if tail not in fit.known:
+    if tail.name not in fit.known:
         try:
-            fit.known[tail] = _table(fit, *_refit(fit, tail))
+            fit.known[tail.name] = _table(fit, *_refit(fit, tail))
         except LincureError as error:
             if fault_of(error) is None:
                 raise
-            fit.known[tail] = np.full((3, len(fit.estimate.gamma) + 1), np.nan)
-    return fit.known[tail]
+            fit.known[tail.name] = np.full((3, len(fit.estimate.gamma) + 1), np.nan)
+    return fit.known[tail.name]
 
 
-def _refit(fit: Fit, tail: str) -> tuple[Solution, Uncertainty]:
+def _refit(fit: Fit, tail: Tail) -> tuple[Solution, Uncertainty]:
     """The fitted rule keeps the fit's own variance, so that its interval is the one in the summary."""
     solution, options = fit.require_subjects("Comparing the tail rules").solution, fit.options
     if tail != fit.estimate.rules.tail:
@@ -53,8 +53,9 @@ def _table(fit: Fit, solution: Solution, variance: Uncertainty) -> Floats:
 
 def compare_tails(fit: Fit) -> pd.DataFrame:
     require_cure(fit, "comparison of tail rules")
-    zero, robust = under(fit, "zero"), under(fit, "robust")
+    zero, robust = under(fit, ZERO), under(fit, ROBUST)
     # The zero tail has no root where a level is separated. Its interval alone would be no span at all.
     lower, upper = np.minimum(robust[1], np.fmin(zero[1], np.inf)), np.maximum(robust[2], np.fmax(zero[2], -np.inf))
-    columns = {tail: under(fit, tail)[0] for tail in RULES[:-1]} | {"lower": lower, "upper": upper, "robust": robust[0]}
+    columns = {tail.name: under(fit, tail)[0] for tail in (ZERO, CONSTANT, FREE)}
+    columns |= {"lower": lower, "upper": upper, ROBUST.name: robust[0]}
     return pd.DataFrame(columns, pd.Index([*fit.estimate.x_basis.names, CURED], name="covariate", dtype=str), copy=True)

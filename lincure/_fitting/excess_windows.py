@@ -8,6 +8,7 @@ from math import ceil
 
 import numpy as np
 
+from lincure._model.tails import FREE
 from lincure._risk.cells import event_times, window_timeline
 from lincure._risk.risk_sets import Rules, build_risk_sets
 from lincure._risk.ties import Ties
@@ -46,7 +47,7 @@ def pilot_shares(sample: Sample, ties: Ties, efron: bool) -> Floats:
     plain = replace(sample, X=sample.X[:, :0], Z=sample.Z[:, :1].copy(), n_constant=0, spells=spells, background=None)
     knots = _knots_after(sample, event_quantiles(sample, np.arange(1, _PILOT_WINDOWS) / _PILOT_WINDOWS), efron)
     timeline, r = window_timeline(plain, knots), sample.event.astype(float)
-    increments = solve_latency(build_risk_sets(plain, timeline, Rules("free", ties, 0)), np.ones(len(r))).solutions
+    increments = solve_latency(build_risk_sets(plain, timeline, Rules(FREE, ties, 0)), np.ones(len(r))).solutions
     window = timeline.locate(sample.time[sample.event])[0]
     crude = np.maximum(increments[window, 0] / timeline.widths[window], _NO_HAZARD)
     r[sample.event] = _shares(window, sample.weight[sample.event], sample.background[sample.event] / crude)

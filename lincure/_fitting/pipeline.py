@@ -67,7 +67,7 @@ def fit_prepared(prepared: Prepared, options: Options, show_progress: bool = Fal
     subjects = Subjects(solution.risk_sets, root, prepared.rows, posterior, columns, solution.second)
     variance = variance and with_thin_jumps(variance, joined(thin, unseen))
     fit = Fit(options, prepared.design, estimate, follow_up, facts, variance, subjects)
-    if sample.cure and estimate.rules.tail == "robust":
+    if sample.cure and estimate.rules.tail.allows_for_doubt:
         fit.known["cured_fraction"] = of_fitted(solution, variance)[0]
         _warn_of_robust_tail(fit)
     return fit
@@ -112,7 +112,7 @@ def _warn_of_robust_tail(fit: Fit) -> None:
             FollowUpWarning,
         )
     fraction, se = fit.known["cured_fraction"]
-    lower, upper = fraction_bounds(fraction, se, fit.options.alpha, "robust")
+    lower, upper = fraction_bounds(fraction, se, fit.options.alpha, fit.estimate.rules.tail)
     if lower == 0:
         warn(
             f"The data show no cure: the cured fraction's interval runs from 0 to {upper:.1%}. The incidence's odds "

@@ -31,10 +31,10 @@ def added_parts(influence: Influence) -> dict[str, Part]:
     rules = solution.risk_sets.rules
     if rules.firth:
         changes["pseudo-subjects"] = influence.of_score(np.linalg.cholesky(influence.incidence.pseudo_variance()))
-    if rules.firth and rules.tail == "robust":
+    if rules.firth and rules.tail.allows_for_doubt:
         # The penalty alone keeps the cured fraction above 0 where the data would not, most of all with many columns.
         changes["pull"] = influence.of_score(influence.incidence.penalty[:, None])
-    if rules.tail == "robust":
+    if rules.tail.allows_for_doubt:
         changes["shape"] = _shape(influence)
     parts = {name: Part(change, solution.reported(influence.final_path(change))) for name, change in changes.items()}
     if solution.bends:

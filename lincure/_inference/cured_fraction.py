@@ -9,6 +9,7 @@ from scipy.special import expit, logit, ndtri
 
 from lincure._inference.sandwich import Sandwich
 from lincure._inference.uncertainty import Uncertainty, batches, unit_totals
+from lincure._model.tails import Tail
 from lincure._risk.marks import entry_reading
 from lincure._sample.sample import Sample
 from lincure._solver.solution import Solution
@@ -101,7 +102,7 @@ def _memberships(group: Ints | None, n: int, path_size: int) -> Iterator[Floats]
     return ((group[:, None] == labels[part]).astype(float) for part in batches(len(labels), 8 * (n + path_size)))
 
 
-def fraction_bounds(fraction: Floats, se: Floats, alpha: float, tail: str) -> tuple[Floats, Floats]:
+def fraction_bounds(fraction: Floats, se: Floats, alpha: float, tail: Tail) -> tuple[Floats, Floats]:
     """A Wald interval on the logit scale.
 
     Such an interval never holds 0, and the robust tail's penalty keeps the estimate above 0 on any data. So under that
@@ -109,4 +110,4 @@ def fraction_bounds(fraction: Floats, se: Floats, alpha: float, tail: str) -> tu
     """
     inside, margin = np.clip(fraction, 1e-300, 1 - 1e-16), -ndtri(alpha / 2) * se
     lower, upper = (expit(logit(inside) + side * margin / (inside * (1 - inside))) for side in (-1, 1))
-    return np.where((tail == "robust") & (fraction <= margin), 0.0, lower), upper
+    return np.where(tail.allows_for_doubt & (fraction <= margin), 0.0, lower), upper

@@ -48,7 +48,7 @@ class Martingale(Uncertainty):
         cured_share = expit(hazard - logit[events])[:, None]
         terms = sample.X[events] * cured_share
         weighted = terms * sample.weight[events, None]
-        last = sample.last_event if self._risk_sets.rules.tail == "zero" else sample.time[-1]
+        last = sample.last_event if self._risk_sets.rules.tail.cures_the_plateau else sample.time[-1]
         windows = window_timeline(sample, quantile_knots(sample, last, None))
         bounds = np.searchsorted(windows.locate(sample.time[events])[0], np.arange(1, len(windows) + 2))
         at = self._risk_sets.timeline.at

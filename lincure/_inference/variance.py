@@ -20,7 +20,7 @@ def closed_form_variance(kind: str | None, solution: Solution) -> Uncertainty | 
 def whole_variance(sampling: Uncertainty, solution: Solution) -> Uncertainty:
     """From the subjects' variance to the one that every interval, band and test reads."""
     variance = sampling if solution.timeline is solution.final.timeline else Refined(sampling, solution.timeline)
-    if not (solution.risk_sets.rules.firth or solution.risk_sets.rules.tail == "robust"):
+    if not (solution.risk_sets.rules.firth or solution.risk_sets.rules.tail.allows_for_doubt):
         return variance
     parts = added_parts(sampling.influence if isinstance(sampling, Sandwich) else Influence(solution)).values()
     gammas, paths = [part.change.gamma for part in parts], [part.path for part in parts]

@@ -68,7 +68,7 @@ def contrast_of(fit: Fit, subjects: Standardised, request: Request) -> pd.DataFr
         return pd.DataFrame([{"time": np.inf, **found}])
     quantity = request.quantity(fit, conditional=subjects.arms[0].after is not None)
     table = contrast_table(quantity, subjects)
-    if request.kind == "cure_probability" and fit.estimate.rules.tail == "robust":
+    if request.kind == "cure_probability" and fit.estimate.rules.tail.allows_for_doubt:
         table = table.assign(
             **on_logit_scale(quantity, subjects, critical_value(fit.options.alpha), table["se"].item())
         )

@@ -7,7 +7,7 @@ from lincure.errors import FollowUpWarning
 
 def is_held_flat(fit: Fit) -> bool:
     """Whether the curves are level after follow-up for want of data, and not because the data show a plateau."""
-    if fit.estimate.rules.tail == "zero":
+    if fit.estimate.rules.tail.cures_the_plateau:
         return fit.follow_up is not None and not fit.follow_up.sufficient
     return not fit.estimate.timeline.open_ended
 
@@ -17,7 +17,7 @@ def warn_if_beyond(fit: Fit, latest: float, what: str = "This prediction reaches
     estimate = fit.estimate
     if latest <= estimate.last_time * (1 + 1e-12) or not is_held_flat(fit):
         return
-    if estimate.rules.tail == "zero":
+    if estimate.rules.tail.cures_the_plateau:
         reason = (
             f"Follow-up looks too short for the zero tail, which allows no event after time {estimate.last_event:.4g}, "
             "so the curves are merely held flat from there."

@@ -43,7 +43,9 @@ def _backdrop(axis: TimeAxis, name: str) -> list[Layer]:
     if frozen < min(axis.end, estimate.default_times()[-1]):
         layers.append(Layer("shaded", np.array([frozen, min(axis.end, estimate.last_time)]), label="effects frozen"))
     if estimate.timeline.open_ended and axis.start < estimate.tail_start < axis.end:
-        layers.append(Layer("boundary", np.array([estimate.tail_start]), label=f"{estimate.rules.tail} tail starts"))
+        layers.append(
+            Layer("boundary", np.array([estimate.tail_start]), label=f"{estimate.rules.tail.name} tail starts")
+        )
     return [*layers, *axis.past_follow_up(), Layer("zero", y=np.zeros(1))]
 
 
@@ -66,7 +68,8 @@ def coefficients(fit: Fit, columns: Any = None, max_time: Any = None, labels: An
         margins["interval"] = tables.margins(fit, se, simultaneous=False)
     ends = estimate.timeline.ends[(estimate.timeline.widths[1:] == 0) | (estimate.timeline.first_window == 1)]
     anchor = np.quantile(np.append(axis.start, ends[(ends > axis.start) & (ends <= axis.end)]), 0.9, method="lower")
-    if estimate.rules.tail == "constant":  # a window takes the place of the last, wild jumps
+    tail = estimate.rules.tail
+    if tail.goes_on and not tail.has_second_step:  # a window takes the place of the last, wild jumps
         anchor = axis.end
     panels = []
     for name in names:

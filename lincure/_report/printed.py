@@ -84,12 +84,8 @@ def _tail_rule(fit: Fit) -> str:
     who = f"censored {'at or after' if at_it_too else 'after'} the last event"
     if fit.design.background is not None:
         who = "alive at the end of the last window"
-    return {
-        "zero": f"zero: those {who} (time {estimate.susceptible_end:.4g}) are cured",
-        "constant": f"constant: one hazard for the susceptible from time {estimate.tail_start:.4g}",
-        "robust": f"robust: after follow-up, the susceptible keep their hazard since time {estimate.tail_start:.4g}",
-        "free": "free: the susceptible may outlive follow-up",
-    }[rules.tail]
+    summary = rules.tail.summary.format(plateau=who, start=estimate.tail_start, end=estimate.susceptible_end)
+    return f"{rules.tail.name}: {summary}"
 
 
 def _frozen(fit: Fit) -> str:

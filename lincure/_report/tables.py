@@ -76,7 +76,7 @@ def constant_variance(fit: Fit) -> Floats:
     back = estimate.z_basis.back[estimate.n_varying :]
     if fit.variance is None or not len(back):
         return np.zeros((0, 0))
-    if estimate.rules.tail == "robust":  # the shape's part may bend θt within follow-up, but not after it
+    if estimate.rules.tail.allows_for_doubt:  # the shape's part may bend θt within follow-up, but not after it
         return fit.variance.slope_variance(back)
     return fit.variance.final_variance(back / estimate.constant_time)
 

@@ -115,7 +115,7 @@ class Estimate:
     @property
     def susceptible_end(self) -> float:
         """The time after which no susceptible subject is left."""
-        return max(self.last_event, self.rules.cured_from) if self.rules.tail == "zero" else np.inf
+        return max(self.last_event, self.rules.cured_from) if self.rules.tail.cures_the_plateau else np.inf
 
     @property
     def tail_start(self) -> float:

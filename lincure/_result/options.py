@@ -7,6 +7,7 @@ from numbers import Integral
 import numpy as np
 
 from lincure._data.values import read_times
+from lincure._model.tails import TAILS
 from lincure._risk.ties import Ties
 from lincure._sample.sample import Sample
 from lincure._support.arguments import require_choice, require_count, require_fraction
@@ -46,7 +47,7 @@ class Options:
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, ("nonparametric", "piecewise", None))
-        require_choice("tail", self.tail, ("auto", "zero", "robust", "constant", "free"))
+        require_choice("tail", self.tail, ("auto", *TAILS))
         require_choice("ties", self.ties, ("efron", "breslow"))
         require_choice("penalty", self.penalty, (None, "firth"))
         require_choice("variance", self.variance, ("sandwich", "martingale", "bootstrap", None))

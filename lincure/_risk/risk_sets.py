@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from lincure._model.tails import Tail
 from lincure._risk.kernels import Layout
 from lincure._risk.least_squares import Steps
 from lincure._risk.marks import Marks, Reader, entry_reading, exit_reading, place_marks
@@ -20,7 +21,7 @@ from lincure._support.types import Bools, Floats, Ints
 class Rules:
     """What is held fixed while the weights vary, in derivatives and in the bootstrap."""
 
-    tail: str
+    tail: Tail
     ties: Ties
     min_events: int
     firth: bool = False
@@ -30,11 +31,11 @@ class Rules:
     @property
     def midpoints(self) -> bool:
         """Whether jumps take G half-way through each event. exp(-B) then follows Kaplan-Meier, as a tail needs."""
-        return self.tail in ("constant", "robust")
+        return self.tail.goes_on
 
     def cured_by(self, times: Floats, last_event: float) -> Bools:
         """Whether someone who is known to be free of the event at these times is taken as cured."""
-        if self.tail != "zero":
+        if not self.tail.cures_the_plateau:
             return np.zeros(times.shape, dtype=bool)
         return times >= max(last_event, self.cured_from)
 

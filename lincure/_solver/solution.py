@@ -64,7 +64,7 @@ class Solution:
     @property
     def bends(self) -> bool:
         """Whether the robust tail's window is reported as it is, so that another shape of hazard would bend B in it."""
-        return self.risk_sets.rules.tail == "robust" and self.second is None
+        return self.risk_sets.rules.tail.allows_for_doubt and self.second is None
 
     @cached_property
     def timeline(self) -> Timeline:

@@ -35,7 +35,7 @@ def cold_start(risk_sets: RiskSets) -> Start:
     if sample.background is not None:
         crude = sample.weight @ r / (sample.weight @ (sample.time - sample.entry))
         r[uncertain] = crude / (crude + sample.background[uncertain])
-    return _start(risk_sets, r, 0.0 if risk_sets.rules.tail == "zero" else _short_of_plateau(risk_sets, r, 0.5))
+    return _start(risk_sets, r, 0.0 if risk_sets.rules.tail.cures_the_plateau else _short_of_plateau(risk_sets, r, 0.5))
 
 
 def start_from_pilot(risk_sets: RiskSets, r: Floats) -> Start:

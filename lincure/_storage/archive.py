@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from lincure._data.frame import plain
+from lincure._model.tails import Tail
 from lincure._storage.size_limits import excess, unpacked_bytes
 from lincure.errors import ModelFileError
 
@@ -152,6 +153,8 @@ def _pack(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, np.ndarray) and value.dtype != object:
         arrays.append(value)
         return {"$": "array", "value": len(arrays) - 1}
+    if isinstance(value, Tail):
+        return value.name
     if is_dataclass(value) and type(value).__module__.startswith("lincure."):
         return _pack(fields_of(value), arrays)
     if isinstance(value, list):

@@ -14,6 +14,7 @@ from lincure._inference.period import trusted_period
 from lincure._inference.thin_jumps import ThinJumps, apart_from_thin_jumps, with_thin_jumps
 from lincure._inference.uncertainty import CovarianceTable, Tabulated, Uncertainty
 from lincure._inference.variance import closed_form_variance, whole_variance
+from lincure._model.tails import TAILS
 from lincure._result.estimate import Estimate
 from lincure._result.fit import Facts, Fit, Subjects
 from lincure._result.options import Options
@@ -89,7 +90,7 @@ def _read_fit(content: dict[str, Any], allow_code: bool) -> Fit:
     )
     fit = Fit(options, design, estimate, follow_up, facts, variance, subjects, suprema)
     for name, numbers in content["known"].items():
-        fit.known[name] = numbers.reshape((3, len(estimate.gamma) + 1) if name in tails.RULES else 2).astype(float)
+        fit.known[name] = numbers.reshape((3, len(estimate.gamma) + 1) if name in TAILS else 2).astype(float)
     check_fit(fit)
     return fit
 

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get
 
 import numpy as np
 
+from lincure._model.tails import TAILS, Tail
 from lincure._support.types import Bools, Floats, Ints
 
 Section = TypeVar("Section")
@@ -45,6 +46,9 @@ def read_value(hint: Any, value: Any, name: str) -> Any:
             with suppress(ValueError):
                 return read_value(choice, value, name)
         return read_value(last, value, name)
+    elif hint is Tail:
+        if isinstance(value, str) and value in TAILS:
+            return TAILS[value]
     elif origin is Literal:
         if isinstance(value, str) and value in inner:
             return value

@@ -74,8 +74,7 @@ def check_estimate(estimate: Estimate, design: Design) -> None:
             0 <= time < _LARGEST for time in (estimate.settling_time, estimate.constant_time, estimate.rules.cured_from)
         ),
         estimate.rules.min_events >= 0 and (ties.counts >= 1).all(),
-        timeline.open_ended == (estimate.rules.tail in ("constant", "robust")),
-        estimate.rules.tail in ("zero", "constant", "free", "robust"),
+        timeline.open_ended == estimate.rules.tail.goes_on,
         estimate.x_basis.names == (design.incidence.names if design.incidence else ()),
         estimate.z_basis.names == design.latency.names,
         q - estimate.n_varying == design.latency.n_constant,

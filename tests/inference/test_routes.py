@@ -5,14 +5,14 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from lincure._model import suprema as resampled
-from lincure._model import tested_periods
 from numpy.testing import assert_allclose
 
 from lincure import LincureWarning, simulate
 from lincure._inference import all_times, feedback, uncertainty, unit_kernels
 from lincure._inference.block_draws import BlockDraws
 from lincure._inference.sandwich import Sandwich
+from lincure._result import suprema as resampled
+from lincure._result import tested_periods
 from tests.helpers import close, fit
 
 MODELS = {

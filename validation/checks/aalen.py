@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lincure._model.tails import FREE
 from lincure._risk.risk_sets import Rules, build_risk_sets
 from lincure._risk.ties import Ties
 from lincure._solver.equations import evaluate
@@ -97,7 +98,7 @@ def as_a_limit(case: Case) -> list[Check]:
     cum = cum[cum[:, 0] <= case.well_conditioned_until(case.weight)[0]]
     fit = case.fit(tail="zero", variance=None)._fit
     sample, timeline = fit.require_subjects("The limit").risk_sets.sample, fit.estimate.timeline
-    risk_sets = build_risk_sets(sample, timeline, Rules("free", Ties.none(), min_events=0))
+    risk_sets = build_risk_sets(sample, timeline, Rules(FREE, Ties.none(), min_events=0))
     gaps = {}
     for intercept in (5, 10, 15, 20, 35):
         gamma, hazard = np.append(intercept, fit.estimate.gamma[1:]), np.zeros(len(risk_sets.unknown))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from lincure import ConvergenceError, simulate
 from lincure._cure import tails
+from lincure._model.tails import ROBUST, ZERO
 from validation.cases import SEED
 from validation.figures import grid
 from validation.results import Check, Tolerance
@@ -62,7 +63,7 @@ def grid_sample(rng: np.random.Generator, shape: str, reach: float, n: int) -> d
         return {FAILED: 1.0} | dict.fromkeys(_INTERVALS, 0.0)
     truth, cured = DESIGNS[name].gamma[0], true_cured_fraction(name)
     # These are the parts of compare_tails(), less the two rules that gate nothing: without a root they are slow.
-    zero, robust = (tails.under(model._fit, rule) for rule in ("zero", "robust"))
+    zero, robust = (tails.under(model._fit, rule) for rule in (ZERO, ROBUST))
     lower, upper = np.fmin(zero[1], robust[1]), np.fmax(zero[2], robust[2])
     errors = {"zero": zero[0, 0] - truth, "robust": robust[0, 0] - truth}
     if rng.random() < _COMPARED_SHARE:

@@ -139,7 +139,7 @@ class _Advice:
 
     @property
     def _default_tail(self) -> str:
-        return self._by_default.estimate.rules.tail if self._by_default else "robust"
+        return self._by_default.estimate.rules.tail.name if self._by_default else "robust"
 
     @property
     def _tail(self) -> str:
@@ -155,7 +155,7 @@ class _Advice:
         if (fit := self._by_default) is None:
             return False
         fraction, se = of_fitted(fit.require_subjects("Advice").solution, fit.uncertainty)[0]
-        return bool(fraction_bounds(fraction, se, 0.05, self._default_tail)[0] > MIN_CURED)
+        return bool(fraction_bounds(fraction, se, 0.05, fit.estimate.rules.tail)[0] > MIN_CURED)
 
     def _firth_would_help(self) -> bool:
         """The penalty makes any cured fraction positive, so it needs data that show one. The robust tail has it."""
