@@ -10,12 +10,15 @@ _collected: ContextVar[list[Warning] | None] = ContextVar("lincure_warnings", de
 
 
 def warn(message: str, category: type[Warning]) -> None:
-    if (collected := _collected.get()) is not None:
+    collected = _collected.get()
+    if collected is not None:
         collected.append(category(message))
         return
-    level, frame = 1, inspect.currentframe()
+    level = 1
+    frame = inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("lincure."):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(message, category, stacklevel=level)
 
 
