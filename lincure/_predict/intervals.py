@@ -9,13 +9,15 @@ from scipy.special import logit, ndtr, ndtri
 from lincure._data.frame import Frame
 from lincure._predict.cohort import Cohort
 from lincure._predict.cure_contrast import on_logit_scale
+from lincure._predict.curves import Curves, blocks
+from lincure._predict.extrapolation import is_past, past_limits
 from lincure._predict.medians import median_contrast, subject_medians
 from lincure._predict.past_follow_up import is_held_flat, warn_if_beyond
 from lincure._predict.points import require_room
-from lincure._predict.quantities import Quantity
+from lincure._predict.quantities import Quantity, Survival
 from lincure._predict.request import Request
 from lincure._predict.standardised import Standardised
-from lincure._predict.time_to_cure import reaching, subject_times
+from lincure._predict.time_to_cure import CureAfter, reaching, subject_chances, subject_times
 from lincure._result.fit import Fit
 from lincure._support.types import Floats
 from lincure._support.warn import warn
@@ -40,6 +42,8 @@ def predict_interval(fit: Fit, data: Any, request: Request, conditional_after: A
     quantity = request.quantity(fit, conditional=cohort.after is not None)
     if request.kind == "time_to_cure":
         table = _long_table(cohort, _NO_TIME, *subject_times(fit, cohort, request.cure_probability, z))
+    elif request.kind == "cure_probability":
+        table = _long_table(cohort, _NO_TIME, *subject_chances(fit, cohort, z))
     else:
         table = interval_table(quantity, cohort)
     _warn_if_beyond(quantity, request, cohort)
@@ -53,7 +57,26 @@ def interval_table(quantity: Quantity, cohort: Cohort) -> pd.DataFrame:
     for block in quantity.time_blocks(curves):
         value[:, block], variance[:, block] = quantity.each(X, curves, at[block])
     se = np.sqrt(np.maximum(variance, 0.0))
-    return _long_table(cohort, at, value, se, *quantity.bounds(value, critical_value(quantity.fit.options.alpha) * se))
+    return _long_table(cohort, at, value, se, *_limits(quantity, X, curves, value, se))
+
+
+def _limits(
+    quantity: Quantity, X: Floats, curves: Curves, value: Floats, se: Floats, subjects: Standardised | None = None
+) -> tuple[Floats, Floats]:
+    """For each subject's values (n, T), or for the mean (1, T) of the `subjects`."""
+    z = critical_value(quantity.fit.options.alpha)
+    lower, upper = quantity.bounds(value, z * se)
+    if not isinstance(quantity, Survival) or isinstance(quantity, CureAfter):
+        return lower, upper
+    past = is_past(curves, quantity.times)
+    if subjects is not None:
+        past = past.any(axis=0, keepdims=True)
+    late = np.flatnonzero(past.any(axis=0))
+    for block in blocks(len(late), max(1024, len(X) // 16)):
+        at = late[block]
+        limits = past_limits(quantity, X, curves, quantity.times[at], se[:, at], z, subjects)
+        lower[:, at], upper[:, at] = np.where(past[:, at], limits, (lower[:, at], upper[:, at]))
+    return lower, upper
 
 
 def _long_table(cohort: Cohort, at: Floats, *numbers: Floats) -> pd.DataFrame:
@@ -124,8 +147,11 @@ def mean_curve(quantity: Quantity, subjects: Standardised, arm: Cohort, with_int
         if with_interval:
             variance[block] = quantity.variance(gradient, at[block]) + subjects.variance(values)
     mean = np.minimum(mean, quantity.ceiling)  # the shares sum to 1 only up to rounding
-    margin = critical_value(quantity.fit.options.alpha) * np.sqrt(np.maximum(variance, 0.0))
-    return [mean, *quantity.bounds(mean, margin)] if with_interval else [mean]
+    if not with_interval:
+        return [mean]
+    se = np.sqrt(np.maximum(variance, 0.0))
+    lower, upper = _limits(quantity, X, curves, mean[None], se[None], subjects)
+    return [mean, lower[0], upper[0]]
 
 
 def _warn_if_beyond(quantity: Quantity, request: Request, *cohorts: Cohort) -> None:

@@ -125,10 +125,20 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
 
 
-def logit_bounds(value: Floats, margin: Floats) -> tuple[Floats, Floats]:
-    """An interval for a probability that is symmetric in its log odds."""
-    spread = _ratio(margin, value * (1 - value))
-    return expit(logit(value) - spread), expit(logit(value) + spread)
+def log_odds_bounds(fit: Fit, log_odds: Floats, margin: Floats) -> tuple[Floats, Floats]:
+    """An interval for a chance of cure that is symmetric in its log odds.
+
+    That never holds 0, and the robust tail's penalty keeps the estimate above 0 on any data. So under that rule it
+    starts at 0 where the estimate is within z standard errors of 0.
+    """
+    near_zero = expit(-log_odds) * margin >= 1
+    lower = np.where(near_zero & fit.estimate.rules.tail.allows_for_doubt, 0.0, expit(log_odds - margin))
+    return lower, expit(log_odds + margin)
+
+
+def cure_bounds(fit: Fit, value: Floats, margin: Floats) -> tuple[Floats, Floats]:
+    """The same, from the chance itself and z times its standard error."""
+    return log_odds_bounds(fit, logit(value), _ratio(margin, value * (1 - value)))
 
 
 class CureProbability(Quantity):
@@ -136,16 +146,12 @@ class CureProbability(Quantity):
         X, estimate = cohort.incidence_columns(), self.fit.estimate
         return X, Curves(estimate, estimate.logit(X)[:, None], X[:, :0])
 
-    def each(self, X: Floats, curves: Curves, times: Floats) -> tuple[Floats, Floats]:
-        value = expit(-curves.logit)
-        return value, self._pointwise_variance((value * (1 - value) * X)[:, None], np.zeros(0), times)
-
     def mean(self, X: Floats, curves: Curves, share: Floats, times: Floats) -> tuple[Floats, Gradient]:
         value = expit(-curves.logit)
         return value, Gradient(-(share * (value * (1 - value)).T) @ X, np.zeros((1, 0)))
 
     def bounds(self, value: Floats, margin: Floats) -> tuple[Floats, Floats]:
-        return logit_bounds(value, margin)
+        return cure_bounds(self.fit, value, margin)
 
 
 class Survival(Quantity):

@@ -86,8 +86,8 @@ class Request:
         endless = self.times is not None and np.isinf(read_times(self.times)).any()
         if endless and self.kind == "survival" and estimate.timeline.open_ended:
             raise DataError(
-                f"Under the {estimate.rules.tail.name} tail, survival has an interval at finite times only. Pass those, or "
-                'ask for quantity="cure_probability".'
+                f"Under the {estimate.rules.tail.name} tail, survival has an interval at finite times only. "
+                'Pass those, or ask for quantity="cure_probability".'
             )
         if self.needs_table:
             return life_quantity(fit, self.kind, self.part, self.times, self.bandwidth)

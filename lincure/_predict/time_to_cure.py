@@ -6,7 +6,8 @@ from scipy.special import expit, logit
 from lincure._predict.cohort import Cohort
 from lincure._predict.curves import SLACK, Curves
 from lincure._predict.gradients import hazard_gradient
-from lincure._predict.quantities import Gradient, Quantity, Survival, logit_bounds
+from lincure._predict.linearised import Linearised, Read, subject_variances
+from lincure._predict.quantities import Gradient, Quantity, Survival, cure_bounds, log_odds_bounds
 from lincure._result.estimate import Estimate
 from lincure._result.fit import Fit
 from lincure._support.types import Floats
@@ -27,19 +28,32 @@ class CureAfter(Survival):
             value[:, times >= curves.estimate.susceptible_end] = 1.0
         return value, -value * (1 - value), value * (1 - value)
 
-    def each(self, X: Floats, curves: Curves, times: Floats) -> tuple[Floats, Floats]:
-        """B is read at one time for each subject, so a model saved without its subjects can answer too."""
-        if curves.after is None or curves.paths.vary or times.any():
-            return super().each(X, curves, times)
-        (value, _, slope), Z = self._linearise(curves, times), curves.paths.Z
-        distinct, position = np.unique(curves.after[:, 0], return_inverse=True)
-        of_path, cross = (part[position] for part in self.fit.uncertainty.covariance(distinct))
-        variance = np.einsum("ip,pr,ir->i", X, self.fit.uncertainty.gamma_variance, X)
-        variance += np.einsum("ia,iab,ib->i", Z, of_path, Z) - 2 * np.einsum("ia,iap,ip->i", Z, cross, X)
-        return value, slope**2 * variance[:, None]
-
     def bounds(self, value: Floats, margin: Floats) -> tuple[Floats, Floats]:
-        return logit_bounds(value, margin)
+        return cure_bounds(self.fit, value, margin)
+
+
+def subject_chances(fit: Fit, cohort: Cohort, z: float) -> tuple[Floats, ...]:
+    """Estimates, standard errors and limits of the chance of cure.
+
+    They are worked in the log odds, which keep their error where the chance itself has rounded to 1.
+    """
+    X = cohort.incidence_columns()
+    log_odds = -fit.estimate.logit(X)
+    variance = np.einsum("ip,pr,ir->i", X, fit.uncertainty.gamma_variance, X)
+    if cohort.after is not None and fit.estimate.cure:
+        curves = Curves(fit.estimate, -log_odds[:, None], cohort.paths(), cohort.after)
+        log_odds = np.where(fit.estimate.susceptible_end <= 0, np.inf, -curves.current_logit[:, 0])
+        if curves.paths.vary:
+            ones = np.ones((len(X), 1))
+            numbers = Linearised(log_odds[:, None], -ones, (Read(ones, cohort.after),))
+            variance = subject_variances(fit, X, curves, numbers, CureAfter.what)[:, 0]
+        else:  # B is read at one time for each subject, so a model saved without its subjects can answer too
+            Z = curves.paths.Z
+            distinct, position = np.unique(cohort.after[:, 0], return_inverse=True)
+            of_path, cross = (part[position] for part in fit.uncertainty.covariance(distinct))
+            variance += np.einsum("ia,iab,ib->i", Z, of_path, Z) - 2 * np.einsum("ia,iap,ip->i", Z, cross, X)
+    se = np.sqrt(np.maximum(variance, 0.0))
+    return expit(log_odds), expit(log_odds) * expit(-log_odds) * se, *log_odds_bounds(fit, log_odds, z * se)
 
 
 class _LogOdds(Survival):
@@ -100,19 +114,23 @@ def subject_times(fit: Fit, cohort: Cohort, probability: float, z: float) -> Flo
         lower, upper, near, far = (_limit(part, value, k * se, target) for k in (z, -z, 1.96, -1.96))
         known = np.where(np.isfinite(time), time, np.nan)
         distance = np.where(np.isfinite(far), (known - near + (far - known)) / 2, known - near)
-        out[:, rows] = time, distance / 1.96, lower, upper
+        out[:, rows] = time, distance / 1.96, np.minimum(lower, time), upper
     return out
 
 
 def _limit(curves: Curves, value: Floats, margin: Floats, target: float) -> Floats:
     """When `value` + `margin`, both (n, T) on a grid, reaches the target. The grid gives the margin, and H the time."""
-    excess, rows = value + margin - target, np.arange(len(value))
-    right = (excess >= 0).argmax(axis=1)
+    excess = value + margin - target
+    rows = np.arange(len(value))
+    on_grid = (excess >= 0).any(axis=1)
+    right = np.where(on_grid, (excess >= 0).argmax(axis=1), excess.shape[1] - 1)
     left = np.maximum(right - 1, 0)
     rise = excess[rows, right] - excess[rows, left]
     share = np.divide(-excess[rows, left], rise, out=np.zeros(len(rows)), where=rise > 0)
     there = margin[rows, left] + share * (margin[rows, right] - margin[rows, left])
-    return time_left(curves, reaching(curves, target - np.where((excess >= 0).any(axis=1), there, margin[:, -1])))
+    # Far past an open end both H and its error are straight lines, so an edge that is still rising will get there.
+    reached = on_grid | ((rise > 0) & curves.estimate.timeline.open_ended)
+    return time_left(curves, np.where(reached, reaching(curves, target - there), np.inf))
 
 
 class TimeToCure(Quantity):
