@@ -7,9 +7,9 @@ class LincureError(Exception):
     """Base of lincure's errors.
 
     Attributes:
-        remedies: Where a fit failed for want of information, the changes that were tried and gave a fit, best first.
+        remedies: Where a fit failed for want of information, the changes that suit its fault, best first.
             Each is a dict of arguments of `AdditiveCureFitter` or of its `fit`, to use in place of those given.
-            Otherwise it is empty.
+            They have not been tried. For any other error the list is empty.
     """
 
     def __init__(self, *args: object) -> None:

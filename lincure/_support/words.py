@@ -118,6 +118,12 @@ def constant_terms(terms: list[str]) -> Message:
     return Message(Fact("constant_terms", written, {"terms": terms}))
 
 
+def formula_without(part: str, rest: str | list[str], dropped: list[str]) -> Message:
+    """The formula of a part that is left when some terms go: `incidence="rx"  (without 'site')`."""
+    written = f"{part}={json.dumps(rest, ensure_ascii=False)}  (without {', '.join(map(repr, dropped))})"
+    return Message(Fact("formula_without", written, {"part": part, "terms": dropped}))
+
+
 def python_only(text: str) -> Message:
     """Advice that has no counterpart in R, which leaves it out."""
     return Message(Fact("python_only", str(text)))

@@ -9,7 +9,7 @@ import pytest
 from lifelines import datasets
 
 from lincure import ConvergenceError, DataError, LincureError, LincureWarning, SeparationWarning, simulate
-from lincure._fitting.advice import advised_fit, request, terms, trials
+from lincure._fitting.advice import terms
 from lincure._formula.parsing import parse
 from tests.helpers import fit, outcomes
 
@@ -28,6 +28,11 @@ def failure(frame, kind=ConvergenceError, **arguments):
     return error
 
 
+FIRTH = {"penalty": "firth"}
+ROBUST = {"tail": "robust"}
+NO_CURE = {"cure": False}
+
+
 def with_sites(trial, odd):
     return trial.assign(site=trial["arm"].map({0: "b", 1: "c"}).mask(odd, "a"))
 
@@ -43,7 +48,7 @@ def test_no_plateau(nobody_cured, tail):
     error = failure(nobody_cured, incidence="x", latency="x", tail=tail)
     assert "no plateau" in str(error)
     assert "Intercept" not in str(error)
-    assert error.remedies == [{"tail": "robust"}, {"cure": False}]
+    assert error.remedies == [ROBUST, NO_CURE]
 
 
 def test_firth_is_not_offered_as_a_way_to_find_cure(capsys):
@@ -53,32 +58,29 @@ def test_firth_is_not_offered_as_a_way_to_find_cure(capsys):
     error = failure(frame, incidence="odd", latency="1", tail="zero")
     assert "no clear plateau" in str(error)
     assert "firth" not in str(error)
-    assert error.remedies[:2] == [{"tail": "robust"}, {"cure": False}]
+    assert error.remedies == [ROBUST, NO_CURE]
     error = failure(frame, incidence="1", latency="1", tail="constant")
-    assert error.remedies == [{"tail": "robust"}, {"cure": False}]
+    assert error.remedies == [ROBUST, NO_CURE]
     fit(outcomes(time, np.arange(400) % 4 > 0), "1", "1", tail="zero", penalty="firth").print_summary()
     assert "no evidence of cure" in " ".join(capsys.readouterr().out.split())
 
 
-def test_the_zero_tail_is_offered_on_a_plateau_alone(colon):
+def test_a_tail_rule_that_the_data_cannot_bear(colon):
     error = failure(colon, incidence="1", latency="1", max_time=1.5, tail="constant")
-    assert error.remedies[0] == {"tail": "robust"}
-    assert 'tail="zero"' not in str(error)
+    assert error.remedies == [ROBUST, NO_CURE]
     error = failure(simulate.trial_design(100, 5), tail="free")
-    assert error.remedies[0] == {"tail": "zero"}
-    assert '"cured" then means "no event by time' in str(error)
+    assert error.remedies == [ROBUST]
+    assert "tried" not in str(error)
 
 
 @pytest.mark.parametrize("min_time", [None, 0.5])
-def test_advice_keeps_the_background_and_min_time(colon, min_time, monkeypatch):
+def test_no_plateau_is_looked_for_with_background(colon, min_time):
     frame = colon.assign(odd=(colon["event"] == 1) & (colon.index % 9 == 0), rate=0.01)
-    samples, prepare = [], request.prepare
-    monkeypatch.setattr(request, "prepare", lambda *given: samples.append(prepare(*given)) or samples[-1])
     error = failure(frame, incidence="odd", latency="1", background="rate", min_time=min_time, tail="zero")
     assert "go on dying faster than other causes explain" in str(error)
     assert "plateau" not in str(error)
-    assert (error.remedies[0], error.remedies[-1]) == ({"tail": "robust"}, {"incidence": "1"})
-    assert {(p.sample.background.max(), p.sample.entry.min()) for p in samples} == {(0.01, min_time or 0)}
+    assert "level off" not in str(error)
+    assert error.remedies[0] == ROBUST
 
 
 def test_a_level_whose_deaths_other_causes_explain(colon):
@@ -95,22 +97,22 @@ def test_a_level_whose_deaths_other_causes_explain(colon):
 )
 def test_a_level_is_named(trial, level, event, finding):
     odd = (trial["event"] == event) & (trial["z"] < 0.15) & (trial["time"] > 5 * (1 - event))
-    error = failure(with_sites(trial, odd).replace({"site": {"a": level}}), incidence="x + site")
+    error = failure(with_sites(trial, odd).replace({"site": {"a": level}}), incidence="x + site", tail="zero")
     assert f"The level site = {level!r} has {finding.format(odd.sum())}" in str(error)
     assert str(error).count("The level") == 1
-    assert error.remedies == [{"penalty": "firth"}, {"incidence": "x"}]
+    assert error.remedies == [FIRTH, ROBUST, {"incidence": "x"}]
 
 
 def test_a_cell_of_an_interaction_is_named(trial):
     trial["old"] = (trial["z"] < 0.3) & ((trial["arm"] == 0) | (trial["event"] == 1))
-    error = failure(trial, incidence="arm * old")
+    error = failure(trial, incidence="arm * old", tail="zero")
     assert "The level arm = 1 with old = True has no cured members" in str(error)
     assert error.remedies[-1] == {"incidence": "arm + old"}
 
 
 def test_a_number_that_separates(trial):
     trial["dose"] = np.where((trial["event"] == 1) & (trial["z"] < 0.2), 1 + trial["z"], 0.0)
-    error = failure(trial, incidence=["x", "dose"])
+    error = failure(trial, incidence=["x", "dose"], tail="zero")
     assert f"sets apart {(trial['dose'] > 0).sum()} subjects of whom none looks cured" in str(error)
     assert error.remedies[-1] == {"incidence": ["x"]}
 
@@ -118,7 +120,7 @@ def test_a_number_that_separates(trial):
 def test_too_few_events_for_the_columns():
     frame = simulate.trial_design(30, 0)
     noise = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 14))).add_prefix("v")
-    error = failure(frame.join(noise), incidence=list(noise), latency="1")
+    error = failure(frame.join(noise), incidence=list(noise), latency="1", tail="zero")
     assert f"too few events ({frame['event'].sum()}) for 15 incidence columns" in str(error)
 
 
@@ -133,52 +135,36 @@ def test_a_latency_level_that_is_never_at_risk(trial, level):
 def test_a_latency_level_that_runs_out():
     frame = simulate.trial_design(50, 48)
     frame["site"] = np.random.default_rng(48).choice(list("abcd"), 50, p=[0.1, 0.1, 0.4, 0.4])
-    error = failure(frame, incidence="1", latency="x + z + site", method="piecewise", knots=8)
+    error = failure(frame, incidence="1", latency="x + z + site", method="piecewise", knots=8, tail="zero")
     last = frame.query("site == 'b' and event == 1")["time"].max()
     assert f"site = 'b' runs out: its last event is at time {last:.5g}" in str(error)
-    assert error.remedies == [{"latency": "x + z"}, {"latency": "x + z + const(site)"}, {"knots": 2}]
+    assert error.remedies == [{"latency": "x + z"}]
 
 
 def test_a_failure_with_several_rows_a_subject():
     frame = simulate.switch_design(300, 0)
     frame["odd"] = frame.groupby("id")["event"].transform("any") & (frame["z"] < 0.2)
-    error = failure(frame, incidence="x + odd", latency="const(on)", entry_col="entry", id_col="id")
+    error = failure(frame, incidence="x + odd", latency="const(on)", entry_col="entry", id_col="id", tail="zero")
     assert f"every one of its {frame.query('odd')['id'].nunique()} subjects" in str(error)
 
 
 def test_too_few_iterations(trial):
     assert failure(trial, max_iter=2).remedies == [{"max_iter": None}]
-    trial["odd"] = (trial["event"] == 1) & (trial["z"] < 0.2)
-    error = failure(trial, incidence="odd", max_iter=2)
-    assert "odd = True has no cured members" in str(error)
+    assert failure(trial, max_iter=2, solver="em").remedies == [{"max_iter": None, "solver": "newton"}]
 
 
-def test_rows_that_a_dropped_term_brings_back_are_in_the_trial(trial):
-    trial["odd"] = ((trial["event"] == 1) & (trial["z"] < 0.2)).astype(float).mask(trial.index < 20)
-    assert {"incidence": "x"} in failure(trial, incidence="x + odd", missing="drop").remedies
-
-
-def test_a_bootstrap_that_fails_is_advised_once(trial, monkeypatch):
+def test_a_bootstrap_that_fails(trial):
     # Each of four levels has one cured member, and most resamples lose one of them.
     events, cured = trial.index[trial["event"] == 1], trial["time"].nlargest(4).index
     trial["site"] = "rest"
     for j in range(4):
         trial.loc[[*events[5 * j : 5 * j + 5], cured[j]], "site"] = f"s{j}"
-    calls, advised = [], advised_fit.advised
-    monkeypatch.setattr(advised_fit, "advised", lambda *arguments: calls.append(1) or advised(*arguments))
-    error = failure(trial, incidence="site", variance="bootstrap", n_boot=30)
-    assert error.remedies == [{"variance": "sandwich"}, {"penalty": "firth"}]
-    assert calls == [1]
+    error = failure(trial, incidence="site", variance="bootstrap", n_boot=30, tail="zero")
+    assert error.remedies == [{"variance": "sandwich"}]
 
 
-def test_the_search_is_bounded_and_silent(monkeypatch):
-    frame = simulate.trial_design(40, 0).join(pd.DataFrame(np.eye(40)[:, :25]).add_prefix("v"))
-    calls, prepare = [], request.prepare
-    monkeypatch.setattr(request, "prepare", lambda *arguments: calls.append(1) or prepare(*arguments))
-    with pytest.raises(ConvergenceError) as caught:
-        fit(frame, [f"v{j}" for j in range(25)], "1", tail="zero")
-    assert caught.value.remedies
-    assert 1 < len(calls) <= 1 + trials.MAX_TRIALS
+def test_the_penalty_goes_with_the_cure(trial):
+    assert failure(trial.assign(event=1), DataError, penalty="firth").remedies == [{"cure": False, "penalty": None}]
 
 
 def test_errors_pickle(trial):
@@ -216,7 +202,8 @@ def test_public_data(name, time, event, columns, finding):
 )
 def test_a_formula_is_written_again_without_a_term(source, column, rest):
     formula = parse(source, "latency")
-    assert terms.without(formula, terms.behind(formula, [column])) == rest
+    dropped = terms.with_interactions(formula, terms.behind(formula, [column]))
+    assert terms.without(formula, dropped) == rest
 
 
 @pytest.mark.parametrize("unit", [1e-4, 1, 1e4])
@@ -247,8 +234,8 @@ def test_separation_that_the_sandwich_hides_warns(nobody_cured, variance):
     ("change", "remedy"),
     [
         ({"event": 1}, {"cure": False}),
-        ({"event": 1, "z": 2.0}, {"cure": False, "latency": "arm"}),
-        ({"x": 3.3, "z": "a"}, {"incidence": "arm", "latency": "arm"}),
+        ({"x": 3.3}, {"incidence": "arm"}),
+        ({"z": "a"}, {"latency": "arm"}),
         ({"z": lambda d: 1 - 2 * d["arm"]}, {"latency": "arm"}),
     ],
 )

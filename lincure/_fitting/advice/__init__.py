@@ -1,1 +1,1 @@
-"""When a fit fails: what the data show, and the remedies that give a fit on them."""
+"""When a fit fails: what the data show, and what to try instead."""

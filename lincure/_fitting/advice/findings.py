@@ -1,6 +1,7 @@
 """What the data show that explains a failure, in sentences."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,46 +12,117 @@ from lincure._design.design import Prepared
 from lincure._fitting.advice import terms
 from lincure._formula.encoder import Encoder
 from lincure._result.fit import Columns
+from lincure._result.options import Options
+from lincure._risk.follow_up import check_follow_up
 from lincure._sample.failures import Fault
+from lincure._sample.sample import Sample
+from lincure._support import words
 from lincure._support.threads import one_at_a_time
-from lincure._support.types import Bools
+from lincure._support.types import Bools, Floats
 
 _RUN_OFF = 7.0  # a logit beyond which a level is on its way to infinity
 _PER_COLUMN = 5
 _MOST_LEVELS = 3
 
 
-def on_plateau(prepared: Prepared) -> Bools:
-    """Those who are followed to the last event, or past it, without one of their own."""
+@dataclass(frozen=True)
+class Findings:
+    """The error's sentences, and what the choice of remedies rests on."""
+
+    sentences: list[str]
+    cut_short: bool = False
+    """The user's own choice of solver, or limit on its iterations, stopped it, and the data show no other cause."""
+    separated: bool = False
+    """The incidence sets apart some subjects who are all cured, or all susceptible."""
+    too_few: bool = False
+    """There are too few events, or too few on the plateau, for the number of columns."""
+    plateau: bool = False
+    """The pooled sample passes the checks of follow-up."""
+
+
+def examine(message: str, fault: Fault, prepared: Prepared | None, options: Options) -> Findings:
+    """`message` is what the estimator said. `prepared` is `None` if the data were refused before the fit."""
+    if prepared is None or fault.kind in ("uncensored", "variance"):
+        return Findings([message])
+    own_solver = options.max_iter is not None or options.solver != "newton"
+    if fault.kind == "stalled" and own_solver and not _has_run_off(prepared.sample, fault):
+        return Findings([message], cut_short=True)
+    if fault.part == "latency":
+        return Findings([message, *_latency_levels(prepared, fault), *_too_few(prepared.sample, "latency")])
+    if fault.gamma is None:
+        return Findings([message])
+    return _examine_incidence(message, fault, prepared.sample.X @ fault.gamma, prepared, options)
+
+
+def _has_run_off(sample: Sample, fault: Fault) -> bool:
+    if fault.part != "incidence" or fault.gamma is None:
+        return False
+    return bool(np.abs(sample.X @ fault.gamma).max() > _RUN_OFF)
+
+
+def _examine_incidence(message: str, fault: Fault, logit: Floats, prepared: Prepared, options: Options) -> Findings:
+    """`logit` is where each subject's had got to."""
     sample = prepared.sample
+    plateau = _has_plateau(sample, options)
+    intercept_alone = fault.columns == ("Intercept",)
+    nobody_cured = bool((logit > _RUN_OFF).all() or (intercept_alone and logit.mean() > 0))
+    if nobody_cured:
+        message = "The cured fraction has no estimate above 0."
+
+    apart = _incidence_levels(prepared, fault, logit)
+    if not apart and not intercept_alone:
+        apart = _set_apart(sample, fault, logit)
+    too_few = _too_few(sample, "incidence")
+    sentences = [message, *apart, *too_few]
+
+    if sample.background is None and not plateau:
+        sentences.append(_no_plateau(sample))
+    elif sample.background is not None and nobody_cured:
+        sentences.append("Relative survival does not clearly level off, so it may be that nobody is cured.")
+    elif not apart and options.tail in ("constant", "free"):
+        rule = words.argument("tail", options.tail)
+        sentences.append("With " + rule + ", these data do not tell the cured from those yet to have the event.")
+    return Findings(sentences, separated=bool(apart), too_few=bool(too_few), plateau=plateau)
+
+
+def _has_plateau(sample: Sample, options: Options) -> bool:
+    if sample.background is not None:  # deaths from other causes leave none to look for
+        return False
+    sample = sample.from_first_entry()
+    return check_follow_up(sample, options.ties_in(sample)).sufficient
+
+
+def _on_plateau(sample: Sample) -> Bools:
+    """Those who are followed to the last event, or past it, without one of their own."""
     return ~sample.event & (sample.time >= sample.last_event)
 
 
-def plateau_size(prepared: Prepared) -> int:
-    return int(prepared.sample.count @ on_plateau(prepared))
+def _size(sample: Sample, rows: Bools) -> int:
+    return round(sample.count[rows].sum())
 
 
-def no_sign_of_cure(prepared: Prepared) -> str:
-    sample, size = prepared.sample, plateau_size(prepared)
-    if sample.background is not None:
-        return "Relative survival does not clearly level off, so it may be that nobody is cured."
-    if not size:
+def _no_plateau(sample: Sample) -> str:
+    size = _size(sample, _on_plateau(sample))
+    if size == 0:
         return (
             f"The data show no plateau: the longest time, {sample.last_event:.5g}, is an event, so nobody is seen to "
             "be cured."
         )
+    verb = "is" if size == 1 else "are"
     return (
-        f"The data show no clear plateau: {size} of {sample.count.sum():.0f} subjects {'is' if size == 1 else 'are'} "
+        f"The data show no clear plateau: {size} of {sample.count.sum():.0f} subjects {verb} "
         f"followed past the last event (time {sample.last_event:.5g}), but it may be that nobody is cured."
     )
 
 
-def too_few(prepared: Prepared, part: str) -> list[str]:
-    sample, size = prepared.sample, plateau_size(prepared)
+def _too_few(sample: Sample, part: str) -> list[str]:
     width = sample.X.shape[1] if part == "incidence" else sample.n_varying
-    if width > 1 and sample.n_events < _PER_COLUMN * width:
+    if width <= 1:
+        return []
+    if sample.n_events < _PER_COLUMN * width:
         return [f"There are too few events ({sample.n_events}) for {width} {part} columns."]
-    if part == "incidence" and sample.background is None and width > 1 and 0 < size < _PER_COLUMN * width:
+    size = _size(sample, _on_plateau(sample))
+    if part == "incidence" and sample.background is None and 0 < size < _PER_COLUMN * width:
         return [
             f"Too few subjects ({size}) are followed past the last event to tell who is cured with {width} incidence "
             "columns."
@@ -59,95 +131,114 @@ def too_few(prepared: Prepared, part: str) -> list[str]:
 
 
 @one_at_a_time
-def incidence_levels(prepared: Prepared, fault: Fault) -> list[str]:
-    """The levels with no events, and those of the blamed terms in which nobody looks cured."""
-    sample, encoder = prepared.sample, prepared.design.incidence
-    if encoder is None or fault.gamma is None:
+def _incidence_levels(prepared: Prepared, fault: Fault, logit: Floats) -> list[str]:
+    """The levels with no events, and those of the blamed terms in which nobody, or everybody, looks cured."""
+    sample = prepared.sample
+    encoder = prepared.design.incidence
+    if encoder is None:
         return []
-    logit = sample.X @ fault.gamma
-    certain, all_cured = logit > _RUN_OFF, (logit < -_RUN_OFF) & (sample.background is not None)
-    blamed, found = terms.behind(encoder.formula, fault.columns), []
-    told = np.zeros(len(certain), dtype=bool)
-    for term in dict.fromkeys([*sorted(blamed, key=lambda t: len(t.factors)), *terms.terms_of(encoder.formula)]):
-        for name, rows in _levels(prepared, encoder, term):
-            size, events = sample.count[rows].sum(), sample.count[rows] @ sample.event[rows]
-            if told[rows].all():
+    susceptible = logit > _RUN_OFF
+    cured = logit < -_RUN_OFF
+    # Main effects come first, so that a level is not named again as a cell of an interaction.
+    blamed = sorted(terms.behind(encoder.formula, fault.columns), key=lambda term: len(term.factors))
+    others = [term for term in terms.terms_of(encoder.formula) if term not in blamed]
+    named = np.zeros(len(logit), dtype=bool)
+    found = []
+    for term in blamed + others:
+        for level, rows in _levels(prepared, encoder, term):
+            if named[rows].all():
                 continue
-            if not events:
-                found.append(f"The level {name} has no events in {size:.0f} subjects.")
-            elif term in blamed and certain[rows].all() and not certain.all():
-                found.append(f"The level {name} has no cured members: {_why_none_is_cured(prepared, rows)}.")
-            elif term in blamed and all_cured[rows].all() and not all_cured.all():
-                found.append(f"The level {name} has no more deaths ({events:.0f}) than other causes explain.")
+            events = _size(sample, rows & sample.event)
+            if events == 0:
+                finding = f"has no events in {_size(sample, rows)} subjects"
+            elif term in blamed and _holds_for_some_only(susceptible, rows):
+                finding = f"has no cured members: {_why_none_is_cured(sample, rows)}"
+            elif term in blamed and sample.background is not None and _holds_for_some_only(cured, rows):
+                finding = f"has no more deaths ({events}) than other causes explain"
             else:
                 continue
-            told |= rows
+            found.append("The level " + level + f" {finding}.")
+            named |= rows
     return _first(found)
 
 
-def _why_none_is_cured(prepared: Prepared, rows: Bools) -> str:
-    sample = prepared.sample
-    size, events = sample.count[rows].sum(), sample.count[rows] @ sample.event[rows]
+def _holds_for_some_only(condition: Bools, rows: Bools) -> bool:
+    """Whether it holds in all of `rows`, but not in the whole sample, where it would say nothing of them."""
+    return bool(condition[rows].all() and not condition.all())
+
+
+def _why_none_is_cured(sample: Sample, rows: Bools) -> str:
+    size = _size(sample, rows)
+    events = _size(sample, rows & sample.event)
     if sample.background is not None:
-        return f"its {size:.0f} subjects go on dying faster than other causes explain"
+        return f"its {size} subjects go on dying faster than other causes explain"
     if events == size:
-        return f"every one of its {size:.0f} subjects had the event"
-    if on_plateau(prepared)[rows].any():
-        return f"at the rate of its {events:.0f} events, all its {size:.0f} subjects may have one in the end"
-    return f"none of its {size:.0f} subjects is followed past the last event ({sample.last_event:.5g})"
+        return f"every one of its {size} subjects had the event"
+    if _on_plateau(sample)[rows].any():
+        return f"at the rate of its {events} events, all its {size} subjects may have one in the end"
+    return f"none of its {size} subjects is followed past the last event ({sample.last_event:.5g})"
 
 
-def set_apart(prepared: Prepared, fault: Fault) -> list[str]:
+def _set_apart(sample: Sample, fault: Fault, logit: Floats) -> list[str]:
     """Where no level is to blame: the subjects whom the blamed columns tell from the rest."""
-    sample = prepared.sample
-    if fault.gamma is None or fault.columns in ((), ("Intercept",)):
+    cured = logit < -_RUN_OFF
+    susceptible = logit > _RUN_OFF
+    groups = []
+    if cured.any() and not sample.event[cured].any():
+        groups.append(f"{_size(sample, cured)} subjects with no events")
+    elif cured.any() and sample.background is not None:
+        groups.append(f"{_size(sample, cured)} subjects whose deaths other causes explain")
+    if susceptible.any() and not susceptible.all():
+        groups.append(f"{_size(sample, susceptible)} subjects of whom none looks cured")
+    if not groups or not fault.columns:
         return []
-    logit, groups = sample.X @ fault.gamma, []
-    if (low := logit < -_RUN_OFF).any() and not sample.event[low].any():
-        groups.append(f"{sample.count[low].sum():.0f} subjects with no events")
-    elif low.any() and sample.background is not None:
-        groups.append(f"{sample.count[low].sum():.0f} subjects whose deaths other causes explain")
-    if (high := logit > _RUN_OFF).any() and not high.all():
-        groups.append(f"{sample.count[high].sum():.0f} subjects of whom none looks cured")
     subject = "That column sets" if len(fault.columns) == 1 else "Those columns set"
-    return [f"{subject} apart {', and '.join(groups)}."] if groups else []
+    return [f"{subject} apart {', and '.join(groups)}."]
 
 
 @one_at_a_time
-def latency_levels(prepared: Prepared, fault: Fault) -> list[str]:
+def _latency_levels(prepared: Prepared, fault: Fault) -> list[str]:
     """The levels of the blamed terms that have no events, or else the one whose events end first."""
-    sample, encoder = prepared.sample, prepared.design.latency
+    sample = prepared.sample
+    encoder = prepared.design.latency
     found = []
     for term in terms.behind(encoder.formula, fault.columns):
         levels = list(_levels(prepared, encoder, term))
-        empty = [(name, sample.count[rows].sum()) for name, rows in levels if not sample.event[rows].any()]
-        found += [f"The level {name} has no events in {size:.0f} subjects." for name, size in empty]
-        if levels and not empty:
-            end, name = min((sample.time[rows & sample.event].max(), name) for name, rows in levels)
-            found.append(
-                f"The level {name} runs out: its last event is at time {end:.5g}, and others go on to "
-                f"{sample.last_event:.5g}."
-            )
+        without_events = [(level, rows) for level, rows in levels if not sample.event[rows].any()]
+        for level, rows in without_events:
+            found.append("The level " + level + f" has no events in {_size(sample, rows)} subjects.")
+        if levels and not without_events:
+            end, level = min((sample.time[rows & sample.event].max(), level) for level, rows in levels)
+            finding = f"runs out: its last event is at time {end:.5g}, and others go on to {sample.last_event:.5g}"
+            found.append("The level " + level + f" {finding}.")
     return _first(found)
 
 
 def _first(found: list[str]) -> list[str]:
-    more = len(found) - _MOST_LEVELS
-    return found[:_MOST_LEVELS] + ([f"The like holds for {more} more."] if more > 0 else [])
+    if len(found) <= _MOST_LEVELS:
+        return found
+    return [*found[:_MOST_LEVELS], f"The like holds for {len(found) - _MOST_LEVELS} more."]
 
 
 def _levels(prepared: Prepared, encoder: Encoder, term: Any) -> Iterator[tuple[str, Bools]]:
     """Each combination of the discrete columns in a term, with its subjects."""
-    frame, kinds = prepared.frame, {covariate.name: covariate.kind for covariate in encoder.covariates.values()}
-    given = Columns({name: frame[name].array for name in kinds}, prepared.rows, prepared.owner)
-    columns = {
-        name: column
-        for name in terms.variables(encoder.formula, term, frame.names)
-        if (column := given.of(name)) is not None and (kinds[name] != "number" or column.nunique() == 2)
-    }
+    columns = _discrete_columns(prepared, encoder, term)
     if not columns:
         return
-    table = pd.DataFrame(columns)
-    codes = table.groupby(list(columns), observed=True, sort=False).ngroup().to_numpy()
+    codes = pd.DataFrame(columns).groupby(list(columns), observed=True, sort=False).ngroup().to_numpy()
     for code, first in zip(*np.unique(codes, return_index=True), strict=True):
-        yield " with ".join(f"{name} = {plain(cells.iloc[first])!r}" for name, cells in columns.items()), codes == code
+        groups = [words.group(name, plain(cells.iloc[first])) for name, cells in columns.items()]
+        yield words.join(" with ", groups), codes == code
+
+
+def _discrete_columns(prepared: Prepared, encoder: Encoder, term: Any) -> dict[str, pd.Series]:
+    """Those that hold labels, or two numbers, with one value for each subject."""
+    frame = prepared.frame
+    kinds = {covariate.name: covariate.kind for covariate in encoder.covariates.values()}
+    by_subject = Columns({name: frame[name].array for name in kinds}, prepared.rows, prepared.owner)
+    columns = {}
+    for name in terms.variables(encoder.formula, term, frame.names):
+        column = by_subject.of(name)
+        if column is not None and (kinds[name] != "number" or column.nunique() == 2):
+            columns[name] = column
+    return columns

@@ -21,46 +21,57 @@ def label(formula: ParsedFormula, term: Any) -> str:
 
 def behind(formula: ParsedFormula, columns: Iterable[str]) -> list[Any]:
     """The term of each column. A column is named by its term's factors, each perhaps with a level in brackets."""
-    patterns = {
-        term: ":".join(re.escape(formula.label(factor.expr)) + r"(\[.*\])?" for factor in term.factors)
-        for term in sorted(terms_of(formula), key=lambda term: (-len(term.factors), -len(label(formula, term))))
-    }
-    found = (next((t for t, text in patterns.items() if re.fullmatch(text, name, re.S)), None) for name in columns)
-    return list(dict.fromkeys(term for term in found if term is not None))
+    # A level may hold any text, so the term `a` would match the column a[x]:b[y] too, if it came first.
+    longest_first = sorted(terms_of(formula), key=lambda term: (-len(term.factors), -len(label(formula, term))))
+    found = []
+    for column in columns:
+        matching = [term for term in longest_first if _is_column_of(formula, term, column)]
+        if matching and matching[0] not in found:
+            found.append(matching[0])
+    return found
+
+
+def _is_column_of(formula: ParsedFormula, term: Any, column: str) -> bool:
+    factors = [re.escape(formula.label(factor.expr)) + r"(\[.*\])?" for factor in term.factors]
+    return re.fullmatch(":".join(factors), column, re.DOTALL) is not None
 
 
 def variables(formula: ParsedFormula, term: Any, available: Iterable[str]) -> list[str]:
     """The columns of the data that a term uses."""
-    return list(parse(_source(formula, [term]), "latency").variables(available).values())
+    alone = parse(_source(formula, [term]), "latency")
+    return list(alone.variables(available).values())
+
+
+def with_interactions(formula: ParsedFormula, terms: Collection[Any]) -> list[Any]:
+    """These terms, and the interactions that hold them."""
+    return [whole for whole in terms_of(formula) if any(_factors(term) <= _factors(whole) for term in terms)]
+
+
+def _factors(term: Any) -> set[str]:
+    return {factor.expr for factor in term.factors}
 
 
 def without(formula: ParsedFormula, dropped: Collection[Any]) -> Formula:
-    """The formula less these terms and the interactions that hold them, in the form in which it was given."""
-    gone = [{factor.expr for factor in term.factors} for term in dropped]
-    return _source(formula, [t for t in terms_of(formula) if not any(g <= {f.expr for f in t.factors} for g in gone)])
-
-
-def held_constant(formula: ParsedFormula, held: Collection[Any]) -> str:
-    """The formula with these terms inside `const()`."""
-    return _text(formula, terms_of(formula), held)
+    """The formula less these terms, in the form in which it was given."""
+    return _source(formula, [term for term in terms_of(formula) if term not in dropped])
 
 
 def _source(formula: ParsedFormula, terms: list[Any]) -> Formula:
-    if terms and not isinstance(formula.source, str):
-        return [label(formula, term) for term in terms]
-    return _text(formula, terms, ())
+    if not terms:
+        return "1"
+    if isinstance(formula.source, str):
+        return " + ".join(_term_text(formula, term) for term in terms)
+    return [label(formula, term) for term in terms]
 
 
-def _text(formula: ParsedFormula, terms: list[Any], held: Collection[Any]) -> str:
-    def write(term: Any) -> str:
-        text = ":".join(_factor_text(formula, factor.expr) for factor in term.factors)
-        return f"const({text})" if term in held or str(term) in formula.constant else text
-
-    return " + ".join(map(write, terms)) or "1"
+def _term_text(formula: ParsedFormula, term: Any) -> str:
+    text = ":".join(_factor_text(formula, factor.expr) for factor in term.factors)
+    return f"const({text})" if str(term) in formula.constant else text
 
 
 def _factor_text(formula: ParsedFormula, expression: str) -> str:
-    text = re.sub(r"\w+", lambda word: _quoted(formula.aliases.get(word[0])) or word[0], expression)
+    """With the columns' own names, and in braces if it is code other than a call."""
+    text = re.sub(r"\w+", lambda word: _as_written(formula, word[0]), expression)
     if expression not in formula.code:
         return text
     body = formula.code[expression].body
@@ -68,5 +79,8 @@ def _factor_text(formula: ParsedFormula, expression: str) -> str:
     return text if is_call else f"{{{text}}}"
 
 
-def _quoted(name: str | None) -> str | None:
-    return name and (f"Q({name!r})" if "`" in name else f"`{name}`")
+def _as_written(formula: ParsedFormula, word: str) -> str:
+    if word not in formula.aliases:
+        return word
+    name = formula.aliases[word]
+    return f"Q({name!r})" if "`" in name else f"`{name}`"
