@@ -16,7 +16,9 @@ from lincure._support.warn import warn
 from lincure.errors import DataError, DataWarning
 
 # Limits on the deaths that the rates foresee, for each one seen. A month taken for a year is a factor of 12.
-_IMPOSSIBLE, _TOO_MANY_LATE, _TOO_FEW = 10.0, 2.5, 0.002
+_IMPOSSIBLE = 10.0
+_TOO_MANY_LATE = 2.5
+_TOO_FEW = 0.002
 
 
 class Background(ABC):
@@ -75,7 +77,8 @@ class RateColumn(Background):
 
     def at_exit(self, frame: Frame, histories: Histories) -> Floats:
         rate = values.read_non_negative(frame[self.column], "rate")
-        if (lacking := np.isnan(rate) & histories.event).any():
+        lacking = np.isnan(rate) & histories.event
+        if lacking.any():
             raise DataError(
                 f"Column {self.column!r} has missing values: {first_offender(frame[self.column], lacking)}. Every "
                 "death needs its background rate. Fill them in."
@@ -114,6 +117,16 @@ def read_background(argument: Any, durations: pd.Series) -> Background | None:
     return RateColumn(str(argument)).for_durations(durations)
 
 
+@dataclass(frozen=True)
+class _Deaths:
+    """The deaths from some time on: those that the rates foresee, and those of any cause that are seen."""
+
+    foreseen: float
+    seen: float
+    most: float
+    """The most that chance makes of those seen: three standard errors more."""
+
+
 def check_scale(
     histories: Histories,
     weight: Floats,
@@ -127,30 +140,37 @@ def check_scale(
     `accrued` gives each row's background hazard between two times. The disease only adds deaths, so rates that are too
     high show best late in follow-up, when it adds few. `too_many` and `too_few` are the remedies.
     """
-    start, stop, died = histories.start, histories.stop, histories.event & (weight > 0)
+    start = histories.start
+    stop = histories.stop
+    died = histories.event & (weight > 0)
     if not died.any():
         return []
 
-    def deaths(since: float) -> tuple[float, float, float]:
-        """Those foreseen and seen, and the most that chance makes of the latter: three standard errors more."""
+    def deaths(since: float) -> _Deaths:
+        foreseen = weight @ accrued(np.clip(since, start, stop), stop)
         seen = weight[died & (stop >= since)]
-        most = seen.sum() + 3 * np.sqrt(seen @ seen)
-        return float(weight @ accrued(np.clip(since, start, stop), stop)), seen.sum(), most
+        return _Deaths(float(foreseen), seen.sum(), seen.sum() + 3 * np.sqrt(seen @ seen))
 
-    foreseen, seen, most = deaths(0.0)
-    overall = f"{source} foresee {_count(foreseen)} deaths from other causes, and the data have {_count(seen)} in all."
-    if foreseen > _IMPOSSIBLE * most:
-        raise DataError(f"{overall} The rates seem to be in another unit than the times. {too_many}")
-    since = float(np.quantile(stop[died], 0.75))
-    foreseen_late, seen_late, most_late = deaths(since)
-    if foreseen_late > max(_TOO_MANY_LATE * seen_late, most_late):
-        message = (
-            f"{source} foresee {_count(foreseen_late)} deaths from other causes after time {since:.4g}, and the data "
-            f"have {_count(seen_late)} in all. The event must be death from any cause; if it is, the rates may be in "
-            f"another unit than the times. {too_many}"
+    def compared(deaths: _Deaths, when: str = "") -> str:
+        return (
+            f"{source} foresee {_count(deaths.foreseen)} deaths from other causes{when}, and the data have "
+            f"{_count(deaths.seen)} in all. "
         )
-    elif 0 < foreseen < _TOO_FEW * seen:
-        message = f"{overall} Unless the subjects are young, the rates are in another unit than the times. {too_few}"
+
+    overall = deaths(0.0)
+    if overall.foreseen > _IMPOSSIBLE * overall.most:
+        raise DataError(compared(overall) + "The rates seem to be in another unit than the times. " + too_many)
+
+    last_quarter = float(np.quantile(stop[died], 0.75))
+    late = deaths(last_quarter)
+    if late.foreseen > max(_TOO_MANY_LATE * late.seen, late.most):
+        message = compared(late, f" after time {last_quarter:.4g}")
+        message += "The event must be death from any cause; if it is, the rates may be in another unit than the times. "
+        message += too_many
+    elif 0 < overall.foreseen < _TOO_FEW * overall.seen:
+        message = compared(overall)
+        message += "Unless the subjects are young, the rates are in another unit than the times. "
+        message += too_few
     else:
         return []
     warn(message, DataWarning)

@@ -27,7 +27,8 @@ class Deferred:
             raise DataError(
                 f"Column {stand_in.name!r} has a type that cannot be read ({error}). Cast it to numbers or text."
             ) from None
-        return pd.Series(cells[stand_in.fillna(-1).to_numpy(dtype=int)], stand_in.index, object, stand_in.name)
+        rows = stand_in.fillna(-1).to_numpy(dtype=int)  # a null takes the None at the end
+        return pd.Series(cells[rows], index=stand_in.index, dtype=object, name=stand_in.name)
 
 
 def to_pandas(data: Any) -> tuple[pd.DataFrame, dict[str, Deferred]]:
@@ -41,7 +42,8 @@ def to_pandas(data: Any) -> tuple[pd.DataFrame, dict[str, Deferred]]:
             f"The data must be a pandas or polars DataFrame; got {type(data).__name__}. "
             "Wrap it in pandas.DataFrame(...), or collect() a lazy frame."
         )
-    columns, deferred = {}, {}
+    columns = {}
+    deferred = {}
     for name in table.columns:
         column = table.get_column(name)
         columns[name] = _usual_values(column)
@@ -52,7 +54,7 @@ def to_pandas(data: Any) -> tuple[pd.DataFrame, dict[str, Deferred]]:
 
 
 def _usual_values(column: Any) -> Any:
-    """Convert column by column, since polars' own conversion needs pyarrow."""
+    """Convert column by column, since polars' own conversion needs pyarrow. `None` for an unusual type."""
     try:
         dtype = column.dtype
     except Exception:  # a type that narwhals does not know
@@ -64,4 +66,6 @@ def _usual_values(column: Any) -> Any:
         return None
     if dtype in _NUMPY or dtype == nw.Duration:
         return column.to_numpy()
-    return pd.Series(column.to_list(), dtype=object) if dtype in (nw.String, nw.Categorical, nw.Boolean) else None
+    if dtype in (nw.String, nw.Categorical, nw.Boolean):
+        return pd.Series(column.to_list(), dtype=object)
+    return None

@@ -41,14 +41,16 @@ class Histories:
     @cached_property
     def first(self) -> Ints:
         """For each subject, the position of its first row."""
-        return self.order[np.diff(self.subject[self.order], prepend=-1) > 0]
+        opens = np.diff(self.subject[self.order], prepend=-1) > 0
+        return self.order[opens]
 
     @cached_property
     def last(self) -> Ints:
         """For each subject, the position of its last kept row; or of its first row, if none is kept."""
         if len(self.labels) == len(self.subject):
             return self.first
-        return self.path_order[np.diff(self.subject[self.path_order], append=-1) != 0]
+        closes = np.diff(self.subject[self.path_order], append=-1) != 0
+        return self.path_order[closes]
 
     @cached_property
     def path_order(self) -> Ints:
@@ -60,14 +62,27 @@ class Histories:
     @property
     def seen(self) -> Bools:
         """For each row, whether its subject is at risk at any time after `min_time`."""
-        return ~(self.empty | self.early)[self.first][self.subject]
+        idle = self.empty | self.early
+        # A subject's idle rows come last in `order`, so its first is idle only if all are.
+        return ~idle[self.first][self.subject]
 
     def of_rows(self, rows: Bools) -> "Histories":
         """The histories of `frame.rows(rows)`. Reading those rows afresh would lose an event that was moved."""
         present, subject = np.unique(self.subject[rows], return_inverse=True)
-        by_row = {name: getattr(self, name)[rows] for name in ("start", "stop", "event", "kept", "empty", "early")}
-        order = (np.cumsum(rows) - 1)[self.order[rows[self.order]]]
-        return replace(self, subject=subject, order=order, labels=self.labels[present], **by_row)
+        new_position = np.cumsum(rows) - 1
+        order = self.order[rows[self.order]]
+        return Histories(
+            subject=subject,
+            start=self.start[rows],
+            stop=self.stop[rows],
+            event=self.event[rows],
+            kept=self.kept[rows],
+            order=new_position[order],
+            labels=self.labels[present],
+            empty=self.empty[rows],
+            early=self.early[rows],
+            n_moved=self.n_moved,
+        )
 
 
 def histories_of(
@@ -80,40 +95,68 @@ def histories_of(
         known: Times to which those of the rows are moved, where they differ only by rounding.
         outcome: `False` reads paths for prediction, which have no event and are not cut.
     """
-    n = len(frame)
-    event = roles.events(frame) if outcome else np.zeros(n, dtype=bool)
+    if outcome:
+        event = roles.events(frame)
+        min_time, max_time = roles.period
+    else:
+        event = np.zeros(len(frame), dtype=bool)
+        min_time = 0.0
+        max_time = np.inf
     start, stop = read_periods(frame, roles, event, known)
-    subject: Ints = np.arange(n)
-    labels = frame.index
-    if roles.id_col is not None:
-        subject, ids = values.read_groups(frame[roles.id_col])
-        labels = pd.Index(ids, name=roles.id_col, tupleize_cols=False)
-    checks, several = HistoryChecks(frame, roles, subject, labels, start, stop), len(labels) < n
+    subject, labels = _read_subjects(frame, roles)
+    several_rows = len(labels) < len(frame)
+    checks = HistoryChecks(frame, roles, subject, labels, start, stop)
     checks.refuse_unplaced_rows()
 
     # An entry of 0 includes time 0, so a subject whose only row ends then is at risk for an instant.
-    empty = (stop == start) & ((start > 0) | (several and np.bincount(subject)[subject] > 1))
-    low, high = roles.period if outcome else (0.0, np.inf)
-    before = (stop <= low) & (low > 0)
-    stranded = np.flatnonzero(empty & event & ~before & (stop <= high))
+    is_only_row = np.bincount(subject)[subject] == 1
+    empty = (stop == start) & ~(is_only_row & (start == 0))
+    early = (stop <= min_time) & (min_time > 0)
+    idle = empty | early
+
+    stranded = np.flatnonzero(empty & event & ~early & (stop <= max_time))
     if len(stranded):
         event[_rows_ending_with(stranded, ~empty, checks)] = True
-    order = np.arange(n) if roles.id_col is None else np.lexsort((stop, start, subject))
-    if several:
-        checks.refuse_broken_histories(order[~empty[order]], event, incidence)
 
-    idle = empty | before
-    kept = ~idle & ((start < high) | (start == 0))
-    if several and idle.any():
-        order = np.lexsort((start, idle, subject))
-    event, start = event & kept & (stop <= high), np.maximum(start, low)
-    stop = np.where(kept, np.minimum(stop, high), start)
-    histories = Histories(subject, start, stop, event, kept, order, labels, empty, before & ~empty, len(stranded))
-    if not (several and idle.any()):
-        return histories
-    # Idle rows are put at the end of their subject's history, where they interrupt nothing.
-    end = stop[histories.last][subject]
-    return replace(histories, start=np.where(idle, end, start), stop=np.where(idle, end, stop))
+    order: Ints = np.arange(len(frame))
+    if roles.id_col is not None:
+        order = np.lexsort((stop, start, subject))
+    if several_rows:
+        checks.refuse_broken_histories(order[~empty[order]], event, incidence)
+        if idle.any():
+            order = np.lexsort((start, idle, subject))
+
+    kept = ~idle & ((start < max_time) | (start == 0))
+    cut_start = np.maximum(start, min_time)
+    histories = Histories(
+        subject=subject,
+        start=cut_start,
+        stop=np.where(kept, np.minimum(stop, max_time), cut_start),
+        event=event & kept & (stop <= max_time),
+        kept=kept,
+        order=order,
+        labels=labels,
+        empty=empty,
+        early=early & ~empty,
+        n_moved=len(stranded),
+    )
+    if several_rows and idle.any():
+        return _with_idle_rows_last(histories, idle)
+    return histories
+
+
+def _read_subjects(frame: Frame, roles: Roles) -> tuple[Ints, pd.Index]:
+    """Each row's subject, and each subject's label."""
+    if roles.id_col is None:
+        return np.arange(len(frame)), frame.index
+    subject, ids = values.read_groups(frame[roles.id_col])
+    return subject, pd.Index(ids, name=roles.id_col, tupleize_cols=False)
+
+
+def _with_idle_rows_last(histories: Histories, idle: Bools) -> Histories:
+    """Idle rows are put at the end of their subject's history, where they interrupt nothing."""
+    end = histories.stop[histories.last][histories.subject]
+    return replace(histories, start=np.where(idle, end, histories.start), stop=np.where(idle, end, histories.stop))
 
 
 def read_periods(frame: Frame, roles: Roles, event: Bools, known: Floats | None) -> tuple[Floats, Floats]:
@@ -125,20 +168,28 @@ def read_periods(frame: Frame, roles: Roles, event: Bools, known: Floats | None)
     if roles.duration_col in frame.names:
         stop = np.nan_to_num(values.read_durations(frame[roles.duration_col]), nan=np.inf)
     timed = np.isfinite(stop)
-    known = np.union1d([limit for limit in (0.0, *roles.period) if limit < np.inf], [] if known is None else known)
-    tolerance = tolerance_for(stop[timed].max() if timed.any() else known[-1], stop[event & timed])
+
+    limits = [limit for limit in (0.0, *roles.period) if limit < np.inf]
+    known = np.union1d(limits, [] if known is None else known)
+    largest = stop[timed].max() if timed.any() else known[-1]
+    tolerance = tolerance_for(largest, stop[event & timed])
     if roles.entry_col not in frame.names:
         return np.zeros(len(stop)), settle(stop, known, tolerance)
+
     start = values.read_durations(frame[roles.entry_col], tolerance)
-    names = (roles.entry_col, roles.duration_col)
-    in_days = [name for name in names if timed.any() and values.inferred_type(frame[name]).startswith("timedelta")]
-    if len(in_days) == 1 and start.any():
-        raise DataError(
-            f"Of the columns {names[0]!r} and {names[1]!r}, only {in_days[0]!r} holds timedeltas, so their units "
-            "may differ. Make both timedeltas, or both numbers in one unit."
-        )
+    if timed.any() and start.any():
+        _refuse_mixed_units(frame[roles.entry_col], frame[roles.duration_col])
     start, stop = settle(np.append(start, stop), known, tolerance).reshape(2, -1)
     return start, stop
+
+
+def _refuse_mixed_units(entry: pd.Series, duration: pd.Series) -> None:
+    in_days = [str(column.name) for column in (entry, duration) if values.holds_timedeltas(column)]
+    if len(in_days) == 1:
+        raise DataError(
+            f"Of the columns {str(entry.name)!r} and {str(duration.name)!r}, only {in_days[0]!r} holds timedeltas, so "
+            "their units may differ. Make both timedeltas, or both numbers in one unit."
+        )
 
 
 def _rows_ending_with(rows: Ints, at_risk: Bools, checks: HistoryChecks) -> Ints:

@@ -7,7 +7,8 @@ import numpy as np
 from lincure._data import values
 from lincure._data.frame import Frame, first_offender, is_missing, list_values
 from lincure._data.outcome import Roles
-from lincure._support.types import Bools
+from lincure._support import words
+from lincure._support.types import Bools, Ints
 from lincure._support.warn import warn
 from lincure.errors import DataError, DataWarning
 
@@ -17,27 +18,16 @@ def complete_rows(frame: Frame, columns: Iterable[str], roles: Roles | None = No
 
     With an id, a subject's rows are dropped together: the others would show a gap, or censoring in place of the event.
     """
-    keep, names = np.ones(len(frame), dtype=bool), list(dict.fromkeys(columns))
+    names = list(dict.fromkeys(columns))
+    keep = np.ones(len(frame), dtype=bool)
     for name in names:
-        column = frame[name]
-        is_event = roles is not None and name == roles.event_col
-        gaps = np.isnan(values.read_events(column, roles.event_value)) if roles and is_event else is_missing(column)
-        if roles and name == roles.rate_col:
-            gaps = _lacking_rates(frame, roles, gaps, missing)
-        if roles and roles.entry_col and name == roles.id_col and gaps.any():
-            raise DataError(
-                f"Column {name!r} has missing values: {first_offender(column, gaps)}. Such a row could be part of any "
-                "subject's history, so it is never dropped. Fill in the id, or remove all of that subject's rows."
-            )
-        if gaps.all() or (gaps.any() and missing == "raise"):
-            option = ', or fit with missing="drop"' if roles and not gaps.all() else ""
-            raise DataError(
-                f"Column {name!r} has missing values: {first_offender(column, gaps)}. "
-                f"Fill them in, remove those rows or that column{option}."
-            )
+        gaps = _gaps(frame, name, roles, missing)
+        if gaps.any():
+            _refuse_unless_droppable(frame, name, gaps, roles, missing)
         keep &= ~gaps
     if keep.all():
         return frame
+
     reason = "which have missing values"
     if roles and roles.entry_col and roles.id_col in frame.names:
         keep, reason = _whole_subjects(frame, roles.id_col, keep)
@@ -47,20 +37,49 @@ def complete_rows(frame: Frame, columns: Iterable[str], roles: Roles | None = No
     return frame.rows(keep)
 
 
+def _gaps(frame: Frame, name: str, roles: Roles | None, missing: str) -> Bools:
+    """The rows that lack a value in this column, and need one."""
+    column = frame[name]
+    if roles and name == roles.event_col:
+        return np.isnan(values.read_events(column, roles.event_value))
+    if roles and name == roles.rate_col:
+        return _lacking_rates(frame, roles, is_missing(column), missing)
+    return is_missing(column)
+
+
+def _refuse_unless_droppable(frame: Frame, name: str, gaps: Bools, roles: Roles | None, missing: str) -> None:
+    found = f"Column {name!r} has missing values: {first_offender(frame[name], gaps)}."
+    if roles and roles.entry_col and name == roles.id_col:
+        raise DataError(
+            f"{found} Such a row could be part of any subject's history, so it is never dropped. Fill in the id, or "
+            "remove all of that subject's rows."
+        )
+    remedy = "Fill them in, remove those rows or that column"
+    if gaps.all() or roles is None:
+        raise DataError(f"{found} {remedy}.")
+    if missing == "raise":
+        raise DataError(f"{found} {remedy}, or fit with " + words.argument("missing", "drop") + ".")
+
+
 def _lacking_rates(frame: Frame, roles: Roles, gaps: Bools, missing: str) -> Bools:
     """Only a death needs its background rate. But to drop deaths alone would flatter survival, so where one has no
     rate, the survivors who have none go too."""
-    died = roles.events(frame) & (values.read_durations(frame[roles.duration_col]) <= roles.period[1])
-    if missing == "raise" or not (gaps & died).any():
-        return gaps & died
-    subject = values.read_groups(frame[roles.id_col])[0] if roles.id_col in frame.names else np.arange(len(frame))
-    return (gaps & died) | (np.bincount(subject, ~gaps) == 0)[subject]
+    _, end = roles.period
+    died = roles.events(frame) & (values.read_durations(frame[roles.duration_col]) <= end)
+    lacking = gaps & died
+    if missing == "raise" or not lacking.any():
+        return lacking
+    subject: Ints = np.arange(len(frame))
+    if roles.id_col in frame.names:
+        subject, _ = values.read_groups(frame[roles.id_col])
+    has_no_rate = np.bincount(subject, weights=~gaps) == 0
+    return lacking | has_no_rate[subject]
 
 
 def _whole_subjects(frame: Frame, id_col: str, keep: Bools) -> tuple[Bools, str]:
+    """The rows of the subjects who keep all of theirs, and the reason to give for dropping the others."""
     subject, labels = values.read_groups(frame[id_col])
     lost = np.unique(subject[~keep])
-    return ~np.isin(subject, lost), (
-        f"which are all the rows of the {len(lost)} subjects with missing values "
-        f"({id_col} = {list_values([labels[j] for j in lost], 3)})"
-    )
+    examples = list_values([labels[j] for j in lost], 3)
+    reason = f"which are all the rows of the {len(lost)} subjects with missing values ({id_col} = {examples})"
+    return ~np.isin(subject, lost), reason

@@ -7,6 +7,7 @@ import numpy as np
 
 from lincure._data import values
 from lincure._data.frame import Frame, first_offender
+from lincure._support import words
 from lincure._support.types import Bools, Floats, Ints
 from lincure.errors import DataError
 
@@ -35,17 +36,24 @@ class Roles:
             raise DataError(f"Column {self.event_col!r} is both the duration and the event. Name two columns.")
         for role, name in (("entry", self.entry_col), ("id", self.id_col)):
             if name is not None and name in (self.duration_col, self.event_col):
-                raise DataError(f"Column {name!r} is both the {role} and the outcome. Give {role}_col its own column.")
+                raise DataError(
+                    f"Column {name!r} is both the {role} and the outcome. Give "
+                    + words.argument(f"{role}_col")
+                    + " its own column."
+                )
         if self.entry_col is not None and self.entry_col == self.id_col:
             raise DataError(f"Column {self.id_col!r} is both the entry and the id. Name two columns.")
         if self.event_value is not None and (self.event_col is None or np.ndim(self.event_value)):
             raise DataError(f"event_value={self.event_value!r} must be one value of the column named by event_col.")
         if self.rate_col is not None and self.rate_col in (self.duration_col, self.event_col, self.entry_col):
             raise DataError(f"Column {self.rate_col!r} is both the background rate and a time or the event. Name two.")
-        if self.min_time and not self.period[0] < self.period[1]:
+        start, end = self.period
+        if self.min_time and not start < end:
             raise DataError(
-                f"min_time = {self.min_time:g} must be finite and come before the end of follow-up (max_time, or the "
-                "last knot). Lower it."
+                words.argument("min_time")
+                + f" = {self.min_time:g} must be finite and come before the end of follow-up ("
+                + words.argument("max_time")
+                + ", or the last knot). Lower it."
             )
 
     @property
@@ -56,7 +64,9 @@ class Roles:
     @property
     def period(self) -> tuple[float, float]:
         """When follow-up starts and ends."""
-        return self.min_time or 0.0, np.inf if self.max_time is None else self.max_time
+        start = self.min_time or 0.0
+        end = np.inf if self.max_time is None else self.max_time
+        return start, end
 
     @property
     def has_entry(self) -> bool:
@@ -76,7 +86,8 @@ class Roles:
         weight = values.read_non_negative(frame[self.weights_col], "weight")
         if not weight.any():
             raise DataError(f"Column {self.weights_col!r} is 0 in every row. Give some rows a positive weight.")
-        if (extreme := (weight > 1e12) | ((weight > 0) & (weight < 1e-30))).any():
+        extreme = (weight > 1e12) | ((weight > 0) & (weight < 1e-30))
+        if extreme.any():
             raise DataError(
                 f"Column {self.weights_col!r} has a weight outside 1e-30 to 1e12: "
                 f"{first_offender(frame[self.weights_col], extreme)}. Rescale the weights, or set negligible ones to 0."
@@ -87,4 +98,5 @@ class Roles:
         """Each row's cluster, numbered in the order of the labels so that row order does not matter."""
         if self.cluster_col not in frame.names:
             return None
-        return values.read_groups(frame[self.cluster_col])[0]
+        cluster, _ = values.read_groups(frame[self.cluster_col])
+        return cluster

@@ -15,13 +15,15 @@ _OUTLIER = 1e4  # times the median event time
 def tolerance_for(largest: float, event_times: Floats) -> float:
     """The distance below which two times are one. A code for "never", such as 1e12, does not count as the largest."""
     positive = event_times[event_times > 0]
-    typical = float(np.median(positive)) if len(positive) and largest > _OUTLIER * positive.min() else np.inf
-    return _SHARE * min(largest, _OUTLIER * typical)
+    if len(positive):
+        largest = min(largest, _OUTLIER * float(np.median(positive)))
+    return _SHARE * largest
 
 
 def snap(times: Floats, known: Floats, tolerance: float) -> Floats:
     """`times`, of any shape, with each moved to the nearest of the rising, finite `known` times if that is so close."""
-    nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, times)]
+    midpoints = (known[1:] + known[:-1]) / 2
+    nearest = known[np.searchsorted(midpoints, times)]
     return np.where(np.abs(times - nearest) < tolerance, nearest, times)
 
 
@@ -30,14 +32,20 @@ def settle(times: Floats, known: Floats, tolerance: float) -> Floats:
     times = snap(times, known, tolerance)
     rising = np.sort(times[np.isfinite(times)])
     gaps = np.diff(rising)
-    loose = np.flatnonzero((gaps > 0) & (gaps < tolerance))
-    if not len(loose):
+    near_ties = np.flatnonzero((gaps > 0) & (gaps < tolerance))
+    if not len(near_ties):
         return times
+
+    # Runs are parted by the real gaps. Only those that hold a near tie need work.
     edges = np.concatenate(([0], np.flatnonzero(gaps >= tolerance) + 1, [len(rising)]))
-    runs = np.unique(np.searchsorted(edges, loose, side="right")) - 1
-    first, last = edges[runs], edges[runs + 1] - 1
-    run = np.maximum(np.searchsorted(rising[first], times, side="right") - 1, 0)
-    inside = np.flatnonzero((times >= rising[first][run]) & (times <= rising[last][run]))
-    inside = inside[~np.isin(times[inside], known)]
-    times[inside] = rising[(first + last) // 2][run[inside]]
+    runs = np.unique(np.searchsorted(edges, near_ties, side="right")) - 1
+    first = edges[runs]
+    last = edges[runs + 1] - 1
+    lowest = rising[first]
+    highest = rising[last]
+    middle = rising[(first + last) // 2]
+
+    run = np.maximum(np.searchsorted(lowest, times, side="right") - 1, 0)
+    moving = (times >= lowest[run]) & (times <= highest[run]) & ~np.isin(times, known)
+    times[moving] = middle[run[moving]]
     return times

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,15 @@ from lincure._data.missing import complete_rows
 from lincure._data.outcome import Roles
 from lincure._data.spells import joined_rows, spells_of
 from lincure._data.start_stop import warn_of_start_stop
-from lincure._design.parts import PartFitter, read_formula, working_columns
+from lincure._design.parts import Part, PartFitter, read_formula, working_columns
 from lincure._formula.covariates import Covariate
 from lincure._formula.encoder import Encoder
+from lincure._formula.parsing import ParsedFormula
 from lincure._sample.basis import Basis
-from lincure._sample.sample import Sample, subject_counts
-from lincure._support.types import Floats, Ints
-from lincure._support.vectorised import stable_order
+from lincure._sample.sample import Sample, Spells, subject_counts
+from lincure._support import words
+from lincure._support.types import Bools, Floats, Ints
 from lincure.errors import DataError
-
-__all__ = ["Design", "Prepared", "complete_rows", "prepare", "working_columns"]
 
 _NO_BASIS = Basis((), np.zeros(0), np.zeros(0), np.zeros((0, 0)))
 
@@ -62,33 +62,45 @@ class Design:
         frame = Frame.read(data)
         columns = [name for name in self.columns if name in frame.names or name in self.covariates]
         frame = complete_rows(frame, columns, self.roles, self.missing)
-        return _ever_at_risk(frame, self.histories(frame), self.roles)[0] if self.roles.has_entry else frame
+        if self.roles.has_entry:
+            frame, _ = _ever_at_risk(frame, self.histories(frame), self.roles)
+        return frame
 
     def histories(self, frame: Frame, known: Floats | None = None, *, outcome: bool = True) -> Histories:
         """The histories in `frame`, read as the fit's were. The arguments are as in `histories_of`."""
         roles = self.roles
-        needed = (roles.duration_col, roles.entry_col, roles.id_col, roles.event_col if outcome else None)
-        complete_rows(frame, [name for name in needed if name is not None], roles if outcome else None)
-        fixed = [covariate.name for covariate in self.incidence.covariates.values()] if self.incidence else []
+        needed = [name for name in (roles.duration_col, roles.entry_col, roles.id_col) if name is not None]
+        if outcome and roles.event_col is not None:
+            needed.append(roles.event_col)
+        complete_rows(frame, needed, roles if outcome else None)
+        fixed = self.incidence.column_names if self.incidence else []
         return histories_of(frame, roles, fixed, known, outcome=outcome)
 
     def first_rows(self, frame: Frame, known: Floats) -> tuple[Frame, Floats]:
         """The first row of each subject who would count in a fit, and its entry. `frame` need not have the outcome."""
-        roles, (low, high) = self.roles, self.roles.period
+        roles = self.roles
         given = [name for name in (roles.weights_col, roles.entry_col, roles.id_col) if name in frame.names]
         complete_rows(frame, given)
         entry: Floats = np.zeros(len(frame))
         counted = roles.weights(frame) > 0
+
         if roles.has_entry and (roles.entry_col in given or roles.duration_col in frame.names):
+            min_time, max_time = roles.period
             entry, stop = read_periods(frame, roles, np.ones(len(frame), dtype=bool), known)
-            entry = np.maximum(entry, low)
-            counted &= ((entry < high) & (stop != entry) & ~(stop < low)) | (entry == 0)
+            entry = np.maximum(entry, min_time)
+            at_risk = (entry < max_time) & (stop != entry) & (stop >= min_time)
+            counted &= at_risk | (entry == 0)
+
         if roles.id_col in frame.names:
-            order = np.flatnonzero(counted)[np.argsort(entry[counted], kind="stable")]
-            counted[order] = ~pd.Index(values.read_groups(frame[roles.id_col])[0][order]).duplicated()
+            subject, _ = values.read_groups(frame[roles.id_col])
+            by_entry = np.flatnonzero(counted)[np.argsort(entry[counted], kind="stable")]
+            counted[by_entry] = ~pd.Index(subject[by_entry]).duplicated()
+
         if not counted.any():
             raise remarks.nobody_at_risk(roles)
-        return (frame, entry) if counted.all() else (frame.rows(counted), entry[counted])
+        if counted.all():
+            return frame, entry
+        return frame.rows(counted), entry[counted]
 
 
 @dataclass(frozen=True)
@@ -103,9 +115,11 @@ class Rows:
 
     @classmethod
     def read(cls, design: Design, x_basis: Basis, z_basis: Basis, frame: Frame, known: Floats | None = None) -> "Rows":
-        X, Z = working_columns(design.incidence, x_basis, frame), working_columns(design.latency, z_basis, frame)
+        X = working_columns(design.incidence, x_basis, frame)
+        Z = working_columns(design.latency, z_basis, frame)
         histories = design.histories(frame, known)
-        return cls(histories, X, Z, design.background.at_exit(frame, histories) if design.background else None)
+        rates = design.background.at_exit(frame, histories) if design.background else None
+        return cls(histories, X, Z, rates)
 
 
 @dataclass(frozen=True)
@@ -143,99 +157,161 @@ def prepare(
     Without `with_variance` there is no warning of what would spoil the standard errors only.
     """
     given = Frame.read(data)
-    given[roles.duration_col]  # a table that was read badly lacks this first, and its error says why
-    sources = {"incidence": incidence, "latency": latency} if cure else {"latency": latency}
-    formulas = {part: read_formula(source, part, given, roles) for part, source in sources.items()}
-    used = {part: list(formula.variables(given.names).values()) for part, formula in formulas.items()}
-    fixed, for_rates = used.get("incidence", []), background.columns if background else []
-    complete = complete_rows(given, [*roles.columns, *fixed, *used["latency"], *for_rates], roles, missing)
+    given.require(roles.duration_col)  # a table that was read badly lacks this first, and the error lists what it has
+    formulas = {}
+    if cure:
+        formulas["incidence"] = read_formula(incidence, "incidence", given, roles)
+    formulas["latency"] = read_formula(latency, "latency", given, roles)
+    fixed = formulas["incidence"].columns(given.names) if cure else []
+    covariates = [*fixed, *formulas["latency"].columns(given.names)]
+    for_rates = background.columns if background else []
+    complete = complete_rows(given, [*roles.columns, *covariates, *for_rates], roles, missing)
 
     weight = roles.weights(complete)
     notes = remarks.notes_on_reading(given, complete, roles, weight)
     notes += remarks.check_counts(complete, roles, weight, with_variance)
     if not cure and incidence is not None:
-        notes.append("The incidence formula is not used, because cure=False.")
+        notes.append("The incidence formula is not used, because " + words.argument("cure", False) + ".")
+
     known = None if knots is None else np.atleast_1d(knots)
     histories = histories_of(complete, roles, fixed, known)
     if roles.id_col is None:
-        warn_of_start_stop(complete, roles, [*fixed, *used["latency"]], cure)
-    late = 0 if known is None else np.count_nonzero((weight > 0) & histories.event & (histories.stop > known[-1]))
-    if known is not None and late:
-        notes.append(f"{late} events after the last knot count as censored there.")
-        roles = replace(roles, max_time=float(known[-1]))
-        histories = histories_of(complete, roles, fixed, known)
+        warn_of_start_stop(complete, roles, covariates, cure)
+    if known is not None:
+        n_beyond = np.count_nonzero((weight > 0) & histories.event & (histories.stop > known[-1]))
+        if n_beyond:
+            notes.append(f"{n_beyond} events after the last knot count as censored there.")
+            roles = replace(roles, max_time=float(known[-1]))
+            histories = histories_of(complete, roles, fixed, known)
     notes += remarks.notes_on_idle_rows(histories)
+
     frame, histories = _ever_at_risk(complete, histories, roles)
-    weight = weight if frame is complete else roles.weights(frame)
-    positive = weight > 0
-    rows, last = histories.order, histories.last
-    if not (fitted := positive & histories.kept).all():
-        rows, last = rows[fitted[rows]], last[fitted[last]]
+    fitted = _Fitted(frame, roles, histories, roles.weights(frame))
     if roles.entry_col is not None:
-        notes += remarks.notes_on_histories(histories, roles, positive, rows)
-    remarks.refuse_uninformative(frame, roles, histories.event[last], cure and not background)
+        notes += remarks.notes_on_histories(histories, roles, fitted.weight > 0, fitted.rows)
+    remarks.refuse_uninformative(frame, roles, histories.event[fitted.last], cure and not background)
     if background:
-        notes += background.review(frame, histories, weight * fitted)
+        notes += background.review(frame, histories, np.where(fitted.mask, fitted.weight, 0.0))
 
-    # Incidence learns from a row a subject, and latency from joined rows, so that cutting a row changes nothing.
-    opening, closing = joined_rows(frame, histories, rows, used["latency"]) if len(last) < len(rows) else (rows, rows)
-    as_given = roles.id_col is None and len(rows) == len(frame)
-    # numpy's default sort orders tied times differently on different processors, and seeded draws would follow it.
-    parts, order = PartFitter(frame, weight, roles), stable_order(histories.stop[last])
-    X: Floats = np.zeros((len(last), 0))
-    x_encoder, x_basis = None, _NO_BASIS
-    if cure:
-        x_encoder, x_basis, X = parts.fit("incidence", formulas["incidence"], None if as_given else last)
-        X = X.take(order, axis=0)
-    z_encoder, z_basis, Z = parts.fit("latency", formulas["latency"], None if as_given else closing)
-    spells, final = None, order
-    if roles.has_entry:
-        is_last = np.diff(histories.subject[closing], append=-1) != 0
-        spells = spells_of(histories.start[opening], histories.stop[closing], Z, is_last, order)
-        final = np.flatnonzero(is_last)[order]
+    x_part, z_part, spells = _encode(fitted, formulas)
+    design = Design(roles, x_part.encoder if x_part else None, z_part.encoder, missing, background)
+    sample = _sample(fitted, x_part, z_part, spells, background)
+    if sample.cluster is not None:
+        remarks.check_clusters(sample.cluster, roles, with_variance)
+    return Prepared(
+        design=design,
+        sample=sample,
+        frame=frame,
+        rows=fitted.last_by_exit,
+        n_dropped=len(given) - len(complete),
+        notes=notes,
+        histories=histories,
+        owner=None if roles.id_col is None else histories.last[histories.subject],
+        outside=_outside(design, sample, fitted),
+    )
 
-    last = order if as_given else last[order]
-    weight = weight[last]
-    cluster = roles.clusters(frame)
+
+@dataclass(frozen=True)
+class _Fitted:
+    """Which rows of a frame are fitted: those of positive weight that are at risk during follow-up."""
+
+    frame: Frame
+    roles: Roles
+    histories: Histories
+    weight: Floats
+
+    @cached_property
+    def mask(self) -> Bools:
+        return (self.weight > 0) & self.histories.kept
+
+    @cached_property
+    def rows(self) -> Ints:
+        """Their positions, by subject and start."""
+        return self.histories.order[self.mask[self.histories.order]]
+
+    @cached_property
+    def last(self) -> Ints:
+        """The position of each fitted subject's last row, by subject."""
+        return self.histories.last[self.mask[self.histories.last]]
+
+    @cached_property
+    def by_exit(self) -> Ints:
+        """The fitted subjects in the sample's order.
+
+        numpy's default sort orders tied times differently on different processors, and seeded draws would follow it.
+        """
+        return np.argsort(self.histories.stop[self.last], kind="stable")
+
+    @cached_property
+    def last_by_exit(self) -> Ints:
+        return self.last[self.by_exit]
+
+
+def _encode(fitted: _Fitted, formulas: dict[str, ParsedFormula]) -> tuple[Part | None, Part, Spells | None]:
+    """The two parts, with the columns of each subject's last row in the sample's order; and any other spells.
+
+    Incidence learns from a row a subject, and latency from joined rows, so that cutting a row changes nothing.
+    """
+    frame = fitted.frame
+    histories = fitted.histories
+    fitter = PartFitter(frame, fitted.weight, fitted.roles)
+
+    x_part = None
+    if "incidence" in formulas:
+        x_part = fitter.fit("incidence", formulas["incidence"], fitted.last).taken(fitted.by_exit)
+
+    opening, closing = joined_rows(frame, histories, fitted.rows, formulas["latency"].columns(frame.names))
+    z_part = fitter.fit("latency", formulas["latency"], closing)
+    is_last = np.diff(histories.subject[closing], append=-1) != 0
+    spells = spells_of(histories.start[opening], histories.stop[closing], z_part.columns, is_last, fitted.by_exit)
+    return x_part, z_part.taken(np.flatnonzero(is_last)[fitted.by_exit]), spells
+
+
+def _sample(
+    fitted: _Fitted, x_part: Part | None, z_part: Part, spells: Spells | None, background: Background | None
+) -> Sample:
+    roles = fitted.roles
+    last = fitted.last_by_exit
+    weight = fitted.weight[last]
+    cluster = roles.clusters(fitted.frame)
     if cluster is not None:
-        cluster = np.unique(cluster[last], return_inverse=True)[1]
-        remarks.check_clusters(cluster, roles, with_variance)
-    sample = Sample(
-        time=histories.stop[last],
-        event=histories.event[last],
+        _, cluster = np.unique(cluster[last], return_inverse=True)
+    return Sample(
+        time=fitted.histories.stop[last],
+        event=fitted.histories.event[last],
         weight=weight,
         count=subject_counts(weight, roles.sampling),
-        X=X,
-        Z=Z.take(final, axis=0),
-        x_basis=x_basis,
-        z_basis=z_basis,
+        X=x_part.columns if x_part else np.zeros((len(last), 0)),
+        Z=z_part.columns,
+        x_basis=x_part.basis if x_part else _NO_BASIS,
+        z_basis=z_part.basis,
         cluster=cluster,
         sampling=roles.sampling,
-        n_constant=z_encoder.n_constant,
+        n_constant=z_part.encoder.n_constant,
         spells=spells,
-        background=background.at_exit(frame, histories)[last] if background else None,
+        background=background.at_exit(fitted.frame, fitted.histories)[last] if background else None,
     )
-    owner = None if roles.id_col is None else histories.last[histories.subject]
-    design = Design(roles, x_encoder, z_encoder, missing, background)
-    outside = None if len(last) == len(histories.last) else _outside(design, sample, frame, histories, last)
-    return Prepared(design, sample, frame, last, len(given) - len(complete), notes, histories, owner, outside)
 
 
 def _ever_at_risk(frame: Frame, histories: Histories, roles: Roles) -> tuple[Frame, Histories]:
     """Without the subjects who have no time at risk, or none after `min_time`. The model says nothing of them."""
-    if not (histories.empty.any() or histories.early.any()) or (seen := histories.seen).all():
+    seen = histories.seen
+    if seen.all():
         return frame, histories
     if not seen.any():
         raise remarks.nobody_at_risk(roles)
     return frame.rows(seen), histories.of_rows(seen)
 
 
-def _outside(design: Design, sample: Sample, frame: Frame, histories: Histories, fitted: Ints) -> Rows:
-    rows = frame.rows(~np.isin(histories.subject, histories.subject[fitted]))
+def _outside(design: Design, sample: Sample, fitted: _Fitted) -> Rows | None:
+    if len(fitted.last) == len(fitted.histories.last):
+        return None
+    subject = fitted.histories.subject
+    rows = fitted.frame.rows(~np.isin(subject, subject[fitted.last]))
     try:
         return Rows.read(design, sample.x_basis, sample.z_basis, rows, np.unique(sample.time))
     except DataError as error:
         raise DataError(
             "A row that plays no part in the fit (its weight is 0, or it starts after follow-up ends) lies outside "
-            f"what the other rows cover; remove it. {error}"
+            "what the other rows cover; remove it. " + words.message_of(error)
         ) from None

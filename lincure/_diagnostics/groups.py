@@ -7,7 +7,7 @@ import pandas as pd
 
 from lincure._data import values
 from lincure._data.frame import Frame
-from lincure._design.design import complete_rows
+from lincure._data.missing import complete_rows
 from lincure._formula.covariates import Covariate
 from lincure._support.arguments import require_count
 from lincure._support.types import Ints

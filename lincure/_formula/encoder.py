@@ -16,19 +16,12 @@ from lincure._formula.factors import as_factor, is_factor, refuse_too_wide, term
 from lincure._formula.formulaic_compat import Matrix, model_matrix, unwrapped
 from lincure._formula.limits import LimitError
 from lincure._formula.parsing import ParsedFormula, quoted
+from lincure._formula.row_values import RowValues
 from lincure._formula.transform_states import State
+from lincure._sample.basis import Basis
 from lincure._support.types import Floats, Ints
 from lincure._support.warn import warn
 from lincure.errors import DataError, DataWarning
-
-
-@dataclass(frozen=True)
-class FittedRows:
-    """The working `columns` that a file holds for its subjects, who were these `rows` of a frame of `n_rows`."""
-
-    n_rows: int
-    rows: Ints
-    columns: Floats
 
 
 @dataclass(frozen=True)
@@ -46,13 +39,11 @@ class Encoder:
     """The columns of each term of the formula."""
     n_constant: int = 0
     """How many of the columns, at the end, are those of `const()`."""
-    statistics: dict[str, Any] | None = None
-    """See `Memory`. `None` in a file from before terms were tried for depending on other rows."""
-    by_row: dict[str, Any] = field(default_factory=dict)
+    statistics: dict[str, Any] = field(default_factory=dict)
+    by_row: dict[str, RowValues | None] = field(default_factory=dict)
+    """These two and `transform_state` are the `Memory`."""
     digests: dict[str, str] = field(default_factory=dict)
     """A hash of the inputs in `by_row`, which stays when a file leaves them out."""
-    fitted_rows: FittedRows | None = None
-    """By which a loaded model knows the fitted frame, where that is the only one that its formula is right for."""
 
     @classmethod
     def fit(
@@ -65,45 +56,43 @@ class Encoder:
         whole: Frame | None = None,
     ) -> tuple["Encoder", Floats]:
         """Learn from the rows of `frame`, which stand for `counts` subjects each and were taken from `whole`."""
-        blank = cls(part, formula, covariates, {}, {}, (), {}, statistics={})
-        if (plain := blank._plain_columns) is not None:
-            refuse_too_wide(part, formula, dict.fromkeys(["1", *plain], 1), len(frame))
-            matrix, columns = blank._stack(frame), ["Intercept", *plain]
-            groups = {key: [j] for j, key in enumerate(["1", *plain])}
-        else:
-            table = blank._table(frame)
-            blank, values = blank._learn(table, frame, counts, whole)
-            refuse_too_wide(part, formula, term_widths(part, formula, table | values), len(frame))
-            built = blank.materialise(table | values, len(frame))
-            matrix, columns, groups = built.values, built.names, built.groups
-            blank = replace(blank, categories=built.levels)
-        names = tuple(map(formula.label, columns))
-        if repeated := [name for name in names if names.count(name) > 1]:
+        blank = cls(part, formula, covariates, {}, {}, (), {})  # nothing is learnt yet
+        table = blank.table(frame)
+        learnt, values = blank._learn(table, frame, counts, whole)
+        factors = table | values
+        refuse_too_wide(part, formula, term_widths(part, formula, factors), len(frame))
+        built = learnt.materialise(factors, len(frame))
+
+        names = tuple(map(formula.label, built.names))
+        repeated = [name for name in names if names.count(name) > 1]
+        if repeated:
             raise DataError(f"The {part} part has two terms named {repeated[0]!r}. Rename that column, or use it once.")
         encoder = replace(
-            blank,
+            learnt,
+            categories=built.levels,
             names=names,
-            groups={formula.label(term): indices for term, indices in groups.items()},
-            n_constant=sum(len(groups[term]) for term in formula.constant),
+            groups={formula.label(term): columns for term, columns in built.groups.items()},
+            n_constant=sum(len(built.groups[term]) for term in formula.constant),
         )
-        encoder._refuse_non_finite(matrix, frame)
-        return encoder, matrix
+        encoder._refuse_non_finite(built.values, frame)
+        return encoder, built.values
+
+    def working_columns(self, frame: Frame, basis: Basis) -> Floats:
+        """Those of new rows that have no missing cells."""
+        text = self.unremembered(frame)
+        if text is not None:
+            raise self.needs_fitted_rows(text)
+        return basis.apply(self.encode(frame))
 
     def encode(self, frame: Frame) -> Floats:
         """The design matrix (rows, columns) of new data that have no missing cells.
 
         A term that `unremembered` names is computed from these rows alone.
         """
-        if self._plain_columns is not None:
-            return self._stack(frame)
-        table = self._table(frame)
+        table = self.table(frame)
         values = self._recall(table, frame)
         for expression in values.keys() & self.categories.keys():
-            column = pd.Series(
-                np.asarray(unwrapped(values[expression])), frame.index, name=self.formula.label(expression)
-            )
-            if (unseen := ~column.isin(self.categories[expression]).to_numpy()).any():
-                raise unseen_level(column, unseen, self.categories[expression])
+            self._refuse_unseen_levels(expression, values[expression], frame)
         built = self.materialise(table | values, len(frame))
         if tuple(map(self.formula.label, built.names)) != self.names:
             raise DataError(f"The {self.part} formula gives other columns here than it did in the fit. Refit.")
@@ -112,16 +101,12 @@ class Encoder:
 
     def unremembered(self, frame: Frame) -> str | None:
         """A piece of the formula that depends on other rows, and whose values in the fit are not at hand."""
-        if self.statistics is None and self.formula.code:
-            table, memory = self._table(frame), self.memory
-            with self._explaining_failure():
-                return next((p.text for p in self.roots if row_dependence.depends_on_others(p, table, memory)), None)
-        return next((text for text, kept in self.by_row.items() if not kept), None)
+        return next((text for text, kept in self.by_row.items() if kept is None), None)
 
     def may_be_fitted(self, frame: Frame) -> bool:
         """Whether the pieces that depend on other rows find in `frame` what they found in the fit."""
         with suppress(DataError):
-            return row_dependence.are_fitted(self.digests, self.roots, self._table(frame))
+            return row_dependence.are_fitted(self.digests, self.roots, self.table(frame))
         return False
 
     def needs_fitted_rows(self, text: str) -> DataError:
@@ -132,13 +117,9 @@ class Encoder:
         )
 
     @property
-    def _plain_columns(self) -> list[str] | None:
-        """The terms, if each is just a numeric column. formulaic would only copy those, at a cost that shows."""
-        keys = [term.factors[0].expr for term in self.formula.terms if len(term.factors) == 1]
-        plain = [key for key in keys if key in self.covariates and self.covariates[key].kind != "factor"]
-        if len(plain) < len(self.formula.terms) - 1 or self.formula.code:
-            return None
-        return sorted(plain, key=self.formula.constant.__contains__)
+    def column_names(self) -> list[str]:
+        """The frame's columns that the formula reads."""
+        return [covariate.name for covariate in self.covariates.values()]
 
     @property
     def roots(self) -> list[Piece]:
@@ -146,17 +127,12 @@ class Encoder:
 
     @property
     def memory(self) -> Memory:
-        return Memory(self.transform_state, self.statistics or {}, self.by_row)
+        return Memory(self.transform_state, self.statistics, self.by_row)
 
-    def _stack(self, frame: Frame) -> Floats:
-        covariates = [self.covariates[key] for key in self._plain_columns or ()]
-        return np.array(
-            [np.ones(len(frame)), *(covariate.conform(frame[covariate.name]) for covariate in covariates)]
-        ).T
-
-    def _table(self, frame: Frame) -> Table:
+    def table(self, frame: Frame) -> Table:
+        copy = bool(self.formula.code)  # code could write to the caller's data
         return {
-            key: pd.Series(covariate.conform(frame[covariate.name]), name=key, copy=bool(self.formula.code))
+            key: pd.Series(covariate.conform(frame[covariate.name]), name=key, copy=copy)
             for key, covariate in self.covariates.items()
         }
 
@@ -164,56 +140,88 @@ class Encoder:
         self, table: Table, frame: Frame, counts: Floats | None, whole: Frame | None
     ) -> tuple["Encoder", dict[str, Any]]:
         """The encoder with what its Python expressions learn, and their values."""
-        with self._explaining_failure():
-            memory, values, learnt_from = row_dependence.learn(self.roots, table, counts)
-        if learnt_from is None:
+        with self.explaining_failure():
+            learnt = row_dependence.learn(self.roots, table, counts)
+        memory = learnt.memory
+        if learnt.counts_ignored:
+            text = next(iter(memory.statistics | memory.by_row))
             warn(
-                f"In the {self.part} formula, {self.formula.label(next(iter(memory.statistics | memory.by_row)))!r} "
-                "takes each row once, whatever its weight. To allow for the counts, use center(), scale() or a fixed "
-                "number.",
+                f"In the {self.part} formula, {self.formula.label(text)!r} takes each row once, whatever its weight. "
+                "To allow for the counts, use center(), scale() or a fixed number.",
                 DataWarning,
             )
-        for origin, rows in frame.origins() if memory.by_row else ():
+        if memory.by_row:
+            memory = self._covering(learnt, frame, whole)
+        encoder = replace(
+            self,
+            transform_state=memory.transforms,
+            statistics=memory.statistics,
+            by_row=memory.by_row,
+            digests={text: kept.digest for text, kept in memory.by_row.items() if kept is not None},
+        )
+        return encoder, self._factors(learnt.values, frame)
+
+    def _covering(self, learnt: row_dependence.Learnt, frame: Frame, whole: Frame | None) -> Memory:
+        """The memory, with values for the rows of `whole` that were not fitted too."""
+        for origin, rows in frame.origins():
             if origin is whole:
-                with suppress(DataError), self._explaining_failure():  # such rows are refused when they are needed
-                    learnt_from = np.arange(len(frame)) if learnt_from is None else learnt_from
-                    memory = row_dependence.cover(memory, self.roots, self._table(origin), rows, learnt_from)
-        learnt = replace(self, transform_state=memory.transforms, statistics=memory.statistics, by_row=memory.by_row)
-        digests = {text: row_dependence.digest(kept["inputs"]) for text, kept in memory.by_row.items() if kept}
-        return replace(learnt, digests=digests), self._factors(values, frame)
+                with suppress(DataError), self.explaining_failure():  # such rows are refused when they are needed
+                    return row_dependence.cover(learnt, self.roots, self.table(origin), rows)
+        return learnt.memory
 
     def _recall(self, table: Table, frame: Frame) -> dict[str, Any]:
-        """The values of the Python expressions. Rows that were taken from the fitted frame are known by their place."""
-        origins = frame.origins() if self.by_row else ()
-        positions = next((rows for origin, rows in origins if self.may_be_fitted(origin)), None)
-        with self._explaining_failure():
+        """The values of the Python expressions."""
+        positions = self._place_in_fitted_frame(frame) if self.by_row else None
+        with self.explaining_failure():
             evaluator = Evaluator(table, self.memory, positions)
             values = [evaluator.value(root) for root in self.roots]
         return self._factors(values, frame)
 
+    def _place_in_fitted_frame(self, frame: Frame) -> Ints | None:
+        """The positions of these rows, if they were taken from the fitted frame."""
+        for origin, rows in frame.origins():
+            if self.may_be_fitted(origin):
+                return rows
+        return None
+
     def _factors(self, values: list[Any], frame: Frame) -> dict[str, Any]:
         factors = dict(zip(self.formula.code, map(as_factor, values), strict=True))
         for expression, value in factors.items():
-            cells = unwrapped(value)
-            if is_factor(value) and np.shape(cells) == (len(frame),) and (gaps := np.asarray(pd.isna(cells))).any():
-                raise DataError(
-                    f"The {self.part} term {self.formula.label(expression)!r} has no level for some rows: "
-                    f"{first_offender(pd.Series(np.asarray(cells), frame.index), gaps)}. Give every row a level."
-                )
+            if is_factor(value) and np.shape(unwrapped(value)) == (len(frame),):
+                self._refuse_missing_levels(expression, value, frame)
         return factors
+
+    def _as_column(self, expression: str, value: Any, frame: Frame) -> pd.Series:
+        return pd.Series(np.asarray(unwrapped(value)), frame.index, name=self.formula.label(expression))
+
+    def _refuse_missing_levels(self, expression: str, value: Any, frame: Frame) -> None:
+        column = self._as_column(expression, value, frame)
+        gaps = column.isna().to_numpy()
+        if gaps.any():
+            raise DataError(
+                f"The {self.part} term {column.name!r} has no level for some rows: {first_offender(column, gaps)}. "
+                "Give every row a level."
+            )
+
+    def _refuse_unseen_levels(self, expression: str, value: Any, frame: Frame) -> None:
+        column = self._as_column(expression, value, frame)
+        unseen = ~column.isin(self.categories[expression]).to_numpy()
+        if unseen.any():
+            raise unseen_level(column, unseen, self.categories[expression])
 
     def materialise(self, factors: dict[str, Any], n_rows: int) -> Matrix:
         """The matrix of evaluated factors, with the columns of `const()` last."""
-        with self._explaining_failure():
+        with self.explaining_failure():
             built = model_matrix(self.formula.terms, factors, self.categories, n_rows)
         if not self.formula.constant:
             return built
-        order = [j for term in sorted(built.groups, key=self.formula.constant.__contains__) for j in built.groups[term]]
+        terms = sorted(built.groups, key=lambda term: term in self.formula.constant)
+        order = [j for term in terms for j in built.groups[term]]
         groups = {term: [order.index(j) for j in indices] for term, indices in built.groups.items()}
         return Matrix(built.values[:, order], [built.names[j] for j in order], groups, built.levels)
 
     @contextmanager
-    def _explaining_failure(self) -> Iterator[None]:
+    def explaining_failure(self) -> Iterator[None]:
         """A formula is the user's code, so it may fail in any way."""
         formula = f"The {self.part} formula {quoted(self.formula.source)}"
         with np.errstate(all="ignore"):
@@ -236,7 +244,8 @@ class Encoder:
 
     def _refuse_non_finite(self, matrix: Floats, frame: Frame) -> None:
         for name, column in zip(self.names, matrix.T, strict=True):
-            if (bad := ~(np.abs(column) < 1e150)).any():
+            bad = ~(np.abs(column) < 1e150)  # NaN too; the square of a larger number overflows
+            if bad.any():
                 offender = first_offender(pd.Series(column, frame.index), bad)
                 raise DataError(
                     f"The {self.part} term {name!r} is not finite: {offender}. "

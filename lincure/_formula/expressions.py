@@ -14,6 +14,7 @@ from lincure._formula import limits
 from lincure._formula.formulaic_compat import FUNCTIONS, Call, unwrapped
 from lincure._formula.frequency_transforms import with_counts
 from lincure._formula.parsing import free_names
+from lincure._formula.row_values import RowValues
 from lincure._formula.transform_states import State
 from lincure._support.types import Floats, Ints
 
@@ -63,8 +64,8 @@ class Memory:
     """Knots, centres and so on. A transform of a spline has them for each column, under "text[column]"."""
     statistics: dict[str, Any] = field(default_factory=dict)
     """Summaries of a column, such as its mean. A Series is held as a dict."""
-    by_row: dict[str, Any] = field(default_factory=dict)
-    """For a rank and its like, each fitted row's `inputs` and `values`; `None` where they could not be kept."""
+    by_row: dict[str, RowValues | None] = field(default_factory=dict)
+    """For a rank and its like, the fitted rows' values; `None` where they could not be kept."""
 
 
 @lru_cache(maxsize=256)
@@ -80,22 +81,36 @@ class _Limited(ast.NodeTransformer):
         return ast.Call(ast.Name("_operate_", ast.Load()), operands, [])
 
 
+class _Hollow(ast.NodeTransformer):
+    """Takes the expressions directly below a node out as `parts`, and leaves a name in the place of each."""
+
+    def __init__(self) -> None:
+        self.parts: list[Piece] = []
+
+    def visit(self, child: ast.AST) -> ast.AST:
+        if not isinstance(child, ast.expr) or isinstance(child, ast.Starred | ast.Slice):
+            return self.generic_visit(child)
+        name = _name_of_part(len(self.parts))
+        self.parts.append(_piece(child))
+        return ast.Name(name, ast.Load())
+
+
+def _name_of_part(position: int) -> str:
+    return f"_part{position}_"
+
+
 def _piece(node: ast.expr) -> Piece:
     """This takes `node` apart."""
-    text, names, parts = ast.unparse(node), frozenset(name.id for name in free_names(node)), list[Piece]()
-
-    class Hollow(ast.NodeTransformer):
-        def visit(self, child: ast.AST) -> ast.AST:
-            if not isinstance(child, ast.expr) or isinstance(child, ast.Starred | ast.Slice):
-                return self.generic_visit(child)
-            parts.append(_piece(child))
-            return ast.Name(f"_part{len(parts) - 1}_", ast.Load())
-
-    shell = _Limited().visit(Hollow().generic_visit(node) if isinstance(node, _DIVISIBLE) else node)
-    if isinstance(node, ast.Call):
+    text = ast.unparse(node)
+    names = frozenset(name.id for name in free_names(node))
+    hollow = _Hollow()
+    if isinstance(node, _DIVISIBLE):
+        hollow.generic_visit(node)
+    shell = _Limited().visit(node)
+    if isinstance(node, ast.Call):  # through the evaluator, which gives a transform its state
         shell = ast.Call(ast.Name("_call_", ast.Load()), [shell.func, *shell.args], shell.keywords)
     code = compile(ast.fix_missing_locations(ast.Expression(shell)), "<formula>", "eval")
-    return Piece(text, code, tuple(parts), names)
+    return Piece(text, code, tuple(hollow.parts), names)
 
 
 @dataclass
@@ -116,55 +131,69 @@ class Evaluator:
 
     def value(self, piece: Piece) -> Any:
         if piece.text not in self.seen:
-            self.seen[piece.text] = self._counted(limits.narrowed(self._compute(piece)))
+            value = limits.narrowed(self._compute(piece))
+            self.seen[piece.text] = self._counted(value)
         return self.seen[piece.text]
 
     def _compute(self, piece: Piece) -> Any:
         if piece.text in self.memory.statistics:
             statistic = self.memory.statistics[piece.text]
             return pd.Series(statistic) if isinstance(statistic, dict) else statistic
-        if kept := self.memory.by_row.get(piece.text):
-            rows = find_rows(kept, inputs(piece, self.table)) if self.positions is None else self.positions
-            if (rows < 0).any():
-                raise UnknownRowsError(piece.text)
-            values = kept_values(kept)[rows]
-            return pd.Series(values) if kept["series"] else values
-        parts = {f"_part{j}_": self.value(part) for j, part in enumerate(piece.parts)}
-        self._require_room(limits.broadcast_cells(parts.values()))
-        names = parts or FUNCTIONS | piece.columns(self.table)
-        return eval(piece.code, names | {"_operate_": limits.operate, "_call_": partial(self._call, piece.text)})
+        kept = self.memory.by_row.get(piece.text)
+        if kept is not None:
+            return self._look_up(piece, kept)
+
+        if piece.parts:
+            names = {_name_of_part(j): self.value(part) for j, part in enumerate(piece.parts)}
+            self._require_room(limits.broadcast_cells(names.values()))
+        else:
+            names = FUNCTIONS | piece.columns(self.table)
+        names["_operate_"] = limits.operate
+        names["_call_"] = partial(self._call, piece.text)
+        return eval(piece.code, names)
+
+    def _look_up(self, piece: Piece, kept: RowValues) -> Any:
+        rows = self.positions
+        if rows is None:
+            rows = kept.find(inputs(piece, self.table))
+        if (rows < 0).any():
+            raise UnknownRowsError(piece.text)
+        return kept.at(rows)
 
     def _call(self, text: str, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
-        if (name := Call.name_of(function)) is None:
+        name = Call.name_of(function)
+        if name is None:
             return function(*limits.arguments_for(function, arguments), **keywords)
         data = arguments[0] if arguments else keywords.pop("data")
         call = Call(name, arguments[1:], keywords)
-        limits.check_options(options := call.options)
+        limits.check_options(call.options)
         if name not in ("C", "hashed"):
             return self._transform(text, call, data)
-        # formulaic would only warn of these, and fit them as the reference level.
-        if self.learning and name == "C" and options["levels"] is not None:
-            held = pd.Series(unwrapped(data)).dropna()
-            if others := list(held[~held.isin(options["levels"])].unique()):
-                raise ValueError(f"{text} has values outside its levels: {list_values(others)}.")
+        if self.learning and name == "C" and call.options["levels"] is not None:
+            _refuse_other_levels(text, data, call.options["levels"])
         return call.apply(data, None)
 
     def _transform(self, text: str, call: Call, data: Any) -> Any:
         if isinstance(data, dict):  # a spline's columns
             return {key: self._counted(self._transform(f"{text}[{key}]", call, x)) for key, x in data.items()}
-        data, states = limits.fixed_size(data), self.memory.transforms
-        if (kind := call.learns) is None:
+        data = limits.fixed_size(data)
+        if call.learns is None:
             return call.apply(data, None)
+
         if self.learning:
-            state = call.learn(data)
-            states[text] = (
-                state if self.counts is None else with_counts(call, state, np.asarray(data, float), self.counts)
-            )
-        elif not (isinstance(states.get(text), kind) and states[text].suits(call.options)):
+            learnt = call.learn(data)
+            if self.counts is not None:
+                learnt = with_counts(call, learnt, np.asarray(data, float), self.counts)
+            self.memory.transforms[text] = learnt
+            return self._apply(call, data, learnt)
+
+        state = self.memory.transforms.get(text)
+        if not (isinstance(state, call.learns) and state.suits(call.options)):
             raise LostStateError(text)
-        return self._apply(call, data, states[text])
+        return self._apply(call, data, state)
 
     def _apply(self, call: Call, data: Any, state: State) -> Any:
+        """A step of its own, so that a saved formula can be tried on made-up rows."""
         return call.apply(data, state)
 
     def _counted(self, value: Any) -> Any:
@@ -173,9 +202,22 @@ class Evaluator:
         return value
 
     def _require_room(self, more: int) -> None:
-        n_rows = len(next(iter(self.table.values()), ()))
+        n_rows = n_rows_of(self.table)
         room = limits.CELLS_FREE + limits.CELLS_FOR_EACH_ROW * n_rows
         limits.require_at_most(self._cells + more, room, f"numbers computed for {n_rows:,} rows")
+
+
+def _refuse_other_levels(text: str, data: Any, levels: Any) -> None:
+    """formulaic would only warn of values outside the declared levels, and fit them as the reference level."""
+    held = pd.Series(unwrapped(data)).dropna()
+    others = list(held[~held.isin(levels)].unique())
+    if others:
+        raise ValueError(f"{text} has values outside its levels: {list_values(others)}.")
+
+
+def n_rows_of(table: Table) -> int:
+    """0 for a table with no columns."""
+    return max(map(len, table.values()), default=0)
 
 
 def take(table: Table, rows: Ints) -> Table:
@@ -184,30 +226,8 @@ def take(table: Table, rows: Ints) -> Table:
 
 def inputs(piece: Piece, table: Table) -> Floats:
     """The columns that a piece reads, as numbers of shape (rows, columns)."""
-    columns = [c.cat.codes if isinstance(c.dtype, pd.CategoricalDtype) else c for c in piece.columns(table).values()]
+    columns = []
+    for column in piece.columns(table).values():
+        is_factor = isinstance(column.dtype, pd.CategoricalDtype)
+        columns.append(column.cat.codes if is_factor else column)
     return np.column_stack(columns).astype(float)
-
-
-def kept_values(kept: dict[str, Any]) -> Any:
-    return np.array(kept["values"], dtype=object) if isinstance(kept["values"], list) else kept["values"]
-
-
-def find_rows(kept: dict[str, Any], wanted: Floats) -> Ints:
-    """For each wanted row, a fitted row with its inputs; -1 if there is none, or if such rows differ in value."""
-    n, values = len(kept["inputs"]), kept_values(kept)
-    if np.array_equal(kept["inputs"], wanted):
-        return np.arange(n)
-    _, first, kind = np.unique(np.vstack((kept["inputs"], wanted)), axis=0, return_index=True, return_inverse=True)
-    kind = kind.ravel()
-    first[kind[:n][~agree(values, values[first[kind[:n]]])]] = n
-    return np.where(first < n, first, -1)[kind[n:]]
-
-
-def agree(one: Any, other: Any) -> Any:
-    """Which rows of two arrays are the same, but for rounding."""
-    if one.dtype.kind == other.dtype.kind == "f":
-        size = np.abs(one[np.isfinite(one)]).max(initial=0.0)
-        same = np.isclose(one, other, rtol=1e-12, atol=min(1e-13 * size, 1e-9), equal_nan=True)
-    else:
-        same = (one == other) | (pd.isna(one) & pd.isna(other))
-    return same.reshape(len(one), -1).all(axis=1)

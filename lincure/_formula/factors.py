@@ -1,6 +1,5 @@
 """The evaluated factors of a formula: which have levels, and how many columns they will bring."""
 
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -15,38 +14,51 @@ from lincure.errors import DataError
 
 
 def is_factor(value: Any) -> bool:
-    return is_declared_factor(value) or getattr(getattr(value, "dtype", None), "kind", "") in ("O", "U", "S")
+    dtype = getattr(value, "dtype", None)
+    return is_declared_factor(value) or getattr(dtype, "kind", "") in ("O", "U", "S")
 
 
 def as_factor(value: Any) -> Any:
     """Computed text as a column of objects, the one form that formulaic always takes for levels."""
     cells = unwrapped(value)
     if isinstance(cells, list):  # as from a comprehension
-        value = with_cells(value, cells := pd.Series(cells).to_numpy())
-    is_text = isinstance(cells, np.ndarray) and cells.ndim == 1 and cells.dtype.kind in "US"
-    if isinstance(cells, np.ndarray) and cells.ndim == 1 and cells.dtype == object:
-        is_text = any(isinstance(cell, str) for cell in cells)
-    if not (is_text or isinstance(getattr(cells, "dtype", None), pd.StringDtype)):
-        return value
-    return with_cells(value, pd.Series(np.asarray(cells, dtype=object), dtype=object))
+        cells = pd.Series(cells).to_numpy()
+        value = with_cells(value, cells)
+    if _is_text(cells):
+        return with_cells(value, pd.Series(np.asarray(cells, dtype=object), dtype=object))
+    return value
+
+
+def _is_text(cells: Any) -> bool:
+    if not isinstance(cells, np.ndarray):
+        return isinstance(getattr(cells, "dtype", None), pd.StringDtype)
+    if cells.ndim != 1:
+        return False
+    if cells.dtype == object:
+        return any(isinstance(cell, str) for cell in cells)
+    return cells.dtype.kind in "US"
 
 
 def term_widths(part: str, formula: ParsedFormula, factors: dict[str, Any]) -> dict[str, int]:
     """Count the columns from the factors' levels, before any dummy is built."""
-    widths, categorical = {}, set()
-    for expression in dict.fromkeys(f.expr for term in formula.terms for f in term.factors):
+    widths = {}
+    for expression in formula.factors:
         value = factors.get(expression)
         widths[expression] = _width(value)
-        if is_factor(value):
-            categorical.add(expression)
         if widths[expression] == 0:
-            raise one_level(part, formula.label(expression), np.ravel(unwrapped(value)).tolist()[0])
-    present = {frozenset(f.expr for f in term.factors) - {"1"} for term in formula.terms}
+            only_level = np.ravel(unwrapped(value)).tolist()[0]
+            raise one_level(part, formula.label(expression), only_level)
+
+    factors_of = {str(term): frozenset(factor.expr for factor in term.factors) for term in formula.terms}
+    present = {used - {"1"} for used in factors_of.values()}
     sizes = {}
-    for term in formula.terms:
-        used = frozenset(f.expr for f in term.factors)
-        # A factor keeps its reference level where the term without it is absent.
-        sizes[str(term)] = prod(widths[f] + (f in categorical and used - {f} not in present) for f in used)
+    for term, used in factors_of.items():
+        sizes[term] = 1
+        for expression in used:
+            width = widths[expression]
+            if is_factor(factors.get(expression)) and used - {expression} not in present:
+                width += 1  # a factor keeps its reference level where the term without it is absent
+            sizes[term] *= width
     return sizes
 
 
@@ -61,8 +73,9 @@ def _width(value: Any) -> int:
 
 
 def refuse_too_wide(part: str, formula: ParsedFormula, sizes: dict[str, int], n_rows: int) -> None:
-    total, widest = sum(sizes.values()), max(sizes, key=sizes.__getitem__)
+    total = sum(sizes.values())
     if total > min(MAX_COLUMNS, n_rows):
+        widest = max(sizes, key=lambda term: sizes[term])
         raise DataError(
             f"The {part} part would have {total:,} columns for {n_rows:,} rows; it may have at most "
             f"{MAX_COLUMNS}, and no more than there are rows. The term {formula.label(widest)!r} brings "

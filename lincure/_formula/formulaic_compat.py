@@ -23,8 +23,11 @@ Terms: TypeAlias = SimpleFormula
 FUNCTIONS: dict[str, Any] = TRANSFORMS
 """What a formula may name beside the columns."""
 _LEARNERS = {
-    **dict.fromkeys(("center", "scale", "standardize"), Scaling),
-    **dict.fromkeys(("cr", "cc"), CubicSpline),
+    "center": Scaling,
+    "scale": Scaling,
+    "standardize": Scaling,
+    "cr": CubicSpline,
+    "cc": CubicSpline,
     "bs": BSpline,
     "poly": Polynomials,
 }
@@ -46,10 +49,13 @@ def tidy_code(code: str) -> str:
 
 def postfix(text: str) -> list[tuple[str, int]]:
     """The operators of a formula, each after its operands and with the number of them. Nothing is expanded."""
-    found, waiting = [], [DefaultFormulaParser().get_ast(text)]
+    found = []
+    waiting = [DefaultFormulaParser().get_ast(text)]
     while waiting:
-        if isinstance(node := waiting.pop(), ASTNode):
-            found.append((node.operator.symbol, len(operands := list(node.args))))
+        node = waiting.pop()
+        if isinstance(node, ASTNode):
+            operands = list(node.args)
+            found.append((node.operator.symbol, len(operands)))
             waiting += operands
         elif node is not None:
             found.append((node.token, 0))
@@ -58,7 +64,8 @@ def postfix(text: str) -> list[tuple[str, int]]:
 
 def expand(text: str) -> Terms | None:
     """The terms of a right-hand side; `None` if the formula has an outcome or several parts."""
-    return formula if isinstance(formula := Formula(text), SimpleFormula) else None
+    formula = Formula(text)
+    return formula if isinstance(formula, SimpleFormula) else None
 
 
 def renamed(terms: Terms, names: dict[str, str]) -> list[Any]:
@@ -79,7 +86,10 @@ def is_terms(source: object) -> bool:
 def text_of(terms: Terms) -> str:
     """formulaic's own text leaves out the backticks and braces that its parser needs."""
     forms = {"lookup": "`{}`", "python": "{{{}}}", "literal": "{}"}
-    return " + ".join(["0", *(":".join(forms[f.eval_method.value].format(f.expr) for f in t.factors) for t in terms)])
+    texts = ["0"]  # the intercept is among the terms, if there is one
+    for term in terms:
+        texts.append(":".join(forms[factor.eval_method.value].format(factor.expr) for factor in term.factors))
+    return " + ".join(texts)
 
 
 # Transforms
@@ -106,30 +116,37 @@ class Call:
 
     @property
     def learns(self) -> type[State] | None:
-        return None if self.options.get("raw") else _LEARNERS.get(self.name)  # type: ignore[return-value]
+        if self.options.get("raw"):  # plain powers
+            return None
+        return _LEARNERS.get(self.name)  # type: ignore[return-value]
 
     def learn(self, data: Any) -> State:
         state: dict[str, Any] = {}
         TRANSFORMS[self.name](data, *self.arguments, **self.keywords, _state=state)
-        return own_state(state)
+        return _own_state(state)
 
     def apply(self, data: Any, state: State | None) -> Any:
         kept = {} if state is None else {"_state": _formulaic_state(state)}
         return TRANSFORMS[self.name](data, *self.arguments, **self.keywords, **kept)
 
 
-def own_state(state: dict[str, Any]) -> State:
-    """What a transform left in its `_state`. Files of formats 1 and 2 hold that as it was."""
-
-    def numbers(values: Any) -> Any:
-        return None if values is None else np.array(values, dtype=float)
-
+def _own_state(state: dict[str, Any]) -> State:
+    """What a transform left in its `_state`."""
     if "ddof" in state:
-        return Scaling(numbers(state["center"]), numbers(state["scale"]))
+        return Scaling(centre=_numbers(state["center"]), spread=_numbers(state["scale"]))
     if "alpha" in state:
-        return Polynomials(*(numbers([state[key][k] for k in range(len(state[key]))]) for key in ("alpha", "norms2")))
-    knots = np.array(state["knots"], dtype=float)
-    return CubicSpline(knots, numbers(state["constraints"])) if "cyclic" in state else BSpline(knots)
+        return Polynomials(means=_by_degree(state["alpha"]), norms=_by_degree(state["norms2"]))
+    if "cyclic" in state:
+        return CubicSpline(_numbers(state["knots"]), _numbers(state["constraints"]))
+    return BSpline(_numbers(state["knots"]))
+
+
+def _numbers(values: Any) -> Any:
+    return None if values is None else np.array(values, dtype=float)
+
+
+def _by_degree(values: dict[int, float]) -> Floats:
+    return _numbers([values[degree] for degree in range(len(values))])
 
 
 def _formulaic_state(state: State) -> dict[str, Any]:
@@ -138,7 +155,9 @@ def _formulaic_state(state: State) -> dict[str, Any]:
     if isinstance(state, Polynomials):
         return {"alpha": dict(enumerate(state.means)), "norms2": dict(enumerate(state.norms))}
     spline = {"lower_bound": state.knots[0], "upper_bound": state.knots[-1], "knots": state.knots.tolist()}
-    return spline | ({"constraints": state.constraints} if isinstance(state, CubicSpline) else {})
+    if isinstance(state, CubicSpline):
+        spline["constraints"] = state.constraints
+    return spline
 
 
 # Factors and matrices
@@ -151,11 +170,14 @@ def unwrapped(value: Any) -> Any:
 
 def with_cells(value: Any, cells: Any) -> Any:
     """`cells`, to be encoded as `value` would have been."""
-    return cells if unwrapped(value) is value else FactorValues(cells, metadata=value.__formulaic_metadata__)
+    if unwrapped(value) is value:
+        return cells
+    return FactorValues(cells, metadata=value.__formulaic_metadata__)
 
 
 def is_declared_factor(value: Any) -> bool:
-    return getattr(getattr(value, "__formulaic_metadata__", None), "kind", None) is Factor.Kind.CATEGORICAL
+    metadata = getattr(value, "__formulaic_metadata__", None)
+    return metadata is not None and metadata.kind is Factor.Kind.CATEGORICAL
 
 
 @dataclass(frozen=True)

@@ -25,31 +25,42 @@ def with_counts(call: Call, state: State, x: Floats, counts: Floats) -> State:
 def counted_quantiles(x: Floats, counts: Floats, shares: Floats) -> Floats:
     """`np.quantile(np.repeat(x, counts), shares)`."""
     order = np.argsort(x)
-    x, ends = x[order], np.cumsum(counts[order])
-    place = (ends[-1] - 1) * shares
-    below, above = (x[np.searchsorted(ends, whole, side="right")] for whole in (np.floor(place), np.ceil(place)))
+    rising = x[order]
+    ends = np.cumsum(counts[order])
+    place = (ends[-1] - 1) * shares  # among the repeated values, from 0
+    below = rising[np.searchsorted(ends, np.floor(place), side="right")]
+    above = rising[np.searchsorted(ends, np.ceil(place), side="right")]
     return below + (above - below) * (place - np.floor(place))
 
 
 def _knots(spline: BSpline, options: Arguments, x: Floats, counts: Floats) -> BSpline:
     if not options["df"]:
         return spline
-    knots, used = spline.knots.copy(), ~np.isnan(x)
+    knots = spline.knots.copy()
+    used = ~np.isnan(x)
     if options["extrapolation"] != "extend":
         used &= (x >= knots[0]) & (x <= knots[-1])
     inner = slice(options["degree"] + 1, -options["degree"] - 1)
-    knots[inner] = counted_quantiles(x[used], counts[used], np.linspace(0, 1, len(knots[inner]) + 2)[1:-1])
+    shares = np.linspace(0, 1, len(knots[inner]) + 2)[1:-1]
+    knots[inner] = counted_quantiles(x[used], counts[used], shares)
     return BSpline(knots)
 
 
 def _polynomials(degree: int, x: Floats, counts: Floats) -> Polynomials:
-    x, counts = x[~np.isnan(x)], counts[~np.isnan(x)]
-    means, norms = np.empty(degree), np.full(degree + 1, counts.sum())
-    earlier, current = np.zeros(len(x)), np.ones(len(x))
+    counts = counts[~np.isnan(x)]
+    x = x[~np.isnan(x)]
+    means = np.empty(degree)
+    norms = np.full(degree + 1, counts.sum())
+    earlier = np.zeros(len(x))
+    current = np.ones(len(x))
     for k in range(degree):
         means[k] = counts @ (x * current**2) / norms[k]
-        earlier, current = current, (x - means[k]) * current - norms[k] / norms[max(k - 1, 0)] * earlier
-        norms[k + 1] = counts @ current**2
+        following = (x - means[k]) * current
+        if k > 0:
+            following -= norms[k] / norms[k - 1] * earlier
+        norms[k + 1] = counts @ following**2
+        earlier = current
+        current = following
     return Polynomials(means, norms)
 
 
@@ -63,11 +74,13 @@ def _centring_constraint(spline: CubicSpline, call: Call, x: Floats, counts: Flo
         "extrapolation": "clip" if options["extrapolation"] == "clip" else "extend",
     }
     free = Call(call.name, (), keywords).apply(x, replace(spline, constraints=None))
-    return replace(spline, constraints=np.array([[counts @ column / counts.sum() for column in free.values()]]))
+    means = [counts @ column / counts.sum() for column in free.values()]
+    return replace(spline, constraints=np.array([means]))
 
 
 def _moments(scaling: Scaling, options: Arguments, x: Floats, counts: Floats) -> Scaling:
-    centre, spread = scaling.centre, scaling.spread
+    centre = scaling.centre
+    spread = scaling.spread
     if options.get("center", True) is True:
         centre = np.array(counts @ x / counts.sum())
     if options.get("scale", options.get("rescale")) is True:

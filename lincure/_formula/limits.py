@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sized
 from contextlib import suppress
 from math import comb, log2, prod
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,14 +25,25 @@ MAX_TERMS = 2 * MAX_COLUMNS
 MAX_PRODUCTS = 300_000
 """formulaic expands a power of n terms into n**power products, before it merges the equal ones."""
 MAX_DEGREE = 50
-CELLS_FREE, CELLS_FOR_EACH_ROW = 1_000_000, 5_000
+MAX_BINARY_DIGITS = 1000
+CELLS_FREE = 1_000_000
+CELLS_FOR_EACH_ROW = 5_000
 """The numbers in all the values that a formula's code computes."""
 
 _OPERATORS = {
-    **{"Add": operator.add, "Sub": operator.sub, "Mult": operator.mul, "Div": operator.truediv},
-    **{"FloorDiv": operator.floordiv, "Mod": operator.mod, "Pow": operator.pow, "MatMult": operator.matmul},
-    **{"LShift": operator.lshift, "RShift": operator.rshift},
-    **{"BitOr": operator.or_, "BitXor": operator.xor, "BitAnd": operator.and_},
+    "Add": operator.add,
+    "Sub": operator.sub,
+    "Mult": operator.mul,
+    "Div": operator.truediv,
+    "FloorDiv": operator.floordiv,
+    "Mod": operator.mod,
+    "Pow": operator.pow,
+    "MatMult": operator.matmul,
+    "LShift": operator.lshift,
+    "RShift": operator.rshift,
+    "BitOr": operator.or_,
+    "BitXor": operator.xor,
+    "BitAnd": operator.and_,
 }
 _ARRAYS = np.ndarray | pd.Series | pd.DataFrame
 _SEQUENCES = (list, tuple, str, bytes)
@@ -49,49 +60,83 @@ def require_at_most(size: float, limit: int, what: str) -> None:
 
 
 def check_code(trees: Iterable[ast.AST]) -> None:
-    level, depth, size = list(trees), 0, 0
-    while level := [child for node in level for child in ast.iter_child_nodes(node)]:
-        depth, size = depth + 1, size + sum(isinstance(node, ast.expr) for node in level)
+    level = _children(trees)
+    depth = 0
+    size = 0
+    while level:
+        depth += 1
+        size += sum(isinstance(node, ast.expr) for node in level)
         require_at_most(depth, MAX_DEPTH, "operations inside one another")
         require_at_most(size, MAX_OPERANDS, "names, numbers and operations")
+        level = _children(level)
+
+
+def _children(nodes: Iterable[ast.AST]) -> list[ast.AST]:
+    return [child for node in nodes for child in ast.iter_child_nodes(node)]
+
+
+class _Operand(NamedTuple):
+    terms: int
+    largest_number: int
+    """Which would be the exponent, were the operand one."""
 
 
 def check_expansion(postfix: list[tuple[str, int]]) -> None:
     """Bound the terms that each operator would give, and the products that it would form, without forming any."""
-    stack: list[tuple[int, int]] = []  # each operand's terms, and the largest number in it
+    stack: list[_Operand] = []
     products = 0
     for symbol, arity in postfix:
         if arity == 0:
-            stack.append((1, int(symbol) if symbol.isdecimal() else 0))
+            stack.append(_Operand(terms=1, largest_number=int(symbol) if symbol.isdecimal() else 0))
         elif arity == 2:
-            (right, power), (left, number) = stack.pop(), stack.pop()
-            terms = {"-": left, ":": left * right, "*": left + right + left * right}.get(symbol, left + right)
+            right = stack.pop()
+            left = stack.pop()
             if symbol in ("**", "^"):
+                power = right.largest_number
                 require_at_most(power, MAX_DEGREE, "for a power of terms")
-                terms, products = sum(comb(left, k + 1) for k in range(power)), products + power * left**power
+                terms = sum(comb(left.terms, size) for size in range(1, power + 1))
+                products += power * left.terms**power
+            else:
+                terms = _most_terms(symbol, left.terms, right.terms)
             require_at_most(terms, MAX_TERMS, "terms")
             require_at_most(products, MAX_PRODUCTS, "products in expanding its powers")
-            stack.append((terms, max(number, power)))
+            stack.append(_Operand(terms, max(left.largest_number, right.largest_number)))
+
+
+def _most_terms(symbol: str, left: int, right: int) -> int:
+    if symbol == "-":
+        return left
+    if symbol == ":":
+        return left * right
+    if symbol == "*":
+        return left + right + left * right
+    return left + right
 
 
 def check_options(options: dict[str, Any]) -> None:
     """The arguments of a transform that set how many columns it makes."""
     for name in options.keys() & {"df", "degree", "knots", "levels", "constraints"}:
         value = options[name]
-        size = float(value) if isinstance(value, Real) else len(value) if isinstance(value, Sized) else 0
-        require_at_most(size, MAX_DEGREE if name == "degree" else MAX_COLUMNS, f"for {name}=")
+        limit = MAX_DEGREE if name == "degree" else MAX_COLUMNS
+        if isinstance(value, Real):
+            require_at_most(float(value), limit, f"for {name}=")
+        elif isinstance(value, Sized):
+            require_at_most(len(value), limit, f"for {name}=")
 
 
 def operate(name: str, left: Any, right: Any) -> Any:
     """Python's binary operator, but for what has no bound in Python: whole numbers, and repeated lists or text."""
     if name == "Mult" and isinstance(left, Integral) and isinstance(right, _SEQUENCES):
-        left, right = right, left
+        return operate(name, right, left)
     if name == "Mult" and isinstance(left, _SEQUENCES) and isinstance(right, Integral):
-        require_at_most(max(cells(left), len(left)) * int(right), MAX_OPERANDS, "items in a repeated list or text")
+        items = max(cells(left), len(left)) * int(right)
+        require_at_most(items, MAX_OPERANDS, "items in a repeated list or text")
     elif name in ("Mult", "Pow", "LShift", "Mod", "MatMult"):
-        left, right = fixed_size(left), fixed_size(right)
+        left = fixed_size(left)
+        right = fixed_size(right)
         if name in ("Pow", "LShift") and isinstance(left, int) and isinstance(right, int):
-            require_at_most(right * (log2(abs(left) or 1) if name == "Pow" else 1), 1000, "binary digits in a number")
+            digits = right * log2(max(abs(left), 1)) if name == "Pow" else right
+            require_at_most(digits, MAX_BINARY_DIGITS, "binary digits in a number")
     return narrowed(_OPERATORS[name](left, right))
 
 
@@ -118,10 +163,13 @@ def arguments_for(function: Any, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
 
 def cells(value: Any) -> int:
     """The room that a value takes, in numbers."""
-    if isinstance(value, list | tuple | dict):
-        return 1 + sum(map(cells, value.values() if isinstance(value, dict) else value))
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return 1 + sum(map(cells, value))
     if isinstance(value, _ARRAYS):
-        return value.size * max(getattr(getattr(value, "dtype", None), "itemsize", 8) // 8, 1)
+        bytes_each = getattr(getattr(value, "dtype", None), "itemsize", 8)
+        return value.size * max(bytes_each // 8, 1)
     return 1
 
 

@@ -49,16 +49,37 @@ class ParsedFormula:
             names += [node.id for node in free_names(tree) if id(node) not in called and node.id not in functions]
         return {name: self.aliases.get(name, name) for name in names}
 
+    def columns(self, available: Iterable[str]) -> list[str]:
+        """The columns used, by their own names."""
+        return list(self.variables(available).values())
+
+    @property
+    def factors(self) -> list[str]:
+        """The text of each factor of the terms, once."""
+        return _factors_of(self.terms)
+
     def declared_factors(self) -> set[str]:
         """The variables that stand directly inside `C()`."""
-        calls = [tree.body for tree in self.code.values() if isinstance(tree.body, ast.Call)]
-        firsts = [call.args[0] for call in calls if call.args and getattr(call.func, "id", "") == "C"]
-        return {first.id for first in firsts if isinstance(first, ast.Name)}
+        declared = set()
+        for tree in self.code.values():
+            match tree.body:
+                case ast.Call(func=ast.Name(id="C"), args=[ast.Name(id=variable), *_]):
+                    declared.add(variable)
+        return declared
+
+
+def _factors_of(terms: Iterable[Any]) -> list[str]:
+    return list(dict.fromkeys(factor.expr for term in terms for factor in term.factors))
+
+
+def _is_call_of(name: str, node: ast.AST) -> bool:
+    return isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id == name
 
 
 def quoted(source: str | tuple[str, ...]) -> str:
     """A formula as a message shows it."""
-    return text if len(text := repr(source)) <= 500 else f"{text[:200]}..."
+    text = repr(source)
+    return text if len(text) <= 500 else f"{text[:200]}..."
 
 
 def free_names(tree: ast.AST) -> list[ast.Name]:
@@ -66,10 +87,8 @@ def free_names(tree: ast.AST) -> list[ast.Name]:
     bound = set()
     for scope in ast.walk(tree):
         if isinstance(scope, ast.Lambda):
-            own, inside = (
-                {node.arg for node in ast.walk(scope.args) if isinstance(node, ast.arg)},
-                {*ast.walk(scope.body)},
-            )
+            own = {node.arg for node in ast.walk(scope.args) if isinstance(node, ast.arg)}
+            inside = {*ast.walk(scope.body)}
         elif isinstance(scope, ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp):
             own = {node.id for loop in scope.generators for node in ast.walk(loop.target) if isinstance(node, ast.Name)}
             inside = {*ast.walk(scope)} - {*ast.walk(scope.generators[0].iter)}
@@ -88,7 +107,8 @@ def parse(source: Any, part: str) -> ParsedFormula:
     if not isinstance(source, Iterable):
         raise DataError(f'{part}= must be a formula such as "age + sex", or a list of column names; got {source!r}.')
     names = tuple(map(str, source))
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
         raise DataError(f"The name {repeated[0]!r} is repeated in {part}=. List each column once.")
     return _parse(names, part)
 
@@ -119,7 +139,8 @@ class _Reader:
     """formulaic's parser runs some of the code that it is given, so it gets a stand-in name for every factor."""
 
     def __init__(self, source: str | tuple[str, ...], part: str) -> None:
-        self._source, self._part = source, part
+        self._source = source
+        self._part = part
         self._aliases: dict[str, str] = {}
         self._factors: dict[str, int] = {}
         self._code: dict[str, ast.Expression] = {}
@@ -128,11 +149,37 @@ class _Reader:
         return DataError(f"The {self._part} formula {quoted(self._source)} {reason}")
 
     def label(self, text: str) -> str:
-        factors, names = list(self._factors), {key: name for name, key in self._aliases.items()}
-        text = _STAND_IN.sub(lambda m: factors[int(m[1])] if int(m[1]) < len(factors) else m[0], text)
+        factors = list(self._factors)
+        names = {alias: name for name, alias in self._aliases.items()}
+
+        def factor(stand_in: re.Match[str]) -> str:
+            number = int(stand_in[1])
+            return factors[number] if number < len(factors) else stand_in[0]
+
+        text = _STAND_IN.sub(factor, text)
         return _ALIAS.sub(lambda match: names.get(match[0], match[0]), text)
 
     def read(self) -> ParsedFormula:
+        skeleton = self._skeleton()
+        marked = compat.expand(skeleton)
+        if marked is None:
+            raise self.refusal(
+                "has an outcome or several parts. Give its right-hand side alone: the outcome is named by "
+                "duration_col and event_col."
+            )
+        names = {f"_{mark}{j}_": expression for expression, j in self._factors.items() for mark in ("free", "const")}
+        terms = compat.renamed(marked, names)
+        constant = self._constant_terms(skeleton, marked, terms) if "_const" in skeleton else frozenset()
+        return ParsedFormula(
+            source=self._source,
+            terms=Terms(terms),
+            aliases={alias: name for name, alias in self._aliases.items()},
+            code={expression: self._code[expression] for expression in _factors_of(terms) if expression in self._code},
+            constant=constant,
+        )
+
+    def _skeleton(self) -> str:
+        """The formula with its stand-ins, once it is known to be within the limits."""
         if isinstance(self._source, str):
             limits.require_at_most(len(self._source), limits.MAX_CHARACTERS, "characters")
             text = _QUOTED.sub(self._unquote, self._source)
@@ -142,44 +189,36 @@ class _Reader:
         words = list(self._words(text))
         limits.require_at_most(len(words), limits.MAX_OPERANDS, "names, numbers and operations")
         limits.check_code(self._code.values())
-        limits.check_expansion(compat.postfix(skeleton := " ".join(words)))
-        if (marked := compat.expand(skeleton)) is None:
-            raise self.refusal(
-                "has an outcome or several parts. Give its right-hand side alone: the outcome is named by "
-                "duration_col and event_col."
-            )
-        names = {f"_{mark}{j}_": expression for expression, j in self._factors.items() for mark in ("free", "const")}
-        terms = compat.renamed(marked, names)
-        constant = self._constant_terms(skeleton, marked, terms) if "_const" in skeleton else frozenset()
-        used = dict.fromkeys(f.expr for term in terms for f in term.factors)
-        return ParsedFormula(
-            self._source,
-            Terms(terms),
-            {key: name for name, key in self._aliases.items()},
-            {expression: self._code[expression] for expression in used if expression in self._code},
-            constant,
-        )
+        skeleton = " ".join(words)
+        limits.check_expansion(compat.postfix(skeleton))
+        return skeleton
 
     def _alias(self, name: str) -> str:
         return self._aliases.setdefault(name, f"_column{len(self._aliases)}_")
 
     def _unquote(self, match: re.Match[str]) -> str:
-        if name := match["tick"] or match["call"]:
+        name = match["tick"] or match["call"]
+        if name:
             return self._alias(name)
         return "const(" if match["spaced"] else match[0]
 
     def _words(self, text: str, depth: int = 0) -> Iterator[str]:
         """The operators of `text`, with stand-ins that say whether each factor is inside `const()`."""
-        mark, previous = "const" if depth else "free", ""
+        mark = "const" if depth else "free"
+        previous = ""
         for kind, token in compat.tokens(text):
-            if kind == "python" and (inner := re.fullmatch(r"const\((.*)\)", token, re.DOTALL)):
+            const = re.fullmatch(r"const\((.*)\)", token, re.DOTALL)
+            if kind == "python" and const:
                 limits.require_at_most(depth, 3, "const() inside one another")
                 if self._part != "latency":
                     raise self.refusal(
                         "uses const(), which is for the latency part: an effect on incidence is one number already. "
                         "Write the term without const()."
                     )
-                yield from ("(", *self._words(inner[1].strip() or "1", depth + 1), ")")
+                inside = const[1].strip() or "1"  # an empty const() is refused as the intercept is
+                yield "("
+                yield from self._words(inside, depth + 1)
+                yield ")"
             elif kind in ("name", "python"):
                 yield f"_{mark}{self._number(kind, token)}_"
             elif mark == "const" and token in ("0", "1") and previous not in ("**", "^"):
@@ -198,8 +237,8 @@ class _Reader:
     def _number(self, kind: str, token: str) -> int:
         expression = compat.tidy_code(token) if kind == "python" else token
         if kind == "python":
-            self._code[expression] = tree = ast.parse(expression, mode="eval")
-            if any(isinstance(node, ast.Call) and getattr(node.func, "id", "") == "const" for node in ast.walk(tree)):
+            self._code[expression] = ast.parse(expression, mode="eval")
+            if any(_is_call_of("const", node) for node in ast.walk(self._code[expression])):
                 raise self.refusal(
                     f"has const() inside {self.label(expression)!r}. Put it round the whole term, as in "
                     "const(np.log(age))."
@@ -209,9 +248,9 @@ class _Reader:
     def _constant_terms(self, skeleton: str, marked: Terms, terms: list[Any]) -> frozenset[str]:
         constant = set()
         for stand_in, term in zip(marked, terms, strict=True):
-            marks = {f.expr.startswith("_const") for f in stand_in.factors if _STAND_IN.fullmatch(f.expr)}
+            inside = [f.expr.startswith("_const") for f in stand_in.factors if _STAND_IN.fullmatch(f.expr)]
             name = self.label(str(term))
-            if len(marks) > 1:
+            if any(inside) and not all(inside):
                 raise self.refusal(
                     f"has only part of the term {name!r} inside const(). Write const({name}) for a constant effect, "
                     f"or {name} for one that varies with time."
@@ -221,8 +260,9 @@ class _Reader:
                     f"has the term {name!r} both inside const() and outside it. Keep one of them. Note that a*b "
                     "stands for a + b + a:b."
                 )
-            if marks == {True}:
+            if any(inside):
                 constant.add(str(term))
-        if len(compat.expand(skeleton.replace("_const", "_free")) or ()) != len(terms):
+        unmarked = compat.expand(skeleton.replace("_const", "_free"))
+        if unmarked is None or len(unmarked) != len(terms):
             raise self.refusal("subtracts a term across const(). Subtract it where it was added, as in const(a*b - a).")
         return frozenset(constant)

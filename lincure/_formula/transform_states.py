@@ -22,12 +22,13 @@ class Scaling:
     spread: Floats | None
 
     def suits(self, options: Arguments) -> bool:
-        centres, scales = options.get("center", True), options.get("scale", options.get("rescale", False))
-        return (
-            (self.centre is None, self.spread is None) == (centres is False, scales is False)
-            and all(np.isfinite(numbers).all() for numbers in (self.centre, self.spread) if numbers is not None)
-            and (self.spread is None or bool(self.spread.all()))
-        )
+        centres = options.get("center", True) is not False
+        scales = options.get("scale", options.get("rescale", False)) is not False
+        if centres != (self.centre is not None) or scales != (self.spread is not None):
+            return False
+        if self.centre is not None and not np.isfinite(self.centre).all():
+            return False
+        return self.spread is None or bool(np.isfinite(self.spread).all() and self.spread.all())
 
 
 @dataclass(frozen=True)
@@ -37,14 +38,18 @@ class BSpline:
     knots: Floats
 
     def suits(self, options: Arguments) -> bool:
-        knots, ends = self.knots, options["degree"] + 1
-        given = 0 if options["knots"] is None else len(options["knots"])
-        n_inner = options["df"] - options["degree"] - bool(options["include_intercept"]) if options["df"] else given
+        knots = self.knots
+        n_at_each_end = options["degree"] + 1
+        n_given = 0 if options["knots"] is None else len(options["knots"])
+        n_inner = n_given
+        if options["df"]:
+            n_inner = options["df"] - options["degree"] - bool(options["include_intercept"])
         return bool(
-            knots.shape == (n_inner + 2 * ends,)
+            knots.shape == (n_inner + 2 * n_at_each_end,)
             and np.isfinite(knots).all()
-            and np.ptp(knots[:ends]) == np.ptp(knots[-ends:]) == 0
-            and (given or (np.diff(knots) >= 0).all())
+            and np.ptp(knots[:n_at_each_end]) == 0
+            and np.ptp(knots[-n_at_each_end:]) == 0
+            and (n_given > 0 or (np.diff(knots) >= 0).all())  # the user's own knots may come in any order
         )
 
 
@@ -58,11 +63,13 @@ class CubicSpline:
     def suits(self, options: Arguments) -> bool:
         asked = options["constraints"]
         n_constraints = 0 if asked is None else len(np.atleast_2d(asked))
-        size = options["df"] + n_constraints + options["cyclic"] if options["df"] else len(set(options["knots"])) + 2
-        constrained = () if asked is None else (n_constraints, size - options["cyclic"])
+        n_shared = 1 if options["cyclic"] else 0  # a cyclic spline's two ends have one coefficient
+        df = options["df"]
+        n_knots = df + n_constraints + n_shared if df else len(set(options["knots"])) + 2
+        shape_of_constraints = () if asked is None else (n_constraints, n_knots - n_shared)
         return bool(
-            getattr(self.constraints, "shape", ()) == constrained
-            and self.knots.shape == (size,)
+            getattr(self.constraints, "shape", ()) == shape_of_constraints
+            and self.knots.shape == (n_knots,)
             and np.isfinite(self.knots).all()
             and (np.diff(self.knots) > 0).all()
         )
@@ -77,7 +84,8 @@ class Polynomials:
 
     def suits(self, options: Arguments) -> bool:
         return bool(
-            (self.means.shape, self.norms.shape) == ((options["degree"],), (options["degree"] + 1,))
+            self.means.shape == (options["degree"],)
+            and self.norms.shape == (options["degree"] + 1,)
             and np.isfinite(self.means).all()
             and ((self.norms > 0) & (self.norms < np.inf)).all()
         )

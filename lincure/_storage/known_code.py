@@ -42,7 +42,8 @@ def _is_known(node: ast.AST, variables: set[str]) -> bool:
         case ast.Call(func=ast.Name(id=name)) if name in _NUMERIC_TRANSFORMS:
             # The only text that these take is an option, such as "extend".
             given = [*node.args, *(keyword.value for keyword in node.keywords)]
-            known = all(a.value.isalpha() for a in given if isinstance(a, ast.Constant) and isinstance(a.value, str))
+            constants = [argument.value for argument in given if isinstance(argument, ast.Constant)]
+            known = all(value.isalpha() for value in constants if isinstance(value, str))
         case ast.Call(func=function):
             known = isinstance(function, ast.Attribute) or getattr(function, "id", None) in _FUNCTIONS
         case ast.keyword(arg=keyword):

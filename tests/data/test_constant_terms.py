@@ -7,7 +7,8 @@ import lincure
 from lincure import DataError
 from lincure._data.frame import Frame
 from lincure._data.outcome import Roles
-from lincure._design.design import prepare, working_columns
+from lincure._design.design import prepare
+from lincure._design.parts import working_columns
 from tests.helpers import COLON_TERMS, close, fit
 
 ROLES = Roles("time", "event", None, None, False, None, None)
