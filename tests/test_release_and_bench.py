@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from validation import environments, release, setup_r
-from validation.bench.targets import target_rows
+from validation.bench import peers, tables
 
 
 def test_stored_results_change_only_on_the_flag(tmp_path):
@@ -28,18 +28,31 @@ def test_missing_stored_results_fail_unless_they_are_being_stored(tmp_path):
     assert json.loads(path.read_text(encoding="utf-8"))["results"] == {"γ": [1.0]}
 
 
-def test_the_benchmark_tells_met_from_missed_from_absent():
-    results = {
-        "lincure, n = 5,000": {"seconds": [0.01, 0.02, 9.0]},
-        "greenwood, n = 5,000": {"seconds": [0.7]},
-        "smcure, n = 5,000": {"absent": "smcure"},
-        "lincure, all times, n = 1,000,000": {"seconds": [4.0], "megabytes": 700},
+def test_the_benchmark_flags_only_a_fall_below_a_floor():
+    at_the_floors = {
+        peers.GREENWOOD: {"n": 5000, "seconds": 0.5, "peer": 35.0},
+        "plain": {"n": 30_000, "seconds": 250.0, "tenth": 12.5, "unit": 1.0, "steps": {"fit": 1.0, "plot": 249.0}},
+        "a million rows": {"n": 10**6, "seconds": 20.0, "tenth": 1.0, "megabytes": 2500},
+        tables.FIRST_RUN: {"first": 99.0, "later": 9.0},
     }
-    assert [row.split(" | ", 1)[1] for row in target_rows(results)] == [
-        "35 | ≥ 150 | MISSED |",
-        "| ≥ 600 | peer absent |",
-        "700 | ≤ 1,500 | met |",
-    ]
+    assert not list(tables.below_the_floors(at_the_floors))
+    assert "| plain | 30,000 | 250.0 s | 250 | 20 | plot |" in "\n".join(tables.tables(at_the_floors))
+    for name, change, said in (
+        (peers.GREENWOOD, {"peer": 34.5}, "69 times faster"),
+        ("plain", {"unit": 0.5}, "500 zero-tail fits"),
+        ("plain", {"tenth": 10.0}, "25 times as long"),
+        ("a million rows", {"seconds": 21.0}, "21 times as long"),
+        ("a million rows", {"megabytes": 2501}, "2,501 MB"),
+    ):
+        (fall,) = tables.below_the_floors({name: at_the_floors[name] | change})
+        assert fall.startswith(f"{name}: {said}")
+
+
+def test_the_benchmark_lists_a_peer_that_is_absent():
+    results = {peers.GREENWOOD: {"n": 5000, "seconds": 0.02, "peer": None}}
+    (table,) = tables.tables(results)
+    assert table.endswith("| 5,000 | 20 ms | not installed |  |")
+    assert not list(tables.below_the_floors(results))
 
 
 @pytest.mark.parametrize(("version", "requirement"), [((4, 2, 2), "rpy2==3.5.17"), ((4, 6, 0), "rpy2>=3.6.7")])

@@ -19,8 +19,7 @@ from lincure._report import tables
 from lincure._solver import solver
 from validation import bridge, cases, jobs, report
 from validation.__main__ import main
-from validation.recorded import PEERS, Flexsurvcure, Smcure
-from validation.smcure_source import RECORD
+from validation.recorded import PEERS, RECORDS, Flexsurvcure, Smcure
 
 pytestmark = pytest.mark.r
 
@@ -94,7 +93,7 @@ def test_require_live_refuses_the_record():
 
 
 def test_the_record_names_its_versions():
-    assert {"R", "smcure", "survival"} <= json.loads(RECORD.read_text())["versions"].keys()
+    assert {"R", "smcure", "survival"} <= json.loads((RECORDS / "smcure.json").read_text())["versions"].keys()
     assert all({"R", peer.package} <= peer(live=False).versions.keys() for peer in PEERS)
 
 

@@ -1,14 +1,8 @@
-"""A whole analysis, step by step, for each kind of model.
+"""A whole analysis, step by step, for each kind of model."""
 
-`python -m validation.bench.whole_analysis [N] [MODEL ...]` prints what each step costs, in plain fits.
-"""
-
-import argparse
 import io
-import json
 import time
 import warnings
-from collections import defaultdict
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
@@ -21,9 +15,8 @@ import pandas as pd
 from lincure import AdditiveCureFitter, LincureWarning, simulate
 from validation.cases import SEED
 
-SIZES = (3000, 30_000)
+_SUBJECTS = 30_000
 _ROUNDS = 3
-UNIT = "a plain fit, the unit of a whole analysis"
 
 
 @dataclass(frozen=True)
@@ -74,70 +67,48 @@ STEPS: dict[str, Callable[[AdditiveCureFitter, pd.DataFrame], object]] = {
 }
 
 
-def analyse(model: Model, frame: pd.DataFrame) -> dict[str, float]:
+def _analyse(model: Model, frame: pd.DataFrame) -> dict[str, float]:
     """The processor's seconds for the fit, and for each step after it."""
     with redirect_stdout(io.StringIO()), warnings.catch_warnings():
         warnings.simplefilter("ignore", LincureWarning)  # the treated arm's median is not reached
-        clock = [time.process_time()]
+        start = time.process_time()
         fitted = model.fit(frame)
-        for step in STEPS.values():
-            clock.append(time.process_time())
+        seconds = {"fit": time.process_time() - start}
+        for name, step in STEPS.items():
+            start = time.process_time()
             step(fitted, frame)
-        clock.append(time.process_time())
-    return dict(zip(("fit", *STEPS), np.diff(clock).tolist(), strict=True))
+            seconds[name] = time.process_time() - start
+    return seconds
 
 
-def label(model: str, n: int) -> str:
-    return f"whole analysis, {model}, n = {n:,}"
-
-
-def _plain_fits(frame: pd.DataFrame) -> list[float]:
+def _zero_tail_seconds(frame: pd.DataFrame) -> float:
     """The unit. A fit includes the errors of γ."""
-    clock = [time.process_time()]
-    for _ in range(5):
-        MODELS["plain"].fit(frame)
-        clock.append(time.process_time())
-    return np.diff(clock).tolist()
+    start = time.process_time()
+    AdditiveCureFitter(tail="zero").fit(frame, "time", "event", incidence="arm + x", latency="arm + z")
+    return time.process_time() - start
 
 
-def measure(n: int, models: list[str]) -> dict[str, dict[str, Any]]:
-    """At n subjects and a tenth of that. A machine's speed drifts, so the models and the unit take turns."""
-    results: dict[str, dict[str, Any]] = defaultdict(lambda: {"seconds": [], "steps": []})
-    plain = MODELS["plain"].design(n, SEED)
-    MODELS["plain"].fit(plain).predict_restricted_mean(plain)  # loads the loops that only large data need
-    for name in models:
-        analyse(MODELS[name], MODELS[name].design(n // 10, SEED))  # and this the others
-    for name in models * _ROUNDS:
-        for size in (n // 10, n):
-            steps = analyse(MODELS[name], MODELS[name].design(size, SEED))
-            results[label(name, size)]["seconds"].append(sum(steps.values()))
-            results[label(name, size)]["steps"].append(steps)
-        results[UNIT]["seconds"] += _plain_fits(plain)
-    return dict(results)
+def measure(name: str, shrink: int) -> dict[str, Any]:
+    """Median seconds. A machine's speed drifts, so the two sizes and the unit take turns."""
+    model = MODELS[name]
+    n = _SUBJECTS // shrink
+    small = model.design(n // 10, SEED)
+    large = model.design(n, SEED)
+    plain = simulate.trial_design(n, SEED)
+    for frame in (small, large):  # large data load some compiled loops of their own
+        _analyse(model, frame)
 
-
-def table(results: dict[str, dict[str, Any]], n: int) -> list[str]:
-    unit = median(results[UNIT]["seconds"])
-    rows = [f"A whole analysis of {n:,} subjects, in plain fits of {unit:.3g} s:\n"]
-    rows += [" | ".join(("| model", "fit", *STEPS, "all", "growth |")), "|---" + "|--:" * (len(STEPS) + 3) + "|"]
-    for name in MODELS:
-        if result := results.get(label(name, n)):
-            total = median(result["seconds"])
-            figures = [part / unit for part in (*pd.DataFrame(result["steps"]).median(), total)]
-            figures.append(total / median(results[label(name, n // 10)]["seconds"]))
-            rows.append(" | ".join((f"| {name}", *(f"{figure:.1f}" for figure in figures))) + " |")
-    return rows
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m validation.bench.whole_analysis", description=__doc__)
-    parser.add_argument("n", type=int, nargs="?", default=SIZES[1])
-    parser.add_argument("models", nargs="*", default=[""], help="parts of the models' names; by default all")
-    parser.add_argument("--json", action="store_true", help="print the seconds as JSON, and no table")
-    options = parser.parse_args()
-    results = measure(options.n, [name for name in MODELS if any(part in name for part in options.models)])
-    print(json.dumps(results) if options.json else "\n".join(table(results, options.n)))
-
-
-if __name__ == "__main__":
-    main()
+    at_a_tenth = []
+    steps = []
+    units = []
+    for _ in range(_ROUNDS):
+        at_a_tenth.append(sum(_analyse(model, small).values()))
+        steps.append(_analyse(model, large))
+        units += [_zero_tail_seconds(plain) for _ in range(5)]
+    return {
+        "n": n,
+        "seconds": median(sum(round_.values()) for round_ in steps),
+        "tenth": median(at_a_tenth),
+        "unit": median(units),
+        "steps": pd.DataFrame(steps).median().to_dict(),
+    }
