@@ -76,7 +76,7 @@ def _examine_incidence(message: str, fault: Fault, logit: Floats, prepared: Prep
     sentences = [message, *apart, *too_few]
 
     if sample.background is None and not plateau:
-        sentences.append(_no_plateau(sample))
+        sentences.append(_no_plateau(sample, separated=bool(apart)))
     elif sample.background is not None and nobody_cured:
         sentences.append("Relative survival does not clearly level off, so it may be that nobody is cured.")
     elif not apart and options.tail in ("constant", "free"):
@@ -101,13 +101,15 @@ def _size(sample: Sample, rows: Bools) -> int:
     return round(sample.count[rows].sum())
 
 
-def _no_plateau(sample: Sample) -> str:
+def _no_plateau(sample: Sample, separated: bool) -> str:
     size = _size(sample, _on_plateau(sample))
     if size == 0:
         return (
             f"The data show no plateau: the longest time, {sample.last_event:.5g}, is an event, so nobody is seen to "
             "be cured."
         )
+    if separated:
+        return "The data as a whole show no clear plateau."
     verb = "is" if size == 1 else "are"
     return (
         f"The data show no clear plateau: {size} of {sample.count.sum():.0f} subjects {verb} "
