@@ -1,16 +1,19 @@
-"""What a fit has to say about its risk sets, and about coefficients that the data hardly bound."""
+"""What a fit has to say about its risk sets, its tail, and about coefficients that the data hardly bound."""
 
 import numpy as np
 from scipy.special import expit
 
+from lincure._inference.cured_fraction import fraction_bounds
 from lincure._inference.martingale import Martingale
 from lincure._inference.uncertainty import Uncertainty
+from lincure._result.fit import Fit
 from lincure._result.options import Options
 from lincure._risk.risk_sets import RiskSets
 from lincure._sample.sample import Sample
+from lincure._support import words
 from lincure._support.types import Floats
 from lincure._support.warn import warn
-from lincure.errors import SeparationWarning
+from lincure.errors import FollowUpWarning, SeparationWarning
 
 _EXTREME = 4.0  # in log odds
 _WILD = 10.0  # a standard error in log odds; the interval for the odds ratio then spans 17 powers of ten
@@ -46,6 +49,40 @@ def risk_set_notes(risk_sets: RiskSets, options: Options) -> list[str]:
         subject = "cure and survival are" if sample.cure else "survival is"
         notes.append(f"Nobody is at risk before time {sample.origin:.6g}, so {subject} conditional on reaching it.")
     return notes
+
+
+def warn_of_tail(fit: Fit) -> None:
+    """Say where the default found follow-up too short, and where the data show no cure."""
+    tail = fit.estimate.rules.tail
+    if fit.options.tail == "auto" and fit.follow_up is not None and not fit.follow_up.sufficient:
+        if tail.allows_for_doubt:
+            consequence = (
+                "the hazard of the susceptible goes on as it was over the last half of the events, and every interval "
+                "allows for doubt about that."
+            )
+        else:
+            consequence = "the robust tail gives no fit here, so the intervals do not allow for that."
+        warn(
+            "Follow-up looks "
+            + fit.follow_up.verdict()
+            + ". Used "
+            + words.argument("tail", tail.name)
+            + f": {consequence} See how much rests on it with compare_tails(); an explicit "
+            + words.keyword("tail")
+            + " turns this warning off.",
+            FollowUpWarning,
+        )
+    if fit.estimate.cure and tail.allows_for_doubt and not fit.facts.little_excess:
+        fraction, se = fit.known["cured_fraction"]
+        lower, upper = fraction_bounds(fraction, se, fit.options.alpha, tail)
+        if lower == 0:
+            warn(
+                f"The data show no cure: the cured fraction's interval runs from 0 to {upper:.1%}. The incidence's "
+                "odds ratios then mean little. Compare survival within follow-up instead, or fit with "
+                + words.argument("cure", False)
+                + ".",
+                FollowUpWarning,
+            )
 
 
 def separation_notes(sample: Sample, gamma: Floats, variance: Uncertainty | None) -> list[str]:

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.special import xlogy
 
 from lincure._inference.influence import Change, Influence
+from lincure._model.twins import Twins
 from lincure._risk.risk_sets import RiskSets
 from lincure._support.types import Floats
 
@@ -27,13 +28,15 @@ class Part:
 
 def added_parts(influence: Influence) -> dict[str, Part]:
     """Firth's penalty brings its pseudo-subjects. The robust tail also doubts the penalty, and its window's shape."""
-    solution, changes = influence.solution, {}
+    solution = influence.solution
     rules = solution.risk_sets.rules
+    changes = {}
     if rules.firth:
         changes["pseudo-subjects"] = influence.of_score(np.linalg.cholesky(influence.incidence.pseudo_variance()))
+    if rules.twins is not None:
+        changes["twins"] = _events_of_twins(influence, rules.twins)
     if rules.firth and rules.tail.allows_for_doubt:
-        # The penalty alone keeps the cured fraction above 0 where the data would not, most of all with many columns.
-        changes["pull"] = influence.of_score(influence.incidence.penalty[:, None])
+        changes["pull"] = _pull(influence)
     if rules.tail.allows_for_doubt:
         changes["shape"] = _shape(influence)
     parts = {name: Part(change, solution.reported(influence.final_path(change))) for name, change in changes.items()}
@@ -41,6 +44,34 @@ def added_parts(influence: Influence) -> dict[str, Part]:
         clock = shape_clock(solution.risk_sets, np.append(solution.timeline.origin, solution.timeline.ends))
         parts["shape"].path[:, :, 0] += np.outer(clock, influence.latency.solutions[-1])
     return parts
+
+
+def _events_of_twins(influence: Influence, twins: Twins) -> Change:
+    """Their events are as uncertain as any, and add Σ ½ ℓ f ZZ' to the variance of the window's N."""
+    values, vectors = np.linalg.eigh(influence.risk_sets.sample.weight_of_one * twins.squares)
+    values[values < 1e-12 * values.max()] = 0.0
+    return _of_window(influence, (vectors * np.sqrt(values)) @ vectors.T)
+
+
+def _pull(influence: Influence) -> Change:
+    """The derivative in a factor that multiplies Firth's term and the twins.
+
+    They alone keep the cured fraction above 0 where the data would not, most of all with many columns.
+    """
+    of_penalty = influence.of_score(influence.incidence.penalty[:, None])
+    twins = influence.risk_sets.rules.twins
+    if twins is None:
+        return of_penalty
+    slope = influence.latency.solutions[-1] / influence.risk_sets.timeline.widths[-1]
+    of_twins = _of_window(influence, (twins.N - twins.G @ slope)[:, None])
+    return Change(of_penalty.gamma + of_twins.gamma, of_penalty.path + of_twins.path)
+
+
+def _of_window(influence: Influence, terms: Floats) -> Change:
+    """For `terms` (q, R) added to the last window's equation, N - G y."""
+    right = np.zeros((*influence.latency.solutions.shape, terms.shape[1]))
+    right[-1] = terms
+    return influence.of_latency(right, np.zeros((len(influence.risk_sets.readers), terms.shape[1])))
 
 
 def shape_clock(risk_sets: RiskSets, times: Floats) -> Floats:

@@ -6,13 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from lincure._inference.uncertainty import CovarianceTable, Uncertainty, at_stops, batches
-from lincure._risk.risk_sets import RiskSets, build_risk_sets
 from lincure._risk.timeline import Timeline
 from lincure._sample.basis import checked_cholesky
 from lincure._sample.sample import Sample
 from lincure._solver.solution import Solution
-from lincure._solver.solver import Control, solve
-from lincure._solver.start import Start
+from lincure._solver.solver import Control
 from lincure._support.parallel import seeded_map
 from lincure._support.types import Floats
 from lincure.errors import ConvergenceError, LincureError
@@ -43,13 +41,14 @@ class Bootstrap(Uncertainty):
 
 
 def run_bootstrap(
-    solution: Solution, control: Control, n_boot: int, seed: int, n_jobs: int | None, progress: bool
+    solution: Solution, control: Control, n_boot: int, seed: int, n_jobs: int | None
 ) -> tuple[Bootstrap, int]:
     """Refit on `n_boot` resamples. Returns the result and the number of replicates that failed."""
     gammas, paths = np.empty((len(solution.root.gamma), n_boot)), np.empty((*solution.path.shape, n_boot))
     shared = (solution, replace(control, report=None))
+    label = None if control.report is None else "bootstrap"
     done = 0
-    for replicate in seeded_map(_replicate, shared, n_boot, seed, n_jobs, "bootstrap" if progress else None):
+    for replicate in seeded_map(_replicate, shared, n_boot, seed, n_jobs, label):
         if replicate is not None:
             gammas[:, done], paths[:, :, done] = replicate
             done += 1
@@ -65,17 +64,12 @@ def run_bootstrap(
 
 def _replicate(rng: np.random.Generator, solution: Solution, control: Control) -> tuple[Floats, Floats] | None:
     """Refit from the root, with its rules and cells."""
-    sample, root = _resample(rng, solution.risk_sets.sample), solution.root
+    sample = _resample(rng, solution.risk_sets.sample)
     if not sample.event.any():
         return None
-
-    def resampled(risk_sets: RiskSets) -> RiskSets:
-        return build_risk_sets(sample, risk_sets.timeline, risk_sets.rules)
-
     try:
         checked_cholesky(sample.X.T @ sample.X / len(sample.X), sample.x_basis.names, "incidence")
-        first, second = resampled(solution.risk_sets), solution.second and resampled(solution.second)
-        refit = Solution(first, solve(first, control, Start(root.gamma, root.path)), second)
+        refit = solution.refitted(sample, control)
     except LincureError:
         return None
     # θ is read off the path, so it must act for as long as it does in the fit.

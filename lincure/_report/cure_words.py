@@ -13,7 +13,11 @@ def cure_lines(fit: Fit) -> dict[str, str]:
     if fit.variance is not None:
         lines["cured fraction"] += f" ({level} interval {row['lower']:.1%} to {row['upper']:.1%})"
     lines["assumes"] = _assumption(fit)
-    if row["lower"] == 0 and fit.estimate.rules.tail.allows_for_doubt:
+    if fit.facts.little_excess:
+        lines["caution"] = (
+            "These data show little or no excess mortality, so the cured fraction and the odds ratios mean little."
+        )
+    elif row["lower"] == 0 and fit.estimate.rules.tail.allows_for_doubt:
         lines["caution"] = (
             "These data show no cure: it may be that everyone has the event in the end. The odds ratios below then "
             "mean little. Compare survival within follow-up instead."

@@ -77,6 +77,8 @@ class Facts:
     """The subjects who enter after time 0."""
     other_deaths: float | None = None
     """With background mortality, Σ (δ - r): the deaths that the fit puts down to other causes."""
+    little_excess: bool = False
+    """Whether the deaths are not clearly more than other causes explain."""
 
 
 @dataclass(frozen=True)

@@ -90,6 +90,11 @@ class Options:
     def ties_in(self, sample: Sample) -> Ties:
         return Ties.among(sample) if self.ties == "efron" else Ties.none()
 
+    @property
+    def n_windows(self) -> int | None:
+        """The number of windows, where the user gave one."""
+        return int(self.knots) if isinstance(self.knots, Integral) else None
+
     def window_ends(self) -> Floats | None:
         """The windows' right ends, where the user gave them."""
         if np.ndim(self.knots) == 0:  # type: ignore[arg-type]

@@ -72,6 +72,19 @@ def quantile_knots(sample: Sample, end: float, n_windows: int | None, window_fro
     return np.append(inner, end)
 
 
+def knots_after(sample: Sample, deaths: Floats, efron: bool) -> Floats:
+    """Ends of windows that hold the `deaths` up to each of these times, and one for the rest.
+
+    A knot on a tied time puts a window's deaths at its very end, so that the hazard seems to rise in every window.
+    Efron's rule moves them earlier. Without it, the knot goes midway to the next time at which anyone dies.
+    """
+    knots = np.unique(deaths[deaths < sample.last_event])
+    if not efron:
+        times = event_times(sample)
+        knots = (knots + times[np.searchsorted(times, knots, side="right")]) / 2
+    return np.append(knots, sample.last_time)
+
+
 def carried_on(timeline: Timeline, last_time: float, width: float) -> Timeline:
     """With one more window, open-ended and of this `width`, that starts where follow-up ends."""
     end = np.array([last_time + width])

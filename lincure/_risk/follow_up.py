@@ -1,7 +1,8 @@
 """Is follow-up long enough to take the plateau for the cured fraction?
 
-Two checks must pass. A Weibull mixture must leave almost nobody susceptible at the end. But that check alone passes
-many studies that stopped while events were still coming, so Kaplan-Meier must also have come to rest.
+A Weibull mixture must leave almost nobody susceptible at the end. But that check alone passes many studies that
+stopped while events were still coming, so Kaplan-Meier must also have come to rest. A third check needs the fitted
+model, and is in `_fitting/tail_check.py`.
 """
 
 from dataclasses import dataclass
@@ -11,42 +12,75 @@ from scipy.optimize import fmin_l_bfgs_b
 
 from lincure._risk.ties import Ties
 from lincure._sample.sample import Sample
+from lincure._support import words
 from lincure._support.types import Floats
 
 MAX_STILL_SUSCEPTIBLE = 0.05
 MIN_CURED = 0.025
+MAX_TAIL_GAP = 0.025
 _AT_RISK = 10  # with fewer, Kaplan-Meier is level whatever the hazard
 _BINS_PER_E_FOLD = 100
 
 
 @dataclass(frozen=True)
 class FollowUp:
-    """The verdict of a Weibull mixture cure fit without covariates, and of the end of the Kaplan-Meier curve.
+    """The verdict of three checks: a Weibull mixture cure fit, the end of Kaplan-Meier, and the tail rules compared.
 
     Attributes:
-        cured_fraction: The cured fraction of that fit.
+        cured_fraction: The cured fraction of the Weibull fit, which has no covariates.
         ratio: Its S_susceptible(τ) / S(τ).
         last_time: τ, the largest time.
         fall: How far Kaplan-Meier falls over the last third of the time in which 10 are at risk, in standard errors.
-            It is `None` in a model that was saved before this was checked.
+            `None` if that was not checked.
+        tail_gap: The most by which a subject's chance of cure differs between the zero and the robust tail. It is
+            infinite if the zero tail has no root. It is `None` if they were not compared: the tail was named, an
+            earlier check failed, or the robust tail has no root.
+        differs_most: Where `tail_gap` is too large, whose chance differs most, or which columns have no estimate.
     """
 
     cured_fraction: float
     ratio: float
     last_time: float
     fall: float | None = None
+    tail_gap: float | None = None
+    differs_most: str | None = None
 
     @property
     def sufficient(self) -> bool:
-        """Whether `ratio` is below 0.05, `cured_fraction` above 0.025, and `fall` below 1."""
-        return self.ratio < MAX_STILL_SUSCEPTIBLE and self.cured_fraction > MIN_CURED and (self.fall or 0.0) < 1
+        """Whether `ratio` is below 0.05, `cured_fraction` above 0.025, `fall` below 1 and `tail_gap` at most 0.025."""
+        return not self._failures()
+
+    def verdict(self) -> str:
+        """In words, with each check that failed, and then the figures of all."""
+        figures = [
+            f"Weibull check: {self.cured_fraction:.1%} cured, S_susceptible/S = {self.ratio:.3f} at time "
+            f"{self.last_time:.4g}"
+        ]
+        if self.fall is not None:
+            figures.append(f"Kaplan-Meier falls by {self.fall:.1f} standard errors at the end")
+        if self.tail_gap is not None and np.isfinite(self.tail_gap):
+            figures.append(f"the tail rule moves a chance of cure by up to {self.tail_gap:.3f}")
+        if self.sufficient:
+            return f"sufficient ({'; '.join(figures)})"
+        return "insufficient, since " + words.join(", and ", self._failures()) + f" ({'; '.join(figures)})"
 
     def __str__(self) -> str:
-        level = "" if self.fall is None else f"; Kaplan-Meier falls by {self.fall:.1f} standard errors at the end"
-        return (
-            f"{'sufficient' if self.sufficient else 'insufficient'} (Weibull check: {self.cured_fraction:.1%} cured, "
-            f"S_susceptible/S = {self.ratio:.3f} at time {self.last_time:.4g}{level})"
-        )
+        return str(self.verdict())
+
+    def _failures(self) -> list[str]:
+        failures = []
+        if not self.cured_fraction > MIN_CURED:
+            failures.append("a Weibull fit finds hardly anyone cured")
+        elif not self.ratio < MAX_STILL_SUSCEPTIBLE:
+            failures.append("a Weibull fit leaves too many susceptible")
+        if self.fall is not None and not self.fall < 1:
+            failures.append("the curve has not come to rest")
+        if self.tail_gap == np.inf:
+            columns = "" if self.differs_most is None else " for " + self.differs_most
+            failures.append("the zero tail has no finite estimate" + columns)
+        elif self.tail_gap is not None and self.tail_gap > MAX_TAIL_GAP:
+            failures.append("the chance of cure rests on the tail rule, for " + (self.differs_most or "some subjects"))
+        return failures
 
 
 def check_follow_up(sample: Sample, ties: Ties) -> FollowUp:

@@ -5,7 +5,6 @@ a pass linear in n. A symmetric matrix is packed: its upper triangle, row by row
 Outputs that gather sums arrive filled with zeros.
 """
 
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,64 +54,77 @@ class Moving(NamedTuple):
     size: int
 
 
-@cache
-def packed_pairs(q: int) -> Ints:
-    """(packed, 2): the row and the column of each entry of a packed matrix."""
-    return np.column_stack(np.triu_indices(q)).astype(np.uint64)
-
-
 @kernel
 def factor_steps(
-    layout: Layout, weight: Floats, pairs: Ints, floor: float, least: float, factors: Floats, solutions: Floats
+    layout: Layout, weight: Floats, twins: Floats, floor: float, least: float, factors: Floats, solutions: Floats
 ) -> int:
     """Solve every step's least squares. Returns a column whose pivot was too small to move, or else -1.
 
     weight: (marks,), c u with the mark's sign
-    pairs: (packed, 2), from `packed_pairs`
+    twins: (q + 1, q), what the last step has in G beside its marks, and under that in N
     floor, least: a pivot is too small below `least`, or below `floor` times its column's size
     factors: (steps, packed), gets G = LDL' on the columns that move. The diagonal holds 1/D, and the row of a column
         that stays is 0. Constant columns are left with what the others do not explain of G.
     solutions: (steps, q), gets G⁻¹N; and in the constant columns, what the others do not explain of N
     """
     Z, event, absent, first_mark, first_step, span, departed, joins_next, moves = layout
-    q, packed, varying, one = index(Z.shape[1]), index(pairs.shape[0]), index(moves.shape[1]), index(1)
-    sums, G = np.zeros((3, pairs.shape[0])), np.zeros((pairs.shape[0], _BATCH))  # `sums` has G's two, and N
-    N, smallest, filled, vanished = np.zeros((Z.shape[1], _BATCH)), np.zeros((moves.shape[1], _BATCH)), index(0), -1
+    q = index(Z.shape[1])
+    packed = index(factors.shape[1])
+    varying = index(moves.shape[1])
+    one = index(1)
+
+    at_risk = np.zeros(factors.shape[1])  # Σ weight ZZ' over the marks of this cell and later ones
+    missing = np.zeros(factors.shape[1])  # Σ absent weight ZZ' over the cell's own
+    events = np.zeros(Z.shape[1])  # the cell's N
+    # Steps wait here until there are enough to solve together.
+    G = np.zeros((factors.shape[1], _BATCH))
+    N = np.zeros((Z.shape[1], _BATCH))
+    smallest = np.zeros((moves.shape[1], _BATCH))
+    filled = index(0)
+    vanished = -1
+
     for k in range(moves.shape[0] - 1, 0, -1):
-        for j in range(packed):
-            sums[1, j] *= joins_next[k]
-            sums[2, j] = 0.0
-        i, end = first_mark[k], first_mark[k + 1]
-        while i < end:  # marks i and h together, which halves the writes; an odd one is its own partner, of weight 0
-            h = min(i + one, end - one)
-            c, d, misses, also_misses = weight[i], weight[h] * (h > i), absent[i], absent[h]
-            if c != 0.0 or d != 0.0:  # both are 0 on a plateau
-                dies, also_dies = event[i] * c, event[h] * d
-                for a in range(q):
-                    sums[2, a] += dies * Z[i, a] + also_dies * Z[h, a]
-                for j in range(packed):
-                    a, b = pairs[j, 0], pairs[j, 1]
-                    first, second = c * Z[i, a] * Z[i, b], d * Z[h, a] * Z[h, b]
-                    sums[0, j] += first + second
-                    if misses != 0.0 or also_misses != 0.0:
-                        sums[1, j] += misses * first + also_misses * second
-            i = h + one
+        if not joins_next[k]:
+            for j in range(packed):
+                missing[j] = 0.0
+        for a in range(q):
+            events[a] = 0.0
+        for i in range(first_mark[k], first_mark[k + 1]):
+            if weight[i] == 0.0:  # as on a plateau
+                continue
+            j = index(0)
+            for a in range(q):
+                weighted = weight[i] * Z[i, a]
+                events[a] += event[i] * weighted
+                for b in range(a, q):
+                    product = weighted * Z[i, b]
+                    at_risk[j] += product
+                    missing[j] += absent[i] * product
+                    j += one
+
         s = first_step[k + 1]
         while s > first_step[k]:
             s -= one
-            stay, leave, diagonal = span[s], departed[s], index(0)
-            for j in range(packed):
-                G[j, filled] = stay * sums[0, j] - leave * sums[1, j]
+            is_last = s + one == factors.shape[0]
+            j = index(0)
             for a in range(q):
-                N[a, filled] = sums[2, a]
                 if a < varying:
-                    limit = stay * (least + floor * (sums[0, 0] + sums[0, diagonal]))
+                    limit = span[s] * (least + floor * (at_risk[0] + at_risk[j]))
                     smallest[a, filled] = limit if moves[k, a] else np.inf
-                diagonal += q - a
+                N[a, filled] = events[a]
+                if is_last:
+                    N[a, filled] += twins[q, a]
+                for b in range(a, q):
+                    G[j, filled] = span[s] * at_risk[j] - departed[s] * missing[j]
+                    if is_last:
+                        G[j, filled] += twins[a, b]
+                    j += one
             filled += one
+
             if filled == _BATCH or s == 1:
                 lost = _solve_batch(G, N, smallest, filled)
-                vanished = vanished if lost < 0 else lost
+                if lost >= 0:
+                    vanished = lost
                 for t in range(filled):
                     row = s + filled - one - t
                     for j in range(packed):

@@ -24,11 +24,17 @@ class Steps:
     share: Floats
     clock: Floats
     """(m + 1,): for how long constant effects act in each cell. That is its width, if the intercept moves."""
+    twins: Floats
+    """(q + 1, q): what the robust tail's twins add to the last step's G, and under that to its N; otherwise 0."""
 
     @property
     def single(self) -> bool:
         """Whether each cell is one step."""
         return len(self.cell) == len(self.clock)
+
+    def with_moves(self, moves: Bools, widths: Floats) -> "Steps":
+        """Where only these columns move in each cell."""
+        return replace(self, layout=self.layout._replace(moves=moves), clock=np.where(moves[:, 0], widths, 0.0))
 
     def with_event_shares(self, share: Floats | None) -> "Steps":
         """Where each subject's event counts `share` (n,) times in N."""
@@ -70,10 +76,10 @@ class Steps:
     def factor(self, weight: Floats, floor: float = 5e-16, least: float = 0.0) -> tuple[Floats, Floats, int]:
         """`kernels.factor_steps` for the subjects' weights: the factors, G⁻¹N, and a column that vanished or -1."""
         q = self.layout.Z.shape[1]
-        pairs = kernels.packed_pairs(q)
-        factors, solutions = np.empty((len(self.cell), len(pairs))), np.empty((len(self.cell), q))
-        factors[0] = solutions[0] = 0.0  # cell 0's step. The kernel writes all the others.
-        vanished = kernels.factor_steps(self.layout, self.marks.spread(weight), pairs, floor, least, factors, solutions)
+        factors = np.zeros((len(self.cell), q * (q + 1) // 2))
+        solutions = np.zeros((len(self.cell), q))
+        by_mark = self.marks.spread(weight)
+        vanished = kernels.factor_steps(self.layout, by_mark, self.twins, floor, least, factors, solutions)
         return factors, solutions, vanished
 
     def moved(self, factors: Floats) -> Bools:

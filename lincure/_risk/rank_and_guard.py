@@ -17,18 +17,24 @@ def unaliased(sample: Sample, steps: Steps, possible: Bools) -> Bools:
 
     `steps` has one step a cell, and lets every column move.
     """
-    marks, rows = steps.marks, len(steps.cell)
-    if marks.signs is None and marks.fraction[marks.cell > 1].all():
-        # Risk sets only shrink, so each column moves up to some cell.
-        exposed = np.flatnonzero(possible & (marks.cell > 0) & (marks.fraction > 0))
-        last_row = _last_independent_rows(sample.Z[:, : sample.n_varying], exposed)
-        moves = np.zeros((rows, sample.n_varying), dtype=bool)
-        for j, row in enumerate(last_row):
-            moves[1 : marks.cell[row] + 1 if row >= 0 else 0, j] = True
-    else:
-        rounding = max(1e-11, 1e-14 * len(marks.cell))  # a risk set is a difference of sums over many marks
-        moves = steps.moved(steps.factor(possible.astype(float), rounding, rounding)[0])
+    marks = steps.marks
+    only_shrink = marks.signs is None and marks.fraction[marks.cell > 1].all()
+    if not only_shrink:
+        return unaliased_by_pivots(steps, possible)
+    # Then each column moves up to some cell, which the rows themselves show without any rounding in sums.
+    exposed = np.flatnonzero(possible & (marks.cell > 0) & (marks.fraction > 0))
+    moves = np.zeros((len(steps.cell), sample.n_varying), dtype=bool)
+    for j, row in enumerate(_last_independent_rows(sample.Z[:, : sample.n_varying], exposed)):
+        if row >= 0:
+            moves[1 : marks.cell[row] + 1, j] = True
     return moves
+
+
+def unaliased_by_pivots(steps: Steps, possible: Bools) -> Bools:
+    """The same for any risk sets, from the pivots of their G."""
+    rounding = max(1e-11, 1e-14 * len(steps.marks.cell))  # a risk set is a difference of sums over many marks
+    factors = steps.factor(possible.astype(float), rounding, rounding)[0]
+    return steps.moved(factors)
 
 
 def refuse_still_columns(sample: Sample, moves: Bools) -> None:
@@ -36,17 +42,17 @@ def refuse_still_columns(sample: Sample, moves: Bools) -> None:
         raise aliased_at_risk("latency term", sample.z_basis.names[np.argmin(found)])
 
 
-def guarded(moves: Bools, sample: Sample, steps: Steps, timeline: Timeline, min_events: int) -> Bools:
-    """Apply the guard, or with `min_events` = 0 timereg's rule that a singular risk set gives no jump at all.
+def guarded(moves: Bools, counted: Floats, timeline: Timeline, min_events: int) -> Bools:
+    """Freeze the effects where fewer than `min_events` are `counted` (m + 1,), but never in a window.
 
-    Neither touches a window.
+    With `min_events` = 0 it is timereg's rule instead, that a singular risk set gives no jump at all.
     """
-    moves, cells = moves.copy(), slice(timeline.first_window)
+    moves = moves.copy()
+    before_windows = np.arange(len(moves)) < timeline.first_window
     if min_events > 0:
-        events_to_come = steps.marks.at_risk(sample.count * sample.event, len(timeline))
-        moves[np.flatnonzero(events_to_come[cells] < min_events), 1:] = False
+        moves[before_windows & (counted < min_events), 1:] = False
     else:
-        moves[np.flatnonzero(~moves[cells]) // moves.shape[1]] = False
+        moves[before_windows & ~moves.all(axis=1)] = False
     return moves
 
 

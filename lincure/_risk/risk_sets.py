@@ -7,10 +7,17 @@ import numpy as np
 from scipy import sparse
 
 from lincure._model.tails import Tail
+from lincure._model.twins import Twins
 from lincure._risk.kernels import Layout
 from lincure._risk.least_squares import Steps
 from lincure._risk.marks import Marks, Reader, entry_reading, exit_reading, place_marks
-from lincure._risk.rank_and_guard import guarded, refuse_aliased_constants, refuse_still_columns, unaliased
+from lincure._risk.rank_and_guard import (
+    guarded,
+    refuse_aliased_constants,
+    refuse_still_columns,
+    unaliased,
+    unaliased_by_pivots,
+)
 from lincure._risk.ties import FEW, Ties, efron_steps
 from lincure._risk.timeline import Timeline
 from lincure._sample.sample import Sample
@@ -27,6 +34,9 @@ class Rules:
     firth: bool = False
     cured_from: float = 0.0
     """When the zero tail starts to cure, if that is later than the last event."""
+    twins: Twins | None = None
+    guard_counts_susceptible_after: float = np.inf
+    """From when a second step's guard counts the susceptible at risk, and not the events to come."""
 
     @property
     def midpoints(self) -> bool:
@@ -138,22 +148,55 @@ class RiskSets:
 
 def build_risk_sets(sample: Sample, timeline: Timeline, rules: Rules) -> RiskSets:
     """Apply the tail rule, the rule for ties, the rank rule and the guard, once, before any iteration."""
-    possible = sample.event | ~rules.cured_by(sample.time, sample.last_event)
+    possible = _possibly_susceptible(sample, rules)
     steps = _one_step_a_cell(sample, timeline, place_marks(sample, timeline, rules.ties), possible)
-    # A second step, whose timeline is carried on, may hold still a column that the first has estimated.
-    moves, is_first = unaliased(sample, steps, possible), not len(timeline.added)
-    if is_first:
-        refuse_still_columns(sample, moves)
-    moves = guarded(moves, sample, steps, timeline, rules.min_events)
-    steps = replace(steps, layout=steps.layout._replace(moves=moves), clock=timeline.widths * moves[:, 0])
-    if sample.n_constant and is_first:
+    moves = unaliased(sample, steps, possible)
+    refuse_still_columns(sample, moves)
+    if rules.twins is not None:
+        # A cell's exposure is counted in fractions of its width.
+        twins = np.vstack((rules.twins.G / timeline.widths[-1], rules.twins.N))
+        steps = replace(steps, twins=twins)
+        if not moves[-1].all():  # the twins stand for a level that has nobody left
+            moves[-1] = unaliased_by_pivots(steps, possible)[-1]
+    to_come = steps.marks.at_risk(sample.count * sample.event, len(timeline))
+    steps = steps.with_moves(guarded(moves, to_come, timeline, rules.min_events), timeline.widths)
+    if sample.n_constant:
         refuse_aliased_constants(sample, steps, possible)
-    if timeline.first_window > 1 and (len(rules.ties.times) or rules.midpoints):
+    return _finished(sample, timeline, rules, steps)
+
+
+def build_second_step(sample: Sample, timeline: Timeline, rules: Rules, u: Floats) -> RiskSets:
+    """The same for the robust tail's second step, which takes the first step's `u`.
+
+    Nothing feeds back from it, so within the window its guard need only count the susceptible who are at risk. It may
+    hold still a column that the first step has estimated.
+    """
+    possible = _possibly_susceptible(sample, rules)
+    steps = _one_step_a_cell(sample, timeline, place_marks(sample, timeline, rules.ties), possible)
+    counted = steps.marks.at_risk(sample.count * sample.event, len(timeline))
+    in_window = np.append(False, timeline.ends > rules.guard_counts_susceptible_after)
+    counted[in_window] = np.rint(steps.marks.at_risk(sample.count * u, len(timeline)))[in_window]
+    moves = guarded(unaliased(sample, steps, possible), counted, timeline, rules.min_events)
+    return _finished(sample, timeline, rules, steps.with_moves(moves, timeline.widths))
+
+
+def _possibly_susceptible(sample: Sample, rules: Rules) -> Bools:
+    return sample.event | ~rules.cured_by(sample.time, sample.last_event)
+
+
+def _finished(sample: Sample, timeline: Timeline, rules: Rules, steps: Steps) -> RiskSets:
+    """Cut the tied jumps into steps, and find whose u, w and r depend on B."""
+    has_jumps = timeline.first_window > 1
+    if has_jumps and (len(rules.ties.times) or rules.midpoints):
         steps = _with_efron_steps(sample, timeline, rules, steps)
 
-    uncertain = sample.event & (sample.background is not None and sample.background > 0)
-    unknown = np.flatnonzero(possible & (~sample.event | uncertain) & sample.cure)
-    entered = np.flatnonzero(sample.entry > sample.origin) if sample.spells and sample.cure else np.zeros(0, dtype=int)
+    uncertain = np.zeros(len(sample.time), dtype=bool)
+    if sample.background is not None:
+        uncertain = sample.event & (sample.background > 0)
+    unknown = entered = np.zeros(0, dtype=int)
+    if sample.cure:
+        unknown = np.flatnonzero(_possibly_susceptible(sample, rules) & (~sample.event | uncertain))
+        entered = np.flatnonzero(sample.entry > sample.origin)
     cured = rules.cured_by(sample.entry[entered], sample.last_event)
     return RiskSets(sample, timeline, rules, steps, unknown, entered[~cured], entered[cured], np.flatnonzero(uncertain))
 
@@ -184,7 +227,9 @@ def _one_step_a_cell(sample: Sample, timeline: Timeline, marks: Marks, possible:
         np.zeros(rows, dtype=bool),
         np.ones((rows, sample.n_varying), dtype=bool),
     )
-    return Steps(marks, layout, np.arange(rows), np.ones(rows), timeline.widths)
+    q = sample.Z.shape[1]
+    no_twins = np.zeros((q + 1, q))
+    return Steps(marks, layout, np.arange(rows), np.ones(rows), timeline.widths, no_twins)
 
 
 def _with_efron_steps(sample: Sample, timeline: Timeline, rules: Rules, steps: Steps) -> Steps:

@@ -115,6 +115,18 @@ class Sample:
         return float(self.weight.sum())
 
     @cached_property
+    def weight_of_one(self) -> float:
+        """The weight that counts as one subject. Sampling weights have no scale of their own, so it is their mean."""
+        if not self.sampling:
+            return 1.0
+        return self.total_weight / float(self.count.sum())
+
+    @property
+    def last_time(self) -> float:
+        """τ"""
+        return float(self.time[-1])
+
+    @cached_property
     def n_events(self) -> int:
         return int((self.count * self.event).sum())
 

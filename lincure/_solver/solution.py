@@ -7,10 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from lincure._risk.least_squares import LeastSquares
-from lincure._risk.risk_sets import RiskSets
+from lincure._risk.risk_sets import RiskSets, build_risk_sets, build_second_step
 from lincure._risk.timeline import Timeline
+from lincure._sample.sample import Sample
 from lincure._solver.equations import solve_latency
-from lincure._solver.solver import Root
+from lincure._solver.solver import Control, Root, solve
+from lincure._solver.start import Start
 from lincure._support.types import Floats
 
 _CUTS = 16
@@ -33,6 +35,12 @@ class Solution:
     def final(self) -> RiskSets:
         """The risk sets whose least squares give B."""
         return self.second or self.risk_sets
+
+    @property
+    def excess_deaths(self) -> Floats:
+        """r, (n,): the chance that each subject had the event, and that it was the disease's."""
+        r = self.risk_sets.sample.event * self.root.u
+        return r if self.root.share is None else r * self.root.share
 
     def latency(self) -> LeastSquares:
         """The least squares on `final`."""
@@ -86,3 +94,17 @@ class Solution:
             return path
         rows = self._onto_timeline @ path.reshape(len(path), -1)
         return rows.reshape(len(rows), *path.shape[1:])
+
+    def refitted(self, sample: Sample, control: Control) -> "Solution":
+        """For the same subjects with other weights. The rules and the cells are held, and it starts from this root."""
+        first = build_risk_sets(sample, self.risk_sets.timeline, self.risk_sets.rules)
+        second_cells = None if self.second is None else self.second.timeline
+        return solve_both_steps(first, second_cells, control, Start(self.root.gamma, self.root.path))
+
+
+def solve_both_steps(first: RiskSets, second_cells: Timeline | None, control: Control, start: Start | None) -> Solution:
+    """Find the root on `first`, and lay out the second step if there are cells for one."""
+    root = solve(first, control, start)
+    if second_cells is None:
+        return Solution(first, root)
+    return Solution(first, root, build_second_step(first.sample, second_cells, first.rules, root.u))

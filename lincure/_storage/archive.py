@@ -22,7 +22,7 @@ from lincure._model.tails import Tail
 from lincure._storage.size_limits import excess, unpacked_bytes
 from lincure.errors import ModelFileError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _DOCUMENT = "model.json"
 
 # Values that JSON lacks, as they occur in row labels and factor levels: tag -> (type, to JSON, from JSON).

@@ -13,6 +13,8 @@ def upgraded(content: dict[str, Any]) -> dict[str, Any]:
         _from_format_1(content)
     if content["version"] < 3:
         _from_format_2(content)
+    if content["version"] < 4:
+        _from_format_3(content)
     return content
 
 
@@ -59,6 +61,14 @@ def _from_format_2(content: dict[str, Any]) -> None:
         content["follow_up"]["fall"] = None
     if "zero" in content["known"]:
         content["known"]["robust"] = _span_of_format_2(content["known"], FollowUp(**content["follow_up"]).sufficient)
+
+
+def _from_format_3(content: dict[str, Any]) -> None:
+    """Format 3's robust tail had no twins, its second step's guard counted events, and no tails were compared."""
+    content["estimate"]["rules"] |= {"twins": None, "guard_counts_susceptible_after": np.inf}
+    content["facts"]["little_excess"] = False
+    if content["follow_up"]:
+        content["follow_up"] |= {"tail_gap": None, "differs_most": None}
 
 
 def _span_of_format_2(known: dict[str, Floats], sufficient: bool) -> Floats:

@@ -61,6 +61,8 @@ def check_estimate(estimate: Estimate, design: Design) -> None:
     for basis, size in ((estimate.x_basis, p), (estimate.z_basis, q)):
         _require(_has((size,), basis.centre, basis.scale), _has((size, size), basis.rotation))
         _require((basis.scale > 0).all(), np.diag(basis.rotation).all())
+    if (twins := estimate.rules.twins) is not None:
+        _require(_has((q, q), twins.squares), 0 < twins.exposure < _LARGEST, estimate.rules.tail.penalised, p > 0)
     _require(
         _has((p,), estimate.gamma),
         _has((m + 1, q), estimate.unexposed) or _has((0, q), estimate.unexposed),
@@ -73,6 +75,7 @@ def check_estimate(estimate: Estimate, design: Design) -> None:
         all(
             0 <= time < _LARGEST for time in (estimate.settling_time, estimate.constant_time, estimate.rules.cured_from)
         ),
+        estimate.rules.guard_counts_susceptible_after >= 0,
         estimate.rules.min_events >= 0 and (ties.counts >= 1).all(),
         timeline.open_ended == estimate.rules.tail.goes_on,
         estimate.x_basis.names == (design.incidence.names if design.incidence else ()),

@@ -10,7 +10,7 @@ from lincure._design.design import Design
 from lincure._result.estimate import Estimate
 from lincure._result.fit import Columns, Facts, Subjects
 from lincure._result.options import Options
-from lincure._risk.risk_sets import build_risk_sets
+from lincure._risk.risk_sets import build_risk_sets, build_second_step
 from lincure._risk.timeline import Timeline
 from lincure._sample.sample import Sample
 from lincure._solver.equations import disease_share
@@ -77,7 +77,8 @@ def read_subjects(
     root = replace(root, share=disease_share(risk_sets, risk_sets.read(root.path)))
     index = pd.Index(content["index"], tupleize_cols=len(content["index_names"]) > 1).set_names(content["index_names"])
     posterior, columns = pd.Series(values, index, name="posterior_susceptible"), _columns(content["columns"], len(u))
-    subjects = Subjects(risk_sets, root, rows, posterior, columns, second and build_risk_sets(sample, second, rules))
+    second_step = None if second is None else build_second_step(sample, second, rules, u)
+    subjects = Subjects(risk_sets, root, rows, posterior, columns, second_step)
     if not np.array_equal(subjects.solution.timeline.ends, estimate.timeline.ends):
         raise ValueError("its arrays do not match")
     return subjects

@@ -6,8 +6,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from lincure import DataError, load, simulate
-from lincure._fitting.excess_windows import _shares
-from tests.helpers import close, fit, outcomes, same_fit
+from tests.helpers import close, fit, same_fit
 
 KNOTS = [0.5, 1.5, 10.0]
 
@@ -43,10 +42,11 @@ def test_with_one_factor_it_maximises_the_likelihood(registry):
     )
 
 
-def test_the_equations_hold_with_tied_deaths(registry):
-    """Written out from their definitions, with the shift in the exposure and in w."""
+@pytest.mark.parametrize("tail", ["constant", "robust"])
+def test_the_equations_hold_with_tied_deaths(registry, tail):
+    """Written out from their definitions, with the shift in the exposure and in w, Firth's term and the twins."""
     frame = registry.assign(time=np.ceil(registry["time"] * 4) / 4)
-    model = fit(frame, background="rate", tail="constant", knots=KNOTS)
+    model = fit(frame, background="rate", tail=tail, knots=KNOTS)
     time, died, rate = frame["time"].to_numpy(), frame["event"].to_numpy() == 1, frame["rate"].to_numpy()
     X, Z = (np.column_stack((np.ones(len(frame)), frame["arm"], frame[name])) for name in ("x", "z"))
     distinct, which, tied = np.unique(time[died], return_inverse=True, return_counts=True)
@@ -59,9 +59,16 @@ def test_the_equations_hold_with_tied_deaths(registry):
     r = died * w * h / (rate + w * h)
     u = r + (1 - r) * w
     close(model.posterior_susceptible_, u, 1e-8)
-    close(X.T @ (u - expit(X @ model.params_)), 0, 1e-6)
-    for k, slope in enumerate(slopes):
-        close(Z.T @ (r * (window == k) - u * exposure[:, k] * (Z @ slope)), 0, 1e-6)
+    pi = expit(X @ model.params_)
+    score = X.T @ (u - pi)
+    latency = [Z.T @ (r * (window == k) - u * exposure[:, k] * (Z @ slope)) for k, slope in enumerate(slopes)]
+    if tail == "robust":
+        weighted = X * (pi * (1 - pi))[:, None]
+        score += X.T @ (np.diag(weighted @ np.linalg.solve(X.T @ weighted, X.T)) * (0.5 - pi))
+        twins = np.diag(Z @ np.linalg.solve(Z.T @ Z, Z.T)) / 2
+        latency[-1] += Z.T @ (twins * (1 - KNOTS[-2] * (Z @ slopes[-1])))
+    close(score, 0, 1e-6)
+    close(latency, 0, 1e-6)
     close(model._fit.facts.other_deaths, (died - r).sum(), 1e-6)
     close(model.compute_residuals(frame), r - u * ((Z @ slopes.T) * exposure).sum(axis=1), 1e-8)
 
@@ -76,28 +83,10 @@ def test_the_defaults(registry, default, capsys):
     assert (default.tail_, default.follow_up_) == ("robust", None)
     assert default.knots_[-1] == registry["time"].max()
     close(default.cumulative_coefficients().index, [0, *default.knots_])
-    same = fit(registry, background="rate", tail="constant", penalty="firth", knots=default.knots_)
-    close(default.cumulative_coefficients([0.3, 4, 20]), same.cumulative_coefficients([0.3, 4, 20]), 1e-7)
     default.print_summary()
     assert f"{default._fit.facts.other_deaths:.0f} of the {registry['event'].sum()} deaths" in " ".join(
         capsys.readouterr().out.split()
     )
-
-
-@pytest.mark.parametrize(("deaths", "windows", "in_last"), [(200, 6, 100), (1250, 11, 500), (5000, 18, 1000)])
-def test_windows_share_out_the_excess_deaths(deaths, windows, in_last):
-    """With a rate of 0 every death is an excess one. ⌈D^⅓⌉ windows come before the last."""
-    frame = outcomes(np.arange(1.0, 2 * deaths + 1), np.arange(2 * deaths) < deaths, rate=0.0)
-    knots = fit(frame, "1", "1", background="rate", tail="zero", variance=None).knots_
-    assert len(knots) == windows + 1
-    assert knots[-2] == deaths - in_last
-
-
-def test_the_pilot_by_hand():
-    """Σ c / (h + λ) = Σ c in a window. For λ = 0 and 2 that is h² + h = 1, and for λ = 2 alone no h > 0 solves it."""
-    window, weight = np.array([1, 1, 2, 2, 4, 5]), np.array([1.0, 3.0, 2.0, 2.0, 1.0, 1.0])
-    h = (np.sqrt(5) - 1) / 2
-    close(_shares(window, weight, np.array([0.25, 0.25, 0.0, 2.0, 2.0, 0.0])), [0.75, 0.75, 1, h / (h + 2), 0, 1])
 
 
 @pytest.mark.parametrize("shape", ["rising", "humped"])

@@ -22,8 +22,12 @@ def test_the_colon_trial_stopped_at_three_years(stopped):
     close(stopped.params_, [-0.012962, -0.093688, -0.737672, 0.968746], 1e-6)
     close(stopped._fit.estimate.tail_start, 0.917180, 1e-6)
     close(stopped.cured_fraction()["estimate"], 0.505670, 1e-6)
-    expected = [[1.105625, 0.221016, 0.110996, 1.446298], [2.973071, 0.617385, 0.371954, 3.304159]]
-    close(stopped.cumulative_coefficients([2, 5]), expected, 1e-6)
+    expected = {
+        2: [1.105625, 0.221016, 0.110996, 1.446298],
+        2.99: [1.705828, 0.339349, 0.209681, 2.024440],
+        5: [2.905878, 0.685260, 0.510214, 3.454300],
+    }
+    close(stopped.cumulative_coefficients(list(expected)), list(expected.values()), 1e-6)
     assert stopped.cumulative_coefficients().index[-1] <= 3
 
 

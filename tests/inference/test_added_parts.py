@@ -8,7 +8,6 @@ from scipy.special import expit
 
 from lincure import simulate
 from lincure._inference.added_parts import added_parts
-from lincure._solver.incidence import Incidence
 from tests.helpers import fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::lincure.LincureWarning")
@@ -72,9 +71,17 @@ def central(result):
     return (result(STEP) - result(-STEP)) / (2 * STEP)
 
 
+def leaving_the_twins_alone(frame, direction):
+    """The sandwich holds the twins fixed. They rest on Z's weighted moments up to the fourth, so those must stay."""
+    last = frame.head(N)
+    moments = np.column_stack([last["arm"] ** a * last["z"] ** k for a in (0, 1) for k in range(5)])
+    return direction - moments @ np.linalg.lstsq(moments, direction)[0]
+
+
 @pytest.mark.parametrize("arguments", (MODELS | OTHER_RULES).values(), ids=MODELS | OTHER_RULES)
 def test_the_subjects(arguments):
-    frame, direction = sample(arguments), np.random.default_rng(1).normal(size=N)
+    frame = sample(arguments)
+    direction = leaving_the_twins_alone(frame, np.random.default_rng(1).normal(size=N))
     model = robust(frame, arguments)
     result, ids = model._fit, frame["id"].to_numpy()
     eps, influence = direction[ids[result.subjects.rows], None], result.variance.sampling.influence
@@ -89,39 +96,31 @@ def test_the_subjects(arguments):
     assert_allclose(eps.T @ influence.of(on_gamma, on_path), (on_gamma * gamma).sum() + (on_path * path).sum(), 1e-8)
 
 
-def with_score(monkeypatch, frame, arguments, more):
-    """The numbers of a fit with `more(incidence)` added to γ's equation."""
-    plain = Incidence.__init__
-
-    def nudged(self, *given):
-        plain(self, *given)
-        self.score += more(self)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Incidence, "__init__", nudged)
-        return numbers(robust(frame, arguments, variance=None))
+@pytest.mark.parametrize("arguments", MODELS.values(), ids=MODELS)
+def test_the_pull_of_the_penalty_and_the_twins(arguments):
+    """To multiply those by a factor is to divide every subject's weight by it."""
+    frame = sample(arguments)
+    model = robust(frame, arguments)
+    pull = added_parts(model._fit.variance.sampling.influence)["pull"]
+    expected = central(lambda h: numbers(robust(frame.assign(w=frame["w"] / (1 + h)), arguments, variance=None)))
+    assert_allclose(derivative(model, pull.change.gamma[:, 0], pull.path[:, :, 0]), expected, 1e-4, 1e-7)
 
 
 @pytest.mark.parametrize("arguments", MODELS.values(), ids=MODELS)
-def test_the_penalty_and_its_pseudo_subjects(arguments, monkeypatch):
-    frame = sample(arguments)
-    model = robust(frame, arguments)
-    parts = added_parts(model._fit.variance.sampling.influence)
-    expected = central(lambda h: with_score(monkeypatch, frame, arguments, lambda incidence: h * incidence.penalty))
-    assert_allclose(
-        derivative(model, parts["pull"].change.gamma[:, 0], parts["pull"].path[:, :, 0]), expected, 1e-4, 1e-7
-    )
-
+def test_the_pseudo_subjects(arguments):
+    """Each is a term in γ's equation. The test of the pull checks how the estimate answers such a term."""
+    model = robust(sample(arguments), arguments)
+    influence = model._fit.variance.sampling.influence
     subjects, root = model._fit.subjects.risk_sets.sample, model._fit.estimate.at_root
     X, first = subjects.X, subjects.all_spells.Z[subjects.all_spells.is_first]
     w = expit(X @ root.gamma - (first * root.timeline.at(root.path, subjects.entry)).sum(axis=1))
     weighted = X * (subjects.weight * w * (1 - w))[:, None]
     h = np.diag(weighted @ np.linalg.solve(X.T @ weighted, X.T))
-    by_score = np.array(
-        [central(lambda h, e=e: with_score(monkeypatch, frame, arguments, lambda _: h * e)) for e in np.eye(3)]
-    )
+    change = influence.of_score(np.eye(3))
+    path = influence.solution.reported(influence.final_path(change))
+    by_score = np.array([derivative(model, change.gamma[:, j], path[:, :, j]) for j in range(3)])
     terms = np.vstack([np.sqrt(h / 2)[:, None] * (status - w)[:, None] * X for status in (0, 1)]) @ by_score
-    part = parts["pseudo-subjects"]
+    part = added_parts(influence)["pseudo-subjects"]
     found = np.array([derivative(model, part.change.gamma[:, j], part.path[:, :, j]) for j in range(3)])
     assert_allclose(found.T @ found, terms.T @ terms, 1e-4, 1e-8)
 
