@@ -9,6 +9,9 @@ INSTALL := $(BIN)/python -m pip install --quiet
 BRIEF_R := R_NSIZE=4M R_VSIZE=128M R_GC_MEM_GROW=3 R_ENABLE_JIT=0
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BRIEF_R) PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest
 
+# TRIALS=file gives the validation and the release check a file of real two-arm trials.
+WITH_TRIALS := $(if $(TRIALS),--trials "$(TRIALS)")
+
 .PHONY: demo setup test test-pandas2 test-pandas3 lint docs validate bench release-check clean
 
 demo: $(VENV)/.plot  ## Analyse the colon trial, and save its figures
@@ -37,13 +40,13 @@ docs: $(VENV)/.dev  ## Build the manual into site/
 	$(BIN)/mkdocs build --strict
 
 validate: setup  ## The full validation report; `.venv/bin/python -m validation --quick` leaves out the studies
-	$(BIN)/python -m validation
+	$(BIN)/python -m validation $(WITH_TRIALS)
 
 bench: setup $(VENV)/.bench  ## Time lincure beside its peers; ONLY=text runs some rows, ALL=1 adds the slow ones
 	$(BIN)/python -m validation.bench $(if $(ONLY),--only "$(ONLY)") $(if $(filter 1,$(ALL)),--all)
 
 release-check: setup  ## STORE=1 replaces the last release's results; LIVE=1 insists on live smcure and flexsurvcure
-	$(BIN)/python -m validation.release $(if $(filter 1,$(STORE)),--store) $(if $(filter 1,$(LIVE)),--require-live)
+	$(BIN)/python -m validation.release $(if $(filter 1,$(STORE)),--store) $(if $(filter 1,$(LIVE)),--require-live) $(WITH_TRIALS)
 
 clean:
 	rm -rf $(VENV) dist output site

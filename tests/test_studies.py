@@ -13,7 +13,18 @@ from validation.__main__ import main
 from validation.checks import public_fits
 from validation.figures import png
 from validation.public_data import DATA_SETS
-from validation.studies import delay, firth, follow_up, nobody_cured, recovery, registry, stopped_early, tally
+from validation.studies import (
+    delay,
+    firth,
+    follow_up,
+    groups,
+    nobody_cured,
+    recovery,
+    registry,
+    stopped_early,
+    tally,
+    trials,
+)
 from validation.studies.designs import Design, true_cured_fraction
 
 
@@ -103,7 +114,15 @@ def test_when_an_error_on_public_data_is_excused(frame, excused):
 
 @pytest.mark.parametrize(
     "study",
-    [delay.delay_study, delay.cure_study, nobody_cured.study, firth.study, registry.study],
+    [
+        delay.delay_study,
+        delay.cure_study,
+        nobody_cured.study,
+        firth.study,
+        registry.study,
+        groups.slow_arm_study,
+        groups.good_prognosis_study,
+    ],
     ids=lambda study: f"{study.__module__}.{study.__name__}",
 )
 def test_failed_fits_fail_every_gate(monkeypatch, study):
@@ -128,6 +147,31 @@ def test_the_zero_tail_would_fail_the_studies_stopped_early(monkeypatch):
     assert (holds.status, near.status, narrow.status) == ("fail", "fail", "pass")
     assert png(shown.figure).startswith(b"\x89PNG")
     assert len(set(stopped_early.STUDIES.values())) == 12
+
+
+def test_the_groups_have_the_survival_that_they_state():
+    frame = groups.SlowArm(50_000, 50_000, 5).draw(np.random.default_rng(0))
+    failed = (frame["time"] <= 3).groupby(frame["group"]).mean()
+    assert failed.tolist() == pytest.approx(-0.6 * np.expm1([-3, -0.6]), abs=0.007)
+    frame = groups.Levels((50_000, 50_000), (0.3,), (1, 0.3), background=False).draw(np.random.default_rng(0))
+    failed = (frame["time"] <= 3).groupby(frame["group"]).mean()
+    assert failed.tolist() == pytest.approx(-np.expm1([-3, -0.9]) * [0.03, 0.7], abs=0.007)
+
+
+def test_the_file_of_trials(colon, tmp_path):
+    assert [check.status for check in trials.study(None)] == ["not run"]
+    frame = colon.rename(columns={"rx": "arm"}).query("arm != 'Lev'").assign(study="colon")
+    frame.to_csv(tmp_path / "trials.csv.gz")
+    assert [check.status for check in trials.study(tmp_path / "trials.csv.gz")] == [*["pass"] * 4, "shown"]
+    second_wave = (frame["time"] > 6) & (frame.index % 2 == 0)
+    frame.assign(event=frame["event"] | second_wave).to_csv(tmp_path / "trials.csv")
+    assert trials.study(tmp_path / "trials.csv")[2].status == "fail"
+
+
+def test_the_trials_kaplan_meier_by_hand():
+    curve = trials.kaplan_meier(pd.DataFrame({"time": [1, 1, 2, 3], "event": [1, 0, 1, 0]}))
+    assert curve["survival"].tolist() == pytest.approx([3 / 4, 3 / 8, 3 / 8])
+    assert curve["se"].iloc[1] == pytest.approx(3 / 8 * np.sqrt(1 / 12 + 1 / 2))
 
 
 def test_a_wrong_column_in_the_table_is_no_pass():

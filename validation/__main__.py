@@ -32,18 +32,19 @@ def main(arguments: list[str] | None = None) -> int:
         metavar="TEXT",
         help="run only the jobs whose name holds this text, in any case; it may be repeated",
     )
+    parser.add_argument("--trials", type=Path, metavar="FILE", help="a CSV file of two-arm trials to check against")
     options = parser.parse_args(arguments)
+    if options.trials is not None and not options.trials.is_file():
+        parser.error(f"there is no file {options.trials}")
     if options.record:
         if options.only:
             parser.error(f"a record is rewritten whole, so --record-{options.record[0].package} does not take --only")
         return max(map(_record, options.record))
-    if options.quick:
-        work, scope = jobs.comparisons(), "This quick run leaves out the Monte Carlo studies."
-    else:
-        work, scope = (
-            jobs.comparisons() + jobs.studies(options.jobs),
-            "This is a full run, with the Monte Carlo studies.",
-        )
+    work = jobs.comparisons()
+    scope = "This quick run leaves out the Monte Carlo studies."
+    if not options.quick:
+        work += jobs.studies(options.jobs, trials_file=options.trials)
+        scope = "This is a full run, with the Monte Carlo studies."
     if options.only:
         for text in options.only:
             if not any(_matches(job, text) for job in work):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from lincure._support.warn import collecting_warnings
@@ -27,6 +28,7 @@ from validation.studies import (
     extensions,
     firth,
     follow_up,
+    groups,
     hazards,
     nobody_cured,
     null_tests,
@@ -35,6 +37,7 @@ from validation.studies import (
     residual_test,
     smcure_gap,
     stopped_early,
+    trials,
     visits,
 )
 
@@ -186,7 +189,7 @@ def comparisons_on(case: cases.Case) -> list[Job]:
     ]
 
 
-def studies(n_jobs: int | None, samples: int | None = None) -> list[Job]:
+def studies(n_jobs: int | None, samples: int | None = None, trials_file: Path | None = None) -> list[Job]:
     """`samples` shortens the seeded studies, to show that they repeat; their tolerances then mean nothing."""
 
     def job(case: str, name: str, study: Callable[..., list[Check]], *arguments: str, share: float = 1) -> Job:
@@ -208,6 +211,8 @@ def studies(n_jobs: int | None, samples: int | None = None) -> list[Job]:
         job("follow-up grid", "tail rules", follow_up.grid_study, share=0.2),
         job("delay only", "the test of cure", delay.delay_study, share=0.5),
         job("a real cure", "the test of cure", delay.cure_study, share=0.5),
+        job("unequal arms", "a slow arm beside a plateau", groups.slow_arm_study, share=0.5),
+        job("a good prognosis", "a level that is 97% cured", groups.good_prognosis_study, share=0.5),
         job("nobody cured", "the cured fraction's interval", nobody_cured.study, share=0.1),
         job("a small level", "Firth's intervals", firth.study),
         job("registry design", "background mortality", registry.study, share=0.5),
@@ -218,6 +223,7 @@ def studies(n_jobs: int | None, samples: int | None = None) -> list[Job]:
         *(job(f"{name} design", "extended model", extensions.study, name) for name in extensions.MODELS),
         Job(PUBLIC, "public data sets", "a fit or a remedy", lambda _: public_fits.check()),
         Job(PUBLIC, "studies stopped early", "the later answer", lambda _: stopped_early.study()),
+        Job(PUBLIC, "a file of trials", "each arm's curve", lambda _: trials.study(trials_file)),
         *(
             _comparison(BACKGROUND, background.sandwich_by_differences, name, partial(cases.load, name))
             for name in cases.BUILDERS

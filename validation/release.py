@@ -121,10 +121,9 @@ def step(title: str, action: Callable[[], Result]) -> Result:
     return result
 
 
-def validate(require_live: bool) -> Numbers:
-    result = report.run(
-        jobs.comparisons() + jobs.studies(-1), "This is the full run of a release check.", require_live=require_live
-    )
+def validate(require_live: bool, trials_file: Path | None) -> Numbers:
+    work = jobs.comparisons() + jobs.studies(-1, trials_file=trials_file)
+    result = report.run(work, "This is the full run of a release check.", require_live=require_live)
     print(f"{result}\nThe report is {result.write(OUT)}")
     if not result.passed:
         raise ReleaseError("The validation failed.")
@@ -135,7 +134,10 @@ def main() -> int:
     parser = argparse.ArgumentParser(description="Check that this commit can be released.")
     parser.add_argument("--store", action="store_true", help="replace the stored results of the last release")
     parser.add_argument("--require-live", action="store_true", help="fail unless smcure and flexsurvcure run live")
+    parser.add_argument("--trials", type=Path, metavar="FILE", help="a CSV file of two-arm trials to check against")
     options = parser.parse_args()
+    if options.trials is not None and not options.trials.is_file():
+        parser.error(f"there is no file {options.trials}")
 
     # BLAS sums in an order that depends on its number of threads, and the cores are better spent on whole steps.
     os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
@@ -154,7 +156,7 @@ def main() -> int:
         }
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             *_, one, two = pool.map(step, side_by_side, side_by_side.values())
-        results = step("Run the full validation", lambda: validate(options.require_live))
+        results = step("Run the full validation", lambda: validate(options.require_live, options.trials))
         step("Show that two runs give the same numbers", lambda: show_repeatable(one, two, results))
         step("Compare with the last release", lambda: compare_with_last_release(results, options.store))
     except ReleaseError as error:

@@ -1,13 +1,15 @@
 """Background mortality: a rate of 0 changes nothing, one window is flexsurvcure's, and the sandwich is exact."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from lincure import AdditiveCureFitter, LincureError
+from lincure._result.estimate import Estimate
+from lincure._solver.solver import Control
 from validation.cases import RATE, Case
 from validation.recorded import Flexsurvcure
 from validation.results import Check, Tolerance, agreement, not_run
@@ -15,12 +17,11 @@ from validation.results import Check, Tolerance, agreement, not_run
 SAME = Tolerance(1e-10, "With a rate of 0 every death is from the disease, so the equations are the same.")
 MAXIMUM = Tolerance(1e-5, "The same likelihood; flexsurvcure's optimiser stops on its value.")
 DIFFERENCES = Tolerance(1e-5, "As a share of the variance. Central differences leave about the step squared.")
-_TAILS = ("zero", "constant", "robust")
 _STEP = 1e-4
 
 
 def _windows(case: Case, tail: str) -> dict[str, Any]:
-    """Options whose last window holds over half of the events: it is then the robust tail's, with a rate or without."""
+    """Options with three windows, whose knots are the same with a rate or without."""
     events = case.time[case.event]
     end = events.max() if tail == "zero" else case.time.max()
     knots = np.unique([*np.quantile(events[events > 0], (0.2, 0.4), method="lower"), end])
@@ -38,15 +39,17 @@ def _estimates(model: AdditiveCureFitter) -> NDArray:
     return np.concatenate((model.params_, model.constant_effects_["coef"], path))
 
 
-def _errors(model: AdditiveCureFitter, times: slice = slice(None)) -> NDArray:
-    path = model.cumulative_standard_errors(_times(model)[times]).to_numpy().ravel()
+def _errors(model: AdditiveCureFitter) -> NDArray:
+    path = model.cumulative_standard_errors(_times(model)).to_numpy().ravel()
     return np.concatenate((model.standard_errors_, model.constant_effects_["se(coef)"], path))
 
 
 def a_rate_of_zero(case: Case) -> list[Check]:
+    """The robust tail is left out: with background mortality every subject has a twin, and without it only some do."""
     checks = []
-    for tail in _TAILS:
-        name, options = f"with a rate of 0, the {tail} tail is as without background", _windows(case, tail)
+    for tail in ("zero", "constant"):
+        name = f"with a rate of 0, the {tail} tail is as without background"
+        options = _windows(case, tail)
         try:
             plain = case.without(RATE).fit(**options)
         except LincureError as error:
@@ -55,11 +58,8 @@ def a_rate_of_zero(case: Case) -> list[Check]:
             checks.append(not_run(name, f"This model has no estimate on these data. {error}"))
             continue
         zero = replace(case, frame=case.frame.assign(**{RATE: 0.0})).fit(**options)
-        note, times = "γ, θ, B at the knots and past the last, and their standard errors.", slice(None)
-        if tail == "robust":
-            times = slice(-2)
-            note += " B's are compared up to the last window, where only the fit without background has a second step."
-        ours, theirs = (np.append(_estimates(model), _errors(model, times)) for model in (zero, plain))
+        note = "γ, θ, B at the knots and past the last, and their standard errors."
+        ours, theirs = (np.append(_estimates(model), _errors(model)) for model in (zero, plain))
         checks.append(agreement(name, ours, theirs, SAME, relative=case.own, note=note))
     return checks
 
@@ -96,28 +96,30 @@ def against_flexsurvcure(case: Case, peer: Flexsurvcure, key: str) -> list[Check
 
 def sandwich_by_differences(case: Case) -> list[Check]:
     """The sandwich is the sum of squares of the estimate's derivatives in the subjects' weights."""
-    n, checks = len(case.frame), []
-    case = replace(case, frame=case.frame.assign(**{"(weight)": 1.0}))
-    for tail in _TAILS:
-        options = _windows(case, tail)
-        slopes = np.array([_derivative(case, subject, options) for subject in range(n)])
-        ours, theirs = _errors(case.fit(**options)) ** 2, (slopes**2).sum(axis=0)
-        scale, note = theirs, f"The variances of γ, θ and B, for {n} subjects."
-        if tail == "robust":
-            pair = np.arange(n) // 2
-            paired = replace(case, frame=case.frame.assign(**{"(cluster)": pair})).fit(**options)
-            sums = pd.DataFrame(slopes).groupby(pair).sum().to_numpy()
-            ours, theirs = _errors(paired) ** 2 - ours, (sums**2).sum(axis=0) - theirs
-            note += " The added parts belong to no subject, so this is the change on clustering the subjects in pairs."
+    checks = []
+    for tail in ("zero", "constant", "robust"):
+        model = case.fit(**_windows(case, tail))
+        n = model.n_subjects_
+        slopes = np.array([_derivative(model, subject) for subject in range(n)])
+        theirs = (slopes**2).sum(axis=0)
+        fit = model._fit
+        model._result = replace(fit, variance=fit.uncertainty.sampling)
         name = f"the {tail} tail's sandwich is that of finite differences"
-        checks.append(agreement(name, ours / scale, theirs / scale, DIFFERENCES, note=note))
+        note = f"The variances of γ, θ and B, for {n} subjects, without the parts that the rule adds."
+        checks.append(agreement(name, _errors(model) ** 2 / theirs, np.ones(len(theirs)), DIFFERENCES, note=note))
     return checks
 
 
-def _derivative(case: Case, subject: int, options: dict[str, Any]) -> NDArray:
+def _derivative(model: AdditiveCureFitter, subject: int) -> NDArray:
+    """The rules are held, as the sandwich holds them. A new fit would also give the twins new weights."""
+    solution = model._fit.require_subjects("A refit").solution
+    sample = solution.risk_sets.sample
+
     def moved(step: float) -> NDArray:
-        weight = 1 + step * (np.arange(len(case.frame)) == subject)
-        frame = case.frame.assign(**{"(weight)": weight})
-        return _estimates(replace(case, frame=frame).fit(variance=None, **options))
+        weight = sample.weight + step * (np.arange(len(sample.weight)) == subject)
+        refit = solution.refitted(sample.reweighted(weight, sample.count), Control("newton", 1e-13, None))
+        other = copy(model)
+        other._result = replace(model._fit, estimate=Estimate.from_solution(refit), variance=None)
+        return _estimates(other)
 
     return (moved(_STEP) - moved(-_STEP)) / (2 * _STEP)

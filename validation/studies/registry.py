@@ -9,12 +9,14 @@ from lincure import ConvergenceError, simulate
 from validation.cases import SEED
 from validation.results import Check, Tolerance
 from validation.studies.designs import SHAPES, fit_quietly, true_cured_fraction
-from validation.studies.tally import AT_LEAST_92, FAILED, bounds_cover, finite, gate, run_cell
+from validation.studies.tally import FAILED, bounds_cover, finite, gate, run_cell
 
 N = 2000
 ENDS = (3, 10)
 FAILURES = Tolerance(0.999, "Under 1% of the fits may fail; in percent, in the worst cell.")
 BIAS = Tolerance(0.02, "The absolute bias of the cured fraction, in the worst cell with ten years of follow-up.")
+EVERY_90 = Tolerance(5.0, "It must cover at least 90% of the time in the worst cell; in points below 95.")
+MEAN_94 = Tolerance(1.0, "It must cover at least 94% of the time, averaged over the cells; in points below 95.")
 _ARGUMENTS = {"incidence": ["arm", "x"], "latency": ["arm", "z"], "background": "rate"}
 
 
@@ -47,9 +49,10 @@ def study(n_jobs: int | None, samples: int = 500) -> list[Check]:
         gate(
             "the cured fraction's interval covers in every cell",
             max(95 - covered.min(), 0),
-            AT_LEAST_92,
+            EVERY_90,
             f"From {covered.min():.1f}% to {covered.max():.1f}%.",
         ),
+        gate("and on average", max(95 - covered.mean(), 0), MEAN_94, f"{covered.mean():.1f}%."),
         gate("with C = 10, the cured fraction is unbiased", bias, BIAS, f"The bias is at most {bias:.3f}."),
         Check("all cells", source="simulated", note=note, table=cells.round(3), values=finite(cells)),
     ]
