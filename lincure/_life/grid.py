@@ -1,6 +1,6 @@
 """A life table as arrays, and the rates that subjects meet as they age through it."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,7 +39,24 @@ def entry_for(cuts: Floats, values: Floats) -> Ints:
 
 def end_of(cuts: Floats) -> float:
     """Where the last entry would end if it were as wide as the one before."""
-    return float(cuts[-1] + (cuts[-1] - cuts[-2] if len(cuts) > 1 else 1.0))
+    width = cuts[-1] - cuts[-2] if len(cuts) > 1 else 1.0
+    return float(cuts[-1] + width)
+
+
+@dataclass(frozen=True, eq=False)
+class _Steps:
+    """For n subjects, the K times from which a `rate` holds, and the hazard `accrued` by each. All are (n, K)."""
+
+    start: Floats
+    accrued: Floats
+    rate: Floats
+
+    def taken(self, steps: Ints) -> "_Steps":
+        return _Steps(
+            start=np.take_along_axis(self.start, steps, axis=1),
+            accrued=np.take_along_axis(self.accrued, steps, axis=1),
+            rate=np.take_along_axis(self.rate, steps, axis=1),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,72 +85,76 @@ class Expected:
         return len(self.age)
 
     def subjects(self, rows: slice | Ints) -> "Expected":
-        taken = {name: getattr(self, name)[rows] for name in ("stratum", "age", "date", "ratio")}
-        return replace(self, **taken)
-
-    def _entries(self, times: Floats) -> tuple[Ints, Ints]:
-        """The table's year and age that hold just after each time."""
-        elapsed = times * self.unit
-        return (
-            entry_for(self.grid.years, self.date[:, None] + elapsed),
-            entry_for(self.grid.ages, self.age[:, None] + elapsed),
+        return replace(
+            self, stratum=self.stratum[rows], age=self.age[rows], date=self.date[rows], ratio=self.ratio[rows]
         )
 
     def hazard(self, times: Floats) -> Floats:
-        year, age = self._entries(times)
-        rate = self.grid.rates[self.stratum[:, None], year, age]
-        return rate * (self.unit * self.ratio[:, None]) * (times >= self.origin)
+        """The rate that holds just after each time."""
+        elapsed = times * self.unit
+        year = entry_for(self.grid.years, self.date[:, None] + elapsed)
+        age = entry_for(self.grid.ages, self.age[:, None] + elapsed)
+        yearly = self.grid.rates[self.stratum[:, None], year, age]
+        rate = yearly * (self.unit * self.ratio[:, None])
+        return np.where(times >= self.origin, rate, 0.0)
 
     def changes(self, until: float = np.inf) -> Floats:
         """The times (n, K) after the origin at which each subject's rate may change, in no order.
 
         They include all up to `until`. A subject who has fewer than K repeats its last, or else the origin.
         """
-        reached, times = self._entries(np.array([self.origin, max(self.origin, until)])), []
-        for cuts, start, (first, last) in zip(
-            (self.grid.years, self.grid.ages), (self.date, self.age), (entry.T for entry in reached), strict=True
-        ):
-            ahead = np.minimum(first[:, None] + 1 + np.arange((last - first).max()), last[:, None])
-            times.append(np.where(ahead > first[:, None], (cuts[ahead] - start[:, None]) / self.unit, self.origin))
-        return np.hstack(times)
+        new_years = self._crossings(self.grid.years, self.date, until)
+        birthdays = self._crossings(self.grid.ages, self.age, until)
+        return np.hstack((new_years, birthdays))
+
+    def _crossings(self, cuts: Floats, at_0: Floats, until: float) -> Floats:
+        """When the subjects reach the table's later years or ages, the `cuts`, from their own at time 0."""
+        first = entry_for(cuts, at_0 + self.origin * self.unit)[:, None]
+        last = entry_for(cuts, at_0 + max(self.origin, until) * self.unit)[:, None]
+        ahead = np.minimum(first + 1 + np.arange((last - first).max()), last)
+        times = (cuts[ahead] - at_0[:, None]) / self.unit
+        return np.where(ahead > first, times, self.origin)
 
     def cumulative_hazard(self, times: Floats) -> Floats:
         """Exact, since the rate is constant between birthdays and new years."""
         times = np.broadcast_to(np.maximum(times, self.origin), (len(self), times.shape[-1]))
         hazard = np.empty(times.shape)
-        for rows, part in self._in_blocks():
-            edges, total, rate = part._steps(times[rows].max())
-            piece = _last_at_or_before(edges, times[rows])
-            start, before, rate = (np.take_along_axis(array, piece, axis=1) for array in (edges, total, rate))
-            hazard[rows] = before + rate * np.where(rate > 0, times[rows] - start, 0.0)  # 0 adds nothing, even for ever
+        for rows in self._blocks():
+            steps = self.subjects(rows)._steps(times[rows].max())
+            step = steps.taken(_last_at_or_before(steps.start, times[rows]))
+            elapsed = np.where(step.rate > 0, times[rows] - step.start, 0.0)  # a rate of 0 adds nothing, even for ever
+            hazard[rows] = step.accrued + step.rate * elapsed
         return hazard
 
     def time_to_reach(self, level: Floats, until: float) -> Floats:
         """When each subject's cumulative hazard reaches its `level` (n,); if not by `until`, any later time."""
         time = np.empty(len(self))
-        for rows, part in self._in_blocks():
-            edges, total, rate = part._steps(until)
-            piece = _last_at_or_before(total, level[rows, None])
-            start, before, rate = (np.take_along_axis(array, piece, axis=1)[:, 0] for array in (edges, total, rate))
-            time[rows] = start + np.divide(level[rows] - before, rate, out=np.full(len(rate), np.inf), where=rate > 0)
+        for rows in self._blocks():
+            steps = self.subjects(rows)._steps(until)
+            step = steps.taken(_last_at_or_before(steps.accrued, level[rows, None]))
+            to_go = level[rows, None] - step.accrued
+            wait = np.divide(to_go, step.rate, out=np.full(to_go.shape, np.inf), where=step.rate > 0)
+            time[rows] = (step.start + wait)[:, 0]
         return time
 
-    def _in_blocks(self) -> Iterator[tuple[slice, "Expected"]]:
-        blocks = (slice(start, start + _BLOCK) for start in range(0, len(self), _BLOCK))
-        return ((rows, self.subjects(rows)) for rows in blocks)
+    def _blocks(self) -> list[slice]:
+        return [slice(start, start + _BLOCK) for start in range(0, len(self), _BLOCK)]
 
-    def _steps(self, until: float) -> tuple[Floats, Floats, Floats]:
-        """The times (n, K) from which each rate holds, the cumulative hazard then, and the rate."""
-        edges = np.sort(np.column_stack((np.full(len(self), self.origin), self.changes(until))), axis=1)
-        total, rate = np.zeros(edges.shape), self.hazard(edges)
-        np.cumsum(rate[:, :-1] * np.diff(edges), axis=1, out=total[:, 1:])
-        return edges, total, rate
+    def _steps(self, until: float) -> _Steps:
+        origin = np.full(len(self), self.origin)
+        start = np.sort(np.column_stack((origin, self.changes(until))), axis=1)
+        rate = self.hazard(start)
+        accrued = np.zeros(start.shape)
+        accrued[:, 1:] = np.cumsum(rate[:, :-1] * np.diff(start), axis=1)
+        return _Steps(start, accrued, rate)
 
 
 def _last_at_or_before(edges: Floats, times: Floats) -> Ints:
     """Row by row, the last of the rising `edges` that each time has reached. numpy's bisection takes one row only."""
-    found, step = np.zeros(times.shape, dtype=np.intp), 1 << (edges.shape[1] - 1).bit_length()
-    while step := step // 2:
-        probe = np.minimum(found + step, edges.shape[1] - 1)
-        found = np.where(np.take_along_axis(edges, probe, axis=1) <= times, probe, found)
+    n_edges = edges.shape[1]
+    found = np.zeros(times.shape, dtype=np.intp)
+    for power in reversed(range((n_edges - 1).bit_length())):
+        probe = np.minimum(found + 2**power, n_edges - 1)
+        reached = np.take_along_axis(edges, probe, axis=1) <= times
+        found = np.where(reached, probe, found)
     return found

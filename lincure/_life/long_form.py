@@ -1,25 +1,52 @@
 """From a frame with a row for each stratum, year and age, to a checked grid of rates."""
 
-import re
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lincure._data import values
-from lincure._data.frame import Frame, first_offender, is_missing, plain
-from lincure._life.calendar import read_dates, refuse_impossible_ages
-from lincure._life.grid import RateGrid, entry_for
-from lincure._support.types import Floats, Ints
-from lincure._support.warn import warn
-from lincure.errors import DataError, DataWarning
+from lincure._data.frame import Frame, first_offender, is_missing, plain, suggest
+from lincure._life.axes import Axis, read_age_groups, read_years
+from lincure._life.grid import RateGrid
+from lincure._life.rates import check_level, closed, per_year, read_hazards
+from lincure._support.arguments import require_choice
+from lincure._support.types import Bools, Ints
+from lincure.errors import DataError
 
-_UNITS = r"\s*(?:years?|yrs?|y)?\s*"
-_OPEN = r"\+|(?:and|or|&) (?:over|older|above|more)"
-_SPAN = re.compile(rf"(\d+(?:\.\d+)?){_UNITS}(?:(?:-|–|—|to)\s*(\d+)|{_OPEN})?{_UNITS}")
-_BELOW = re.compile(rf"(?:<|under|less than)\s*(\d+){_UNITS}")
-_FROM = re.compile(rf"(?:>=|≥)\s*(\d+){_UNITS}")
+
+@dataclass(frozen=True)
+class TableColumns:
+    """The roles of a life table's columns. `kind` says what `value` holds: "rate", "survival" or "death"."""
+
+    kind: str
+    value: str
+    age: str
+    year: str | None
+    by: tuple[str, ...]
+    probability_for: str | None
+
+    def __post_init__(self) -> None:
+        names = [*self.keys, self.value]
+        if len(set(names)) < len(names):
+            raise DataError(f"The life table's columns must each have one role; got {names}.")
+        if self.probability_for is not None:
+            require_choice("probability_for", self.probability_for, ("group", "year"))
+            if self.kind == "rate":
+                raise DataError(
+                    "probability_for applies to survival_col and death_col. Rates are per year: leave it out."
+                )
+
+    @property
+    def years(self) -> list[str]:
+        return [] if self.year is None else [self.year]
+
+    @property
+    def keys(self) -> list[str]:
+        """Those that tell the entries apart."""
+        return [*self.by, *self.years, self.age]
 
 
 def label_key(label: Any) -> Any:
@@ -28,162 +55,95 @@ def label_key(label: Any) -> Any:
     return int(folded) if isinstance(folded, str) and folded.isdecimal() else folded
 
 
-def read_grid(
-    frame: Frame, kind: str, value_col: str, age_col: str, year_col: str | None, by: list[str], on_birthday: bool
-) -> RateGrid:
-    """`kind` says what `value_col` holds: "rate", "survival" or "death"."""
-    names = [*by, *([] if year_col is None else [year_col]), age_col]
-    if len({*names, value_col}) <= len(names):
-        raise DataError(f"The life table's columns must each have one role; got {[*names, value_col]}.")
-    for name in names:
-        if (gaps := is_missing(frame[name])).any():
+def read_grid(frame: Frame, columns: TableColumns, on_birthday: bool) -> RateGrid:
+    _require_columns(frame, columns)
+    stratum, strata = _read_strata(frame, columns.by)
+    ages = read_age_groups(frame[columns.age])
+    if columns.year is None:
+        years = Axis(np.zeros(len(frame), dtype=int), starts=np.zeros(1), ends=np.full(1, np.nan))
+    else:
+        years = read_years(frame[columns.year])
+    place = (stratum, years.group, ages.group)
+    shape = (len(strata), len(years.starts), len(ages.starts))
+    cell = np.ravel_multi_index(place, shape)
+    _refuse_repeats(frame, columns, cell)
+
+    hazards = read_hazards(frame[columns.value], columns.kind)
+    _refuse_gaps(frame, columns, place, shape, given=~np.isnan(hazards))
+    rates = hazards[np.argsort(cell)].reshape(shape)
+    if columns.kind != "rate":
+        rates = per_year(rates, ages, columns.probability_for, columns.value)
+    rates = closed(rates, ages.starts, columns.value)
+
+    grid = RateGrid(rates, ages.starts, years.starts, columns.by, strata, on_birthday)
+    check_level(grid, columns.kind, columns.value)
+    return grid
+
+
+def _require_columns(frame: Frame, columns: TableColumns) -> None:
+    for name in (columns.value, columns.age, *columns.years, *columns.by):
+        if name in frame.names:
+            continue
+        message = f"The life table has no column {name!r}. {suggest(name, frame.names)}"
+        if name == columns.year:
+            message += " Or pass year_col=None for a single year."
+        elif name in columns.by:
+            message += " Or pass by=[] for a table without strata."
+        raise DataError(message)
+    for name in columns.keys:
+        gaps = is_missing(frame[name])
+        if gaps.any():
             raise DataError(
                 f"The life table's column {name!r} has missing values: {first_offender(frame[name], gaps)}. Fill them "
                 "in, or remove rows that are not entries, such as footnotes."
             )
 
-    def entry(row: int, among: list[str] = names) -> str:
-        return ", ".join(f"{name} = {plain(frame[name].iloc[row])!r}" for name in among)
 
-    stratum, strata = _read_strata(frame, by)
-    age, ages = _read_ages(frame[age_col])
-    year, years = (np.zeros_like(age), np.zeros(1)) if year_col is None else _read_years(frame[year_col])
-    shape = (len(strata), len(years), len(ages))
-    cell = np.ravel_multi_index((stratum, year, age), shape)
-    if (repeated := pd.Index(cell).duplicated()).any():
-        others = [name for name in frame.names if name not in (*names, value_col)]
-        apart = f", or name in by= or year_col= the one of {others} that tells them apart" if others else ""
-        raise DataError(
-            f"The life table has a repeat: {entry(int(repeated.argmax()))} comes more than once ({repeated.sum():,} "
-            f"repeated in all). Remove the repeats{apart}."
-        )
-    numbers = values.read_non_negative(frame[value_col], "rate" if kind == "rate" else "probability")
-    known = np.sort(cell[~np.isnan(numbers)])
-    if lacking := int(np.prod(shape)) - len(known):
-        first = np.unravel_index(np.count_nonzero(known == np.arange(len(known))), shape)
-        parts = zip((stratum, year, age), first, (by, names[len(by) : -1], [age_col]), strict=True)
-        where = ", ".join(entry(int(np.argmax(codes == code)), among) for codes, code, among in parts if among)
-        raise DataError(
-            f"The life table has a gap: {value_col!r} is missing for {where} ({lacking:,} missing in all). Every "
-            "stratum needs every age in every year. Fill in the gap, or leave out that year or the oldest ages."
-        )
-    rates = _as_rates(frame[value_col], numbers, kind)[np.argsort(cell)].reshape(shape)
-    grid = RateGrid(_closed(rates, frame[value_col]), ages, years, tuple(by), strata, on_birthday)
-    _check_level(grid, kind, value_col)
-    return grid
-
-
-def _read_strata(frame: Frame, by: list[str]) -> tuple[Ints, tuple[tuple[Hashable, ...], ...]]:
+def _read_strata(frame: Frame, by: tuple[str, ...]) -> tuple[Ints, tuple[tuple[Hashable, ...], ...]]:
     """Each row's stratum, and each stratum's labels as they first appear."""
     stratum = np.zeros(len(frame), dtype=np.intp)
     for name in by:
         codes, labels = values.read_labels(frame[name])
-        alike = pd.factorize(pd.Series(map(label_key, labels), dtype=object))[0]
-        stratum = pd.factorize(stratum * len(labels) + alike[codes])[0]
-    first = np.unique(stratum, return_index=True)[1]
-    return stratum, tuple(tuple(plain(frame[name].iloc[row]) for name in by) for row in first)
+        alike, _ = pd.factorize(pd.Series(map(label_key, labels), dtype=object))
+        stratum, _ = pd.factorize(stratum * len(labels) + alike[codes])
+    _, first_rows = np.unique(stratum, return_index=True)
+    strata = tuple(tuple(plain(frame[name].iloc[row]) for name in by) for row in first_rows)
+    return stratum, strata
 
 
-def _read_spans(column: pd.Series, otherwise: Callable[[pd.Series], Floats]) -> tuple[Floats, Floats]:
-    """Where each row's group starts, and where it ends if its label says so, as "1-4" does. Else that is NaN."""
-    codes, labels = values.read_labels(column)
-    spans = [_span(label) for label in labels]
-    if all(spans):
-        start, end = np.array(spans)[codes].T
-        return start, end
-    return otherwise(column), np.full(len(column), np.nan)
+def _settings(frame: Frame, row: int, names: Iterable[str]) -> list[str]:
+    return [f"{name} = {plain(frame[name].iloc[row])!r}" for name in names]
 
 
-def _span(label: Any) -> tuple[float, float] | None:
-    if isinstance(label, pd.Interval) and label.closed == "left":
-        return float(label.left), float(label.right)
-    text = str(values.fold(label))
-    if found := _SPAN.fullmatch(text):
-        return float(found[1]), float(found[2]) + 1 if found[2] else np.nan
-    if found := _BELOW.fullmatch(text):
-        return 0.0, float(found[1])
-    return (float(found[1]), np.nan) if (found := _FROM.fullmatch(text)) else None
-
-
-def _refuse_ages(column: pd.Series) -> Floats:
-    unread = np.array([_span(label) is None for label in column])
+def _refuse_repeats(frame: Frame, columns: TableColumns, cell: Ints) -> None:
+    repeated = pd.Index(cell).duplicated()
+    if not repeated.any():
+        return
+    entry = ", ".join(_settings(frame, int(repeated.argmax()), columns.keys))
+    remedy = "Remove the repeats"
+    others = [name for name in frame.names if name not in (*columns.keys, columns.value)]
+    if others:
+        remedy += f", or name in by= or year_col= the one of {others} that tells them apart"
     raise DataError(
-        f"The life table's column {column.name!r} should hold ages, such as 64, '60-64' or '85+', but has "
-        f"{first_offender(column, unread)}. Correct it, or remove the row."
+        f"The life table has a repeat: {entry} comes more than once ({repeated.sum():,} repeated in all). {remedy}."
     )
 
 
-def _read_ages(column: pd.Series) -> tuple[Ints, Floats]:
-    """Each row's age group, and the ages at which the groups start."""
-    start, end = _read_spans(column, _refuse_ages)
-    refuse_impossible_ages(column, start)
-    ages, group = np.unique(start, return_inverse=True)
-    widths, stated = np.diff(ages), np.full(len(ages), np.nan)
-    stated[group] = end
-    # Groups may widen with age, as in 0, 1, 5, 10. One that is wider than those on both sides hides a missing age.
-    around = np.pad(widths, 1, constant_values=1.0) if len(widths) else np.ones(2)
-    lone = widths > 1.5 * np.maximum(around[:-2], around[2:])
-    if len(widths):
-        lone[[0, -1]] &= widths[[0, -1]] < 5 if len(widths) > 1 else False
-    if (wrong := np.where(np.isnan(stated[:-1]), lone, stated[:-1] != ages[1:])).any():
-        before, after = (plain(column.iloc[np.argmax(group == wrong.argmax() + j)]) for j in (0, 1))
-        raise DataError(
-            f"The life table has a gap or an overlap in column {column.name!r}: {before!r} is followed by {after!r}. "
-            "Add the missing ages. If the groups are meant to be so, label them with both ends, as in '60-69'."
-        )
-    return group, ages
-
-
-def _read_years(column: pd.Series) -> tuple[Ints, Floats]:
-    """Each row's period, and the years in which the periods start. They may be uneven."""
-    start = read_dates(pd.Series(_read_spans(column, read_dates)[0], column.index, name=column.name))
-    years, period = np.unique(start, return_inverse=True)
-    return period, years
-
-
-def _as_rates(column: pd.Series, numbers: Floats, kind: str) -> Floats:
-    if kind == "rate":
-        return numbers
-    if (above := numbers > 1).any():
-        raise DataError(
-            f"The life table's column {column.name!r} should hold probabilities, but has "
-            f"{first_offender(column, above)}. Divide percentages by 100, and deaths per 1,000 by 1,000. From the "
-            "survivors l(x), the probability of surviving is l(x + 1) / l(x)."
-        )
-    with np.errstate(divide="ignore"):
-        return 0.0 - (np.log(numbers) if kind == "survival" else np.log1p(-numbers))
-
-
-def _closed(rates: Floats, column: pd.Series) -> Floats:
-    """Tables close with a certain death at the open last age. That gives no rate, so the age before holds there."""
-    certain = np.isinf(rates)
-    if certain[..., 0].any() or (certain[..., :-1] & ~certain[..., 1:]).any():
-        raise DataError(
-            f"The life table's column {column.name!r} makes death certain before the last age. Check whether it holds "
-            "probabilities of surviving (survival_col=) or of dying (death_col=)."
-        )
-    last = np.count_nonzero(~certain, axis=-1, keepdims=True) - 1
-    return np.where(certain, np.take_along_axis(rates, last, axis=-1), rates)
-
-
-def _check_level(grid: RateGrid, kind: str, name: str) -> None:
-    """In any human population the rate at 80 is from 0.02 to 0.2 a year, and several times that at 50."""
-    at_50, at_80 = np.median(grid.rates[..., entry_for(grid.ages, np.array([50.0, 80.0]))], axis=(0, 1))
-    found = f"The life table's column {name!r} gives a death rate of {at_80:.2g} a year at age 80"
-    if at_80 > 2 or at_50 > max(0.5, at_80):
-        raise DataError(
-            f"{found}, and {at_50:.2g} at 50. Rates must be per person and year, not per 100 or 1,000. Check too that "
-            "the column is named by the right one of rate_col=, survival_col= and death_col=."
-        )
-    if at_80 < 3 * at_50 or grid.ages[-1] < 75 or 0.012 < at_80 < 0.25 or at_80 == 0:
-        return  # a plausible table, or one that is not meant to be human, such as a constant rate
-    if at_80 < 0.25:
-        cause = "It seems to be in another unit: multiply daily rates, such as R's, by 365.25, and monthly ones by 12."
-    elif kind == "rate":
-        cause = "It seems to be in another unit: rates must be per person and year."
-    else:
-        cause = (
-            "Probabilities must be for one year, not for a whole age group or since birth. A probability q of dying "
-            "within five years is a rate of -log(1 - q) / 5."
-        )
-    warn(f"{found}, where populations have 0.02 to 0.2. {cause}", DataWarning)
+def _refuse_gaps(
+    frame: Frame, columns: TableColumns, place: tuple[Ints, ...], shape: tuple[int, ...], given: Bools
+) -> None:
+    """`place` has each row's stratum, year and age in a grid of that `shape`. The rows `given` have a value."""
+    filled = np.sort(np.ravel_multi_index(place, shape)[given])
+    n_lacking = int(np.prod(shape)) - len(filled)
+    if not n_lacking:
+        return
+    first_lacking = np.count_nonzero(filled == np.arange(len(filled)))
+    # No row may be at that place, so each of its three labels comes from any row that has it.
+    entry = []
+    names_by_axis = (columns.by, columns.years, [columns.age])
+    for names, codes, code in zip(names_by_axis, place, np.unravel_index(first_lacking, shape), strict=True):
+        entry += _settings(frame, int(np.argmax(codes == code)), names)
+    raise DataError(
+        f"The life table has a gap: {columns.value!r} is missing for {', '.join(entry)} ({n_lacking:,} missing in "
+        "all). Every stratum needs every age in every year. Fill in the gap, or leave out that year or the oldest ages."
+    )

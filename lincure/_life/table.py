@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lincure._data.frame import Frame, list_values, suggest
+from lincure._data.frame import Frame, list_values
 from lincure._life.calendar import YEARS_IN, read_ages, read_dates
 from lincure._life.hmd import read_hmd_file
-from lincure._life.long_form import read_grid
+from lincure._life.long_form import TableColumns, read_grid
 from lincure._life.matched import MatchedTable
 from lincure._support.arguments import require_choice
 from lincure._support.types import Floats
@@ -23,19 +23,22 @@ class LifeTable:
     """The death rates of a population, by age, calendar year and strata such as sex.
 
     An entry holds from its age and its year until the next, so ages may come in groups and years may be uneven. Past
-    the last age, and outside the years, the nearest entry holds. Pass `table.matched(...)` to `fit` as `background`.
+    the last age, and outside the years, the nearest entry holds. Where a table closes with certain death, or with rates
+    of 0 from the age of 90 on, the age before holds. Pass `table.matched(...)` to `fit` as `background`.
 
     Args:
         rates: A pandas or polars frame with one row for each stratum, year and age.
         rate_col: The column of deaths per person and year, m. Give exactly one of this and the next two.
-        survival_col: The column of probabilities p of surviving one year. The rate is -log p.
-        death_col: The column of probabilities q of dying within one year, also where ages come in groups. The rate is
-            -log(1 - q). Where a table closes with q = 1, the rate of the age before holds.
-        age_col: The column of ages in years at which the groups start, or of labels such as "1-4" and "85+".
-        year_col: The column of calendar years, or of labels such as "1990-1994"; `None` for a single year.
+        survival_col: The column of probabilities p of surviving. For one year, the rate is -log p.
+        death_col: The column of probabilities q of dying. For one year, the rate is -log(1 - q).
+        age_col: The column of ages in years at which the groups start, or of labels such as "1-4", "1–5" and "85+".
+        year_col: The column of calendar years, or of labels such as "1990-1994"; `None` for a single year. Periods that
+            overlap, such as "2017-2019" and "2018-2020", each hold at their middle.
         by: The columns of the strata; `None` or `[]` for a table without any.
         new_year: When a subject moves on to the next calendar year: on 1 "january", or on the "birthday", as R
             reads `survexp.us`.
+        probability_for: Whether p or q is for the whole "group" of ages, as in an abridged life table, or for one
+            "year". It is needed where the ages are not single years.
 
     Raises:
         DataError: The table has a gap or a repeat, or its numbers cannot be yearly rates or probabilities.
@@ -52,32 +55,29 @@ class LifeTable:
         by: Sequence[Hashable] | str | None = ("sex",),
         *,
         new_year: str = "january",
+        probability_for: str | None = None,
     ) -> None:
         require_choice("new_year", new_year, ("january", "birthday"))
-        columns = {"rate": rate_col, "survival": survival_col, "death": death_col}
-        if len(given := [kind for kind, name in columns.items() if name is not None]) != 1:
+        given = {"rate": rate_col, "survival": survival_col, "death": death_col}
+        kinds = [kind for kind, name in given.items() if name is not None]
+        if len(kinds) != 1:
             raise DataError(
                 "Name exactly one of rate_col (deaths per person and year), survival_col (the probability of "
-                "surviving a year) and death_col (that of dying within it)."
+                "surviving) and death_col (that of dying)."
             )
-        frame, year = Frame.read(rates), None if year_col is None else str(year_col)
-        strata = [by] if isinstance(by, str) else [str(name) for name in (() if by is None else by)]
-        for name in (columns[given[0]], age_col):
-            try:
-                frame[name]  # a file that was read badly lacks these first, and the error says why
-            except DataError as error:
-                raise DataError(f"The life table cannot be read. {error}") from None
-        for names, remedy in (
-            ([year], "year_col=None for a single year"),
-            (strata, "by=[] for a table without strata"),
-        ):
-            if absent := [name for name in names if name is not None and name not in frame.names]:
-                raise DataError(
-                    f"The life table has no column {absent[0]!r}. {suggest(absent[0], frame.names)} Or pass {remedy}."
-                )
-        self._grid = read_grid(
-            frame, given[0], str(columns[given[0]]), str(age_col), year, strata, new_year == "birthday"
+        if by is None:
+            by = []
+        elif isinstance(by, str):
+            by = [by]
+        columns = TableColumns(
+            kind=kinds[0],
+            value=str(given[kinds[0]]),
+            age=str(age_col),
+            year=None if year_col is None else str(year_col),
+            by=tuple(map(str, by)),
+            probability_for=probability_for,
         )
+        self._grid = read_grid(Frame.read(rates), columns, on_birthday=new_year == "birthday")
 
     @classmethod
     def read_hmd(
@@ -85,7 +85,8 @@ class LifeTable:
     ) -> "LifeTable":
         """Read the text files of the Human Mortality Database (mortality.org).
 
-        Where the oldest ages of a year have no rate, or one of 0, the age before holds.
+        Where the oldest ages of a year have no rate, or one of 0, the age before holds. A year with no rates at all,
+        such as Belgium's 1914 to 1918, is left out, so the year before holds.
 
         Args:
             female: The path of `fltper_1x1.txt`, or of the death rates of both sexes, `Mx_1x1.txt`.
@@ -97,7 +98,8 @@ class LifeTable:
         paths = {sex: path for sex, path in (("female", female), ("male", male)) if path is not None}
         if not paths:
             raise DataError("read_hmd needs the path of a file: pass female=, male= or both.")
-        return cls(pd.concat([read_hmd_file(path, sex) for sex, path in paths.items()], ignore_index=True), "rate")
+        tables = [read_hmd_file(path, sex) for sex, path in paths.items()]
+        return cls(pd.concat(tables, ignore_index=True), rate_col="rate")
 
     def matched(
         self,
@@ -131,25 +133,15 @@ class LifeTable:
                 f"The life table has the years {grid.years[0]:g} to {grid.years[-1]:g}, so it needs date=: the column "
                 "of dates or decimal years at time 0, or one for all."
             )
-        if not isinstance(by, Mapping | None):
-            raise DataError(f"by must map the table's columns to the data's, as in {{'sex': 'gender'}}; got {by!r}.")
-        names = {str(own): str(other) for own, other in (by or {}).items()}
-        if unknown := [name for name in names if name not in grid.by]:
-            raise DataError(
-                f"by has the key {unknown[0]!r}, but the life table's strata are {list(grid.by)}. Its keys are the "
-                "table's columns, and its values the data's."
-            )
-        if not (isinstance(ratio, str) or (isinstance(ratio, Real) and 0 <= float(ratio) < np.inf)):
-            raise DataError(f"ratio must name a column, or be a number that is not negative; got {ratio!r}.")
-        if isinstance(date, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", date):
+        if isinstance(date, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", date):  # one date for all, and no column's name
             date = np.datetime64(date)
         return MatchedTable(
-            grid,
-            _column_or_value("age", age, read_ages),
-            None if date is None else _column_or_value("date", date, read_dates),
-            time_unit,
-            tuple(names.get(name, name) for name in grid.by),
-            ratio if isinstance(ratio, str) else float(ratio),
+            grid=grid,
+            age=_column_or_value("age", age, read_ages),
+            date=None if date is None else _column_or_value("date", date, read_dates),
+            time_unit=time_unit,
+            by=_columns_for_strata(grid.by, by),
+            ratio=_column_or_ratio(ratio),
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -157,16 +149,42 @@ class LifeTable:
         grid = self._grid
         stratum, year, age = np.indices(grid.rates.shape).reshape(3, -1)
         frame = pd.DataFrame(list(grid.strata), columns=list(grid.by)).iloc[stratum].reset_index(drop=True)
-        years = {"year": grid.years[year]} if grid.dated else {}
-        return frame.assign(**years, age=grid.ages[age], rate=grid.rates.ravel())
+        if grid.dated:
+            frame = frame.assign(year=grid.years[year])
+        return frame.assign(age=grid.ages[age], rate=grid.rates.ravel())
 
     def __repr__(self) -> str:
         grid = self._grid
         parts = [f"ages {grid.ages[0]:g} to {grid.ages[-1]:g}"]
-        parts += [f"years {grid.years[0]:g} to {grid.years[-1]:g}"] if grid.dated else []
-        for name, labels in zip(grid.by, zip(*grid.strata, strict=True), strict=True):
-            parts.append(f"{name} {list_values(list(dict.fromkeys(labels)))}")
+        if grid.dated:
+            parts.append(f"years {grid.years[0]:g} to {grid.years[-1]:g}")
+        for j, name in enumerate(grid.by):
+            distinct = list(dict.fromkeys(labels[j] for labels in grid.strata))
+            parts.append(f"{name} {list_values(distinct)}")
         return f"<lincure.LifeTable: {'; '.join(parts)}>"
+
+
+def _columns_for_strata(strata: tuple[str, ...], by: Any) -> tuple[str, ...]:
+    if by is None:
+        return strata
+    if not isinstance(by, Mapping):
+        raise DataError(f"by must map the table's columns to the data's, as in {{'sex': 'gender'}}; got {by!r}.")
+    names = {str(own): str(other) for own, other in by.items()}
+    for name in names:
+        if name not in strata:
+            raise DataError(
+                f"by has the key {name!r}, but the life table's strata are {list(strata)}. Its keys are the table's "
+                "columns, and its values the data's."
+            )
+    return tuple(names.get(name, name) for name in strata)
+
+
+def _column_or_ratio(ratio: Any) -> str | float:
+    if isinstance(ratio, str):
+        return ratio
+    if not (isinstance(ratio, Real) and 0 <= float(ratio) < np.inf):
+        raise DataError(f"ratio must name a column, or be a number that is not negative; got {ratio!r}.")
+    return float(ratio)
 
 
 def _column_or_value(name: str, given: Any, read: Callable[[pd.Series], Floats]) -> str | float:

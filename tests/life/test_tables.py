@@ -93,6 +93,9 @@ def test_every_form_gives_the_same_table():
         (0, 1, 5, 10),
         ("<1", "1-4", "5 to 9", "10 and over"),
         ("00", "01-04 years", "05–09", "10+"),
+        ("0–1", "1–5", "5–10", "10 years and over"),
+        ("0-1", "1-4", "5-9", "10-14"),
+        ("Under 1 year", "1\u20115", "5\u201110", "10 plus"),
         pd.IntervalIndex.from_breaks([0, 1, 5, 10, 15], closed="left"),
     ],
 )
@@ -116,6 +119,74 @@ def test_certain_death_at_the_open_age_takes_the_rate_before():
     assert entries(LifeTable(rates, death_col="q"), [2]) == [122]
 
 
+def single(ages, **column):
+    return pd.DataFrame({"age": ages, **column})
+
+
+def rates_of(frame, **arguments):
+    return LifeTable(frame, **arguments, year_col=None, by=[]).to_frame()["rate"].tolist()
+
+
+@pytest.mark.parametrize("dtype", [float, object, "Float64"])
+def test_an_infinite_closing_rate_takes_the_rate_before(dtype):
+    frame = single([60, 61, 62, 63], m=pd.Series([0.01, 0.02, np.inf, np.inf], dtype=dtype))
+    assert rates_of(frame, rate_col="m") == [0.01, 0.02, 0.02, 0.02]
+
+
+def test_closing_zeros_take_the_rate_before_only_among_the_oldest():
+    assert rates_of(single([89, 90, 91, 92, 93], m=[0.2, 0, 0.3, 0, 0]), rate_col="m") == [0.2, 0, 0.3, 0.3, 0.3]
+    assert rates_of(single([89, 90, 91], q=[-np.expm1(-0.2), 0, 1]), death_col="q") == pytest.approx([0.2] * 3)
+    assert rates_of(single([10, 11], m=[0.001, 0]), rate_col="m") == [0.001, 0]
+
+
+def test_single_years_as_the_us_prints_them():
+    frame = single(["0–1", "1–2", "2–3", "3 and over"], q=[*-np.expm1([-0.01, -0.02, -0.03]), 1])
+    assert rates_of(frame, death_col="q") == pytest.approx([0.01, 0.02, 0.03, 0.03])
+
+
+@pytest.mark.parametrize(
+    ("ages", "last_width"),
+    [([0, 1, 5, 10], 5), (["<1", "1-4", "5-9", "10-19"], 10), (["0–1", "1–5", "5–10", "10–20"], 10)],
+    ids=str,
+)
+@pytest.mark.parametrize("column", ["death_col", "survival_col"])
+def test_an_abridged_table_says_what_its_probabilities_are_for(ages, last_width, column):
+    hazard = np.array([0.01, 4 * 0.02, 5 * 0.03, last_width * 0.04])
+    frame = single(ages, death_col=-np.expm1(-hazard), survival_col=np.exp(-hazard))
+    named = {column: column}
+    assert rates_of(frame, **named, probability_for="group") == pytest.approx([0.01, 0.02, 0.03, 0.04])
+    assert rates_of(frame, **named, probability_for="year") == pytest.approx(hazard)
+    with pytest.raises(DataError, match=r'two readings\. Pass probability_for="group"'):
+        rates_of(frame, **named)
+
+
+def test_the_open_group_of_an_abridged_table():
+    frame = single(["60-64", "65+"], q=[-np.expm1(-0.1), 1])
+    assert rates_of(frame, death_col="q", probability_for="group") == pytest.approx([0.02, 0.02])
+    with pytest.raises(DataError, match="from 65 on, has no end"):
+        rates_of(frame.assign(q=0.1), death_col="q", probability_for="group")
+
+
+@pytest.mark.parametrize(
+    ("periods", "starts"),
+    [
+        (["2016-2018", "2017-2019", "2018-2020"], [2017, 2018, 2019]),
+        (["1997–99", "1998–00", "1999–01"], [1998, 1999, 2000]),
+        (["2010-2014", "2011-2015", "2012-2016"], [2012, 2013, 2014]),
+        (["1990-1995", "1995-2000", "2000-2005"], [1990.5, 1995.5, 2000.5]),  # the UN's, from July to July
+        (["1990-1994", "1995-1999", "2000+"], [1990, 1995, 2000]),
+        (["1990-1994", "2000-2004", "2005"], [1990, 2000, 2005]),
+        (["2000-01-01", "2001-01-01", "2002-01-01"], [2000, 2001, 2002]),
+    ],
+    ids=str,
+)
+def test_periods_that_overlap_hold_at_their_middle(periods, starts):
+    table = LifeTable(small(years=periods), "rate")
+    assert table.to_frame()["year"].unique().tolist() == starts
+    assert entries(table, [0], date=starts[1] - 0.01) == [111]
+    assert entries(table, [0], date=starts[1]) == [121]
+
+
 def with_probabilities(years=1):
     return US.assign(q=-np.expm1(-years * US["rate"]), p=np.exp(-years * US["rate"]))
 
@@ -132,6 +203,12 @@ def with_probabilities(years=1):
         (US.query("age != 108"), None, "gap.*107.0 is followed by 109.0"),
         (US.query("age % 5 == 0 and age != 70"), None, "gap.*65.0 is followed by 75.0"),
         (small(("50-54", "60-64", "65+")), None, "gap.*'50-54' is followed by '60-64'"),
+        (small(("0–1", "1–2", "2–3", "4–5", "5+")), None, "gap.*'2–3' is followed by '4–5'"),
+        (small(("50-54", "55-60", "60-64", "65+")), None, "overlap.*'55-60' is followed by '60-64'"),
+        (small(years=("2000-2020", "2001-2003", "2002-2004")), None, "periods that lie within others"),
+        (small().assign(rate=[0.1, np.inf, 0.1] * 4), None, "certain before the last age"),
+        (small(), {"rate_col": "rate", "probability_for": "group"}, "Rates are per year"),
+        (small(), {"death_col": "rate", "probability_for": "decade"}, "probability_for='decade' is not known"),
         (pd.concat([US, US.iloc[[5]]]), None, "repeat: sex = 'male', year = 1984.0, age = 5.0"),
         (US, {"rate_col": "rate", "by": []}, r"repeat.*\['sex'\] that tells them apart"),
         (US.drop(columns="year"), None, "year_col=None"),
@@ -157,7 +234,11 @@ def test_a_faulty_table_is_refused(rates, arguments, message):
     [
         (US.assign(rate=US["rate"] / 365.25), {"rate_col": "rate"}, "another unit: multiply daily rates"),
         (US.assign(rate=US["rate"] / 12), {"rate_col": "rate"}, "monthly ones by 12"),
-        (with_probabilities(5).query("age % 5 == 0"), {"death_col": "q"}, "for one year, not for a whole age group"),
+        (
+            with_probabilities(5).query("age % 5 == 0"),
+            {"death_col": "q", "probability_for": "year"},
+            'probability_for="group" for a whole group',
+        ),
     ],
 )
 def test_a_table_that_no_population_has_is_warned_of(rates, arguments, message):
@@ -197,21 +278,26 @@ DEATH_RATES = """Utopia, Death rates (period 1x1), \tLast modified: 01 Jan 2020
   2000         109             0.510000        0.000000        0.400000
   2000         110+            0.520000               .        0.520000
 """
+WAR = "2001 108 . . .\n2001 109 . . .\n2001 110+ . . .\n"
 
 
-@pytest.fixture
-def files(tmp_path):
+@pytest.fixture(params=["Utopia", "France, Total Population", "England and Wales, Civilian National Population"])
+def files(tmp_path, request):
     texts = {
         "female": LIFE_TABLE.format(title="Females", digit=5),
         "male": LIFE_TABLE.format(title="Males", digit=6).replace("\n", "\r\n"),
         "rates": DEATH_RATES,
         "deaths": DEATH_RATES.replace("Death rates", "Deaths"),
+        "total": LIFE_TABLE.format(title="Total", digit=5),
+        "population": DEATH_RATES.replace("Death rates (period 1x1)", "Population size (1-year)"),
+        "exposure": DEATH_RATES.replace("Death rates", "Exposure to risk"),
+        "war": DEATH_RATES + WAR + DEATH_RATES.split("Total\n")[1].replace(" 2000 ", " 2002 "),
         "cohort": DEATH_RATES.replace("period", "cohort"),
         "cut": DEATH_RATES[:-30],
         "csv": small().to_csv(),
     }
     for name, text in texts.items():
-        (tmp_path / name).write_bytes(text.encode())
+        (tmp_path / name).write_bytes(text.replace("Utopia", request.param).encode())
     return {name: tmp_path / name for name in texts}
 
 
@@ -223,11 +309,20 @@ def test_the_human_mortality_database_is_read(files):
     assert table["rate"].tolist() == [0.5, 0.51, 0.52, 0.6, 0.6, 0.6]
 
 
+def test_a_year_without_rates_is_left_out(files):
+    table = LifeTable.read_hmd(female=files["war"]).to_frame()
+    assert table["year"].tolist() == [2000] * 3 + [2002] * 3
+    assert table["rate"].tolist() == [0.5, 0.51, 0.52] * 2
+
+
 @pytest.mark.parametrize(
     ("name", "message"),
     [
         ("male", "is the table for males"),
+        ("total", "is the table for total"),
         ("deaths", "holds deaths"),
+        ("population", "holds population"),
+        ("exposure", "holds exposure"),
         ("cohort", "by year of birth"),
         ("cut", "does not have 5 columns"),
         ("csv", "not a text file of the Human Mortality Database"),
