@@ -1,5 +1,7 @@
 """What a fit says about its data: refusals, warnings, and notes for the summary."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,27 @@ from lincure._support.warn import warn
 from lincure.errors import DataError, DataWarning
 
 FEW_CLUSTERS = 15
+_CDISC_FLAG = re.compile(r"[\w.]*cnsr[\w.]*", re.IGNORECASE)
+# Not "cens", which is 1 for an event in many of R's data sets.
+_CENSORING_FLAG = re.compile(r"(?!not?[._]|non|un)(\w+[._])?censor(ed|ing)?([._]?(flag|ind))?", re.IGNORECASE)
+
+
+def check_censoring_flag(frame: Frame, roles: Roles) -> None:
+    """A column that marks censoring would be read the other way round, and only its name can show that."""
+    name = roles.event_col
+    if name is None or roles.event_value is not None or name not in frame.names:
+        return
+    remedy = (
+        "Pass "
+        + words.argument("event_value", 0)
+        + " if 0 marks the event, or "
+        + words.argument("event_value", 1)
+        + " if 1 does."
+    )
+    if _CDISC_FLAG.fullmatch(name):
+        raise DataError(f"Column {name!r} is named as CDISC's censoring flag, which is 0 for an event. " + remedy)
+    if _CENSORING_FLAG.fullmatch(name):
+        warn(f"Column {name!r} is named as if it marked censoring, but 1 is read as the event. " + remedy, DataWarning)
 
 
 def refuse_uninformative(frame: Frame, roles: Roles, event: Bools, cure: bool) -> None:

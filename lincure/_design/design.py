@@ -10,6 +10,7 @@ import pandas as pd
 
 from lincure._data import remarks, values
 from lincure._data.background import Background
+from lincure._data.coarse_times import check_coarse_times
 from lincure._data.frame import Frame, suggest
 from lincure._data.histories import Histories, histories_of, read_periods
 from lincure._data.missing import complete_rows
@@ -158,6 +159,7 @@ def prepare(
     """
     given = Frame.read(data)
     given.require(roles.duration_col)  # a table that was read badly lacks this first, and the error lists what it has
+    remarks.check_censoring_flag(given, roles)
     formulas = {}
     if cure:
         formulas["incidence"] = read_formula(incidence, "incidence", given, roles)
@@ -191,7 +193,9 @@ def prepare(
         notes += remarks.notes_on_histories(histories, roles, fitted.weight > 0, fitted.rows)
     remarks.refuse_uninformative(frame, roles, histories.event[fitted.last], cure and not background)
     if background:
-        notes += background.review(frame, histories, np.where(fitted.mask, fitted.weight, 0.0))
+        fitted_weight = np.where(fitted.mask, fitted.weight, 0.0)
+        notes += background.review(frame, histories, fitted_weight)
+        notes += check_coarse_times(roles.duration_col, histories, fitted_weight, background.at_exit(frame, histories))
 
     x_part, z_part, spells = _encode(fitted, formulas)
     design = Design(roles, x_part.encoder if x_part else None, z_part.encoder, missing, background)

@@ -9,7 +9,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from lincure import DataError, DataWarning
+from lincure import AdditiveCureFitter, DataError, DataWarning
 from tests.helpers import close, fit, same_fit
 
 
@@ -33,6 +33,32 @@ def test_labels_that_mean_no_event(trial, event, others):
 def test_labels_that_mean_not_known(trial, event, others):
     with pytest.raises(DataError, match=f"'event' has missing values: '{others[1]}'"):
         fit(coded(trial, event, *others), event_value=event)
+
+
+def fit_flag(frame, name, **arguments):
+    return AdditiveCureFitter().fit(frame, "time", name, incidence="arm + x", latency="arm + z", **arguments)
+
+
+@pytest.mark.parametrize("name", ["CNSR", "cnsr", "OS_CNSR", "PFSCNSR"])
+@pytest.mark.parametrize("reasons", [[1], [1, 2, 3]], ids=str)
+def test_the_censoring_flag_of_cdisc_needs_its_event_value(trial, name, reasons):
+    frame = trial.assign(**{name: np.where(trial["event"] == 1, 0, np.resize(reasons, 300))})
+    with pytest.raises(DataError, match=f"'{name}'.*0 for an event. Pass event_value=0"):
+        fit_flag(frame, name)
+    same_fit(fit_flag(frame, name, event_value=0), fit(trial))
+
+
+@pytest.mark.parametrize("name", ["censored", "Censor", "is_censored", "os.censor", "censoring_flag"])
+def test_another_name_for_censoring_gets_a_warning(trial, name):
+    frame = trial.rename(columns={"event": name})
+    with pytest.warns(DataWarning, match="as if it marked censoring.*event_value=1"):
+        fit_flag(frame, name)
+    same_fit(fit_flag(frame, name, event_value=1), fit(trial))
+
+
+@pytest.mark.parametrize("name", ["cens", "uncensored", "not_censored", "1 - CNSR"])
+def test_a_name_that_is_usual_for_events_is_quiet(trial, name):
+    same_fit(fit_flag(trial.rename(columns={"event": name}), name), fit(trial))
 
 
 @pytest.mark.parametrize("dtype", [object, "category", "binary[pyarrow]"])
