@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections.abc import Callable
 from html import escape
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from lincure._report import tables
 from lincure._report.cure_words import cure_lines
 from lincure._result.fit import Fit
+from lincure._support import words
 
 MATERIAL_NEGATIVE_SHARE = 0.01
 _WIDTH = 100
@@ -17,15 +19,23 @@ _WIDTH = 100
 Section = tuple[str, pd.DataFrame | None]
 
 
-def as_text(fit: Fit, decimals: int) -> str:
-    lines = ["Additive cure model" if fit.estimate.cure else "Aalen's additive hazard model (cure=False)"]
+def as_text(fit: Fit, decimals: int, word: Callable[[str], str] = str) -> str:
+    """`word` gives the text of a message that may carry facts. R passes its own, which may leave a title unsaid."""
+    lines = [word(_heading(fit))]
     for label, value in _facts(fit).items():
-        lines.append(textwrap.fill(value, _WIDTH, initial_indent=f"  {label:<16}", subsequent_indent=" " * 18))
+        lines.append(textwrap.fill(word(value), _WIDTH, initial_indent=f"  {label:<16}", subsequent_indent=" " * 18))
     for title, table in _sections(fit):
-        lines += ["", textwrap.fill(title, _WIDTH)]
+        if word(title):
+            lines += ["", textwrap.fill(word(title), _WIDTH)]
         if table is not None:
             lines.append(_formatted(table, decimals).to_string())
     return "\n".join(lines)
+
+
+def _heading(fit: Fit) -> str:
+    if fit.estimate.cure:
+        return "Additive cure model"
+    return "Aalen's additive hazard model (" + words.argument("cure", False) + ")"
 
 
 def as_html(fit: Fit, decimals: int) -> str:
@@ -73,7 +83,7 @@ def _facts(fit: Fit) -> dict[str, str]:
     if estimate.cure or estimate.timeline.open_ended:
         lines["tail rule"] = _tail_rule(fit)
     if fit.follow_up is not None:
-        lines["follow-up"] = str(fit.follow_up)
+        lines["follow-up"] = fit.follow_up.verdict()
     lines["effects frozen"] = _frozen(fit)
     return lines
 
@@ -120,7 +130,7 @@ def _sections(fit: Fit) -> list[Section]:
             "The martingale variance is too small for B(t), since it ignores the uncertainty about who is cured, and "
             "with a long plateau it is far too large for the incidence. Prefer the sandwich."
         )
-    return sections + [(f"Note: {note}", None) for note in notes]
+    return sections + [("Note: " + note, None) for note in notes]
 
 
 def _latency(fit: Fit) -> list[Section]:
@@ -144,8 +154,9 @@ def _latency(fit: Fit) -> list[Section]:
     table["p constant effect"] = tests["constant_effect_p"]
     if (looks := tests["try_const"].to_numpy()).any():
         groups = fit.design.latency.groups.items()
-        terms = " + ".join(f"const({term})" for term, js in groups if js and js[0] < len(looks) and looks[js[0]])
-        sections.append((f"Where an effect looks constant, one number can stand for its curve: try {terms}.", None))
+        terms = [term for term, js in groups if js and js[0] < len(looks) and looks[js[0]]]
+        opening = "Where an effect looks constant, one number can stand for its curve: try "
+        sections.append((opening + words.constant_terms(terms) + ".", None))
     return sections
 
 
