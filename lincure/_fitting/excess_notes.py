@@ -6,7 +6,9 @@ import numpy as np
 from scipy.special import expit
 
 from lincure._design.design import Prepared
+from lincure._inference.sandwich import Sandwich
 from lincure._inference.uncertainty import Uncertainty, unit_totals
+from lincure._inference.variance import whole_variance
 from lincure._life.grid import Expected
 from lincure._life.matched import MatchedTable
 from lincure._result.options import Options
@@ -16,9 +18,10 @@ from lincure._solver.solution import Solution
 from lincure._support import words
 from lincure._support.types import Floats
 from lincure._support.warn import warn
-from lincure.errors import DataWarning, FollowUpWarning
+from lincure.errors import ConvergenceError, DataWarning, FollowUpWarning
 
 _CLEARLY = 2.576  # in standard errors: a two-sided test at 1%
+_FALL_WITHOUT_EXCESS = 1.3  # a fitted hazard is never negative, so by simulation it averages this many errors
 _STILL_TO_DIE = 0.025
 _LITTLE_EXCESS = (
     "There is little or no excess mortality, so the data say little about cure from it, or about what affects it."
@@ -149,6 +152,7 @@ class _AtTheEnd:
         everyone = np.arange(len(sample.time))
         read = solution.timeline.reading
         path = solution.reported(solution.path)
+        self._solution = solution
         self._sample = sample
         self._path_shape = path.shape
         self._reading = exit_reading(sample, read, everyone, np.full(len(everyone), sample.last_time))
@@ -172,14 +176,16 @@ class _AtTheEnd:
     def near_one(self, variance: Uncertainty | None) -> str | None:
         """The note, unless it is clearly below 1. A column of rates does not tell how many deaths to expect."""
         fall = float(self._share @ (self._susceptible * (1 - self._surviving)))
-        if fall > _CLEARLY * self._standard_error(variance):
+        if fall > (_CLEARLY + _FALL_WITHOUT_EXCESS) * self._standard_error(variance):
             return None
         return f"Mean relative survival is still {1 - fall:.1%} at time {self._sample.last_time:.4g}. {_LITTLE_EXCESS}"
 
     def _standard_error(self, variance: Uncertainty | None) -> float:
-        if variance is None:  # that of the share who die, from any cause
-            sample = self._sample
-            return float(np.sqrt(sample.variance_weight @ sample.event)) / sample.total_weight
+        if variance is None:  # none was asked for, but the verdict must not depend on that
+            try:
+                variance = whole_variance(Sandwich(self._solution.risk_sets, self._solution.root), self._solution)
+            except ConvergenceError:
+                return np.inf
         by_logit = self._share * self._susceptible * (1 - self._susceptible) * (1 - self._surviving)
         by_hazard = self._share * self._susceptible * self._surviving
         by_gamma = (by_logit @ self._sample.X)[:, None]

@@ -31,11 +31,12 @@ def added_parts(influence: Influence) -> dict[str, Part]:
     solution = influence.solution
     rules = solution.risk_sets.rules
     changes = {}
-    if rules.firth:
-        changes["pseudo-subjects"] = influence.of_score(np.linalg.cholesky(influence.incidence.pseudo_variance()))
+    firth = influence.incidence.firth
+    if firth is not None:
+        changes["pseudo-subjects"] = influence.of_score(np.linalg.cholesky(firth.pseudo_variance()))
     if rules.twins is not None:
         changes["twins"] = _events_of_twins(influence, rules.twins)
-    if rules.firth and rules.tail.allows_for_doubt:
+    if firth is not None and rules.tail.allows_for_doubt:
         changes["pull"] = _pull(influence)
     if rules.tail.allows_for_doubt:
         changes["shape"] = _shape(influence)

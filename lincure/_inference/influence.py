@@ -11,8 +11,8 @@ import numpy as np
 from lincure._inference.feedback import EXACT, cheapest_feedback
 from lincure._risk.kernels import Moving, accumulate
 from lincure._risk.least_squares import LeastSquares
-from lincure._solver.equations import solve_latency
-from lincure._solver.incidence import Incidence
+from lincure._solver.equations import incidence_equation, solve_latency
+from lincure._solver.incidence_derivatives import score_by_weight
 from lincure._solver.jacobian import Jacobian
 from lincure._solver.no_root import singular_root
 from lincure._solver.solution import Solution
@@ -37,40 +37,48 @@ class Influence:
     """A change ε in the weights moves each c u by u ε, and moves γ, which moves c u by s X'dγ."""
 
     def __init__(self, solution: Solution) -> None:
-        risk_sets, root = self.risk_sets, self.root = solution.risk_sets, solution.root
-        sample, reads = risk_sets.sample, risk_sets.read(root.path)
-        self.solution, self._u, self._moving = solution, root.u[:, None], risk_sets.steps.marks.moving(root.u > 0)
+        risk_sets = solution.risk_sets
+        root = solution.root
+        reads = risk_sets.read(root.path)
+        self.solution = solution
+        self.risk_sets = risk_sets
+        self.root = root
         self.latency = solve_latency(risk_sets, root.u, root.share)
-        self.incidence = Incidence(risk_sets, sample.X @ root.gamma, risk_sets.split(reads)[1], root.u)
-        self.jacobian = Jacobian(risk_sets, reads, root.u, self.incidence, self.latency)
+        self.incidence = incidence_equation(risk_sets, root.gamma, risk_sets.split(reads), root.u)
+        self.jacobian = Jacobian(risk_sets, reads, self.incidence, self.latency)
         self.feedback = cheapest_feedback(risk_sets, self.latency, self.jacobian)
-        self.of_gamma: Floats = sample.X
+        self._u = root.u[:, None]
+
+        self.of_gamma: Floats = np.zeros((len(root.u), 0))
         """dγ/dc_i, of shape (n, p)."""
         self._gamma_by_score: Floats = np.zeros((0, 0))
-        if sample.cure:
-            # γ's score reads B. With B solved out, what is left is a system in γ alone.
-            score_by_weight = self._by_weight(risk_sets.read_transposed(self.jacobian.score_by_reads))
-            information = -self.jacobian.score_by_gamma - self._by_gamma(score_by_weight).T
-            score = self.incidence.by_weight() + self._u * score_by_weight
-            if not (np.isfinite(score).all() and np.linalg.cond(information) < 1e13):
-                raise singular_root(sample, root.gamma, information)
-            self._gamma_by_score = np.linalg.inv(information)
-            self.of_gamma = score @ self._gamma_by_score.T
+        if risk_sets.sample.cure:
+            self._solve_for_gamma()
+
+    def _solve_for_gamma(self) -> None:
+        """γ's score reads B. With B solved out, what is left is a system in γ alone."""
+        through_path = self._by_weight(self.risk_sets.read_transposed(self.jacobian.score_by_reads))
+        information = -self.jacobian.score_by_gamma - self._by_gamma(through_path).T
+        score = score_by_weight(self.incidence) + self._u * through_path
+        if not (np.isfinite(score).all() and np.linalg.cond(information) < 1e13):
+            raise singular_root(self.risk_sets.sample, self.root.gamma, information)
+        self._gamma_by_score = np.linalg.inv(information)
+        self.of_gamma = score @ self._gamma_by_score.T
 
     def _by_weight(self, path_gradient: Floats) -> Floats:
         """From a gradient (m + 1, q, R) in B, which is overwritten, to one (n, R) in c u at fixed γ."""
-        return self.latency.respond_transposed(self.feedback.settle_transposed(path_gradient), self._moving)
+        return self.latency.respond_transposed(self.feedback.settle_transposed(path_gradient), self.jacobian.moving)
 
     def _by_gamma(self, weight_gradient: Floats) -> Floats:
         """From a gradient (n, R) in c u to one (p, R) in γ."""
-        return (self.risk_sets.sample.X_by_column.T * self.jacobian.s) @ weight_gradient
+        return (self.risk_sets.sample.X.T * self.jacobian.s) @ weight_gradient
 
     def _path(self, gamma: Floats, weight: Floats | float, rtol: float = EXACT) -> Floats:
         """The change in B when γ moves by `gamma`, and c u also by `weight`."""
         change = self.risk_sets.sample.X @ gamma
         change *= self.jacobian.s[:, None]
         change += weight
-        return self.feedback.settle(self.latency.respond(change, self._moving), rtol)
+        return self.feedback.settle(self.latency.respond(change, self.jacobian.moving), rtol)
 
     @cached_property
     def path_by_gamma(self) -> Floats:
@@ -97,12 +105,10 @@ class Influence:
 
     def of_latency(self, right: Floats, reads: Floats) -> Change:
         """For terms (steps, q, R) added to each step's N - G y, and (reads, R) added to the reads."""
-        jacobian = self.jacobian
-        if len(self.risk_sets.uncertain):
-            right = right + (jacobian.events_by_reads @ reads).reshape(right.shape)
         increments = self.latency.steps.mean(self.latency.solve(right))
-        path = self.feedback.settle(increments + self.latency.respond(jacobian.weight_by_reads @ reads, self._moving))
-        change = self.of_score(jacobian.score_by_reads.T @ (reads + self.risk_sets.read(path)))
+        fixed_gamma = np.zeros((len(self.root.gamma), reads.shape[1]))
+        path = self.feedback.settle(increments + self.jacobian.increments_change(fixed_gamma, reads))
+        change = self.of_score(self.jacobian.score_by_reads.T @ (reads + self.risk_sets.read(path)))
         return Change(change.gamma, change.path + path, reads=reads)
 
     def reads(self, change: Change) -> Floats:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from lincure._data.frame import Frame
 from lincure._data.histories import Histories
-from lincure._design.design import Design, Rows, working_columns
+from lincure._design.design import Design, Rows
+from lincure._design.parts import working_columns
 from lincure._inference.uncertainty import Uncertainty, needs_subjects
 from lincure._result.estimate import Estimate
 from lincure._result.observed_rows import ObservedRows

@@ -82,10 +82,15 @@ class Steps:
         vanished = kernels.factor_steps(self.layout, by_mark, self.twins, floor, least, factors, solutions)
         return factors, solutions, vanished
 
+    def inverse_pivots(self, factors: Floats) -> Floats:
+        """(steps, varying): the diagonal of the packed `factors`. It is 0 where a column does not move."""
+        q = self.layout.Z.shape[1]
+        columns = np.arange(self.layout.moves.shape[1])
+        return factors[:, columns * q - columns * (columns - 1) // 2]
+
     def moved(self, factors: Floats) -> Bools:
         """Which columns had a pivot in each step."""
-        q, columns = self.layout.Z.shape[1], np.arange(self.layout.moves.shape[1])
-        return factors[:, columns * q - columns * (columns - 1) // 2] != 0
+        return self.inverse_pivots(factors) != 0
 
     def solve_varying(self, factors: Floats, x: Floats) -> Floats:
         """G⁻¹x on the columns that move, and 0 in the others. `x` (steps, q, R) is overwritten."""
@@ -105,14 +110,15 @@ class Steps:
 
 
 class LeastSquares:
-    """B for the subjects' weights c u. `vanished` is a column whose pivot was lost, or else -1.
+    """B for the subjects' weights c u. `vanished` is a column whose pivot was lost, or else `None`.
 
     With `theta`, the constant effects are held at that, in the derivatives too.
     """
 
     def __init__(self, steps: Steps, weight: Floats, theta: Floats | None = None) -> None:
         self.steps, self._varying = steps, steps.layout.moves.shape[1]
-        self.factors, self.solutions, self.vanished = steps.factor(weight)
+        self.factors, self.solutions, vanished = steps.factor(weight)
+        self.vanished = None if vanished < 0 else vanished
         self.n_constant = self.solutions.shape[1] - self._varying
         self.solves_theta = self.n_constant > 0 and theta is None
         if self.n_constant:

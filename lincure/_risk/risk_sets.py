@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from lincure._model.e_step import Reads
 from lincure._model.tails import Tail
 from lincure._model.twins import Twins
 from lincure._risk.kernels import Layout
@@ -71,15 +72,25 @@ class RiskSets:
     uncertain: Ints
     """Those who died, perhaps of another cause."""
 
+    @property
+    def least_u(self) -> float:
+        """A trace of each subject stays in the risk sets where deaths may have other causes.
+
+        A level whose susceptible have all died still has deaths. Without the trace, its later slopes would be ratios
+        of two numbers that both run to 0.
+        """
+        return 1e-8 if len(self.uncertain) else 0.0
+
     @cached_property
     def readers(self) -> Ints:
         """The subject of each read."""
         return np.concatenate((self.unknown, self.late, self.uncertain))
 
-    def split(self, reads: Floats) -> list[Floats]:
-        """The three runs."""
-        first, second = len(self.unknown), len(self.unknown) + len(self.late)
-        return [reads[:first], reads[first:second], reads[second:]]
+    def split(self, reads: Floats) -> Reads:
+        """The three runs, by name. They are views."""
+        first = len(self.unknown)
+        second = first + len(self.late)
+        return Reads(reads[:first], reads[first:second], reads[second:])
 
     def hazard_reading(self, read: Reader) -> sparse.csr_array:
         """The first two runs. With background mortality a tied death's is read where its exposure ends."""

@@ -83,18 +83,9 @@ class Sample:
     def n_varying(self) -> int:
         return self.Z.shape[1] - self.n_constant
 
-    @cached_property
-    def X_by_column(self) -> Floats:
-        """`X` in the order of memory that makes sums over the subjects quick."""
-        return np.asfortranarray(self.X)
-
     def X_squares(self, weight: Floats) -> Floats:
-        """Σ weight XX', of shape (p, p). A column at a time needs no copy of X."""
-        X = self.X_by_column
-        squares = np.empty((X.shape[1],) * 2)
-        for a, column in enumerate(X.T):
-            squares[a, a:] = squares[a:, a] = (weight * column) @ X[:, a:]
-        return squares
+        """Σ weight XX', of shape (p, p)."""
+        return (self.X.T * weight) @ self.X
 
     @cached_property
     def entry(self) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lincure._risk.risk_sets import RiskSets
-from lincure._solver.equations import evaluate, solve_latency
+from lincure._solver.equations import Point, evaluate, solve_latency
 from lincure._solver.iterations import em_steps, newton_steps
 from lincure._solver.no_root import refuse_saturated, stalled
 from lincure._solver.start import Start, cold_start
@@ -25,7 +25,7 @@ class Root:
     u: Floats
     n_iter: int
     share: Floats | None = None
-    """With background mortality, that of `disease_share`."""
+    """With background mortality, that of `disease_shares`."""
 
 
 @dataclass(frozen=True)
@@ -41,32 +41,61 @@ class Control:
 def solve(risk_sets: RiskSets, control: Control, start: Start | None = None) -> Root:
     """Iterate until the equations' residual is below `control.tol`, or raise `ConvergenceError`."""
     sample = risk_sets.sample
-    if not sample.cure and not len(risk_sets.uncertain):
+    if not sample.cure and not len(risk_sets.uncertain):  # Aalen's estimator, which needs no iteration
         u = np.ones(len(sample.time))
         return Root(np.zeros(0), solve_latency(risk_sets, u).path, u, 0)
+
     max_iter = control.max_iter or _DEFAULT_MAX_ITER[control.solver]
-    tol = max(control.tol, _rounding(risk_sets))
-    gamma_tol = max(control.tol, 1e-4 * tol)  # that rounding lies in the last jumps, which hardly reach γ
+    tol = max(control.tol, _rounding_in_ties(risk_sets))
     with np.errstate(all="ignore"):  # a trial step may overflow; its residual is then not finite, and it is refused
-        start = start or cold_start(risk_sets)
-        point, near = evaluate(risk_sets, start.gamma, risk_sets.read(start.path)), start.near
-        steps = em_steps(risk_sets, point) if control.solver == "em" else newton_steps(risk_sets, point, near, tol)
+        if start is None:
+            start = cold_start(risk_sets)
+        point = evaluate(risk_sets, start.gamma, risk_sets.read(start.path))
+        if control.solver == "em":
+            steps = em_steps(risk_sets, point)
+        else:
+            steps = newton_steps(risk_sets, point, start.near, tol)
+
         for n_iter in range(1, max_iter + 1):
-            previous, point = point.residual, next(steps)
+            previous = point
+            point = next(steps)
             if sample.cure:
                 refuse_saturated(sample, point.gamma, point.incidence.information)
-            if control.report:
+            if control.report is not None:
                 control.report(point.residual)
-            # Slow EM is residual / (1 - rate) from its root, so a small residual alone is not enough.
-            settled = point.residual * previous <= 100 * tol * abs(previous - point.residual)
-            close = point.residual < tol and np.abs(point.gamma_gap).max(initial=0.0) < gamma_tol
-            if close and (settled or point.residual < 1e-3 * tol):
+            reachable = max(tol, _rounding_in_windows(risk_sets, point))
+            if _has_converged(point, previous, control.tol, reachable):
                 return Root(point.gamma, point.latency.path, point.u, n_iter, point.share)
     raise stalled(sample, point.gamma, point.gamma_gap, point.residual, max_iter)
 
 
-def _rounding(risk_sets: RiskSets) -> float:
+def _has_converged(point: Point, previous: Point, asked: float, tol: float) -> bool:
+    """`tol` is what was `asked` for, or more where rounding does not allow that."""
+    gamma_tol = max(asked, 1e-4 * tol)  # that rounding lies in B's last increments, which hardly reach γ
+    if not (point.residual < tol and np.abs(point.gamma_gap).max(initial=0.0) < gamma_tol):
+        return False
+    # Slow EM is residual / (1 - rate) from its root, so a small residual alone is not enough.
+    near_root = point.residual * previous.residual <= 100 * tol * abs(previous.residual - point.residual)
+    return near_root or point.residual < 1e-3 * tol
+
+
+def _rounding_in_ties(risk_sets: RiskSets) -> float:
     """The least residual that can be reached. When d tied events empty a risk set, its last step loses log d digits."""
-    steps = risk_sets.steps
-    departed = steps.layout.departed[: steps.layout.first_step[risk_sets.timeline.first_window]].max()
-    return min(1e-13 * departed / (1 - departed), _COARSEST) if departed < 1 else _COARSEST
+    layout = risk_sets.steps.layout
+    departed = layout.departed[: layout.first_step[risk_sets.timeline.first_window]].max()
+    if departed >= 1:
+        return _COARSEST
+    return min(1e-13 * departed / (1 - departed), _COARSEST)
+
+
+def _rounding_in_windows(risk_sets: RiskSets, point: Point) -> float:
+    """The same with background mortality, where a level may have almost no susceptible weight left in a window.
+
+    Its slope is then a ratio of two small differences between sums over all levels, and loses digits as they shrink.
+    """
+    if not len(risk_sets.uncertain):
+        return 0.0
+    inverse_pivots = risk_sets.steps.inverse_pivots(point.latency.factors)
+    whole = inverse_pivots[:, :1]  # one over the window's susceptible exposure
+    smallness = np.divide(inverse_pivots, whole, out=np.zeros(inverse_pivots.shape), where=whole > 0).max()
+    return min(1e-15 * float(smallness), _COARSEST)

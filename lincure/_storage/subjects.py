@@ -13,7 +13,7 @@ from lincure._result.options import Options
 from lincure._risk.risk_sets import build_risk_sets, build_second_step
 from lincure._risk.timeline import Timeline
 from lincure._sample.sample import Sample
-from lincure._solver.equations import disease_share
+from lincure._solver.equations import disease_shares
 from lincure._solver.solver import Root
 from lincure._storage.archive import fields_of
 from lincure._storage.sections import read_section, read_value
@@ -74,7 +74,7 @@ def read_subjects(
         read_value(Timeline | None, content["second"], "second"),
     )
     risk_sets = build_risk_sets(sample, estimate.at_root.timeline, rules)
-    root = replace(root, share=disease_share(risk_sets, risk_sets.read(root.path)))
+    root = replace(root, share=disease_shares(risk_sets, risk_sets.split(risk_sets.read(root.path))))
     index = pd.Index(content["index"], tupleize_cols=len(content["index_names"]) > 1).set_names(content["index_names"])
     posterior, columns = pd.Series(values, index, name="posterior_susceptible"), _columns(content["columns"], len(u))
     second_step = None if second is None else build_second_step(sample, second, rules, u)

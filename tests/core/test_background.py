@@ -93,7 +93,7 @@ def test_the_defaults(registry, default, capsys):
 def test_of_two_roots_it_takes_the_one_with_more_cure(shape):
     """Hardly a death in these last windows is from the disease. Another root has an intercept of about 1.6."""
     frame = simulate.registry_design(500, shape, random_state=80)
-    model = fit(frame, background="rate", knots=[1.0, 2.5, 5.0, 10.0], variance=None)
+    model = fit(frame, background="rate", knots=[1.0, 2.5, 5.0, 10.0], tail="robust", variance=None)
     assert model.params_["Intercept"] == pytest.approx(simulate.TRIAL_GAMMA[0], abs=0.3)
 
 

@@ -39,7 +39,7 @@ def test_one_late_relapse_does_not_halve_the_cured_fraction(colon):
     close(model.cured_fraction()["estimate"], 0.474, 0.02)
 
 
-@pytest.mark.filterwarnings("ignore:The data show no cure")
+@pytest.mark.filterwarnings("ignore:The data show no cure", "ignore::lincure.SeparationWarning")
 @pytest.mark.parametrize(
     "arguments",
     [

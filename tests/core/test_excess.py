@@ -9,6 +9,7 @@ from scipy.special import expit
 from lincure import DataWarning, FollowUpWarning, load, simulate
 from lincure._fitting.pilot import _excess_shares
 from tests.helpers import close, fit, outcomes
+from validation.studies.groups import LEVELS
 
 TABLE = simulate.registry_life_table().matched(time_unit="years")
 GROWTH = np.log(2) / 8
@@ -116,6 +117,16 @@ def test_short_follow_up():
     at_the_end = model.predict_survival_function(frame.head(1), frame["time"].max()).iloc[0, 0]
     assert f"still {at_the_end - model.cured_fraction()['estimate'].item():.1%} above" in str(caught[0].message)
     fit(frame, "1", "1", background=TABLE, tail="robust")
+
+
+@pytest.mark.filterwarnings("ignore::lincure.FollowUpWarning")
+@pytest.mark.parametrize("seed", [9, 85, 90])
+def test_a_level_whose_susceptible_all_die_early(seed):
+    """Its later windows hold deaths, and next to no susceptible weight. Rounding there must not stall the solver."""
+    frame = LEVELS[2].draw(np.random.default_rng(seed))
+    model = fit(frame, "group", "group", background=TABLE)
+    assert model.posterior_susceptible_.min() < 1e-6
+    close(model.cured_fraction(by="group")["estimate"], [0.97, 0.7, 0.4], 0.1)
 
 
 def test_age_that_matters_and_is_left_out():

@@ -1,41 +1,34 @@
-"""GMRES on a run of similar systems, against a direct solve."""
+"""GMRES against a direct solve."""
 
 import numpy as np
+import pytest
 
-from lincure._solver.krylov import RepeatedGmres, gmres
+from lincure._solver.krylov import gmres
 from tests.helpers import close
 
 
-def feedback(rng, slow):
-    """Minus the derivative of an EM map, with a few slow directions among many quick ones."""
-    directions = np.eye(200) + 0.02 * rng.normal(size=(200, 200))
-    return -(directions * np.append(slow, rng.uniform(0, 0.02, 200 - len(slow)))) @ np.linalg.inv(directions)
+def feedback(rates):
+    """Minus the derivative of an EM map that keeps these shares of an error along 200 directions."""
+    directions = np.eye(200) + 0.02 * np.random.default_rng(0).normal(size=(200, 200))
+    return -(directions * rates) @ np.linalg.inv(directions)
 
 
-def counted(solve, matrix, right):
-    products = []
-    solution, projection = solve(lambda vector: products.append(1) or matrix @ vector, right, 1e-7)
-    close(solution, np.linalg.solve(np.eye(200) + matrix, right), 1e-4)
-    return len(products), np.linalg.eigvals(projection).real.min()
+@pytest.mark.parametrize(
+    ("rates", "repels"),
+    [
+        (np.append([0.95, 0.5], np.linspace(0, 0.02, 198)), False),
+        (np.append([1.05, 0.5], np.linspace(0, 0.02, 198)), True),
+        (np.linspace(0, 0.995, 200), False),
+    ],
+    ids=["a slow direction", "a root that repels EM", "so many slow ones that it restarts"],
+)
+def test_it_solves_and_shows_a_root_that_repels_em(rates, repels):
+    matrix = feedback(rates)
+    right = np.random.default_rng(1).normal(size=200)
+    solution, projection = gmres(lambda vector: matrix @ vector, right, 1e-10)
+    close(solution, np.linalg.solve(np.eye(200) + matrix, right), 1e-5)
+    assert (np.linalg.eigvals(projection).real.min() < 0) == repels
 
 
-def test_a_similar_system_takes_fewer_products():
-    rng, repeated = np.random.default_rng(0), RepeatedGmres()
-    matrix = feedback(rng, [0.95, 0.8, 0.6, 0.4])
-    counted(repeated.solve, matrix, rng.normal(size=200))
-    similar, right = matrix * 0.999, rng.normal(size=200)
-    assert counted(repeated.solve, similar, right)[0] < counted(gmres, similar, right)[0]
-
-
-def test_a_root_that_comes_to_repel_em_is_still_seen():
-    rng, repeated = np.random.default_rng(1), RepeatedGmres()
-    matrix = feedback(rng, [0.95, 0.5])
-    assert counted(repeated.solve, matrix, rng.normal(size=200))[1] > 0
-    assert counted(repeated.solve, matrix * 1.1, rng.normal(size=200))[1] < 0
-
-
-def test_nothing_to_solve_teaches_nothing():
-    rng, repeated = np.random.default_rng(2), RepeatedGmres()
-    matrix = feedback(rng, [0.9])
-    assert counted(repeated.solve, matrix, np.zeros(200))[0] == 0
-    counted(repeated.solve, matrix, rng.normal(size=200))
+def test_nothing_to_solve():
+    close(gmres(lambda vector: 0.5 * vector, np.zeros(3), 1e-7)[0], 0, 0)

@@ -77,13 +77,13 @@ def test_a_long_last_window_converges(seed):
 def test_a_group_with_no_finite_root_is_named(trial, solver, event):
     trial["odd"] = (trial["event"] == event) & (trial["z"] < 0.2) & (trial["time"] > (1 - event) * 5)
     with pytest.raises(ConvergenceError, match=r"'odd' grew without bound"):
-        fit(trial, "x + odd", solver=solver)
+        fit(trial, "x + odd", solver=solver, tail="zero")
 
 
 def test_a_reference_level_with_no_finite_root_is_pointed_out(trial):
     trial["site"] = trial["arm"].map({0: "b", 1: "c"}).mask((trial["event"] == 1) & (trial["z"] < 0.1), "a")
     with pytest.raises(ConvergenceError, match=r"'site\[T.b\]'"):
-        fit(trial, "site")
+        fit(trial, "site", tail="zero")
 
 
 def test_a_group_whose_longest_time_is_an_event(trial):
@@ -92,7 +92,7 @@ def test_a_group_whose_longest_time_is_an_event(trial):
         trial["z"] < 0.5
     )
     with pytest.raises(ConvergenceError, match="'odd'"):
-        fit(trial, "odd", "1")
+        fit(trial, "odd", "1", tail="zero")
 
 
 def test_running_out_of_iterations_is_an_error_and_leaves_no_results(trial):
@@ -114,7 +114,11 @@ def test_running_out_of_iterations_is_an_error_and_leaves_no_results(trial):
         ({"z": "a"}, {}, "latency term 'z' is constant.*Remove"),
         ({"z": lambda d: 1 - 2 * d["arm"]}, {}, "'z' is aliased.*'arm'.*Remove"),
         ({"x": lambda d: 1e6 * d["arm"]}, {}, "'x' is aliased.*'arm'"),
-        ({"z": lambda d: d["time"] > 14}, {}, "'z' is constant or aliased among the subjects who are at risk"),
+        (
+            {"z": lambda d: d["time"] > 14},
+            {"tail": "zero"},
+            "'z' is constant or aliased among the subjects who are at risk",
+        ),
         ({"time": 0.0}, {"method": "piecewise", "tail": "zero"}, "time 0"),
     ],
 )

@@ -134,11 +134,11 @@ def adjuvant_trial():
 
 def test_the_second_steps_guard_counts_the_susceptible_at_risk():
     frame = adjuvant_trial()
-    model = fit(frame, "arm", "arm", tail="robust", min_events=25)
+    model = fit(frame, "arm", "arm", tail="robust", min_events=70)
     times = np.sort(frame["time"][frame["event"]])
     at_risk = np.array([model.posterior_susceptible_[frame["time"] >= time].sum() for time in times])
-    last = times[at_risk.round() >= 25][-1]
-    assert times[-25] < last < times[-1]
+    last = times[at_risk.round() >= 70][-1]
+    assert times[-70] < last < times[-1]
     assert model.frozen_after_["arm"] == last
 
 

@@ -144,7 +144,7 @@ def test_the_shape(name):
             **{key: clock(frame[key]) for key in ("time", "entry") if key in frame}, rate=frame["rate"] / speed
         )
         knots = [*(knot for knot in arguments["knots"] if knot <= start), clock(3.0)]
-        other = robust(warped, arguments, tail="constant", penalty="firth", knots=knots, variance=None)
+        other = robust(warped, arguments, knots=knots, variance=None)
         return np.append(
             numbers(other, clock(times)), np.diff(numbers(other, np.array([4.0, 5.0]))[3:].reshape(2, -1), axis=0)
         )

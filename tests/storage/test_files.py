@@ -47,6 +47,7 @@ def results(model, colon, subjects=True):
     ],
     ids=lambda options: " ".join(options),
 )
+@pytest.mark.filterwarnings("ignore:Follow-up looks insufficient")
 def test_a_model_comes_back_exactly(colon, path, options):
     colon = colon.assign(clinic=colon.index % 70, w=1 + colon["sex"] / 3)
     model = fit(colon, FORMULA, "rx + poly(age, 2) + np.log1p(`extent`)", n_sim=99, **options)
