@@ -1,10 +1,8 @@
 """A spoilt file raises ModelFileError, or gives its answers with no error but lincure's own. It does nothing else."""
 
-import ast
 import copy
 import pickle
 import shutil
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +10,6 @@ import pytest
 
 import lincure
 from lincure import ModelFileError
-from lincure._storage import archive, design
-from lincure._storage.rehearsal import rehearse
 from tests.helpers import close, fit
 from tests.storage.mutation import ARRAY_CHANGES, COLON, JUNK, KINDS, changed_array, opens, places, rewrite, saved
 
@@ -44,46 +40,12 @@ class Touch:
         return open, (self.marker, "w")
 
 
-@pytest.fixture(autouse=True)
-def _parse_each_header_once(monkeypatch):
-    """Thousands of files have the same arrays, and numpy's parsing of their headers is a fifth of the time."""
-    parse, remembered = ast.literal_eval, cache(ast.literal_eval)
-    monkeypatch.setattr(ast, "literal_eval", lambda text: (remembered if "'descr'" in str(text) else parse)(text))
-
-
-@pytest.fixture
-def _read_each_array_once(monkeypatch):
-    """For tests that spoil only the document of one file."""
-    read, arrays = archive._read_array, {}
-
-    def read_if_new(file, name):
-        if name not in arrays:
-            arrays[name] = read(file, name)
-        return arrays[name].copy("K")
-
-    monkeypatch.setattr(archive, "_read_array", read_if_new)
-
-
-@pytest.fixture(autouse=True)
-def _rehearse_each_part_once(monkeypatch):
-    """Most files leave a formula and its state as they were. One that differs by a byte, or failed, is rehearsed."""
-    passed = set()
-
-    def rehearse_if_new(encoder, any_code):
-        if (whole := pickle.dumps((encoder, any_code))) not in passed:
-            rehearse(encoder, any_code)
-            passed.add(whole)
-
-    monkeypatch.setattr(design, "rehearse", rehearse_if_new)
-
-
 @pytest.fixture
 def good(request, tmp_path_factory):
     return saved(getattr(request, "param", "transforms"), tmp_path_factory.getbasetemp())
 
 
 every_kind = pytest.mark.parametrize("good", KINDS, indirect=True)
-same_arrays = pytest.mark.usefixtures("_read_each_array_once")
 
 
 @pytest.mark.parametrize("part", ["incidence", "latency"])
@@ -95,7 +57,6 @@ def test_code_anywhere_in_a_formula(good, tmp_path, part, payload):
 
 
 @every_kind
-@same_arrays
 def test_a_file_that_has_lost_any_part_is_refused(good, tmp_path):
     """What it can do without are the covariates as they were given, and results that were worked out in advance."""
     document = good.document()
@@ -108,7 +69,6 @@ def test_a_file_that_has_lost_any_part_is_refused(good, tmp_path):
 
 
 @every_kind
-@same_arrays
 def test_mutated_documents(good, tmp_path):
     rng, opened = np.random.default_rng(0), []
     code = [payload.format(marker=str(tmp_path / "marker")) for payload in PAYLOADS]
@@ -131,7 +91,6 @@ def test_mutated_documents(good, tmp_path):
     assert 0 < sum(opened) < len(opened)
 
 
-@same_arrays
 def test_mutated_formulas(good, tmp_path, monkeypatch):
     rng, document = np.random.default_rng(1), good.document()
     marks = [*"~|`'\"(){}[]%\\:*+-. \n\0", "const(", "Q('", "_free0_", "_column0_"]
