@@ -9,14 +9,21 @@ from lincure.errors import DataError
 
 def concordance(start: Floats, stop: Floats, event: Bools, weight: Floats, prediction: Floats) -> float:
     """For predicted times. Tied events are not compared, and tied predictions count a half."""
-    scale = np.abs(prediction).max() or 1.0
-    rank = np.unique(np.round(prediction / scale, 12), return_inverse=True)[1]  # equal rows can differ by rounding
+    largest = np.abs(prediction).max()
+    if largest > 0:
+        prediction = np.round(prediction / largest, 12)  # equal rows can differ by rounding
+    _, rank = np.unique(prediction, return_inverse=True)
+
     # Going back in time, a late entry takes its row out again. It does so before the events at that very time.
     late = np.flatnonzero(start > 0)
-    time, event = np.append(stop, start[late]), np.append(event, np.zeros(len(late), dtype=bool))
-    signed, rank = np.append(weight, -weight[late]), np.append(rank, rank[late])
+    time = np.append(stop, start[late])
+    event = np.append(event, np.zeros(len(late), dtype=bool))
+    signed = np.append(weight, -weight[late])
+    rank = np.append(rank, rank[late])
     order = np.lexsort((~event, time))[::-1]
-    agree, pairs = count_pairs(time[order], event[order], signed[order], rank[order], np.zeros(rank.max() + 2))
+
+    tree = np.zeros(rank.max() + 2)
+    agree, pairs = count_pairs(time[order], event[order], signed[order], rank[order], tree)
     if pairs <= 1e-9 * weight[weight > 0].min() ** 2:
         raise DataError("No event in these rows comes while another subject is at risk. Score a larger set.")
     return float(agree / pairs)
@@ -34,7 +41,9 @@ def count_pairs(time: Floats, event: Bools, weight: Floats, rank: Ints, tree: Fl
     Returns:
         The weight of the pairs in which the longer time was predicted to be longer, and that of all pairs.
     """
-    agree = pairs = total = 0.0
+    agree = 0.0
+    pairs = 0.0
+    total = 0.0  # the weight in the tree
     added = 0
     for i in range(len(time)):
         if not event[i]:

@@ -1,5 +1,7 @@
 """Residuals summed within groups of subjects, and how those sums move with the weights and the fit."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -9,8 +11,17 @@ from lincure._inference.influence import Change, Influence
 from lincure._support.types import Floats, Ints
 
 
+class Sums(NamedTuple):
+    """R sets of sums within groups, or of changes in them."""
+
+    latency: Floats
+    """Σ c (r N(t) - u H(t)), of shape (times, groups, R)."""
+    incidence: Floats
+    """Σ c (u - w), of shape (1, groups, R)."""
+
+
 class GroupSums:
-    """Σ c (r N(t) - u H(t)) and Σ c (u - w) within groups, of shapes (times, groups, R) and (1, groups, R).
+    """The `Sums` of a fit's subjects, and their changes.
 
     H(t) is the hazard that a subject has been exposed to by time t, under the B that users read, while u and w are
     the root's. r is 1 but for background mortality. H(t) is a sum over the subject's marks: one that has passed by t
@@ -21,41 +32,60 @@ class GroupSums:
     """
 
     def __init__(self, influence: Influence, group: Ints, n_groups: int, times: Floats) -> None:
-        solution, root = influence.solution, influence.root
-        self._influence, self._times, self._n_groups = influence, times, n_groups
-        self._final, self._marks = final, marks = solution.final, solution.final.steps.marks
-        sample, subject = final.sample, marks.of(np.arange(len(group)))
-        bins = _summing(np.searchsorted(times, marks.time) * n_groups + group[subject], (len(times) + 1) * n_groups)
-        self._weight, self._path_at = sample.weight * root.u, final.timeline.at(solution.path, times)
-        self._by_mark = bins @ sparse.diags_array(marks.spread(self._weight))  # from a mark's exposure to its bin's
+        self._influence = influence
+        self._times = times
+        self._n_groups = n_groups
+        self._final = influence.solution.final
+        self._marks = self._final.steps.marks
+        self._weight = self._final.sample.weight * influence.root.u
+        self._path_at = self._final.timeline.at(influence.solution.path, times)
+        self._grouping = _summing(group, n_groups)
 
-        reading = final.timeline.reading_at(marks.cell, marks.fraction, marks.Z)
-        exposed, self._by_path = reading @ solution.path.ravel(), (self._by_mark @ reading).tocsc()
+        marks = self._marks
+        subject = marks.of(np.arange(len(group)))
+        bin_of_mark = np.searchsorted(times, marks.time) * n_groups + group[subject]
+        bins = _summing(bin_of_mark, (len(times) + 1) * n_groups)
+        self._by_mark = bins @ sparse.diags_array(marks.spread(self._weight))  # from a mark's exposure to its bin's
+        self._at_risk = self._to_come(self._by_mark @ marks.Z)
+
+        reading = self._final.timeline.reading_at(marks.cell, marks.fraction, marks.Z)
+        exposed = reading @ influence.solution.path.ravel()
+        self._by_path = (self._by_mark @ reading).tocsc()
         self._by_early_exit = None
-        if final.steps.layout.departed[final.steps.cell < final.timeline.first_window].any():
-            # Efron's rule, and the midpoint rule, let an event leave before the whole of its own jump.
-            early = final.timeline.reading_at(marks.cell, np.ones(1), marks.Z * marks.event[:, None])
+        if self._has_early_exits():
+            early = self._final.timeline.reading_at(marks.cell, np.ones(1), marks.Z * marks.event[:, None])
             exposed -= early @ self._early_part(influence.final_latency.solutions[:, :, None]).ravel()
             self._by_early_exit = (self._by_mark @ early).tocsc()
-        events = marks.event * (1.0 if root.share is None else root.share[subject])
-        # For each bin, the residuals of the marks that pass in it, and then the columns of their Z.
+
+        is_event = marks.event.astype(float)
+        share = influence.root.share
+        events = is_event if share is None else is_event * share[subject]
         signs = sparse.eye_array(len(group)) if marks.signs is None else marks.signs
-        terms = (bins @ sparse.diags_array(term) @ signs for term in (events - exposed, *marks.Z.T))
-        self._by_weight = sparse.vstack(list(terms), format="csc")
-        self._at_risk = self._to_come(self._by_mark @ marks.Z)
-        self._deaths = (self._by_mark @ sparse.diags_array(marks.event * 1.0) @ signs).tocsc()[:, final.uncertain]
-        self._grouping = _summing(group, n_groups)
+        # For each bin, the residuals of the marks that pass in it, and then the columns of their Z.
+        terms = [events - exposed, *marks.Z.T]
+        self._by_weight = sparse.vstack([bins @ sparse.diags_array(term) @ signs for term in terms], format="csc")
+        deaths = self._by_mark @ sparse.diags_array(is_event) @ signs
+        self._deaths = deaths.tocsc()[:, self._final.uncertain]
+
+    def _has_early_exits(self) -> bool:
+        """Efron's rule, and the midpoint rule, let an event leave before the whole of its own jump."""
+        steps = self._final.steps
+        in_jumps = steps.cell < self._final.timeline.first_window
+        return bool(steps.layout.departed[in_jumps].any())
 
     def _early_part(self, by_step: Floats) -> Floats:
         return self._influence.final_latency.unexposed(by_step, self._final.timeline.first_window)
 
     def _passed(self, by_bin: Floats) -> Floats:
         """From sums in the bins, (bins × groups, R), to those up to each time, (times, groups, R)."""
-        return np.cumsum(by_bin.reshape(-1, self._n_groups, by_bin.shape[1])[:-1], axis=0)
+        by_time = by_bin.reshape(-1, self._n_groups, by_bin.shape[1])
+        return np.cumsum(by_time[:-1], axis=0)
 
     def _to_come(self, by_bin: Floats) -> Floats:
         """Likewise, to those after each time."""
-        return np.cumsum(by_bin.reshape(-1, self._n_groups, by_bin.shape[1])[:0:-1], axis=0)[::-1]
+        by_time = by_bin.reshape(-1, self._n_groups, by_bin.shape[1])
+        backwards = by_time[1:][::-1]
+        return np.cumsum(backwards, axis=0)[::-1]
 
     def _at_fixed_path(self, weight: Floats) -> Floats:
         """The latency's sums, for `weight` (n, R) in the place of c u."""
@@ -63,52 +93,72 @@ class GroupSums:
         still_at_risk = (self._to_come(z) * b[:, None, None] for z, b in zip(columns, self._path_at.T, strict=True))
         return self._passed(residuals) - sum(still_at_risk)
 
-    def observed(self) -> tuple[Floats, Floats]:
+    def observed(self) -> Sums:
         """Firth's penalty moves every w. That much is taken out, or a factor in the model would seem not to fit."""
-        sample, incidence = self._final.sample, self._influence.incidence
+        sample = self._final.sample
+        incidence = self._influence.incidence
         residual = self._weight - sample.weight * incidence.w
         if self._influence.risk_sets.rules.firth and sample.cure:
             moved = sample.X @ np.linalg.solve(incidence.information, incidence.penalty)
             residual += sample.weight * incidence.w * (1 - incidence.w) * moved
-        return self._at_fixed_path(self._weight[:, None]), (self._grouping @ residual)[None, :, None]
+        by_group = self._grouping @ residual
+        return Sums(self._at_fixed_path(self._weight[:, None]), by_group[None, :, None])
 
-    def of_weights(self, eps: Floats, rtol: float = EXACT) -> tuple[Floats, Floats]:
+    def of_weights(self, eps: Floats, rtol: float = EXACT) -> Sums:
         """The change in the sums when the weights c move by `eps` (n, R), and the fit follows."""
-        latency, incidence = self._of_change(self._influence.of_weights(eps, rtol))
-        return latency, incidence - (self._grouping * self._influence.incidence.w) @ eps
+        sums = self._of_change(self._influence.of_weights(eps, rtol))
+        at_fixed_w = (self._grouping * self._influence.incidence.w) @ eps
+        return Sums(sums.latency, sums.incidence - at_fixed_w)
 
-    def of_added_parts(self) -> list[tuple[Floats, Floats]]:
+    def of_added_parts(self) -> list[Sums]:
         """The change in the sums under each of the errors that the fit's rules add to its variance."""
-        influence, marks, found = self._influence, self._marks, []
-        for name, part in added_parts(influence).items():
-            latency, incidence = self._of_change(part.change)
-            if name == "shape" and influence.solution.bends:  # the clock itself bends within the last window
-                increment = influence.latency.solutions[-1]
-                exposure = shape_clock(self._final, marks.until) * (marks.Z @ increment)
-                latency -= self._passed(self._by_mark @ exposure[:, None])
-                latency[:, :, 0] -= shape_clock(self._final, self._times)[:, None] * (self._at_risk @ increment)
-            found.append((latency, incidence))
+        found = []
+        for name, part in added_parts(self._influence).items():
+            sums = self._of_change(part.change)
+            if name == "shape" and self._influence.solution.bends:
+                sums = Sums(sums.latency - self._exposure_by_bend(), sums.incidence)
+            found.append(sums)
         return found
 
-    def _of_change(self, change: Change) -> tuple[Floats, Floats]:
-        influence, sample, late = self._influence, self._final.sample, self._influence.risk_sets.late
-        weight, path, w = influence.weight(change), influence.final_path(change), influence.incidence.w
-        width = path.shape[2]
-        by_bin = -(self._by_path @ path.reshape(-1, width))
+    def _exposure_by_bend(self) -> Floats:
+        """The change in Σ c u H(t) where the clock itself bends within the last window."""
+        increment = self._influence.latency.solutions[-1]
+        by_mark = shape_clock(self._final, self._marks.until) * (self._marks.Z @ increment)
+        passed = self._passed(self._by_mark @ by_mark[:, None])
+        to_come = shape_clock(self._final, self._times)[:, None] * (self._at_risk @ increment)
+        return passed + to_come[:, :, None]
+
+    def _of_change(self, change: Change) -> Sums:
+        influence = self._influence
+        sample = self._final.sample
+        weight = influence.weight(change)
+        path = influence.final_path(change)
+        n_sets = path.shape[2]
+
+        by_bin = -(self._by_path @ path.reshape(-1, n_sets))
         if self._by_early_exit is not None:
-            by_bin += self._by_early_exit @ self._early_part(self._by_step(weight, path)).reshape(-1, width)
+            early = self._early_part(self._by_step(weight, path))
+            by_bin += self._by_early_exit @ early.reshape(-1, n_sets)
+
+        w = influence.incidence.w
         by_log_odds = self._grouping * (sample.weight * w * (1 - w))  # of c w
         incidence = self._grouping @ weight - (by_log_odds @ sample.X) @ change.gamma
+
+        # B also moves a late entrant's w, through H at entry, and a death's share r, through the hazard then.
+        late = influence.risk_sets.late
         if len(late) or self._deaths.shape[1]:
             _, at_entry, hazard = influence.risk_sets.split(influence.reads(change))
             incidence += by_log_odds.tocsc()[:, late] @ at_entry
             by_bin += (self._deaths * influence.jacobian.share_by_hazard) @ hazard
-        latency = self._at_fixed_path(weight) + self._passed(by_bin)
-        return latency - self._at_risk @ self._final.timeline.at(path, self._times), incidence[None]
+
+        still_at_risk = self._at_risk @ self._final.timeline.at(path, self._times)
+        latency = self._at_fixed_path(weight) + self._passed(by_bin) - still_at_risk
+        return Sums(latency, incidence[None])
 
     def _by_step(self, weight: Floats, path: Floats) -> Floats:
         """The change in the steps' solutions, (steps, q, R), that goes with these changes in c u and in B."""
-        steps, increments = self._final.steps, np.diff(path, axis=0, prepend=0.0)
+        steps = self._final.steps
+        increments = np.diff(path, axis=0, prepend=0.0)
         if steps.single:
             return increments
         # At fixed θ, as in the robust tail's second step, the least squares leave out a part that the path has.

@@ -10,7 +10,7 @@ from lincure._data.frame import Frame
 from lincure._data.missing import complete_rows
 from lincure._formula.covariates import Covariate
 from lincure._support.arguments import require_count
-from lincure._support.types import Ints
+from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
 
 _MAX_GROUPS = 20
@@ -29,13 +29,22 @@ def group_rows(frame: Frame, by: Any, n_groups: int) -> tuple[Ints, list[str]]:
     covariate = Covariate.learn(column, declared_factor=not values.holds_numbers(column))
     data = covariate.conform(column)
     if covariate.kind == "number" and len(np.unique(data)) > n_groups:
-        cuts = np.quantile(data, np.arange(1, n_groups) / n_groups, method="inverted_cdf")
-        codes = np.searchsorted(np.unique(np.minimum(cuts, data[data < data.max()].max())), data)
-        spans = [(data[codes == g].min(), data[codes == g].max()) for g in range(codes.max() + 1)]
-        return codes, [f"{by} {low:.4g} to {high:.4g}" for low, high in spans]
+        return _quantile_groups(data, by, n_groups)
     codes, levels = pd.factorize(data, sort=True)
     if len(levels) > _MAX_GROUPS:
         raise DataError(
             f"Column {by!r} has {len(levels)} levels, too many to compare. Merge them into {_MAX_GROUPS} or fewer."
         )
     return codes, [f"{by} = {level:g}" if isinstance(level, float) else f"{by} = {level}" for level in levels]
+
+
+def _quantile_groups(numbers: Floats, name: Any, n_groups: int) -> tuple[Ints, list[str]]:
+    cuts = np.quantile(numbers, np.arange(1, n_groups) / n_groups, method="inverted_cdf")
+    # A cut at the largest value would leave the last group empty.
+    second_largest = numbers[numbers < numbers.max()].max()
+    codes = np.searchsorted(np.unique(np.minimum(cuts, second_largest)), numbers)
+    labels = []
+    for code in range(codes.max() + 1):
+        members = numbers[codes == code]
+        labels.append(f"{name} {members.min():.4g} to {members.max():.4g}")
+    return codes, labels

@@ -17,7 +17,8 @@ def seeded_map(
     from tqdm import tqdm
 
     seeds = np.random.SeedSequence(seed).spawn(count)
-    calls = [delayed(_run)(task, shared, seeds[i : i + _TASKS_PER_BATCH]) for i in range(0, count, _TASKS_PER_BATCH)]
+    batches = [seeds[first : first + _TASKS_PER_BATCH] for first in range(0, count, _TASKS_PER_BATCH)]
+    calls = [delayed(_run)(task, shared, batch) for batch in batches]
     # Memory-mapped arguments are read-only, and numba would compile every kernel again for them.
     try:
         parallel = Parallel(n_jobs=n_jobs, max_nbytes=None, return_as="generator")

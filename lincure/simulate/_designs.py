@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from fractions import Fraction
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,12 +23,19 @@ _TRIAL_BETA = (0.8, -0.3, 0.4)
 SWITCH_EFFECT = 0.5
 """What the second treatment of `switch_design` adds to the hazard."""
 
-# Each shape's map from the trial's event times to its own, and the inverse.
-_SHAPES: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
-    "constant": (lambda t: t, lambda t: t),
-    "rising": (lambda t: t ** (1 / 1.5), lambda t: t**1.5),
-    "falling": (lambda t: t ** (1 / 0.75), lambda t: t**0.75),
-    "humped": (lambda t: np.sqrt(np.expm1(t / 1.5)), lambda t: 1.5 * np.log1p(t**2)),
+
+class _Shape(NamedTuple):
+    """A change of clock, which gives the trial's constant hazard another shape."""
+
+    from_trial: Callable[[Any], Any]
+    to_trial: Callable[[Any], Any]
+
+
+_SHAPES = {
+    "constant": _Shape(lambda t: t, lambda t: t),
+    "rising": _Shape(lambda t: t ** (1 / 1.5), lambda t: t**1.5),
+    "falling": _Shape(lambda t: t ** (1 / 0.75), lambda t: t**0.75),
+    "humped": _Shape(lambda t: np.sqrt(np.expm1(t / 1.5)), lambda t: 1.5 * np.log1p(t**2)),
 }
 
 
@@ -67,7 +74,9 @@ def trial_design(n: int, random_state: int | np.random.Generator | None = None) 
     """
     require_count("n", n, 1)
     rng = np.random.default_rng(random_state)
-    return _trial_outcomes(_trial_covariates(n, rng), rng.uniform(0, 15, n), rng)
+    covariates = _trial_covariates(n, rng)
+    censoring = rng.uniform(0, 15, n)
+    return _trial_outcomes(covariates, censoring, rng)
 
 
 def trial_cumulative_coefficients(times: ArrayLike) -> Floats:
@@ -84,12 +93,18 @@ def visits_design(n: int, spacing: float, random_state: int | np.random.Generato
     require_count("n", n, 1)
     _require_positive("spacing", spacing)
     rng = np.random.default_rng(random_state)
-    ratio = Fraction(float(spacing)).limit_denominator(10**6)  # so that the third visit of 0.1 is at 0.3 exactly
-    top, bottom = ratio.as_integer_ratio() if float(ratio) == spacing else (spacing, 1)
     covariates = _trial_covariates(n, rng)
-    last_visit = np.ceil(rng.uniform(0, 15, n) / spacing) * top / bottom
+    last_visit = _next_visit(rng.uniform(0, 15, n), spacing)
     frame = _trial_outcomes(covariates, last_visit, rng)
-    return frame.assign(time=np.minimum(np.ceil(frame["time"] / spacing) * top / bottom, last_visit))
+    return frame.assign(time=np.minimum(_next_visit(frame["time"], spacing), last_visit))
+
+
+def _next_visit(times: Any, spacing: float) -> Any:
+    visit = np.ceil(times / spacing)
+    ratio = Fraction(float(spacing)).limit_denominator(10**6)
+    if float(ratio) == spacing:  # so that the third visit of 0.1 is at 0.3 exactly
+        return visit * ratio.numerator / ratio.denominator
+    return visit * spacing
 
 
 def follow_up_design(
@@ -110,15 +125,18 @@ def follow_up_design(
     """
     require_count("n", n, 1)
     _require_positive("reach", reach)
-    forth, back = _shape(shape)
-    rng, end = np.random.default_rng(random_state), forth(reach / 0.85)
-    frame = _trial_outcomes(_trial_covariates(n, rng), back(rng.uniform(end / 3, end, n)), rng, cure=cure)
-    return frame.assign(time=forth(frame["time"]))
+    clock = _shape(shape)
+    rng = np.random.default_rng(random_state)
+    end = clock.from_trial(reach / 0.85)  # 0.85 is the trial's mean hazard
+    covariates = _trial_covariates(n, rng)
+    censoring = rng.uniform(end / 3, end, n)
+    frame = _trial_outcomes(covariates, clock.to_trial(censoring), rng, cure=cure)
+    return frame.assign(time=clock.from_trial(frame["time"]))
 
 
 def follow_up_cumulative_coefficients(times: ArrayLike, shape: str) -> Floats:
     """The true B(t) of `follow_up_design`, of shape (times, 3): intercept, arm and z."""
-    return trial_cumulative_coefficients(_shape(shape)[1](np.asarray(times, dtype=float)))
+    return trial_cumulative_coefficients(_shape(shape).to_trial(np.asarray(times, dtype=float)))
 
 
 def registry_design(
@@ -138,21 +156,26 @@ def registry_design(
     """
     require_count("n", n, 1)
     _require_positive("end", end)
-    forth, back = _shape(shape)
+    clock = _shape(shape)
     rng = np.random.default_rng(random_state)
-    covariates, censoring = _trial_covariates(n, rng).assign(age=rng.uniform(50, 85, n)), rng.uniform(end / 2, end, n)
-    frame = _trial_outcomes(covariates, back(censoring), rng)
+    covariates = _trial_covariates(n, rng).assign(age=rng.uniform(50, 85, n))
+    censoring = rng.uniform(end / 2, end, n)
+    frame = _trial_outcomes(covariates, clock.to_trial(censoring), rng)
+    time = clock.from_trial(frame["time"])
+
+    # Gompertz's cumulative hazard, inverted at an exponential draw.
     growth = np.log(2) / 8
     other_death = np.log1p(growth * rng.exponential(size=n) / _registry_rate(frame["age"])) / growth
-    time = forth(frame["time"])
-    frame = frame.assign(time=np.minimum(time, other_death), event=frame["event"] | (other_death < time))
-    return frame.astype({"event": int}).assign(rate=_registry_rate(frame["age"] + frame["time"]))
+    died = (frame["event"] == 1) | (other_death < time)
+    time = np.minimum(time, other_death)
+    return frame.assign(time=time, event=died.astype(int), rate=_registry_rate(frame["age"] + time))
 
 
 def registry_life_table() -> LifeTable:
     """The background of `registry_design`, in steps of a quarter of a year. Match it with `time_unit="years"`."""
     ages = np.arange(50, 115, 0.25)
-    return LifeTable(pd.DataFrame({"age": ages, "rate": _registry_rate(ages + 0.125)}), "rate", year_col=None, by=[])
+    rates = pd.DataFrame({"age": ages, "rate": _registry_rate(ages + 0.125)})  # at the middle of each step
+    return LifeTable(rates, rate_col="rate", year_col=None, by=[])
 
 
 def _registry_rate(age: Any) -> Any:
@@ -171,8 +194,10 @@ def late_entry_design(n: int, random_state: int | np.random.Generator | None = N
     seen: list[pd.DataFrame] = []
     while sum(map(len, seen)) < n:
         entry = np.where(rng.random(n) < 0.3, 0, rng.uniform(0, 2, n))
-        covariates, censoring = _trial_covariates(n, rng), rng.uniform(0, 15, n)
-        if len(frame := _trial_outcomes(covariates, censoring, rng, entry=entry, censoring_from_entry=True)):
+        covariates = _trial_covariates(n, rng)
+        censoring = rng.uniform(0, 15, n)
+        frame = _trial_outcomes(covariates, censoring, rng, entry=entry, censoring_from_entry=True)
+        if len(frame):
             seen.append(frame)
     return pd.concat(seen, ignore_index=True).head(n).copy()
 
@@ -187,8 +212,10 @@ def switch_design(n: int, random_state: int | np.random.Generator | None = None)
     require_count("n", n, 1)
     rng = np.random.default_rng(random_state)
     subjects = _trial_covariates(n, rng).assign(id=np.arange(n))
+    before = subjects.assign(start=0.0, on=0)
+    after = subjects.assign(start=rng.exponential(1.5, n), on=1)
     return simulate(
-        pd.concat([subjects.assign(start=0.0, on=0), subjects.assign(start=rng.exponential(1.5, n), on=1)]),
+        pd.concat([before, after]),
         gamma=TRIAL_GAMMA,
         beta=(*_TRIAL_BETA, SWITCH_EFFECT),
         censoring=rng.uniform(0, 15, n),
@@ -224,7 +251,7 @@ def _trial_outcomes(
     )
 
 
-def _shape(shape: str) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
+def _shape(shape: str) -> _Shape:
     if not isinstance(shape, str) or shape not in _SHAPES:
         raise DataError(f"shape is {shape!r}. Use one of {list(_SHAPES)}.")
     return _SHAPES[shape]

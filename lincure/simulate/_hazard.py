@@ -22,8 +22,10 @@ class Pieces:
 
     @classmethod
     def from_sorted(cls, subject: Ints, start: Floats) -> Self:
-        stop = np.where(np.diff(subject, append=-1) == 0, np.roll(start, -1), np.inf)
-        return cls(subject, start, stop, np.flatnonzero(np.diff(subject, prepend=-1)))
+        has_next = np.diff(subject, append=-1) == 0
+        stop = np.where(has_next, np.roll(start, -1), np.inf)
+        first = np.flatnonzero(np.diff(subject, prepend=-1))
+        return cls(subject, start, stop, first)
 
     @classmethod
     def one_each(cls, n: int) -> Self:
@@ -41,7 +43,8 @@ class Hazard:
     @classmethod
     def on_grid(cls, beta: Any, end: float) -> Self:
         grid = end * np.linspace(0, 1, _GRID + 1) ** 3  # finest early, where a long follow-up has its events
-        values = beta((grid[1:] + grid[:-1]) / 2) if callable(beta) else np.atleast_1d(beta)
+        midpoints = (grid[1:] + grid[:-1]) / 2
+        values = beta(midpoints) if callable(beta) else np.atleast_1d(beta)
         rates = np.column_stack([np.broadcast_to(np.asarray(value, dtype=float), _GRID) for value in values])
         path = np.vstack((np.zeros(rates.shape[1]), np.cumsum(rates * np.diff(grid)[:, None], axis=0)))
         return cls(grid, rates, path)
@@ -62,10 +65,13 @@ class Hazard:
             return self._invert(Z, level, pieces.start, pieces.stop)
         opening = self._cumulative(Z, pieces.start)
         gain = self._cumulative(Z, pieces.stop) - opening
-        short = level[pieces.subject] - pd.Series(gain).groupby(pieces.subject).cumsum().to_numpy()
+        accrued = pd.Series(gain).groupby(pieces.subject).cumsum().to_numpy()
+        short = level[pieces.subject] - accrued  # of the level, at each row's end
         reached = np.flatnonzero((short <= 0) | np.isinf(pieces.stop))
-        row = reached[np.unique(pieces.subject[reached], return_index=True)[1]]
-        return self._invert(Z[row], (opening + gain + short)[row], pieces.start[row], pieces.stop[row])
+        _, first = np.unique(pieces.subject[reached], return_index=True)
+        row = reached[first]
+        level_on_row = opening + gain + short  # what the row's own Z'B(t) must reach
+        return self._invert(Z[row], level_on_row[row], pieces.start[row], pieces.stop[row])
 
     def _cumulative(self, Z: Floats, times: Floats) -> Floats:
         return np.einsum("ia,ai->i", Z, [np.interp(times, self.grid, column) for column in self.path.T])
@@ -76,10 +82,18 @@ class Hazard:
         def hazard(step: Any) -> Floats:
             return np.einsum("ia,ia->i", Z, self.path.take(step, axis=0))
 
-        grid, low, width = self.grid, np.zeros(len(Z), dtype=int), _GRID
-        while (width := width // 2) > 0:
-            probe = grid[low + width]  # outside its own piece a row's Z'B(t) need not rise
-            low += width * ((probe <= start) | ((probe < stop) & (hazard(low + width) < level)))
-        before, after = hazard(low), hazard(low + 1)
+        low = np.zeros(len(Z), dtype=int)
+        width = _GRID // 2
+        while width > 0:
+            probe = low + width
+            time = self.grid[probe]
+            # Outside its own piece a row's Z'B(t) need not rise, so there the time alone decides.
+            too_early = (time <= start) | ((time < stop) & (hazard(probe) < level))
+            low = np.where(too_early, probe, low)
+            width //= 2
+
+        before = hazard(low)
+        after = hazard(low + 1)
         share = np.divide(level - before, after - before, out=np.full(len(Z), np.inf), where=after >= level)
-        return np.clip(grid[low] + share * (grid[low + 1] - grid[low]), np.nextafter(start, np.inf), stop)
+        time = self.grid[low] + share * (self.grid[low + 1] - self.grid[low])
+        return np.clip(time, np.nextafter(start, np.inf), stop)

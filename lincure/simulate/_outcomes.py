@@ -1,6 +1,7 @@
 """Outcomes for any covariates, with late entry and with covariates that change."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,34 @@ from lincure._data.frame import Frame
 from lincure._data.missing import complete_rows
 from lincure._data.values import differs, read_non_negative
 from lincure._life.matched import MatchedTable
-from lincure._support.types import Floats, Ints
+from lincure._support.types import Bools, Floats, Ints
 from lincure.errors import DataError
 from lincure.simulate._hazard import Hazard, Pieces
 
 Times = ArrayLike | Callable[[np.random.Generator, int], ArrayLike]
+
+
+@dataclass(frozen=True)
+class _Paths:
+    """The subjects' rows of covariates, in order of subject and time. `ids` is `None` with one row for each."""
+
+    covariates: pd.DataFrame
+    pieces: Pieces
+    ids: pd.Series | None
+
+    @property
+    def n_subjects(self) -> int:
+        return len(self.pieces.first)
+
+    def refuse_changes(self, names: Sequence[str], remedy: str) -> None:
+        if self.ids is None:
+            return
+        frame = Frame(self.covariates)
+        own_first = self.pieces.first[self.pieces.subject]
+        for name in names:
+            changed = differs(frame[name], np.arange(len(frame)), own_first)
+            if changed.any():
+                raise DataError(f"{name!r} changes within subject {self.ids.iloc[changed.argmax()]}{remedy}")
 
 
 def simulate(
@@ -68,89 +92,92 @@ def simulate(
         DataError: The sizes do not match, a subject's rows are not a path from time 0, or the hazard is negative
             for more than 1 subject in 100.
     """
-    if (id_col is None) != (start_col is None):
-        raise DataError("Covariates that change need both id_col and start_col. Give both, or neither.")
     if censoring_from_entry and entry is None:
         raise DataError("censoring_from_entry needs entry. Give the entry times, or leave it out.")
-    pieces, ids = Pieces.one_each(len(covariates)), None
-    if id_col is not None and start_col is not None:
-        covariates, pieces = _read_paths(covariates, id_col, start_col)
-        ids = covariates.pop(id_col)
-    added = ["time", "event"] if entry is None and ids is None else ["entry", "time", "event"]
     if not isinstance(background, str | MatchedTable | None):
         raise DataError("background must name a column of rates, or be a life table's matched(...).")
-    last = ["rate"] if isinstance(background, MatchedTable) else []
-    if taken := [name for name in added + last if name in covariates or name == id_col]:
-        raise DataError(f"The covariates already have a column {taken[0]!r}. Rename it.")
+    paths = _read_paths(covariates, id_col, start_col)
+    leading = ["time", "event"] if entry is None and id_col is None else ["entry", "time", "event"]
+    trailing = ["rate"] if isinstance(background, MatchedTable) else []
+    for name in leading + trailing:
+        if name in paths.covariates or name == id_col:
+            raise DataError(f"The covariates already have a column {name!r}. Rename it.")
 
-    rng, n = np.random.default_rng(random_state), len(pieces.first)
+    rng = np.random.default_rng(random_state)
+    n = paths.n_subjects
     limit = _times(censoring, "censoring", rng, n)
     if not limit.any():
         raise DataError("censoring must be after time 0 for at least one subject.")
     entered = np.zeros(n) if entry is None else _times(entry, "entry", rng, n)
     if censoring_from_entry:
         limit = limit + entered
-    susceptible = np.ones(n, dtype=bool)
-    if gamma is not None:
-        coefficients = np.atleast_1d(np.asarray(gamma, dtype=float))
-        X = _design(covariates, incidence, len(coefficients), "gamma")
-        if ids is not None:
-            _require_constant(covariates if incidence is None else covariates[list(incidence)], ids, pieces)
-        susceptible = rng.random(n) < expit(X[pieces.first] @ coefficients)
 
-    hazard = Hazard.on_grid(beta, limit.max())
-    Z = _design(covariates, latency, hazard.rates.shape[1], "beta")
-    if (negative := hazard.count_negative(Z, pieces, limit)) > max(1, 0.01 * n):
-        raise DataError(f"beta gives {negative / n:.0%} of subjects a negative hazard. Raise its intercept.")
-    time = hazard.time_to_reach(Z, pieces, rng.exponential(size=n))
-    event = susceptible & (time <= limit)
+    susceptible = _draw_susceptible(paths, gamma, incidence, rng)
+    time = np.where(susceptible, _draw_event_times(paths, beta, latency, limit, rng), np.inf)
     if background is not None:
-        other = _other_deaths(background, covariates, ids, pieces, rng.exponential(size=n), limit.max())
-        time = np.minimum(np.where(susceptible, time, np.inf), other)
-        event = time <= limit
+        time = np.minimum(time, _draw_other_deaths(paths, background, limit.max(), rng))
 
-    rows, outcome = _observed_rows(pieces, entered, np.where(event, time, limit), event)
-    result = (covariates if len(rows) == len(covariates) else covariates.iloc[rows]).copy()
-    for name in reversed(added):
-        result.insert(0, name, outcome[name])
+    rows, outcome = _observed_rows(paths.pieces, entered, np.minimum(time, limit), event=time <= limit)
+    result = paths.covariates.iloc[rows].copy()
+    for position, name in enumerate(leading):
+        result.insert(position, name, outcome[name])
     if isinstance(background, MatchedTable):
-        result["rate"] = background.expected(Frame(covariates), rows).hazard(outcome["time"][:, None])[:, 0]
-    if ids is not None:
-        result.insert(0, id_col, ids.iloc[rows])
+        expected = background.expected(Frame(paths.covariates), rows)
+        result["rate"] = expected.hazard(outcome["time"][:, None])[:, 0]
+    if paths.ids is not None:
+        result.insert(0, id_col, paths.ids.iloc[rows])
         result = result.reset_index(drop=True)
     return result
 
 
-def _other_deaths(
-    background: str | MatchedTable,
-    covariates: pd.DataFrame,
-    ids: pd.Series | None,
-    pieces: Pieces,
-    level: Floats,
-    until: float,
+def _draw_susceptible(
+    paths: _Paths, gamma: ArrayLike | None, incidence: Sequence[str] | None, rng: np.random.Generator
+) -> Bools:
+    if gamma is None:
+        return np.ones(paths.n_subjects, dtype=bool)
+    coefficients = np.atleast_1d(np.asarray(gamma, dtype=float))
+    X = _design(paths.covariates, incidence, len(coefficients), "gamma")
+    names = list(paths.covariates.columns) if incidence is None else incidence
+    paths.refuse_changes(names, ", and cure is settled at time 0. Leave it out of `incidence`.")
+    return rng.random(paths.n_subjects) < expit(X[paths.pieces.first] @ coefficients)
+
+
+def _draw_event_times(
+    paths: _Paths, beta: Any, latency: Sequence[str] | None, limit: Floats, rng: np.random.Generator
 ) -> Floats:
-    """When each subject's background hazard reaches its level."""
-    frame = Frame(covariates)
-    for name in [background] if isinstance(background, str) else background.columns:
-        if (
-            ids is not None
-            and (changed := differs(frame[name], np.arange(len(ids)), pieces.first[pieces.subject])).any()
-        ):
-            raise DataError(f"{name!r} changes within subject {ids.iloc[changed.argmax()]}. Give its value at time 0.")
+    """When each subject would have the event if it were susceptible. Past its `limit`, any later time."""
+    n = paths.n_subjects
+    hazard = Hazard.on_grid(beta, limit.max())
+    Z = _design(paths.covariates, latency, hazard.rates.shape[1], "beta")
+    n_negative = hazard.count_negative(Z, paths.pieces, limit)
+    if n_negative > max(1, 0.01 * n):
+        raise DataError(f"beta gives {n_negative / n:.0%} of subjects a negative hazard. Raise its intercept.")
+    return hazard.time_to_reach(Z, paths.pieces, rng.exponential(size=n))
+
+
+def _draw_other_deaths(paths: _Paths, background: str | MatchedTable, until: float, rng: np.random.Generator) -> Floats:
+    """When each subject's background hazard reaches an exponential draw."""
+    level = rng.exponential(size=paths.n_subjects)
+    frame = Frame(paths.covariates)
+    columns = [background] if isinstance(background, str) else background.columns
+    paths.refuse_changes(columns, ". Give its value at time 0.")
     if isinstance(background, str):
-        rate = read_non_negative(complete_rows(frame, [background])[background], "rate")[pieces.first]
+        complete_rows(frame, columns)
+        rate = read_non_negative(frame[background], "rate")[paths.pieces.first]
         return np.divide(level, rate, out=np.full(len(level), np.inf), where=rate > 0)
     if background.time_unit is None:
         raise DataError("The life table needs the unit of the times. Pass time_unit= to matched().")
-    return background.expected(frame, pieces.first).time_to_reach(level, until)
+    return background.expected(frame, paths.pieces.first).time_to_reach(level, until)
 
 
-def _observed_rows(pieces: Pieces, entry: Floats, time: Floats, event: Any) -> tuple[Ints, dict[str, Any]]:
+def _observed_rows(pieces: Pieces, entry: Floats, time: Floats, event: Bools) -> tuple[Ints, dict[str, Any]]:
     """The rows that overlap their subject's time under observation, cut to it."""
-    entry, time, event = (values[pieces.subject] for values in (entry, time, event))
-    start, stop = np.maximum(pieces.start, entry), np.minimum(pieces.stop, time)
+    subject = pieces.subject
+    start = np.maximum(pieces.start, entry[subject])
+    stop = np.minimum(pieces.stop, time[subject])
+    ends_in_event = event[subject] & (stop == time[subject])
     rows = np.flatnonzero((start < stop) | (start == 0))
-    return rows, {"entry": start[rows], "time": stop[rows], "event": (event & (stop == time))[rows].astype(int)}
+    return rows, {"entry": start[rows], "time": stop[rows], "event": ends_in_event[rows].astype(int)}
 
 
 def _times(given: Times, argument: str, rng: np.random.Generator, n: int) -> Floats:
@@ -162,40 +189,42 @@ def _times(given: Times, argument: str, rng: np.random.Generator, n: int) -> Flo
     raise DataError(f"{argument} must give one time, or one for each of the {n} subjects, finite and not negative.")
 
 
-def _read_paths(covariates: pd.DataFrame, id_col: str, start_col: str) -> tuple[pd.DataFrame, Pieces]:
-    """The rows in order of subject and time, without `start_col`."""
+def _read_paths(covariates: pd.DataFrame, id_col: str | None, start_col: str | None) -> _Paths:
+    if id_col is None and start_col is None:
+        return _Paths(covariates, Pieces.one_each(len(covariates)), ids=None)
+    if id_col is None or start_col is None:
+        raise DataError("Covariates that change need both id_col and start_col. Give both, or neither.")
     if id_col not in covariates or covariates[id_col].isna().any():
         raise DataError(f"The covariates need a column {id_col!r} that names the subject in every row.")
-    start = _design(covariates, [start_col], 2, "start_col")[:, 1]
+    start = _numbers(covariates, [start_col])[:, 0]
     subject, labels = pd.factorize(covariates[id_col])
     order = np.lexsort((start, subject))
     pieces = Pieces.from_sorted(subject[order], start[order])
-    for wrong, fault in (
-        (np.flatnonzero(pieces.start[pieces.first] != 0), "does not begin at 0. Start its first row at 0"),
-        (pieces.subject[pieces.start >= pieces.stop], "is repeated or infinite. Give each row its own finite start"),
-    ):
-        if len(wrong):
-            raise DataError(f"For subject {labels[wrong[0]]}, {start_col!r} {fault}.")
-    return covariates.iloc[order].drop(columns=start_col).reset_index(drop=True), pieces
 
-
-def _require_constant(columns: pd.DataFrame, ids: pd.Series, pieces: Pieces) -> None:
-    values = columns.to_numpy(dtype=float)
-    rows, changing = np.nonzero(values != values[pieces.first][pieces.subject])
-    if len(rows):
+    late = np.flatnonzero(pieces.start[pieces.first] != 0)
+    if len(late):
+        raise DataError(f"For subject {labels[late[0]]}, {start_col!r} does not begin at 0. Start its first row at 0.")
+    repeated = pieces.subject[pieces.start >= pieces.stop]
+    if len(repeated):
         raise DataError(
-            f"{columns.columns[changing[0]]!r} changes within subject {ids.iloc[rows[0]]}, and cure is settled at "
-            "time 0. Leave it out of `incidence`."
+            f"For subject {labels[repeated[0]]}, {start_col!r} is repeated or infinite. Give each row its own finite "
+            "start."
         )
+    rows = covariates.iloc[order].reset_index(drop=True)
+    return _Paths(rows.drop(columns=[id_col, start_col]), pieces, rows[id_col])
 
 
 def _design(covariates: pd.DataFrame, columns: Sequence[str] | None, size: int, argument: str) -> Floats:
     names = list(covariates.columns if columns is None else columns)
     if size != len(names) + 1:
         raise DataError(f"{argument} has {size} values, and needs {len(names) + 1}: the intercept, then {names}.")
+    return np.column_stack((np.ones(len(covariates)), _numbers(covariates, names)))
+
+
+def _numbers(covariates: pd.DataFrame, names: list[str]) -> Floats:
     for name in names:
         if name not in covariates or covariates[name].dtype.kind not in "biuf" or covariates[name].isna().any():
             raise DataError(
                 f"The covariates need a numeric column {name!r} without missing values. Code factors as 0/1."
             )
-    return np.column_stack((np.ones(len(covariates)), covariates[names].to_numpy(dtype=float)))
+    return covariates[names].to_numpy(dtype=float)
