@@ -132,7 +132,7 @@ def test_an_oversized_design_is_refused_before_it_is_built(formula):
     ],
 )
 def test_prediction_is_checked_too(colon, formula, change, message):
-    model = fit(colon, formula, "1")
+    model = fit(colon, formula, "1", tail="zero")
     with pytest.raises(DataError, match=message):
         model.predict_cure_probability(colon.head(2).assign(**change))
 

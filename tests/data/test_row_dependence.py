@@ -93,7 +93,7 @@ def test_an_older_file_refuses_what_it_did_not_remember(colon, tmp_path, term):
 
 @pytest.mark.parametrize("term", ["I(center(age) * center(age))", "bs(age, knots=[np.median(age)])", "np.log(age)"])
 def test_an_older_file_predicts_what_it_can(colon, tmp_path, term):
-    model = fit(colon, term, "1")
+    model = fit(colon, term, "1", tail="zero")
     alone = reloaded(model, tmp_path, first_format=True).predict_cure_probability(colon.iloc[[2]])
     close(alone, model.predict_cure_probability(colon).iloc[[2]])
 

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 from lincure import DataError, simulate
 from lincure._diagnostics.group_sums import GroupSums
+from lincure._inference.feedback import FOR_DRAWS
 from tests.helpers import METHODS, close, fit, outcomes
 
 
@@ -59,6 +60,9 @@ def short(spacing=None, entry=False):
 
 
 ROBUST = {"tail": "robust", "max_time": 3}
+# A new fit weighs the robust tail's twins afresh, and the sums hold them fixed. With one factor they move
+# only with the mean weight.
+BACKGROUND = {"background": "rate", "latency": "arm"}
 NEWER = {
     "robust": (short, ROBUST),
     "robust, windows": (short, ROBUST | {"method": "piecewise"}),
@@ -66,7 +70,7 @@ NEWER = {
     "robust, const": (short, ROBUST | {"latency": "arm + const(z)"}),
     "robust, entry": (lambda: short(entry=True), ROBUST | {"entry_col": "entry"}),
     "min_time": (short, {"tail": "zero", "min_time": 0.2}),
-    "background": (lambda: simulate.registry_design(500, random_state=0), {"background": "rate"}),
+    "background": (lambda: simulate.registry_design(500, random_state=0), BACKGROUND),
     "background, zero tail": (
         lambda: simulate.registry_design(500, random_state=0),
         {"background": "rate", "tail": "zero"},
@@ -75,7 +79,7 @@ NEWER = {
         lambda: (
             simulate.registry_design(600, random_state=0).assign(entry=np.arange(600) % 3 / 8).query("entry < time")
         ),
-        {"background": "rate", "entry_col": "entry"},
+        BACKGROUND | {"entry_col": "entry"},
     ),
 }
 
@@ -88,6 +92,7 @@ def test_the_sums_are_those_of_the_residuals_and_move_as_they_do(name):
         frame = frame.query("time > 0.2")
     model, times = fit(frame, **options), np.array([0.5, 1.2, 2.5, 99])
     sums, direction = sums_of(model, frame, times), np.random.default_rng(0).normal(size=len(frame))
+    direction -= direction.mean()
     if "background" in options or "method" in options:
         options["knots"] = model.knots_
     totals = [np.bincount(frame["x"] > 0, model.compute_residuals(frame, kind)) for kind in ("martingale", "incidence")]
@@ -121,13 +126,18 @@ def test_the_added_parts_keep_the_estimating_equations(method):
     assert (tests["incidence_p"] == 1).all()
 
 
-def test_the_added_parts_widen_the_test(monkeypatch):
+def test_the_added_parts_widen_the_test():
+    """Without them, the draws of the sums are those of the subjects' own weights."""
     frame = simulate.trial_design(1500, 0)
     model = fit(frame, latency="arm", tail="robust", max_time=2, n_sim=50)
-    whole = model.cumulative_residuals(frame, "z").simulated
-    monkeypatch.setattr(GroupSums, "of_added_parts", lambda self: [])
-    added = whole - model.cumulative_residuals(frame, "z").simulated
-    assert np.linalg.matrix_rank(added.reshape(-1, 50), 1e-9) == 4  # three columns of X, and the shape
+    result = model.cumulative_residuals(frame.assign(high=frame["x"] > 0), "high")
+    sums = sums_of(model, frame, result.curves.index.to_numpy())
+    multipliers = model._fit.variance.sampling.multipliers(50, model._fit.facts.seed)
+    of_subjects = np.concatenate([sums.of_weights(eps, FOR_DRAWS).latency for eps in multipliers], axis=2)
+    added = (result.simulated - of_subjects).reshape(-1, 50)
+    parts = np.concatenate([part.latency for part in sums.of_added_parts()], axis=2).reshape(len(added), -1)
+    assert np.linalg.matrix_rank(added, 1e-9) == np.linalg.matrix_rank(parts, 1e-9) > 0
+    close(parts @ np.linalg.lstsq(parts, added)[0], added, 1e-8)
 
 
 def test_a_wrong_functional_form_is_found_and_the_right_one_is_not():

@@ -7,7 +7,7 @@ import pytest
 import lincure
 from lincure import AdditiveCureFitter, DataError, DataWarning, LifeTable, datasets
 
-pytestmark = pytest.mark.filterwarnings("ignore::lincure.FollowUpWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::lincure.FollowUpWarning", "ignore:Excess mortality depends on 'age'")
 US = datasets.load_us_life_table()
 DEATHS = datasets.load_colon_deaths().assign(
     code=lambda d: d["sex"], sex=lambda d: d["sex"].map({0: "female", 1: "male"}), year=1986

@@ -12,7 +12,6 @@ import pandas as pd
 import pytest
 
 import lincure
-from lincure._storage import size_limits
 from tests.helpers import close, fit
 from tests.storage.mutation import COLON, saved
 
@@ -121,11 +120,11 @@ def test_huge_formulas_and_files_that_unpack_to_gigabytes_are_refused(tmp_path, 
         assert re.search(reason, line), line
 
 
-def test_save_writes_no_file_that_load_would_refuse(tmp_path, monkeypatch):
-    monkeypatch.setattr(size_limits, "BYTES_FREE", 0)
-    monkeypatch.setattr(size_limits, "BYTES_FOR_EACH", 1)
-    model = fit(COLON, "rx", "rx", tail="zero")
-    model.save(tmp_path / "model")
+def test_save_writes_no_file_that_load_would_refuse(tmp_path):
+    """A row label of 120 million equal letters would unpack to hundreds of times its size."""
+    model = fit(COLON.rename(index={0: "x" * 120_000_000}), "rx", "rx", tail="zero")
+    model.save(tmp_path / "model", include_data=True)
+    assert (tmp_path / "model").stat().st_size > 120e6
     close(lincure.load(tmp_path / "model").summary, model.summary)
 
 
