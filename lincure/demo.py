@@ -13,7 +13,8 @@ TERMS = "rx + node4 + sex + age"
 def analyse() -> tuple[pd.DataFrame, AdditiveCureFitter]:
     """The colon data, and the model fitted to them."""
     colon = datasets.load_colon()
-    return colon, AdditiveCureFitter().fit(colon, "time", "event", incidence=TERMS, latency=TERMS)
+    model = AdditiveCureFitter().fit(colon, "time", "event", incidence=TERMS, latency=TERMS)
+    return colon, model
 
 
 def save_figures(colon: pd.DataFrame, model: AdditiveCureFitter, folder: Path) -> None:

@@ -41,7 +41,8 @@ def test_the_export_gives_the_shipped_file(from_r, name):
 
 @pytest.mark.parametrize("name", COLUMNS)
 def test_the_loader_gives_the_values_that_r_has(from_r, name):
-    expected, loaded = pd.read_csv(from_r / f"{name}_values.csv"), getattr(datasets, f"load_{name}")()
+    expected = pd.read_csv(from_r / f"{name}_values.csv")
+    loaded = getattr(datasets, f"load_{name}")()
     if "age" in expected:
         expected["age"] = expected["age"].round(4)
     pd.testing.assert_frame_equal(loaded, expected, rtol=1e-12, atol=0)

@@ -5,18 +5,13 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import validation
-from lincure import simulate
-from lincure._fitting import tail
-from lincure._inference.sandwich import Sandwich
-from lincure._report import tables
-from lincure._solver import solver
+from lincure import AdditiveCureFitter, simulate
 from validation import bridge, cases, jobs, report
 from validation.__main__ import main
 from validation.recorded import PEERS, RECORDS, Flexsurvcure, Smcure
@@ -34,9 +29,13 @@ def failed(smcure=None, **arguments):
     return {check.name for check in result.failures}
 
 
-def spoil(monkeypatch, owner, name, change):
-    original = getattr(owner, name)
-    monkeypatch.setattr(owner, name, lambda *arguments, **keywords: change(original(*arguments, **keywords)))
+def spoil(monkeypatch, name, change):
+    """What is under test here is the harness, so the model's public result `name` is made wrong on purpose."""
+    sound = getattr(AdditiveCureFitter, name)
+    if isinstance(sound, property):
+        monkeypatch.setattr(AdditiveCureFitter, name, property(lambda model: change(sound.fget(model))))
+    else:
+        monkeypatch.setattr(AdditiveCureFitter, name, lambda *given, **named: change(sound(*given, **named)))
 
 
 def test_the_sound_estimator_is_green():
@@ -44,35 +43,35 @@ def test_the_sound_estimator_is_green():
 
 
 def test_an_estimate_of_b_off_by_a_millionth(monkeypatch):
-    spoil(monkeypatch, solver, "solve_latency", lambda solved: SimpleNamespace(path=solved.path * (1 + 1e-6)))
+    spoil(monkeypatch, "cumulative_coefficients", lambda path: path * (1 + 1e-6))
     assert "B(t) is timereg's cum" in failed()
 
 
 def test_an_estimate_of_gamma_off_by_a_millionth(monkeypatch):
-    spoil(monkeypatch, tail, "solve", lambda root: replace(root, gamma=root.gamma + 1e-6))
+    spoil(monkeypatch, "params_", lambda gamma: gamma + 1e-6)
     assert {"γ is smcure's", "given u, glm returns γ"} <= failed()
 
 
 def test_a_variance_off_by_a_millionth(monkeypatch):
-    spoil(monkeypatch, Sandwich, "covariance", lambda both: (both[0] * (1 + 1e-6), both[1]))
+    spoil(monkeypatch, "cumulative_standard_errors", lambda errors: errors * np.sqrt(1 + 1e-6))
     assert failed() == {"sandwich variance is robvar.cum"}
 
 
 def test_a_flipped_sign_of_gamma(monkeypatch):
-    spoil(monkeypatch, tables, "params", lambda gamma: -gamma)
+    spoil(monkeypatch, "params_", lambda gamma: -gamma)
     assert failed() == {"γ is smcure's", "given u, glm returns γ"}
 
 
 def test_a_wrong_tail_rule(monkeypatch):
-    original = tail.build_risk_sets
+    sound = AdditiveCureFitter.fit
     monkeypatch.setattr(
-        tail, "build_risk_sets", lambda sample, cells, rules: original(sample, cells, replace(rules, tail="free"))
+        AdditiveCureFitter, "fit", lambda model, *given, **named: sound(model.set_params(tail="free"), *given, **named)
     )
     assert {"γ is smcure's", "baseline survival is smcure's"} <= failed()
 
 
 def test_a_result_that_is_not_a_number(monkeypatch):
-    spoil(monkeypatch, tables, "params", lambda gamma: gamma * np.nan)
+    spoil(monkeypatch, "params_", lambda gamma: gamma * np.nan)
     assert "γ is smcure's" in failed()
 
 
@@ -105,7 +104,7 @@ def test_flexsurvcure_is_held_to_the_same_rules(monkeypatch):
 
     assert run().passed
     assert "install.packages('flexsurvcure')" in run(require_live=True).failures[0].note
-    spoil(monkeypatch, tables, "params", lambda gamma: gamma + 2e-5)
+    spoil(monkeypatch, "params_", lambda gamma: gamma + 2e-5)
     assert not run().passed
     case = cases.load("registry")
     monkeypatch.setattr(cases, "load", lambda name: replace(case, frame=case.frame.assign(x=case.frame["x"] + 1e-12)))
@@ -117,9 +116,11 @@ def test_flexsurvcure_is_held_to_the_same_rules(monkeypatch):
 def test_the_command_writes_its_report_either_way(tmp_path, monkeypatch, capsys, sound):
     first = on_trial()[:1]
     monkeypatch.setattr(jobs, "comparisons", lambda: first)
-    spoil(monkeypatch, solver, "solve_latency", lambda solved: SimpleNamespace(path=solved.path * (2 - sound)))
+    if not sound:
+        spoil(monkeypatch, "cumulative_coefficients", lambda path: 2 * path)
     assert main(["--quick", "--out", str(tmp_path)]) == (0 if sound else 1)
-    document, page = json.loads((tmp_path / "report.json").read_text()), (tmp_path / "report.html").read_text()
+    document = json.loads((tmp_path / "report.json").read_text())
+    page = (tmp_path / "report.html").read_text()
     assert document["passed"] is sound
     assert {"commit", "seed", "versions"} <= document["about"].keys()
     assert page.index("PASS: 3" if sound else "FAIL:") < page.index("<h2>")

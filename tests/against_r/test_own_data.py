@@ -4,16 +4,17 @@ import numpy as np
 import pytest
 
 import validation
-from lincure import simulate
-from lincure._report import tables
+from lincure import AdditiveCureFitter, simulate
 from validation import jobs
 
 pytestmark = [pytest.mark.r, pytest.mark.filterwarnings("ignore::lincure.LincureWarning")]
 
-B, ROBUST = "B(t) is timereg's cum", "sandwich variance is robvar.cum"
+B = "B(t) is timereg's cum"
+ROBUST = "sandwich variance is robvar.cum"
 THETA = {"θ is timereg's gamma", "its sandwich variance is robvar.gamma"}
 EFRON = "without covariates, Efron's B(t) is survfit(ctype = 2)"
-GLM, WEIGHTED = "given u, glm returns γ", "given u, weighted timereg returns B(t)"
+GLM = "given u, glm returns γ"
+WEIGHTED = "given u, weighted timereg returns B(t)"
 
 
 def compare(frame, latency, **arguments):
@@ -66,8 +67,9 @@ def test_the_constant_tail_is_not_passed_off_as_another():
 
 
 def test_a_constant_effect_off_by_a_millionth_fails(monkeypatch):
-    sound = tables.constant_effects
-    monkeypatch.setattr(tables, "constant_effects", lambda fit: sound(fit).eval("coef = coef + 1e-6"))
+    sound = AdditiveCureFitter.constant_effects_.fget
+    spoilt = property(lambda model: sound(model).eval("coef = coef + 1e-6"))
+    monkeypatch.setattr(AdditiveCureFitter, "constant_effects_", spoilt)
     assert named(compare(simulate.trial_design(200, 5), "arm + const(z)"), "fail") == {"θ is timereg's gamma"}
 
 

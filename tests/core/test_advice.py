@@ -127,7 +127,7 @@ def test_too_few_events_for_the_columns():
 @pytest.mark.parametrize("level", ["a", "z"], ids=["reference", "other"])
 def test_a_latency_level_that_is_never_at_risk(trial, level):
     frame = with_sites(trial, trial["time"] > 14).replace({"site": {"a": level}})
-    error = failure(frame, DataError, latency="z + site")
+    error = failure(frame, DataError, latency="z + site", tail="zero")
     assert f"site = {level!r} has no events" in str(error)
     assert error.remedies == [{"latency": "z"}]
 
