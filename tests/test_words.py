@@ -32,6 +32,8 @@ def kinds(message):
         (words.quantity("cure_probability"), '"cure_probability"'),
         (words.term("Intercept"), "'Intercept'"),
         (words.group("rx", "Lev"), "rx = 'Lev'"),
+        (words.left_out("age"), "'age'"),
+        (words.formula_without("latency", ["a"], ["b"]), "latency=[\"a\"]  (without 'b')"),
         (words.constant_terms(["age", "sex"]), "const(age) + const(sex)"),
         (words.python_only("Use pandas."), "Use pandas."),
     ],

@@ -5,7 +5,19 @@ import shutil
 import subprocess
 import sys
 
-_R_PACKAGES = ("survival", "timereg", "reticulate", "KMsurv", "relsurv", "broom", "car", "emmeans", "mice")
+_R_PACKAGES = (
+    "survival",
+    "timereg",
+    "reticulate",
+    "KMsurv",
+    "relsurv",
+    "broom",
+    "car",
+    "emmeans",
+    "mice",
+    "mitml",
+    "remotes",
+)
 # rpy2 compiles against R, and links to the libraries that r-base-dev brings.
 _APT_PACKAGES = ("r-base-dev", "libffi-dev", "libtirpc-dev", *(f"r-cran-{name.lower()}" for name in _R_PACKAGES))
 _ADVICE = f"""\
@@ -32,9 +44,11 @@ def _apt_install() -> bool:
     """Install through apt if this machine has it and we may; say whether that worked."""
     if not shutil.which("apt-get"):
         return False
-    root = [] if os.geteuid() == 0 else ["sudo"] if sys.stdin.isatty() else ["sudo", "--non-interactive"]
-    if root and not shutil.which("sudo"):
-        return False
+    root = []
+    if os.geteuid() != 0:
+        if not shutil.which("sudo"):
+            return False
+        root = ["sudo"] if sys.stdin.isatty() else ["sudo", "--non-interactive"]
     print(f"Installing through apt: {' '.join(_APT_PACKAGES)}", flush=True)
     apt = [*root, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq"]
     subprocess.run([*apt, "update"])  # one unreachable source fails this, and need not stop the install
@@ -55,12 +69,16 @@ def _pip_install(requirement: str) -> bool:
 
 
 def main() -> None:
-    if not (_r_is_ready() or (_apt_install() and _r_is_ready())):
+    if not _r_is_ready():
+        _apt_install()
+    if not _r_is_ready():
         sys.exit(f"R, or one of its packages, is missing.\n{_ADVICE}")
     version = subprocess.check_output(["Rscript", "-e", "cat(as.character(getRversion()))"], text=True).strip()
     requirement = rpy2_requirement(tuple(map(int, version.split("."))))
-    # A first failure usually means that R is there without its headers.
-    if not (_rpy2_is_ready() or _pip_install(requirement) or (_apt_install() and _pip_install(requirement))):
+    ready = _rpy2_is_ready() or _pip_install(requirement)
+    if not ready and _apt_install():  # a first failure usually means that R is there without its headers
+        ready = _pip_install(requirement)
+    if not ready:
         sys.exit(f"{requirement} does not build or load with R {version}.\n{_ADVICE}")
     print(f"R {version} and rpy2 are ready.")
 

@@ -112,6 +112,11 @@ def group(column: str, level: Any) -> Message:
     return Message(Fact("group", f"{column} = {level!r}", {"name": column, "value": level}))
 
 
+def left_out(column: str) -> Message:
+    """A column in a role, which is in neither formula: `'age'`. Only R knows whether its own formulas read it."""
+    return Message(Fact("left_out", repr(column), {"name": column}))
+
+
 def constant_terms(terms: list[str]) -> Message:
     """Terms of the latency, written as constant effects: `const(age) + const(sex)`."""
     written = " + ".join(f"const({name})" for name in terms)

@@ -44,7 +44,7 @@ written <- written_by({
 restored <- unserialize(serialize(in_years, NULL))
 stopifnot(
   "a contrast" = near(contrast(by_age, age, 70, 50, "survival", 10, part = "all_causes")$estimate, mean_at(70) - mean_at(50)),
-  "residuals and scores" = near(sum(residuals(fit)), 0, 1e-6) && near(score(fit, deaths[400:1, ]), score(fit)),
+  "residuals and scores" = near(sum(residuals(update(fit, tail = "constant"))), 0, 1e-6) && near(score(fit, deaths[400:1, ]), score(fit)),
   "plots" = any(grepl("relative survival", written)) && any(grepl("general population", written)),
   "a saved fit has its table" = near(curve(restored, "all_causes", 30), curve(in_years, "all_causes", 30))
 )
@@ -67,11 +67,39 @@ stopifnot(
   "but not for relative survival" = near(curve(fit, "population", data = some["node4"]), curve(fit, "population"))
 )
 
+# A life table as a data frame, against the same numbers as one of relsurv's rate tables.
+years <- 1980:2010
+surviving <- function(sex) exp(-365.25 * unclass(survexp.us)[, sex, as.character(years)])
+as_array <- function(men, women) update(in_years, ratetable = relsurv::transrate(men, women, range(years)))
+long <- expand.grid(age = 0:109, year = years, sex = c("M", "F"))
+long$p <- c(surviving("male"), surviving("female"))
+with_frame <- function(table) {
+  lincure(Surv(years, status) ~ 1, ~node4, deaths, ratetable = table, rmap = list(sex = gender, year = entered), time_unit = "years")
+}
+by_frame <- with_frame(long)
+grouped <- subset(long, age %% 5 == 0)
+by_array <- as_array(surviving("male"), surviving("female"))
+expected <- function(fit) curve(fit, "expected", c(1, 5, 20))
+closed <- function(sex) replace(surviving(sex), row(surviving(sex)) == 110, 0)
+stopifnot(
+  "a data frame" = near(expected(by_frame), expected(by_array), 1e-4) && near(coef(by_frame), coef(by_array), 1e-3),
+  "of rates" = near(coef(with_frame(transform(long, Rate = -log(p), p = NULL))), coef(by_frame)),
+  "or of deaths, in any order" = near(coef(with_frame(transform(long, qx = 1 - p, p = NULL)[nrow(long):1, ])), coef(by_frame)),
+  "of groups of ages" = near(expected(with_frame(transform(grouped, nqx = 1 - p^5, p = NULL))),
+                             expected(with_frame(transform(grouped, rate = -log(p), p = NULL)))),
+  "which must say what a probability spans" = says(with_frame(grouped), "two readings"),
+  "whose ages are years" = says(update(in_years, ratetable = long), "ages are in years"),
+  "whose labels have no numbers" = says(update(in_years, ratetable = long, rmap = list(sex = 2 - sex, year = entered)), 'has "M", "F". Recode'),
+  "without its mortality" = says(with_frame(long[1:3]), "one of `rate`.*This one has age, year, sex"),
+  "with a stray column" = says(with_frame(cbind(long, lx = 1)), "needs each subject's lx.*remove it"),
+  "a table that closes with certain death" = near(coef(as_array(closed("male"), closed("female"))), coef(by_array))
+)
+
 # slopop changes year on 1 January, has uneven years, and counts dates from 1960. rmap finds `age` and `sex` by their names.
 data(colrec, slopop, package = "relsurv", envir = environment())
 sample <- seq(1, nrow(colrec), by = 15)
 registry <- transform(colrec, diag = as.Date("1960-01-01") + as.vector(unclass(diag)))[sample, ]
-slovene <- lincure(Surv(time, stat) ~ 1, data = colrec, subset = sample, ratetable = slopop, rmap = list(year = diag), time_unit = "days")
+slovene <- lincure(Surv(time, stat) ~ 1, ~age, tail = "robust", data = colrec, subset = sample, ratetable = slopop, rmap = list(year = diag), time_unit = "days")
 times <- c(1, 5, 10) * 365.25
 theirs <- expected_by_r(registry[1:20, ], times, ratetable = slopop, rmap = quote(list(age = age, sex = sex, year = diag)))
 stopifnot(

@@ -44,6 +44,7 @@ stopifnot(
   "no intercept" = says(lincure(Surv(years, status) ~ sex - 1, ~1, d), "no intercept"),
   "strata" = says(lincure(Surv(years, status) ~ strata(sex), ~1, d), "not supported"),
   "Python's errors" = says(lincure(Surv(years, status) ~ 1, ~study, d), "'study' is constant"),
+  "a flag of censoring" = says(lincure(Surv(years, CNSR) ~ 1, ~1, transform(d, CNSR = 1 - status)), "Surv\\(years, CNSR == 0\\)"),
   "Python's warnings" = says(lincure(Surv(years, status) ~ 1, ~node4, d, max_time = 0.5), "Follow-up"),
   "Var = FALSE" = says(vcov(lincure(Surv(years, status) ~ sex, ~sex, d, Var = FALSE)), "no variance"),
   "emmax" = says(lincure(Surv(years, status) ~ sex, ~sex, d, emmax = 1), "No root after 1"),

@@ -29,7 +29,7 @@ stopifnot(
   "any way to give the id" = same(update(fit, id = "patient")) && same(update(fit, id = factor(paste0("p", rows$patient)))),
   "a dot leaves the id out" = same(lincure(Surv(from, to, status) ~ ., ~ . - on, rows, id = patient)),
   "a misspelt id" = says(update(fit, id = "patent"), "Did you mean `patient`"),
-  "no id" = says(update(fit, id = NULL), "look like start-stop rows: 'from'.*'to'.*Pass id = patient"),
+  "no id" = says(update(fit, id = NULL), "look like start-stop rows: 'from'.*'to'.*Pass Surv\\(from, to, status\\) and id = patient"),
   "no entry either" = says(update(fit, Surv(to, status) ~ ., id = NULL, cluster = patient), "Pass Surv\\(from, to, status\\) and id = patient"),
   "an id without entry" = says(update(fit, Surv(to, status) ~ .), "Pass Surv\\(entry, to, status\\).*cluster = patient"),
   "overlap" = says(update(fit, data = transform(rows, from = from / 2)), "'patient' = 200000 .*overlap in 'from' and 'to'"),

@@ -66,15 +66,19 @@ stopifnot(
   "the user's weights" = says(on(d, weights = age - 50), "'age - 50'.*negative"),
   "the user's clusters" = says(on(d, cluster = study), "'study' has one cluster.*Leave `cluster` out"),
   "R's FALSE" = says(on(transform(d, status = 1)), "cure = FALSE"),
-  "R's Var" = says(latency_tests(update(fit, Var = FALSE)), "Refit with Var = TRUE"),
-  "in the summary too" = grepl("clusters of 'age'", summary(on(d, cluster = age))$text),
+  "R's Var" = says(latency_tests(update(fit, Var = FALSE)), "fitted with Var = FALSE. Refit with Var = TRUE"),
+  "in the summary too" = grepl("clusters of 'id'", summary(on(d, cluster = id))$text),
+  "a role that is a covariate too" = grepl("clusters of 'age (cluster)'", summary(on(d, cluster = age))$text, fixed = TRUE),
+  "the user's own text is not reworded" = says(lincure(Surv(years, status) ~ 1, ~g, transform(d, g = c("a", "max_iter=None")[1 + status * (id %% 9 == 0)]),
+                                                       tail = "zero"), "g = 'max_iter=None' has no cured"),
+  "values" = says(on(d, penalty = "ridge"), 'penalty = "ridge" is not known. Use one of NULL, "firth"'),
   "a warning's class" = isTRUE(tryCatch(on(d, max_time = 2, tail = "auto"), FollowUpWarning = function(warning) TRUE)),
   "an error's class" = isTRUE(tryCatch(on(d, emmax = 1, tail = "zero"), ConvergenceError = function(error) TRUE))
 )
 
 # A slow variance waits until it is asked for.
 late <- subset(transform(d, entry = 0.25 * id %% 3), years > entry)
-lazy <- lincure(Surv(entry, years, status) ~ rx + node4, ~ rx + age, late, n_sim = 100)
+lazy <- lincure(Surv(entry, years, status) ~ rx + node4, ~ rx + age, late, n_sim = 100, tail = "zero")
 pdf(NULL)
 plot(lazy)
 invisible(dev.off())
@@ -111,16 +115,21 @@ follow <- function(call, expected) {
     stopifnot(inherits(suppressWarnings(eval(changed)), "lincure"))
   }
 }
-uncured <- subset(d, rx != "Lev" | status == 1)
-follow(quote(lincure(formula = Surv(years, status) ~ 1, cureform = ~ rx + age, data = uncured, tail = "zero")),
-       "level rx = 'Lev' has no cured.*cureform = ~ I\\(rx == \"Lev\\+5FU\"\\) \\+ age")
-follow(quote(lincure(formula = Surv(years, status) ~ 1, cureform = ~ rx * sex, data = subset(d, rx != "Lev" | !sex | status == 1),
-                     tail = "zero")), "as.numeric")
+uncured <- transform(d, site = ifelse(status == 1 & id %% 30 == 0, "b", c("a", "c")[1 + sex]))
+follow(quote(lincure(formula = Surv(years, status) ~ 1, cureform = ~ site + age, data = uncured, tail = "zero")),
+       "level site = 'b' has no cured.*cureform = ~ age  \\(without site\\)")
+follow(quote(lincure(formula = Surv(years, status) ~ 1, cureform = ~ rx * sex, data = subset(d, rx != "Lev" | !sex | (status == 1 & id %% 9 == 0)),
+                     tail = "zero")), "cureform = ~ rx \\+ sex  \\(without rx:sex\\)")
 follow(quote(lincure(formula = Surv(years, status) ~ rx, data = d, emmax = 1)), "emmax = NULL")
-advice <- function(fit, columns, constant) {
-  .lincure$with_r_formulas("?", list(list(part = "latency", text = "?", columns = columns, constant = constant)), fit)
+follow(quote(lincure(formula = Surv(years, status) ~ const(rx) + study * sex, data = d)),
+       "formula = Surv\\(years, status\\) ~ const\\(rx\\) \\+ sex  \\(without study, study:sex\\)")
+
+# An argument that cannot be used is an error.
+refuses <- function(expression, text) {
+  raised <- tryCatch(expression, condition = identity)
+  inherits(raised, "error") && grepl(text, conditionMessage(raised))
 }
-stopifnot(
-  "a latency remedy" = advice(fit, c("rxLev", "rxLev+5FU"), c(TRUE, TRUE)) == "formula = Surv(years, status) ~ const(rx)",
-  "one that no formula gives" = grepl("only these columns.*ordered\\(rx\\).L", advice(update(fit, . ~ ordered(rx)), "ordered(rx).L", FALSE))
-)
+for (method in c(predict, residuals, summary, fitted, augment, tidy, glance, coef, vcov, confint, formula, terms, model.frame, model.matrix, plot)) {
+  stopifnot(refuses(method(fit, banana = 1), "has no option `banana`"))
+}
+stopifnot("a column that is not there" = refuses(on(d, weights = d$wait), "d\\$wait is NULL"))

@@ -3,7 +3,8 @@
 # The two parts have other terms, in another order, so that a label from the wrong one shows.
 k <- 60
 fit <- lincure(Surv(years, status) ~ sex + const(rx) + const(obstruct), ~ node4 + rx + age, d, n_sim = 100)
-crossed <- lincure(Surv(years, status) ~ node4, ~ rx * sex + I(age > k) + splines::ns(extent, 2), d, weights = 1 + obstruct)
+crossed <- lincure(Surv(years, status) ~ node4, ~ rx * sex + I(age > k) + splines::ns(extent, 2), d, weights = 1 + obstruct,
+                   tail = "zero")
 k <- 70
 aalen <- update(fit, cure = FALSE)
 wald <- function(fit, columns, part = "incidence") {
@@ -66,8 +67,30 @@ pooled <- mice::pool(with(imputed, lincure(Surv(years, status) ~ const(sex), ~ s
 each <- lapply(1:3, function(m) tidy(lincure(Surv(years, status) ~ const(sex), ~ sex + nodes, mice::complete(imputed, m))))
 estimates <- sapply(each, `[[`, "estimate")
 stopifnot(
-  "mice pools by Rubin's rules" = identical(as.character(pooled$term), each[[1]]$term) && near(pooled$estimate, rowMeans(estimates)),
+  "mice pools by Rubin's rules" = all(startsWith(as.character(pooled$term), each[[1]]$term)) && near(pooled$estimate, rowMeans(estimates)),
   "with their variance" = near(pooled$t, rowMeans(sapply(each, `[[`, "std.error")^2) + 4 / 3 * apply(estimates, 1, var))
+)
+
+# With one window, an effect that varies is a constant one, and so has its covariance with the incidence.
+in_one_window <- function(formula, tail) lincure(formula, ~ sex + node4, d, method = "piecewise", knots = 1, tail = tail)
+one_window <- .lincure$pooled_vcov(in_one_window(Surv(years, status) ~ const(sex), "zero"))
+stopifnot(near(one_window, vcov(in_one_window(Surv(years, status) ~ sex, "zero"), time = 1)[-4, -4], 1e-8))
+
+# The statistic of Li, Raghunathan and Rubin (1991), by hand.
+larger <- with(imputed, lincure(Surv(years, status) ~ const(nodes), ~ sex + nodes, tail = "zero"))
+base <- with(imputed, lincure(Surv(years, status) ~ 1, ~sex, tail = "zero"))
+added <- c("nodes", "const(nodes)")
+estimates <- sapply(larger$analyses, function(fit) c(fit$b[["nodes"]], fit$gamma))
+within <- Reduce(`+`, lapply(larger$analyses, function(fit) .lincure$pooled_vcov(fit)[added, added])) / 3
+increase <- 4 / 3 * sum(diag(cov(t(estimates)) %*% solve(within))) / 2
+statistic <- drop(rowMeans(estimates) %*% solve(within, rowMeans(estimates))) / (2 * (1 + increase))
+varying <- with(imputed, lincure(Surv(years, status) ~ nodes, ~ sex + nodes, tail = "zero"))
+ratios <- summary(mice::pool(larger), exponentiate = TRUE)
+stopifnot(
+  "D1 tests the terms of both parts" = near(mice::D1(larger, base)$result[1:2], c(statistic, 2)),
+  "and does not pass over an effect that varies" = is.na(tryCatch(mice::D1(varying, base)$result[1], error = function(error) NA)),
+  "nor take a fit by itself" = inherits(try(mice::D1(larger), silent = TRUE), "try-error"),
+  "a pooled hazard is not taken for a ratio" = grepl("const\\(nodes\\) \\[hazard difference", ratios$term[4]) && ratios$term[3] == "nodes"
 )
 
 gapped <- suppressMessages(update(fit, cureform = ~ nodes + sex))

@@ -101,23 +101,69 @@ def test_each_place_is_searched_in_its_turn(tmp_path):
     (checkout / "lincure").mkdir(parents=True)
     (checkout / "lincure" / "_r_front.py").touch()
     library = install(shutil.copytree(PACKAGE, checkout / "r_scripts" / "lincure"), tmp_path / "library")
-    places = [tmp_path / "named", checkout / ".venv", tmp_path / "active", tmp_path / "on path"]
+    installed = tmp_path / "data" / "R" / "lincure" / "python"
+    places = [tmp_path / "named", installed, checkout / ".venv", tmp_path / "active", tmp_path / "on path"]
     pythons = [program(place / "bin" / "python", "exit 0") for place in places]
-    variables = {"R_LIBS": library, "VIRTUAL_ENV": places[2], "PATH": f"{pythons[3].parent}:{os.environ['PATH']}"}
+    variables = {"R_LIBS": library, "VIRTUAL_ENV": places[3], "PATH": f"{pythons[4].parent}:{os.environ['PATH']}"}
     # Each Python is found, and then says that it has no lincure.
     code = f"""found <- function() writeLines(tryCatch(lincure:::find_python(), error = conditionMessage)[1])
     spoil <- function(python) writeLines(c("#!/bin/sh", "exit 1"), python)
     pythons <- c({", ".join(f"'{python}'" for python in pythons)})
     options(lincure.python = '{places[0]}'); found(); spoil(pythons[1]); found(); options(lincure.python = NULL)
     for (python in pythons[-1]) {{ found(); spoil(python) }}"""
-    named, *refusal, own, active, on_path = succeed("Rscript", "-e", code, cwd=library, **variables).splitlines()
+    printed = succeed("Rscript", "-e", code, cwd=library, R_USER_DATA_DIR=tmp_path / "data", **variables)
+    named, refusal, *others = printed.splitlines()
     assert named == str(pythons[0])
-    assert "not a Python that has lincure" in refusal[0]
-    assert [Path(found).resolve() for found in (own, active, on_path)] == [python.resolve() for python in pythons[1:]]
+    assert "not a Python that has lincure" in refusal
+    assert [Path(found).resolve() for found in others] == [python.resolve() for python in pythons[1:]]
 
 
 def test_without_a_python_it_says_how_to_get_one(library, tmp_path):
     code = f"library(lincure); assignInNamespace('has_lincure', function(python) FALSE, 'lincure'); {FIT}"
     done = run("Rscript", "-e", code, cwd=tmp_path, R_LIBS=library)
     assert done.returncode
-    assert re.search(r"Found no Python that has lincure.*make setup.*lincure\.python", done.stdout, re.DOTALL)
+    assert re.search(r"Found no Python that has lincure.*install_lincure\(\).*lincure\.python", done.stdout, re.DOTALL)
+
+
+def test_a_python_that_the_user_required_is_not_passed_over(library, tmp_path):
+    """The active environment has lincure, and the required one does not."""
+    succeed(sys.executable, "-m", "venv", "--without-pip", "bare", cwd=tmp_path)
+    code = "reticulate::use_virtualenv('./bare', required = TRUE); lincure::lincure_python()"
+    done = run("Rscript", "-e", code, cwd=tmp_path, R_LIBS=library, VIRTUAL_ENV=sys.prefix, PYTHONPATH=ROOT)
+    assert done.returncode
+    assert re.search(r"bare/bin/python\) cannot import lincure.*install_lincure\(envname", done.stdout, re.DOTALL)
+
+
+def test_install_lincure_gives_pip_its_source(library, tmp_path):
+    """The Python here only writes down what it is asked. The release check installs in earnest."""
+    program(tmp_path / "env" / "bin" / "python", f'echo "$@" >> "{tmp_path}/asked"')
+    sources = {
+        "https://example.invalid/lincure.git@v1": "git+https://example.invalid/lincure.git@v1",
+        "git@example.invalid:team/lincure.git": "git+ssh://git@example.invalid/team/lincure.git",
+        "https://example.invalid/lincure.whl": "https://example.invalid/lincure.whl",
+        ".": str(tmp_path.resolve()),
+    }
+    calls = [f"install_lincure('{source}', 'env')" for source in sources]
+    calls += ["try(install_lincure())", "try(install_lincure('nowhere'))"]
+    printed = succeed("Rscript", "-e", f"library(lincure); {'; '.join(calls)}", cwd=tmp_path, R_LIBS=library)
+    asked = (tmp_path / "asked").read_text().splitlines()
+    assert asked[::2] == [f"-m pip install --quiet {source}" for source in sources.values()]
+    assert "does not record where it came from" in printed
+    assert "neither a path that exists nor a URL" in printed
+
+
+@pytest.mark.parametrize(
+    ("fields", "source"),
+    [
+        ({"Type": "xgit", "Url": "https://example.invalid/a.git"}, "git+https://example.invalid/a.git@abc"),
+        (
+            {"Type": "github", "Host": "api.example.invalid", "Username": "team", "Repo": "a"},
+            "git+https://example.invalid/team/a@abc",
+        ),
+    ],
+)
+def test_the_source_is_the_commit_that_remotes_recorded(library, tmp_path, fields, source):
+    copy = shutil.copytree(library, tmp_path / "library")
+    with (copy / "lincure" / "DESCRIPTION").open("a") as description:
+        description.writelines(f"Remote{name}: {value}\n" for name, value in (fields | {"Sha": "abc"}).items())
+    assert succeed("Rscript", "-e", "cat(lincure:::own_source())", cwd=tmp_path, R_LIBS=copy) == source

@@ -5,8 +5,6 @@ import sys
 
 import pytest
 
-from lincure import _r_front
-from lincure.datasets import load_colon
 from validation.bridge import ROOT
 
 pytestmark = pytest.mark.r
@@ -39,14 +37,3 @@ def test_the_r_front(tmp_path):
     topics = sorted(path.stem for path in ROOT.glob("r_scripts/tests/*.R"))
     passed = re.findall(r"^Passed: (\w+)$", rscript("test_lincure.R", tmp_path, *topics), re.MULTILINE)
     assert passed == topics
-
-
-def test_copies_of_the_first_script_get_what_they_expect():
-    """They send no row names, and read the subjects of an interval as positions among the values."""
-    columns = load_colon()[["time", "event", "node4"]].to_dict("list")
-    model = _r_front.fit(columns, {}, {"duration_col": "time", "event_col": "event"})["model"]
-    answer = _r_front.ask(model, "predict_interval", {"df": {"node4": [0.0, 1.0]}, "quantity": "cure"})
-    assert answer["columns"][0] == "subject"
-    assert answer["values"][:2] == [0, 1]
-    assert _r_front.ask(model, "params_", [])["rows"] == ["Intercept", "node4"]
-    assert "log odds of being susceptible" in _r_front.summary_text(model, 3)

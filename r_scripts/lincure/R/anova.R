@@ -19,7 +19,10 @@ columns_by_term <- function(object, part) {
   matrix <- model.matrix(object, part)
   terms <- labels(object$parts[[part]]$terms)
   columns <- split(colnames(matrix)[-1], factor(terms[attr(matrix, "assign")], terms))
-  if (part == "incidence") return(if (length(object$b)) columns else refuse("With cure = FALSE there is no incidence part."))
+  if (part == "incidence") {
+    if (!length(object$b)) refuse("With cure = FALSE there is no incidence part.")
+    return(columns)
+  }
   constant <- object$parts$latency$constant
   columns <- Filter(length, lapply(columns, function(own) names(constant)[constant %in% own]))
   setNames(columns, sprintf("const(%s)", names(columns)))
@@ -44,7 +47,7 @@ compare_nested <- function(fits, part) {
   differs <- function(part) length(unique(lapply(fits, function(fit) sort(names(coef(fit, part)))))) > 1
   if (!differs(part)) part <- setdiff(names(effects_name), part)
   tests <- vapply(seq_along(fits)[-1], FUN.VALUE = numeric(3), function(k) {
-    pair <- fits[k - 1:0]
+    pair <- fits[c(k - 1, k)]
     pair <- pair[order(vapply(pair, function(fit) length(coef(fit, part)), 0))]
     extra <- setdiff(names(coef(pair[[2]], part)), names(coef(pair[[1]], part)))
     require_nested(pair[[1]], pair[[2]], part, extra)

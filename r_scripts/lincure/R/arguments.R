@@ -6,6 +6,9 @@ warn <- function(...) warning(..., call. = FALSE)
 
 compact <- function(values) Filter(Negate(is.null), values)
 
+is_text <- function(value) is.character(value) && length(value) == 1 && !is.na(value)
+
+# The value, or NULL if there is an error.
 quietly <- function(expression, data, env) {
   tryCatch(suppressMessages(suppressWarnings(eval(expression, data, env))), error = function(error) NULL)
 }
@@ -17,14 +20,23 @@ suggest <- function(name, known) {
 }
 
 # Takes the call `list(...)` unevaluated, since a misspelt argument's value may exist only in `data`.
-check_options <- function(dots, known, caller, complain = refuse) {
+check_options <- function(dots, known, caller) {
   given <- if (is.null(names(dots))) rep("", length(dots) - 1) else names(dots)[-1]
   known <- setdiff(known, "...")
-  for (name in setdiff(given, known)) {
-    fault <- if (nzchar(name)) paste0(" has no option `", name, "`.", suggest(name, known)) else " got an option without a name."
-    complain(caller, fault, " It takes ", toString(unique(known)), ".")
-  }
+  unknown <- setdiff(given, known)
+  if (!length(unknown)) return(invisible())
+  name <- unknown[1]
+  fault <- if (nzchar(name)) paste0(" has no option `", name, "`.", suggest(name, known)) else " got an option without a name."
+  refuse(caller, fault, " It takes ", toString(unique(known)), ".")
 }
+
+# For a method of a generic such as coef() or tidy(), to which other packages pass options that are meant for other models.
+check_users_options <- function(dots, known, caller, env) {
+  if (!isNamespace(topenv(env))) check_options(dots, known, caller)
+}
+
+# The package whose code runs in `env`.
+package_of <- function(env) environmentName(topenv(env))
 
 check_level <- function(level, argument) {
   if (!is.numeric(level) || !isTRUE(level > 0 & level < 1)) refuse(argument, " must be a number between 0 and 1.")

@@ -20,18 +20,28 @@ contrast.lincure <- function(object, variable, a, b, type = "cure", times = NULL
 read_covariate <- function(object, name, env) {
   parts <- if (length(object$b)) object$parts else object$parts["latency"]
   covariates <- inputs_of(parts, object$data)
-  for (whole in Filter(function(input) is.list(object$data[[input]]), covariates)) {
-    refuse("A term takes its values from the whole of ", whole, ", so one covariate cannot be set by itself. ",
+  whole <- Filter(function(input) is.list(object$data[[input]]), covariates)
+  if (length(whole)) {
+    refuse("A term takes its values from the whole of ", whole[1], ", so one covariate cannot be set by itself. ",
            "Write the formula with the columns' own names, and fit again.")
   }
-  variable <- if (deparse1(name) %in% covariates) deparse1(name) else if (is.call(name)) extracted_name(name) else NULL
-  if (!isTRUE(variable %in% covariates)) variable <- quietly(name, NULL, env)
-  if (is.character(variable) && length(variable) == 1 && !variable %in% covariates) variable <- extracted_name(quietly(call("str2lang", variable), NULL, baseenv()))
-  if (!is.character(variable) || length(variable) != 1 || !variable %in% covariates) {
-    refuse(deparse1(name), " is not a covariate of this fit. Those are ", toString(covariates), ".")
+  variable <- covariate_named(name, covariates, env)
+  if (is.null(variable)) refuse(deparse1(name), " is not a covariate of this fit. Those are ", toString(covariates), ".")
+  if (NCOL(object$data[[variable]]) > 1) {
+    refuse(variable, " is a matrix, which has no single value. Give its columns their own names, and fit again.")
   }
-  if (NCOL(object$data[[variable]]) > 1) refuse(variable, " is a matrix, which has no single value. Give its columns their own names, and fit again.")
   variable
+}
+
+# Which of `covariates` the expression `name` is, or holds as text. NULL if none.
+covariate_named <- function(name, covariates, env) {
+  written <- intersect(c(deparse1(name), extracted_name(name)), covariates)
+  if (length(written)) return(written[1])
+  text <- quietly(name, NULL, env)
+  if (!is_text(text)) return(NULL)
+  parsed <- quietly(call("str2lang", text), NULL, baseenv())
+  held <- intersect(c(text, extracted_name(parsed)), covariates)
+  if (length(held)) held[1]
 }
 
 extracted_name <- function(term) if (is.call(term) && identical(term[[1]], quote(`$`))) as.character(term[[3]])

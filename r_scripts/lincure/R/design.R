@@ -13,14 +13,15 @@ depends_on_rows <- function(term, data, env) {
   halves <- c(lapply(orders, head, n %/% 2), lapply(lapply(orders, rev), head, n %/% 2))
   for (rows in c(lapply(singles, rep, 2), halves)) {
     part <- quietly(term, data[rows, , drop = FALSE], env)
-    if (is.null(part)) next
-    part <- c(plain(part))
-    right <- c(whole[rows, ])
-    if (length(part) != length(right) || any(is.na(part) != is.na(right))) return(TRUE)
-    differs <- if (is.numeric(part) && is.numeric(right)) abs(part - right) > 1e-10 * max(abs(right), 0, na.rm = TRUE) else part != right
-    if (any(differs, na.rm = TRUE)) return(TRUE)
+    if (!is.null(part) && values_differ(c(plain(part)), c(whole[rows, ]))) return(TRUE)
   }
   FALSE
+}
+
+values_differ <- function(found, right) {
+  if (length(found) != length(right) || any(is.na(found) != is.na(right))) return(TRUE)
+  if (!is.numeric(found) || !is.numeric(right)) return(any(found != right, na.rm = TRUE))
+  any(abs(found - right) > 1e-10 * max(abs(right), 0, na.rm = TRUE), na.rm = TRUE)
 }
 
 # One part of the model: its terms, with what is needed to build the same columns for new data.
@@ -43,10 +44,19 @@ learn_part <- function(model, data, name, counts) {
   }
   frame <- model.frame(terms, data, na.action = na.pass, drop.unused.levels = TRUE)
   matrix <- model.matrix(terms, frame)
-  constant <- attr(matrix, "assign") %in% which(vapply(term_variables(terms), term_key, "") %in% model$constant)
-  list(terms = terms, levels = .getXlevels(terms, frame), contrasts = attr(matrix, "contrasts"),
-       names = colnames(matrix)[-1], dependent = names(dependent), dependent_inputs = dependent, matrix = `rownames<-`(matrix, NULL),
-       constant = setNames(colnames(matrix)[constant], if (any(constant)) timereg_names(terms, frame)[constant]))
+  keys <- vapply(term_variables(terms), term_key, "")
+  constant <- attr(matrix, "assign") %in% which(keys %in% model$constant)
+  rownames(matrix) <- NULL
+  list(
+    terms = terms,
+    levels = .getXlevels(terms, frame),
+    contrasts = attr(matrix, "contrasts"),
+    names = colnames(matrix)[-1],
+    dependent = names(dependent),
+    dependent_inputs = dependent,
+    matrix = matrix,
+    constant = setNames(colnames(matrix)[constant], if (any(constant)) timereg_names(terms, frame)[constant])
+  )
 }
 
 # The columns' names with const() round each variable. model.matrix() takes them from the rows of "factors".

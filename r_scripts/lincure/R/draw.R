@@ -39,7 +39,9 @@ draw_chart <- function(chart, ..., col = chart_palette, legend = TRUE) {
   if (several) {
     previous <- par(c("mfrow", "cex", "mex", "mar", "oma", "mgp"))
     grid <- n2mfrow(min(length(panels), 12))
-    par(mfrow = if (isTRUE(chart$share_y)) sort(grid) else grid, mar = c(3.6, 3.6, 2.4, 1), mgp = c(2.2, 0.7, 0), oma = c(ceiling(length(keys) / 3) + 0.5, 0, 0, 0))
+    if (isTRUE(chart$share_y)) grid <- sort(grid)
+    legend_lines <- ceiling(length(keys) / 3)
+    par(mfrow = grid, mar = c(3.6, 3.6, 2.4, 1), mgp = c(2.2, 0.7, 0), oma = c(legend_lines + 0.5, 0, 0, 0))
   }
   # A single panel keeps the user's margins where it can, so that lines() and abline() can add to it.
   needed <- do.call(pmax, lapply(panels, margins_for))
@@ -50,7 +52,8 @@ draw_chart <- function(chart, ..., col = chart_palette, legend = TRUE) {
       draw_legend(keys, grconvertX(0.5, "ndc"), grconvertY(0, "ndc"), xjust = 0.5, yjust = 0, ncol = min(length(keys), 3), xpd = NA)
     }
   }
-  if (length(keys) && !several && length(keys) > (keys[[1]]$label == "estimate")) {
+  says_nothing <- !length(keys) || (length(keys) == 1 && keys[[1]]$label == "estimate")
+  if (!several && !says_nothing) {
     draw_legend(keys, if (isTRUE(legend)) emptiest_corner(keys, panels[[1]]$layers) else legend)
   }
 }
@@ -58,7 +61,8 @@ draw_chart <- function(chart, ..., col = chart_palette, legend = TRUE) {
 styled <- function(layer, palette) {
   layer <- c(layer, layer_styles[[layer$role]])
   layer$depth <- match(layer$role, names(layer_styles))
-  layer$col <- if (is.null(layer[["colour"]])) c(layer$grey, "grey35")[1] else palette[layer$colour %% length(palette) + 1]
+  layer$col <- if (is.null(layer$grey)) "grey35" else layer$grey
+  if (!is.null(layer[["colour"]])) layer$col <- palette[layer$colour %% length(palette) + 1]
   if (!is.null(layer$alpha)) layer$col <- adjustcolor(layer$col, layer$alpha)
   layer
 }
@@ -67,8 +71,10 @@ styled <- function(layer, palette) {
 margins_for <- function(panel) {
   names <- c(panel$rows, rownames(panel$at_risk))
   width <- if (length(names)) min(max(strwidth(names, "inches")), 0.4 * par("fin")[1]) / par("csi") else 0
-  below <- par("mgp")[1] + 1 + grepl("\n", panel$xlabel) + if (is.null(panel$at_risk)) 0 else nrow(panel$at_risk) + 1.5
-  c(below, if (is.null(panel$at_risk)) width + 1.5 else 0.85 * width + 2, 0, 0)
+  below <- par("mgp")[1] + 1
+  if (grepl("\n", panel$xlabel)) below <- below + 1
+  if (is.null(panel$at_risk)) return(c(below, width + 1.5, 0, 0))
+  c(below + nrow(panel$at_risk) + 1.5, 0.85 * width + 2, 0, 0)
 }
 
 drawn_values <- function(panel, shapes, fields) {
@@ -92,16 +98,22 @@ x_limits <- function(panel) {
 }
 
 draw_panel <- function(panel, ...) {
-  settings <- modifyList(list(
-    x = x_limits(panel), y = y_limits(panel), xlim = x_limits(panel), ylim = y_limits(panel), log = if (isTRUE(panel$log_x)) "x" else "",
-    xlab = panel$xlabel, ylab = if (length(panel$rows)) "" else panel$ylabel, main = panel$title, font.main = 1, cex.main = 1, xaxs = if (length(panel$xlim)) "i" else "r",
-    xaxt = if (length(panel$xticks)) "n" else "s", yaxt = if (length(panel$rows)) "n" else "s", yaxs = if (length(panel$rows)) "i" else "r"
-  ), list(...))
+  is_forest <- length(panel$rows) > 0
+  settings <- list(
+    x = x_limits(panel), xlim = x_limits(panel), xlab = panel$xlabel,
+    y = y_limits(panel), ylim = y_limits(panel), ylab = panel$ylabel,
+    main = panel$title, font.main = 1, cex.main = 1
+  )
+  if (isTRUE(panel$log_x)) settings$log <- "x"
+  if (length(panel$xlim)) settings$xaxs <- "i"
+  if (length(panel$xticks)) settings$xaxt <- "n"
+  if (is_forest) settings[c("ylab", "yaxt", "yaxs")] <- list("", "n", "i")
+  settings <- modifyList(settings, list(...))
   two_lines <- is.character(settings$xlab) && grepl("\n", settings$xlab)
   do.call(plot, modifyList(settings, c(list(type = "n"), if (two_lines) list(xlab = ""))), quote = TRUE)
   if (two_lines) title(xlab = settings$xlab, line = par("mgp")[1] + 0.8)
   if (length(panel$xticks)) axis(1, panel$xticks, format(panel$xticks, trim = TRUE, drop0trailing = TRUE, scientific = 4))
-  if (length(panel$rows)) axis(2, seq_along(panel$rows) - 1, panel$rows, las = 1, gap.axis = -1)
+  if (is_forest) axis(2, seq_along(panel$rows) - 1, panel$rows, las = 1, gap.axis = -1)
   for (layer in panel$layers[order(vapply(panel$layers, `[[`, 0, "depth"))]) draw_layer(layer)
   box()
   if (length(panel$legible) && is.null(list(...)$xlim)) mark_exits(panel$layers)
@@ -112,23 +124,34 @@ draw_layer <- function(layer) {
   if (!length(c(layer[["x"]], layer[["y"]]))) return()
   across <- grconvertX(0:1, "npc")
   up <- grconvertY(0:1, "npc")
-  inside <- function(values, edges) pmin(pmax(values, min(edges)), max(edges))
   switch(layer$shape,
-    stretch = rect(inside(layer$x[1], across), up[1], inside(layer$x[2], across), up[2], layer$density, col = layer$col, border = NA),
-    ribbon = for (run in split(seq_along(layer$x), cumsum(is.na(layer$lower + 0 * sign(layer$upper))))) {
-      run <- run[!is.na(layer$lower[run]) & !is.na(layer$upper[run])]
-      at <- if (isTRUE(layer$steps)) list(x = rep(run, each = 2)[-1], y = head(rep(run, each = 2), -1)) else list(x = run, y = run)
-      # Far outside the panel, but finite.
-      bounds <- inside(c(layer$lower[at$y], rev(layer$upper[at$y])), up + c(-100, 100) * diff(up))
-      polygon(c(layer$x[at$x], rev(layer$x[at$x])), bounds, col = layer$col, border = NA)
-    },
+    stretch = rect(clamped(layer$x[1], across), up[1], clamped(layer$x[2], across), up[2], layer$density, col = layer$col, border = NA),
+    ribbon = draw_ribbon(layer, up),
     horizontal = abline(h = layer$y, col = layer$col, lty = layer$lty, lwd = layer$lwd),
     vertical = abline(v = layer$x, col = layer$col, lty = layer$lty, lwd = layer$lwd),
     line = lines(layer$x, layer$y, type = if (isTRUE(layer$steps)) "s" else "l", col = layer$col, lty = layer$lty, lwd = layer$lwd),
-    bars = segments(inside(layer$lower, across), layer$y, inside(layer$upper, across), col = layer$col, lwd = layer$lwd),
+    bars = segments(clamped(layer$lower, across), layer$y, clamped(layer$upper, across), col = layer$col, lwd = layer$lwd),
     points = points(layer$x, layer$y, pch = layer$pch, col = layer$col, bg = "white"),
     note = text(grconvertX(0.5, "npc"), grconvertY(layer$y, "npc"), layer$label, col = layer$col, cex = 0.9)
   )
+}
+
+clamped <- function(values, edges) pmin(pmax(values, min(edges)), max(edges))
+
+# One polygon for each run of points at which both bounds are known. `up` is the panel's span.
+draw_ribbon <- function(layer, up) {
+  known <- !is.na(layer$lower) & !is.na(layer$upper)
+  far_outside <- up + c(-100, 100) * diff(up) # where an infinite bound is drawn
+  for (run in split(which(known), cumsum(!known)[known])) {
+    at_x <- run
+    at_y <- run
+    if (isTRUE(layer$steps)) {
+      at_x <- rep(run, each = 2)[-1]
+      at_y <- head(rep(run, each = 2), -1)
+    }
+    bounds <- clamped(c(layer$lower[at_y], rev(layer$upper[at_y])), far_outside)
+    polygon(c(layer$x[at_x], rev(layer$x[at_x])), bounds, col = layer$col, border = NA)
+  }
 }
 
 # A filled triangle where an estimate leaves the panel, and an open one where only an interval does.

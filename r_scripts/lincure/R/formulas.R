@@ -4,8 +4,10 @@
 expand_dot <- function(formula, data, roles) {
   if (!"." %in% all.vars(formula[[3]])) return(formula)
   columns <- setdiff(names(data), c(all.vars(formula[[2]]), unlist(lapply(roles, `[[`, "own"))))
-  for (role in roles) for (name in setdiff(intersect(role$inputs, columns), all.vars(formula[[3]]))) {
-    message("The dot takes in ", name, ", from which `", role$argument, "` is computed. Write . - ", name, " to leave it out.")
+  for (role in roles) {
+    for (name in setdiff(intersect(role$inputs, columns), all.vars(formula[[3]]))) {
+      message("The dot takes in ", name, ", from which `", role$argument, "` is computed. Write . - ", name, " to leave it out.")
+    }
   }
   all <- if (length(columns)) Reduce(function(a, b) call("+", a, b), lapply(columns, as.name)) else 1
   formula[[3]] <- do.call(substitute, list(formula[[3]], list(. = call("(", all))))
@@ -15,10 +17,11 @@ expand_dot <- function(formula, data, roles) {
 is_special_call <- function(term, env) {
   name <- sub("^.*::", "", deparse(term[[1]])[1])
   fun <- quietly(term[[1]], NULL, env)
-  grepl("^(offset|strata|cluster|tt|ridge|pspline|frailty(\\..+)?)$", name) ||
-    any(vapply(list(stats::offset, survival::strata, survival::cluster), identical, NA, fun)) ||
-    (name %in% c("prop", "cox") && is.function(fun) && environmentName(environment(fun)) == "timereg") ||
-    (name %in% c("|", "||") && any(c("0", "1") %in% strsplit(deparse1(term[[2]]), " + ", fixed = TRUE)[[1]]))
+  by_name <- grepl("^(offset|strata|cluster|tt|ridge|pspline|frailty(\\..+)?)$", name)
+  renamed <- any(vapply(list(stats::offset, survival::strata, survival::cluster), identical, NA, fun))
+  timeregs <- name %in% c("prop", "cox") && is.function(fun) && environmentName(environment(fun)) == "timereg"
+  random_effect <- name %in% c("|", "||") && any(c("0", "1") %in% strsplit(deparse1(term[[2]]), " + ", fixed = TRUE)[[1]])
+  by_name || renamed || timeregs || random_effect
 }
 
 # Terms that mean more than their columns to other fitters, at any depth.
@@ -59,7 +62,8 @@ spread_const <- function(term, within = NULL) {
            deparse1(within[[2]]), ")).")
   }
   if (!nzchar(operator)) return(if (is.null(within)) term else call("const", term))
-  for (k in if (operator == "^") 2 else seq_along(term)[-1]) term[[k]] <- spread_const(term[[k]], within)
+  operands <- if (operator == "^") 2 else seq_along(term)[-1]
+  for (k in operands) term[[k]] <- spread_const(term[[k]], within)
   term
 }
 
@@ -81,7 +85,8 @@ term_key <- function(variables) paste(sort(vapply(variables, deparse1, "", backt
 
 # The one-sided formula without const(), so that R codes factors as it would anyway, and the keys of the constant terms.
 split_const <- function(formula) {
-  marked <- plain <- formula[-2]
+  plain <- formula[-2]
+  marked <- plain
   marked[[2]] <- spread_const(marked[[2]])
   if (identical(marked, plain)) return(list(formula = plain, constant = character()))
   marked <- terms(marked, keep.order = TRUE)
@@ -89,11 +94,14 @@ split_const <- function(formula) {
   marks <- lapply(term_variables(marked), vapply, is_const, NA)
   bare <- lapply(term_variables(marked), lapply, function(variable) if (is_const(variable)) variable[[2]] else variable)
   keys <- vapply(bare, term_key, "")
-  for (key in keys[vapply(marks, function(mark) any(mark) && !all(mark), NA)]) {
+  half_marked <- vapply(marks, function(mark) any(mark) && !all(mark), NA)
+  if (any(half_marked)) {
+    key <- keys[half_marked][1]
     refuse("Only part of the term ", key, " is inside const(). Write const(", key, ") for a constant effect, or ", key, ".")
   }
-  for (key in keys[duplicated(keys)]) {
-    refuse("The term ", key, " is both inside const() and outside it. Keep one of them. Note that a * b is a + b + a:b.")
+  if (anyDuplicated(keys)) {
+    refuse("The term ", keys[anyDuplicated(keys)], " is both inside const() and outside it. Keep one of them. ",
+           "Note that a * b is a + b + a:b.")
   }
   joined <- lapply(bare, function(variables) Reduce(function(a, b) call(":", a, b), variables))
   plain[[2]] <- Reduce(function(a, b) call("+", a, b), joined, as.numeric(attr(marked, "intercept")))
@@ -110,8 +118,9 @@ read_formulas <- function(formula, cureform, data, roles) {
   formula <- expand_dot(formula, data, roles)
   cureform <- expand_dot(cureform, data, roles)[-2]
   models <- list(formula = c(split_const(formula), written = formula), cureform = list(formula = cureform, written = cureform))
-  for (part in names(models)) for (term in as.list(attr(terms(models[[part]]$formula), "variables"))[-1]) {
-    refuse_special(term, data, environment(models[[part]]$formula), part)
+  for (part in names(models)) {
+    plain <- models[[part]]$formula
+    for (term in as.list(attr(terms(plain), "variables"))[-1]) refuse_special(term, data, environment(plain), part)
   }
   models
 }

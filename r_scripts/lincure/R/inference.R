@@ -10,28 +10,36 @@ read_groups <- function(expression, data, env) {
   by
 }
 
-# A table with a row for each group, under the column's own name.
-by_group <- function(table, by) as_frame(table, if (is.null(by)) rownames(table) else sub("(by)", by$label, rownames(table), fixed = TRUE))
+# Python's arguments `df` and `by`. The groups go under the user's label, unless `df` has other values by that name.
+with_groups <- function(df, groups) {
+  if (is.null(groups)) return(list(df = df))
+  name <- groups$label
+  if (name %in% names(df) && !identical(as.character(unlist(df[[name]])), as.character(groups$values))) {
+    name <- paste(name, "(by)")
+  }
+  df[[name]] <- python_column(groups$values)
+  list(df = df, by = name)
+}
 
 cured_fraction <- function(object, newdata = NULL, by = NULL) {
   require_fit(object)
   newdata <- read_subjects(object, newdata)
   data <- if (is.null(newdata)) object$data else newdata
-  by <- object$roles$by <- read_groups(substitute(by), data, parent.frame())
-  table <- if (!is.null(newdata)) {
-    roles <- c(role_values(object, newdata, c("weights", "id", "entry")), compact(list(by = by$values)))
+  by <- read_groups(substitute(by), data, parent.frame())
+  if (!is.null(newdata)) {
+    roles <- role_values(object, newdata, c("weights", "id", "entry"))
     parts <- if (any(roles$entry > 0)) object$parts else object$parts["incidence"]
-    ask_plain(object, "cured_fraction", df = python_frame(object, newdata, roles, parts), by = if (!is.null(by)) "(by)")
-  } else if (is.null(by)) {
-    ask_plain(object, "cured_fraction")
-  } else {
-    ids <- without_padding(object$roles$id$values)
-    for (id in ids[by$values[match(ids, ids)] != by$values]) {
-      refuse(by$label, " changes within subject ", id, ". Group by something that is fixed for each subject.")
-    }
-    as_table(call_front(object, "cured_fraction_by", python_column(by$values)))
+    grouped <- with_groups(python_frame(object, newdata, roles, parts), by)
+    return(as_frame(ask_plain(object, "cured_fraction", df = grouped$df, by = grouped$by)))
   }
-  by_group(table, by)
+  if (is.null(by)) return(as_frame(ask_plain(object, "cured_fraction")))
+
+  ids <- without_padding(object$roles$id$values)
+  changing <- ids[by$values[match(ids, ids)] != by$values]
+  if (length(changing)) {
+    refuse(by$label, " changes within subject ", changing[1], ". Group by something that is fixed for each subject.")
+  }
+  as_frame(as_table(call_front(object, "cured_fraction_by", by$label, python_column(by$values))))
 }
 
 compare_tails <- function(object) {
@@ -62,10 +70,11 @@ cumulative_coefficients <- function(object, times = NULL, simultaneous = FALSE) 
 
 smoothed_coefficients <- function(object, times = NULL, bandwidth = NULL) {
   require_fit(object)
-  at_times <- function(name) ask(object, name, times = python_times(times, object), bandwidth = in_fit_units(bandwidth, object, "bandwidth"))
-  table <- by_term_and_time(at_times("smoothed_coefficients"))
+  times <- python_times(times, object)
+  bandwidth <- in_fit_units(bandwidth, object, "bandwidth")
+  table <- by_term_and_time(ask(object, "smoothed_coefficients", times = times, bandwidth = bandwidth))
   if (is.null(object$b_vcov)) return(table)
-  table$se <- c(at_times("smoothed_standard_errors"))
+  table$se <- c(ask(object, "smoothed_standard_errors", times = times, bandwidth = bandwidth))
   margin <- qnorm(1 - object$alpha / 2) * table$se
   cbind(table, lower = table$estimate - margin, upper = table$estimate + margin)
 }

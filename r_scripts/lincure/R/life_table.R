@@ -1,4 +1,4 @@
-# Background mortality: a column of rates, or one of survival's rate tables.
+# Background mortality: a column of rates, or a life table in which each subject is placed.
 
 # The roles that give each row's background rate. `given` has the unevaluated bhazard, rmap and ratio.
 read_background <- function(given, ratetable, data, env) {
@@ -10,16 +10,11 @@ read_background <- function(given, ratetable, data, env) {
   }
   if (!is.null(rate)) refuse("Give bhazard or ratetable, and not both.")
   dimensions <- table_dimensions(ratetable)
-  rmap <- given$rmap
-  if (is.name(rmap)) rmap <- eval(rmap, env)
-  if (is.call(rmap) && !identical(rmap[[1]], quote(list))) refuse("rmap must be written as list(age = ..., sex = ..., year = ...).")
-  rmap <- if (is.call(rmap)) as.list(rmap)[-1] else as.list(rmap)
-  for (name in setdiff(c(names(rmap), if (length(rmap) && is.null(names(rmap))) ""), names(dimensions))) {
-    refuse("rmap has `", name, "`, but the ratetable's dimensions are ", toString(names(dimensions)), ".")
-  }
+  rmap <- read_rmap(given$rmap, names(dimensions), env)
   roles <- Map(function(dimension, name) {
     if (is.null(rmap[[name]]) && !name %in% names(data)) {
-      refuse("The ratetable needs each subject's ", name, ". Give it as in rmap = list(", name, " = ...).")
+      refuse("The ratetable needs each subject's ", name, ". Give it as in rmap = list(", name, " = ...).",
+             if (is.data.frame(ratetable)) " If that column does not place subjects in the table, remove it.")
     }
     rule <- if (is.null(rmap[[name]])) as.name(name) else rmap[[name]]
     background_role(rule, paste0("rmap's ", name), dimension$kind, data, env, dimension)
@@ -28,10 +23,27 @@ read_background <- function(given, ratetable, data, env) {
   setNames(roles, paste("table", names(roles)))
 }
 
+# The expression for each dimension that `rmap` names.
+read_rmap <- function(rmap, dimensions, env) {
+  if (is.name(rmap)) rmap <- eval(rmap, env)
+  if (is.call(rmap)) {
+    if (!identical(rmap[[1]], quote(list))) refuse("rmap must be written as list(age = ..., sex = ..., year = ...).")
+    rmap <- as.list(rmap)[-1]
+  }
+  given <- if (is.null(names(rmap))) rep("", length(rmap)) else names(rmap)
+  unknown <- setdiff(given, dimensions)
+  if (length(unknown)) refuse("rmap has `", unknown[1], "`, but the ratetable's dimensions are ", toString(dimensions), ".")
+  as.list(rmap)
+}
+
 # A column, bare or in quotes, an expression of columns, or one value for all.
 background_role <- function(rule, argument, kind, data, env, dimension = list()) {
   values <- eval(rule, data, env)
-  if (is.null(values)) return(if (!is.null(rule) && (kind != "rate" || is.call(rule))) refuse(argument, " = ", deparse1(rule), " is NULL. Check the name."))
+  if (is.null(values)) {
+    is_left_out <- is.null(rule) || (kind == "rate" && !is.call(rule))
+    if (!is_left_out) refuse(argument, " = ", deparse1(rule), " is NULL. Check the name.")
+    return(NULL)
+  }
   if (is.character(values) && length(values) == 1 && values %in% names(data)) {
     rule <- as.name(values)
     values <- data[[values]]
@@ -47,68 +59,80 @@ background_role <- function(rule, argument, kind, data, env, dimension = list())
   role
 }
 
-# Each dimension's `kind` ("age", "date" or "label") and its `entries`: years of age, calendar years or labels.
-table_dimensions <- function(ratetable) {
-  if (!survival::is.ratetable(ratetable)) {
-    refuse("ratetable must be a rate table, such as survexp.us. relsurv's transrate() and transrate.hmd() make them.")
-  }
-  cuts <- attr(ratetable, "cutpoints")
-  type <- attr(ratetable, "type")
-  if (is.null(type)) refuse("This ratetable is of an old kind, without the attribute `type`. Make it again with a recent survival or relsurv.")
-  kinds <- c("label", "age", "date", "date")[type]
-  if (sum(kinds == "age") != 1 || sum(kinds == "date") > 1) {
-    refuse("lincure takes a ratetable by age, by calendar year or not, and by any factors. This one has other dimensions.")
-  }
-  dimensions <- Map(function(kind, cuts, labels) switch(kind,
-    label = list(kind = kind, entries = labels),
-    date = list(kind = kind, entries = decimal_years(cuts, old_dates = !inherits(cuts, c("Date", "POSIXt")))),
-    age = {
-      # Ages are in days, at 365.25 to the year in survival and 365.241 in relsurv.
-      year <- max(cuts) / round(max(cuts) / 365.25)
-      if (!isTRUE(abs(year - 365.25) < 0.3)) year <- 365.25
-      if (max(cuts) < 200) refuse("The ratetable's ages end at ", max(cuts), ", but a ratetable has ages in days, and rates per day.")
-      ages <- cuts / year
-      list(kind = kind, year = year, entries = ifelse(ages > 0.5 & abs(ages - round(ages)) < 0.02, round(ages), ages))
-    }
-  ), kinds, cuts, dimnames(ratetable))
-  setNames(dimensions, if (is.null(names(dimnames(ratetable)))) attr(ratetable, "dimid") else names(dimnames(ratetable)))
-}
-
 # `old_dates` are days since 1960, as in the class "date" that relsurv's data have.
 decimal_years <- function(dates, old_dates = FALSE) {
-  dates <- as.POSIXlt(if (old_dates) as.Date("1960-01-01") + as.vector(unclass(dates)) else dates)
+  if (old_dates) dates <- as.Date("1960-01-01") + as.vector(unclass(dates))
+  dates <- as.POSIXlt(dates)
   year <- dates$year + 1900
-  year + dates$yday / (365 + (year %% 4 == 0 & (year %% 100 != 0 | year %% 400 == 0)))
+  is_leap <- year %% 4 == 0 & (year %% 100 != 0 | year %% 400 == 0)
+  year + dates$yday / ifelse(is_leap, 366, 365)
 }
 
 # A role's values as Python takes them: ages in years, dates as decimal years, and the table's own labels.
 in_table_terms <- function(values, role, data) {
-  fault <- function(wrong, ...) {
-    refuse(role$argument, " is ", format(values[wrong][1]), if (length(wrong) == nrow(data)) paste0(" in ", name_rows(wrong & values %in% values[wrong][1], data)), ...)
+  switch(role$kind,
+    label = as_table_labels(blanks_missing(values), role, data),
+    date = as_table_years(values, role, data),
+    age = as_table_ages(values, role, data),
+    require_numbers(values, role, "numbers")
+  )
+}
+
+require_numbers <- function(values, role, needed) {
+  if (!is.numeric(values)) refuse(role$argument, " must be ", needed, ", and is of class ", class(values)[1], ".")
+  as.numeric(values)
+}
+
+# Names the first of the `wrong` values, and the rows that have it.
+refuse_values <- function(values, wrong, role, data, ...) {
+  first <- values[wrong][1]
+  where <- if (length(values) == nrow(data)) paste0(" in ", name_rows(wrong & values %in% first, data))
+  refuse(role$argument, " is ", format(first), where, ...)
+}
+
+# survival also takes a label's first letters, or its number. A data frame's labels have no order to number them by.
+as_table_labels <- function(values, role, data) {
+  text <- tolower(trimws(values))
+  if (isTRUE(role$from_frame)) {
+    at <- match(text, tolower(trimws(role$entries)))
+    known <- sprintf('"%s"', role$entries)
+  } else {
+    at <- if (is.numeric(values)) match(values, seq_along(role$entries)) else charmatch(text, tolower(role$entries))
+    known <- sprintf('"%s" (or %d)', role$entries, seq_along(role$entries))
   }
-  if (role$kind == "label") {
-    values <- blanks_missing(values)
-    at <- if (is.numeric(values)) match(values, seq_along(role$entries)) else charmatch(tolower(trimws(values)), tolower(role$entries))
-    wrong <- !is.na(values) & at %in% c(0, NA)
-    if (any(wrong)) fault(wrong, ", but the ratetable has ", toString(sprintf('"%s" (or %d)', role$entries, seq_along(role$entries))), ". Recode it.")
-    return(role$entries[at])
+  wrong <- !is.na(values) & at %in% c(0, NA)
+  if (any(wrong)) refuse_values(values, wrong, role, data, ", but the ratetable has ", toString(known), ". Recode it.")
+  role$entries[at]
+}
+
+as_table_years <- function(values, role, data) {
+  if (inherits(values, c("Date", "POSIXt"))) return(decimal_years(values))
+  if (inherits(values, "date") || (role$old_dates && is.numeric(values))) return(decimal_years(values, old_dates = TRUE))
+  years <- require_numbers(values, role, "a Date")
+  wrong <- !is.na(years) & (years < 1700 | years > 2300)
+  if (any(wrong)) {
+    refuse_values(years, wrong, role, data, ", which is no calendar year. Make it a Date, as with as.Date(", role$label,
+                  ', origin = "1960-01-01"): ', "relsurv's data and SAS count days from 1960, and R from 1970.")
   }
-  if (role$kind == "date" && inherits(values, c("Date", "POSIXt"))) return(decimal_years(values))
-  if (role$kind == "date" && (inherits(values, "date") || (role$old_dates && is.numeric(values)))) return(decimal_years(values, TRUE))
-  if (role$kind == "age" && inherits(values, "difftime")) return(round(as.numeric(values, units = "days") / role$year, 10))
-  if (!is.numeric(values)) refuse(role$argument, " must be ", if (role$kind == "date") "a Date" else "numbers", ", and is of class ", class(values)[1], ".")
-  wrong <- !is.na(values) & (values < 1700 | values > 2300)
-  if (role$kind == "date" && any(wrong)) {
-    fault(wrong, ", which is no calendar year. Make it a Date, as with as.Date(", role$label, ', origin = "1960-01-01"): ',
-          "relsurv's data and SAS count days from 1960, and R from 1970.")
+  years
+}
+
+# Subjects' ages are in the table's own unit: days for a rate table, and years for a data frame.
+as_table_ages <- function(values, role, data) {
+  if (inherits(values, "difftime")) return(round(as.numeric(values, units = "days") / role$year, 10))
+  ages <- require_numbers(values, role, "numbers")
+  oldest <- max(ages, 0, na.rm = TRUE)
+  if (isTRUE(role$from_frame)) {
+    if (oldest >= 130) {
+      refuse(role$argument, " reaches ", format(oldest), ", but with a data frame for ratetable, ages are in years.")
+    }
+    return(ages)
   }
-  if (role$kind != "age") return(as.numeric(values))
-  oldest <- max(values, 0, na.rm = TRUE)
   if (oldest > 0 && oldest < 130) {
-    refuse(role$argument, " is at most ", format(oldest), ", but a ratetable takes ages in days. Write ", role$label, " * 365.25; or, for ",
-           'infants, as.difftime(', role$label, ', units = "days").')
+    refuse(role$argument, " is at most ", format(oldest), ", but a ratetable takes ages in days. Write ", role$label,
+           " * 365.25; or, for infants, as.difftime(", role$label, ', units = "days").')
   }
-  round(as.numeric(values) / role$year, 10)
+  round(ages / role$year, 10)
 }
 
 # The unit of the times. A difftime knows its own. survival's rule is days, which is safe where no other unit is plausible.
@@ -128,28 +152,37 @@ settle_time_unit <- function(time, time_unit, needed) {
 }
 
 # A rate is read only at a death, so a missing one must not cost a censored row its place.
-fill_unused_rates <- function(rate, status) replace(rate, is.na(rate) & (if (is.null(status)) TRUE else status %in% 0), 0)
+fill_unused_rates <- function(rate, status) {
+  unused <- is.na(rate)
+  if (!is.null(status)) unused <- unused & status %in% 0
+  replace(rate, unused, 0)
+}
 
 # What lincure._r_front makes fit()'s `background` of.
 python_background <- function(design, ratetable) {
-  if (is.null(ratetable)) return(if (!is.null(design$roles$bhazard)) "(bhazard)")
-  roles <- design$roles[setdiff(life_table_roles(design), "table ratio")]
-  kinds <- vapply(roles, `[[`, "", "kind")
-  columns <- sprintf("(%s)", names(roles))
-  names <- ifelse(kinds == "label", sub("^table ", "", names(roles)), sprintf("(%s)", kinds))
-  rates <- expand.grid(setNames(lapply(roles, `[[`, "entries"), names), stringsAsFactors = FALSE)
-  rates[["(rate)"]] <- 365.25 * as.vector(unclass(ratetable))
-  dated <- any(kinds == "date")
-  list(
-    rates = lapply(rates, as_list),
-    table = list(rate_col = "(rate)", age_col = "(age)", year_col = if (dated) "(date)", by = as.list(unname(names[kinds == "label"])),
-                 new_year = if (4 %in% attr(ratetable, "type")) "birthday" else "january"),
-    matched = compact(list(
-      age = columns[kinds == "age"], date = if (dated) columns[kinds == "date"], time_unit = design$roles$time$unit,
-      by = if (any(kinds == "label")) as.list(setNames(columns, names)[kinds == "label"]),
-      ratio = if (!is.null(design$roles[["table ratio"]])) "(table ratio)"
-    ))
+  if (is.null(ratetable)) return(role_column(design, "bhazard"))
+  dimensions <- table_dimensions(ratetable)
+  kinds <- vapply(dimensions, `[[`, "", "kind")
+  columns <- vapply(paste("table", names(dimensions)), role_column, "", object = design)
+  names(columns) <- names(dimensions)
+
+  rates <- table_rates(ratetable, dimensions)
+  table <- list(
+    age_col = names(columns)[kinds == "age"],
+    year_col = if (any(kinds == "date")) names(columns)[kinds == "date"],
+    by = as.list(names(columns)[kinds == "label"]),
+    new_year = if (4 %in% attr(ratetable, "type")) "birthday" else "january"
   )
+  table[[rates$argument]] <- rates$column
+  table$probability_for <- rates$probability_for
+  matched <- compact(list(
+    age = unname(columns[kinds == "age"]),
+    date = if (any(kinds == "date")) unname(columns[kinds == "date"]),
+    by = if (any(kinds == "label")) as.list(columns[kinds == "label"]),
+    time_unit = design$roles$time$unit,
+    ratio = role_column(design, "table ratio")
+  ))
+  list(rates = lapply(rates$frame, as_list), table = table, matched = matched)
 }
 
 # The roles that place each subject in the table.

@@ -43,9 +43,11 @@ lincure <- function(formula, cureform = ~1, data, na.action = na.omit, Var = TRU
     latency = learn_part(models$formula, data, "formula", counts),
     incidence = learn_part(models$cureform, data, "cureform", counts)
   )
+  aliases <- column_aliases(parts)
   design <- list(
-    parts = parts, data = data, formula = models$formula$written, cureform = models$cureform$written, roles = roles,
-    aliases = column_aliases(parts), na.action = complete$na.action, excluded_ids = complete$excluded_ids, outside = own$outside
+    parts = parts, data = data, formula = models$formula$written, cureform = models$cureform$written,
+    roles = with_column_names(roles, c(aliases, "(label)")),
+    aliases = aliases, na.action = complete$na.action, excluded_ids = complete$excluded_ids, outside = own$outside
   )
   options <- python_options(list(cure = cure, min_time = min_time, ...), design, Var, emmax, eps, nboot)
   model <- fit_model(design, options, weight_type, python_background(design, ratetable))
@@ -56,7 +58,9 @@ lincure <- function(formula, cureform = ~1, data, na.action = na.omit, Var = TRU
 python_options <- function(options, design, Var, emmax, eps, nboot) {
   # A single difftime is a window's end, and not a number of windows.
   if (inherits(options$knots, "difftime")) options$knots <- python_times(options$knots, design, "knots")
-  for (name in intersect(names(options), c("knots", "max_time", "min_time"))) options[name] <- list(in_fit_units(options[[name]], design, name))
+  for (name in intersect(names(options), c("knots", "max_time", "min_time"))) {
+    options[name] <- list(in_fit_units(options[[name]], design, name))
+  }
   options <- modifyList(options, compact(list(max_iter = emmax, tol = eps, n_boot = nboot)))
   if (!is.null(nboot) && is.null(options$variance)) options$variance <- "bootstrap"
   if (!Var) options["variance"] <- list(NULL)
@@ -74,11 +78,17 @@ fit_model <- function(design, options, weight_type, background) {
     used <- c(names(columns), unlist(lapply(design$roles, `[[`, "label")))
     columns <- c(columns, lapply(telltale_columns(design$data, used), as_list))
   }
-  column <- function(role) if (role %in% names(design$roles)) sprintf("(%s)", role)
   arguments <- compact(list(
-    duration_col = "(time)", event_col = "(status)", entry_col = column("entry"), id_col = column("id"),
-    weights_col = column("weights"), weight_type = weight_type, cluster_col = column("cluster"),
-    min_time = options$min_time, max_time = options$max_time, background = background,
+    duration_col = role_column(design, "time"),
+    event_col = role_column(design, "status"),
+    entry_col = role_column(design, "entry"),
+    id_col = role_column(design, "id"),
+    weights_col = role_column(design, "weights"),
+    cluster_col = role_column(design, "cluster"),
+    weight_type = weight_type,
+    min_time = options$min_time,
+    max_time = options$max_time,
+    background = background,
     latency = python_terms(design$parts$latency, design$aliases),
     incidence = if (as.logical(options$cure)) python_terms(design$parts$incidence, design$aliases)
   ))
@@ -92,9 +102,11 @@ new_fit <- function(call, model, design) {
     list(call = call, model = model), design[c("parts", "data")],
     list(n = model$n_subjects_, events = model$n_events_, tail = model$tail_, alpha = model$alpha)
   )
-  rest <- c(compact(design[setdiff(names(design), names(fit))]), list(method = facts$method, store = new_store(model)))
+  rest <- compact(design[setdiff(names(design), names(fit))])
+  rest$method <- facts$method
+  rest$notes <- setdiff(vapply(facts$notes, in_r_words, "", design), "")
+  rest$store <- new_store(model)
   so_far <- c(fit, rest)
-  first_column <- function(table) setNames(table[, 1], rownames(table))
   fit$b <- first_column(ask(so_far, "params_"))
   fit$cum <- by_time(ask(so_far, "cumulative_coefficients"))
   fit$frozen <- first_column(ask(so_far, "frozen_after_"))
@@ -110,7 +122,9 @@ new_fit <- function(call, model, design) {
     theta <- ask(so_far, "constant_effects_")
     stopifnot(identical(rownames(theta), unname(design$parts$latency$constant)))
     fit$gamma <- matrix(theta[, "coef"], dimnames = list(names, "estimate"))
-    if (!is.null(model$variance)) fit$robvar.gamma <- matrix(facts$constant_variance, length(names), dimnames = list(names, names))
+    if (!is.null(model$variance)) {
+      fit$robvar.gamma <- matrix(facts$constant_variance, length(names), dimnames = list(names, names))
+    }
   }
   structure(c(fit, rest), class = "lincure")
 }

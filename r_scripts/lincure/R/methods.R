@@ -2,13 +2,19 @@
 
 # By default gamma, the log odds of being susceptible. The latency's coefficients are its constant effects.
 coef.lincure <- function(object, part = NULL, ...) {
-  if (read_part(part, "incidence") == "incidence") object$b else setNames(as.numeric(object$gamma), rownames(object$gamma))
+  check_users_options(substitute(list(...)), c(names(formals()), "complete"), "coef", parent.frame())
+  if (is.null(part) && is_pooling(parent.frame())) return(pooled_coef(object))
+  if (read_part(part, "incidence") == "incidence") return(object$b)
+  setNames(as.numeric(object$gamma), rownames(object$gamma))
 }
 
 vcov.lincure <- function(object, part = NULL, ..., time = NULL) {
+  check_users_options(substitute(list(...)), c(names(formals()), "complete"), "vcov", parent.frame())
   if (is.null(object$b_vcov)) refuse("This fit has no variance. Fit it with Var = TRUE.")
   if (!is.null(time)) return(joint_variance(object, time))
-  if (read_part(part, "incidence") == "incidence") object$b_vcov else if (length(object$gamma)) object$robvar.gamma else diag(0)
+  if (is.null(part) && is_pooling(parent.frame())) return(pooled_vcov(object))
+  if (read_part(part, "incidence") == "incidence") return(object$b_vcov)
+  if (length(object$gamma)) object$robvar.gamma else diag(0)
 }
 
 # Of gamma and B(time) together.
@@ -21,15 +27,15 @@ joint_variance <- function(object, time) {
 
 # A name may be of either part. A constant effect needs no const() round its name, unless the incidence has that name too.
 confint.lincure <- function(object, parm, level = 0.95, ..., part = NULL) {
+  check_users_options(substitute(list(...)), names(formals()), "confint", parent.frame())
   check_level(level, "level")
-  parts <- if (is.null(part) && !missing(parm) && is.character(parm)) c("incidence", "latency") else read_part(part, "incidence")
+  by_name <- !missing(parm) && is.character(parm)
+  parts <- if (by_name && is.null(part)) c("incidence", "latency") else read_part(part, "incidence")
   estimate <- unlist(lapply(parts, coef.lincure, object = object))
   se <- unlist(lapply(parts, function(part) sqrt(diag(vcov(object, part)))))
   rows <- seq_along(estimate)
   if (!missing(parm)) {
-    constant <- object$parts$latency$constant
-    rows <- if (is.character(parm)) match(parm, names(estimate)) else rows[parm]
-    if (is.character(parm)) rows[is.na(rows)] <- match(names(constant)[match(parm[is.na(rows)], constant)], names(estimate))
+    rows <- if (by_name) match_coefficients(parm, names(estimate), object) else rows[parm]
     if (anyNA(rows)) {
       refuse("parm must be among the coefficients ", toString(names(estimate)), ". For an effect that varies with time, ",
              "use cumulative_coefficients().")
@@ -37,13 +43,23 @@ confint.lincure <- function(object, parm, level = 0.95, ..., part = NULL) {
   }
   tails <- (1 + c(-1, 1) * level) / 2
   bounds <- as.numeric(estimate[rows]) + outer(as.numeric(se[rows]), qnorm(tails))
-  structure(bounds, dimnames = list(names(estimate)[rows], paste(format(100 * tails, trim = TRUE, scientific = FALSE, digits = 3), "%")))
+  percents <- format(100 * tails, trim = TRUE, scientific = FALSE, digits = 3)
+  dimnames(bounds) <- list(names(estimate)[rows], paste(percents, "%"))
+  bounds
+}
+
+match_coefficients <- function(wanted, known, object) {
+  constant <- object$parts$latency$constant
+  bare <- !wanted %in% known & wanted %in% constant
+  wanted[bare] <- names(constant)[match(wanted[bare], constant)]
+  match(wanted, known)
 }
 
 nobs.lincure <- function(object, ...) object$n
 
 weights.lincure <- function(object, ...) {
-  if (!is.null(object$roles$weights)) pad(object, setNames(object$roles$weights$values, rownames(object$data)), by_id = FALSE)
+  if (is.null(object$roles$weights)) return(NULL)
+  pad(object, setNames(object$roles$weights$values, rownames(object$data)), by_id = FALSE)
 }
 
 knots.lincure <- function(Fn, ...) if (Fn$method == "piecewise") c(ask_plain(Fn, "knots_"))
@@ -55,27 +71,37 @@ variable.names.lincure <- function(object, ...) names(coef(object, ...))
 labels.lincure <- function(object, ...) labels(terms(object, ...))
 
 formula.lincure <- function(x, part = NULL, ...) {
+  check_users_options(substitute(list(...)), names(formals()), "formula", parent.frame())
   # qdrg() would rebuild the design from the formula alone, without the fit's contrasts, knots and constants.
-  if (environmentName(topenv(parent.frame())) == "emmeans") refuse("Give the fit to emmeans() or ref_grid() itself, without qdrg().")
+  if (package_of(parent.frame()) == "emmeans") refuse("Give the fit to emmeans() or ref_grid() itself, without qdrg().")
   if (read_part(part, default_part(x, parent.frame())) == "latency") x$formula else x$cureform
 }
 
-terms.lincure <- function(x, part = NULL, ...) terms(formula(x, read_part(part, default_part(x, parent.frame()))), specials = "const")
+terms.lincure <- function(x, part = NULL, ...) {
+  check_users_options(substitute(list(...)), names(formals()), "terms", parent.frame())
+  part <- read_part(part, default_part(x, parent.frame()))
+  terms(formula(x, part), specials = "const")
+}
 
 model.frame.lincure <- function(formula, data = NULL, ...) {
+  check_users_options(substitute(list(...)), names(formals()), "model.frame", parent.frame())
   data <- read_newdata(formula, data)
   values <- role_values(formula, data, names(formula$roles))
   rows <- if (is.null(data)) formula$data else checked_rows(formula, formula$parts, data)
   frames <- lapply(unname(formula$parts), function(part) model.frame(part$terms, rows, na.action = na.pass, xlev = part$levels))
   covariates <- do.call(c, lapply(frames, as.list))
-  columns <- c(role_columns(values), covariates[!duplicated(names(covariates))])
+  columns <- c(in_brackets(values), covariates[!duplicated(names(covariates))])
   structure(columns, class = "data.frame", row.names = attr(rows, "row.names"), na.action = if (is.null(data)) formula$na.action)
 }
 
 model.matrix.lincure <- function(object, part = NULL, data = NULL, ...) {
+  check_users_options(substitute(list(...)), names(formals()), "model.matrix", parent.frame())
   part <- object$parts[[read_part(part, default_part(object, parent.frame()))]]
   data <- read_newdata(object, data)
-  if (is.null(data)) `rownames<-`(fitted_matrix(part, object), rownames(object$data)) else part_matrix(part, checked_rows(object, list(part), data))
+  if (!is.null(data)) return(part_matrix(part, checked_rows(object, list(part), data)))
+  matrix <- fitted_matrix(part, object)
+  rownames(matrix) <- rownames(object$data)
+  matrix
 }
 
 # As R's own, but a dot in `cureform` too stands for what was there.
@@ -106,12 +132,14 @@ print.lincure <- function(x, digits = 4, ...) {
 }
 
 summary.lincure <- function(object, digits = 3, ...) {
-  check_options(substitute(list(...)), names(formals()), "summary", warn)
-  structure(class = "summary.lincure", compact(list(
+  check_options(substitute(list(...)), names(formals()), "summary")
+  word <- function(parts) in_r_words(parts, object)
+  result <- list(
     coefficients = ask(object, "summary"),
-    text = in_r_words(with_r_suggestion(call_front(object, "summary", as.integer(digits))$text, object), object),
-    constant_effects = if (length(object$gamma)) ask(object, "constant_effects_")
-  )))
+    text = call_front(object, "summary", as.integer(digits), as_list(object[["notes"]]), word)$text
+  )
+  if (length(object$gamma)) result$constant_effects <- ask(object, "constant_effects_")
+  structure(result, class = "summary.lincure")
 }
 
 print.summary.lincure <- function(x, ...) {

@@ -40,24 +40,29 @@ require_inputs <- function(object, parts, newdata) {
 }
 
 refuse_dependent_terms <- function(object, parts, newdata) {
-  for (part in parts) for (term in part$dependent) {
-    inputs <- intersect(c(part$dependent_inputs[[term]], all.vars(str2lang(term))), names(object$data))
-    if (!length(inputs) || !identical(as.list(newdata)[inputs], as.list(object$data)[inputs])) {
-      refuse(term, " depends on the other rows, so a subject's prediction would depend on who else is in newdata. ",
-             "Compute it as a column of data, or write its statistic as a number, and fit again.")
+  for (part in parts) {
+    for (term in part$dependent) {
+      inputs <- intersect(c(part$dependent_inputs[[term]], all.vars(str2lang(term))), names(object$data))
+      if (!length(inputs) || !identical(as.list(newdata)[inputs], as.list(object$data)[inputs])) {
+        refuse(term, " depends on the other rows, so a subject's prediction would depend on who else is in newdata. ",
+               "Compute it as a column of data, or write its statistic as a number, and fit again.")
+      }
     }
   }
 }
 
 # A term can reach past the fit's copies, as get("k") and getOption() do. So it must still give what it gave for fitted rows.
 refuse_changed_terms <- function(object, parts) {
-  for (part in parts) if (!is.null(part[["matrix"]])) {
-    n <- nrow(object$data)
+  n <- nrow(object$data)
+  for (part in parts) {
+    if (is.null(part[["matrix"]])) next
     rows <- if (length(part$dependent)) seq_len(n) else round(seq(1, n, length.out = min(n, 2000)))
     then <- part$matrix[rows, , drop = FALSE]
-    gap <- abs(part_matrix(part, object$data[rows, , drop = FALSE]) - then)
-    for (name in colnames(then)[!(apply(gap, 2, max) <= 1e-8 * apply(abs(then), 2, max)) %in% TRUE]) {
-      refuse(name, " no longer gives the values that were fitted, so it reads something that has changed. ",
+    now <- part_matrix(part, object$data[rows, , drop = FALSE])
+    same <- apply(abs(now - then), 2, max) <= 1e-8 * apply(abs(then), 2, max)
+    changed <- colnames(then)[is.na(same) | !same]
+    if (length(changed)) {
+      refuse(changed[1], " no longer gives the values that were fitted, so it reads something that has changed. ",
              "Compute it as a column of data, and fit again.")
     }
   }
@@ -74,7 +79,9 @@ checked_rows <- function(object, parts, newdata) {
 python_frame <- function(object, data, roles = list(), parts = object$parts) {
   if (!is.null(data)) checked_rows(object, parts, data)
   labels <- attr(if (is.null(data)) object$data else data, "row.names")
-  lapply(c(list(`(label)` = labels), role_columns(roles), design_columns(object, parts, data)), python_column)
+  names(roles) <- vapply(names(roles), role_column, "", object = object)
+  columns <- c(list(`(label)` = labels), roles, design_columns(object, parts, data))
+  lapply(columns, python_column)
 }
 
 # A factor crosses with its levels, so that groups keep their order.

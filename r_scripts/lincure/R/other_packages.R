@@ -6,7 +6,7 @@ pairing_packages <- c("aod", "aods3", "car", "effects", "emmeans", "ggeffects", 
 
 # The part that formula(), terms() and model.matrix() give when `caller` names none.
 default_part <- function(object, caller) {
-  paired <- isTRUE(attr(object, "as_incidence")) || environmentName(topenv(caller)) %in% pairing_packages
+  paired <- isTRUE(attr(object, "as_incidence")) || package_of(caller) %in% pairing_packages
   if (paired && length(object$b)) "incidence" else "latency"
 }
 
@@ -42,7 +42,9 @@ recover_data.lincure <- function(object, data = NULL, part = NULL, ...) {
   frame <- if (length(predictors)) data[predictors] else data.frame(`1` = rep(1, nrow(data)), check.names = FALSE)
   predictors <- names(frame)
   frame[["(weights)"]] <- roles$weights
-  frame <- frame[complete.cases(frame) & (if (is.null(roles$id)) TRUE else !duplicated(roles$id)), , drop = FALSE]
+  kept <- complete.cases(frame)
+  if (!is.null(roles$id)) kept <- kept & !duplicated(roles$id)
+  frame <- frame[kept, , drop = FALSE]
   structure(frame, call = call("lincure", NULL), terms = incidence$terms, predictors = predictors, responses = character())
 }
 

@@ -18,17 +18,13 @@ read_outcome <- function(response, data, env, rows) {
 # status, and na.omit would then hide the loss.
 read_arguments <- function(given, data, env, rows) {
   three <- all(c("time", "time2", "event") %in% names(given))
-  status <- c(given$event, given$time2)[[1]]
+  status <- if (is.null(given$event)) given$time2 else given$event
   if (is.null(status)) status <- bquote(!is.na(.(given[["time"]])))
   times <- if (three) list(entry = given[["time"]], time = given$time2) else list(time = given[["time"]])
   roles <- lapply(times, function(rule) {
     if (!is.null(given$origin)) rule <- call("-", rule, given$origin)
     values <- eval(rule, data, env)
-    if (!is.numeric(values) && !inherits(values, "difftime")) {
-      text <- (is.character(values) || is.factor(values)) & !is.na(values) & is.na(suppressWarnings(as.numeric(as.character(values))))
-      refuse(deparse1(rule), " must be numbers or a difftime, and is of class ", class(values)[1], ".",
-             if (any(text)) paste0(' It has text, such as "', values[text][1], '", in ', name_rows(text, data), "."))
-    }
+    if (!is.numeric(values) && !inherits(values, "difftime")) refuse_times(values, deparse1(rule), data)
     list(rule = rule, values = values, unit = if (inherits(values, "difftime")) units(values))
   })
   if (three) {
@@ -45,6 +41,15 @@ read_arguments <- function(given, data, env, rows) {
   one_or_two <- function(codes) all(codes %in% c(1, 2, NA)) && 2 %in% codes
   role <- list(rule = status, label = deparse1(status), censored = as.numeric(one_or_two(codes) || one_or_two(codes[rows])))
   c(roles, list(status = c(role, list(values = as_events(codes, role, data, rows)))))
+}
+
+refuse_times <- function(values, label, data) {
+  where <- NULL
+  if (is.character(values) || is.factor(values)) {
+    text <- !is.na(values) & is.na(suppressWarnings(as.numeric(as.character(values))))
+    if (any(text)) where <- paste0(' It has text, such as "', values[text][1], '", in ', name_rows(text, data), ".")
+  }
+  refuse(label, " must be numbers or a difftime, and is of class ", class(values)[1], ".", where)
 }
 
 # As in Surv(), a status is 0 or 1, or else 1 or 2. `role$censored` is the lower code.

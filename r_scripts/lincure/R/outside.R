@@ -94,13 +94,16 @@ keep_outside_values <- function(models, roles, data) {
     data <- own$data
     models[[name]]$terms <- structure(terms, predvars = own$expression, .Environment = own$env)
   }
-  for (name in names(roles)) if (!is.null(roles[[name]]$rule)) {
+  for (name in names(roles)) {
+    if (is.null(roles[[name]]$rule)) {
+      roles[[name]]$env <- NULL
+      next
+    }
     own <- self_contained(roles[[name]]$rule, data, roles[[name]]$env)
     data <- own$data
     roles[[name]][c("rule", "env")] <- own[c("expression", "env")]
   }
-  list(models = models, roles = lapply(roles, function(role) if (is.null(role$rule)) role[names(role) != "env"] else role),
-       data = data, outside = setdiff(names(data), given))
+  list(models = models, roles = roles, data = data, outside = setdiff(names(data), given))
 }
 
 # The columns of the fitted data that some parts of the model read.

@@ -1,12 +1,31 @@
 # Plots. Python works out what each shows, as a chart of plain numbers, and draw.R draws that.
 
-chart_types <- c("coefficients", "rate", "incidence", "constant_effects", "tails", "kaplan_meier", "hazard", "predictions",
-                 "cure", "residuals")
+# Each type of plot, with Python's method for it.
+plot_methods <- c(
+  coefficients = "plot", rate = "plot", incidence = "plot_incidence", constant_effects = "plot_constant_effects",
+  tails = "plot_tails", kaplan_meier = "plot_kaplan_meier", hazard = "plot_hazard", predictions = "plot_predictions",
+  cure = "plot_cure_probability", residuals = "plot_cumulative_residuals"
+)
+
+chart_types <- names(plot_methods)
+
+# Those of plot.default() and title() that par() does not list, and draw_chart()'s own.
+drawing_arguments <- c("xlim", "ylim", "log", "main", "sub", "xlab", "ylab", "axes", "frame.plot", "panel.first", "panel.last",
+                       "asp", "xgap.axis", "ygap.axis", "legend")
+
+# plot() itself would only warn of a misspelt name.
+check_plot_options <- function(dots, own) {
+  given <- as.list(dots)[-1]
+  graphical <- c(drawing_arguments, names(par()))
+  if (!is.null(names(given))) given <- given[!names(given) %in% graphical]
+  check_options(as.call(c(quote(list), given)), c(own, "graphical parameters"), "plot")
+}
 
 chart_arguments <- c("newdata", "values", "groups", "part", "quantity", "intervals", "bandwidth", "max_time", "at_risk",
                      "odds_ratios", "labels")
 
 plot.lincure <- function(x, terms = NULL, ..., type = "coefficients", by = NULL, variable = NULL) {
+  check_plot_options(substitute(list(...)), c(names(formals()), chart_arguments))
   dots <- list(...)
   own <- seq_along(dots) %in% which(names(dots) %in% chart_arguments)
   by <- if (missing(variable)) substitute(by) else substitute(variable)
@@ -20,12 +39,20 @@ plot_data <- function(object, type = "coefficients", terms = NULL, ..., by = NUL
   check_options(substitute(list(...)), chart_arguments, "plot_data")
   by <- if (missing(variable)) substitute(by) else substitute(variable)
   chart <- make_chart(object, match.arg(type, chart_types), terms, by, parent.frame(), list(...))
-  do.call(rbind, lapply(chart$panels, function(panel) do.call(rbind, Map(function(layer, number) {
-    rows <- seq_len(max(lengths(layer[coordinates])))
-    if (!length(rows)) return(NULL)
-    label <- if (length(panel$rows) && layer$role %in% c("bars", "points", "open points")) panel$rows[layer$y + 1] else layer$label
-    data.frame(panel = panel$title, layer = number, role = layer$role, label = if (is.null(label)) "" else label, lapply(layer[coordinates], `[`, rows))
-  }, panel$layers, seq_along(panel$layers)))))
+  tables <- list()
+  for (panel in chart$panels) {
+    for (number in seq_along(panel$layers)) tables <- c(tables, list(layer_table(panel, number)))
+  }
+  do.call(rbind, tables)
+}
+
+layer_table <- function(panel, number) {
+  layer <- panel$layers[[number]]
+  rows <- seq_len(max(lengths(layer[coordinates])))
+  if (!length(rows)) return(NULL)
+  label <- if (is.null(layer$label)) "" else layer$label
+  if (length(panel$rows) && layer$role %in% c("bars", "points", "open points")) label <- panel$rows[layer$y + 1]
+  data.frame(panel = panel$title, layer = number, role = layer$role, label = label, lapply(layer[coordinates], `[`, rows))
 }
 
 coordinates <- c("x", "y", "lower", "upper")
@@ -43,9 +70,7 @@ make_chart <- function(object, type, terms, by, env, arguments) {
     newdata <- read_subjects(object, newdata)
     groups <- read_groups(by, if (is.null(newdata)) object$data else newdata, env)
     if (is.null(groups) && type == "residuals") groups <- risk_groups(object)
-    arguments$df <- c(outcome_frame(object, newdata), if (!is.null(groups)) list(`(by)` = python_column(groups$values)))
-    arguments$by <- if (!is.null(groups)) "(by)"
-    object$roles$by <- groups
+    arguments <- c(arguments, with_groups(outcome_frame(object, newdata), groups))
     arguments$newdata <- NULL
   } else if (type %in% c("predictions", "cure")) {
     arguments$frames <- curve_frames(object, read_subjects(object, newdata), by, env, arguments$values, arguments$part)
@@ -53,26 +78,36 @@ make_chart <- function(object, type, terms, by, env, arguments) {
   } else if (!is.null(by)) {
     refuse('type = "', type, '" takes no `by`. Leave it out.')
   }
-  arguments$labels <- chart_labels(object, arguments$labels, names(arguments$frames))
-  in_r_labels(call_front(object, "chart", type, arguments)$chart, object)
+  arguments$labels <- chart_labels(object, arguments$labels, arguments[["by"]], names(arguments$frames))
+  as_r_chart(call_front(object, "chart", type, arguments)$chart)
 }
 
 # Python's names for the columns that `terms` gives by number, by a column's name or by a whole term's.
 chart_columns <- function(object, type, terms) {
   part <- if (type %in% c("incidence", "tails")) "incidence" else "latency"
   constant <- object$parts$latency$constant
-  known <- switch(type, incidence = names(object$b), tails = c(names(object$b), "cured fraction"), constant_effects = unname(constant),
-                  coefficients = , rate = colnames(object$cum)[-1], refuse('type = "', type, '" takes no `terms`. Use `by`.'))
+  are_curves <- type %in% c("coefficients", "rate")
+  known <- switch(type,
+    incidence = names(object$b),
+    tails = c(names(object$b), "cured fraction"),
+    constant_effects = unname(constant),
+    coefficients = ,
+    rate = colnames(object$cum)[-1],
+    refuse('type = "', type, '" takes no `terms`. Use `by`.')
+  )
   # As in timereg, the numbers of the curves are those of the columns of `cum`, where time comes first.
-  if (is.numeric(terms)) terms <- (if (type %in% c("coefficients", "rate")) colnames(object$cum) else known)[terms]
-  matrix <- model.matrix(object, part)
-  owner <- c("(Intercept)", labels(object$parts[[part]]$terms))[attr(matrix, "assign") + 1]
-  columns <- unlist(lapply(terms, function(term) {
-    found <- intersect(c(term, constant[names(constant) == term], colnames(matrix)[owner == term | sprintf("const(%s)", owner) == term]), known)
-    if (length(found)) return(found)
-    refuse(term, " is not a column ", if (type %in% c("coefficients", "rate")) "whose effect varies with time" else "of this plot",
-           ". Those are ", toString(known), ".")
-  }))
+  if (is.numeric(terms)) terms <- if (are_curves) colnames(object$cum)[terms] else known[terms]
+  owners <- column_terms(object, part)
+  columns <- character()
+  for (term in terms) {
+    of_term <- names(owners)[owners == term | sprintf("const(%s)", owners) == term]
+    found <- intersect(c(term, constant[names(constant) == term], of_term), known)
+    if (!length(found)) {
+      kind <- if (are_curves) "whose effect varies with time" else "of this plot"
+      refuse(term, " is not a column ", kind, ". Those are ", toString(known), ".")
+    }
+    columns <- c(columns, found)
+  }
   as.list(ifelse(columns %in% names(object$aliases), object$aliases[columns], columns))
 }
 
@@ -93,75 +128,95 @@ curve_frames <- function(object, newdata, by, env, values, part) {
     return(list(`(all)` = python_frame(object, newdata, c(roles, table_values(object, newdata, asked)))))
   }
   variable <- read_covariate(object, by, env)
-  fitted <- object$data[[variable]]
-  if (is.null(values)) {
-    values <- sort(unique(fitted))
-    as_factor <- any(unlist(lapply(object$parts, function(part) lapply(names(part$levels), function(name) variable %in% all.vars(quietly(call("str2lang", name), NULL, baseenv()))))))
-    if (!is.factor(values) && !is.character(values) && length(values) > (if (as_factor) 8 else 2)) {
-      seen <- sort(if (is.null(newdata[[variable]])) fitted else newdata[[variable]])
-      values <- unique(seen[ceiling(c(0.1, 0.5, 0.9) * length(seen))])
-    }
-  }
+  if (is.null(values)) values <- telling_values(object, newdata, variable)
   frames_at(object, newdata, variable, lapply(seq_along(values), function(k) values[k]), roles, object$parts, asked)
 }
 
+# Each level of a factor, or else a low, a middle and a high value.
+telling_values <- function(object, newdata, variable) {
+  fitted <- object$data[[variable]]
+  values <- sort(unique(fitted))
+  most <- if (is_used_as_factor(object, variable)) 8 else 2
+  if (is.factor(values) || is.character(values) || length(values) <= most) return(values)
+  seen <- sort(if (is.null(newdata[[variable]])) fitted else newdata[[variable]])
+  unique(seen[ceiling(c(0.1, 0.5, 0.9) * length(seen))])
+}
+
+is_used_as_factor <- function(object, variable) {
+  factors <- unlist(lapply(object$parts, function(part) names(part$levels)))
+  inputs <- lapply(factors, function(name) all.vars(quietly(call("str2lang", name), NULL, baseenv())))
+  variable %in% unlist(inputs)
+}
+
 # Readable text by Python's names: R's own names for the columns, and over those the user's `labels`.
-chart_labels <- function(object, labels, curves) {
+# `by` is the column of the groups, and `curves` are the names of predicted curves.
+chart_labels <- function(object, labels, by, curves) {
   if (length(labels) && (is.null(names(labels)) || !all(nzchar(names(labels))))) {
     refuse('labels needs names, as in c(rxLev = "Levamisole", "rx = Obs" = "Observation", time = "Years").')
   }
   labels <- unlist(labels)
-  own <- c(setNames(names(object$aliases), object$aliases), `(time)` = object$roles$time$label)
+  own <- setNames(names(object$aliases), object$aliases)
+  own[[role_column(object, "time")]] <- object$roles$time$label
+  own[["(all)"]] <- ""
+  if (!length(labels)) return(as.list(own))
+
+  # A constant effect may be named with const() round it.
   constant <- object$parts$latency$constant
   keys <- names(labels)
-  keys[keys %in% names(constant)] <- constant[keys[keys %in% names(constant)]]
-  own[own %in% keys] <- labels[match(own[own %in% keys], keys)]
-  # A group is named as it is shown, "rx = Obs", or by its level alone.
-  by <- object$roles[["by"]]$label
-  groups <- if (!is.null(by) && length(labels)) c(
-    setNames(labels, paste0("(by)", substring(keys, nchar(by) + 1)))[startsWith(keys, paste0(by, " "))], setNames(labels, paste("(by) =", keys))
-  )
+  marked <- keys %in% names(constant)
+  keys[marked] <- constant[keys[marked]]
+  relabelled <- own %in% keys
+  own[relabelled] <- labels[match(own[relabelled], keys)]
+  # A group or a curve is named as it is shown, "rx = Obs", or by its level alone.
+  groups <- if (!is.null(by)) setNames(labels, paste(by, "=", keys))
   levels <- sub("^.*? = ", "", curves, perl = TRUE)
-  all <- c(own, groups, labels, if (length(curves) && length(labels)) setNames(labels[levels], curves)[levels %in% keys], `(all)` = "")
+  curves <- setNames(labels[levels], curves)[levels %in% keys]
+  all <- c(own, labels, groups, curves)
   as.list(all[!duplicated(names(all))])
 }
 
-# The chart with vectors for lists, the user's name for the groups, and no letter that a plain device cannot draw.
-in_r_labels <- function(chart, object) {
-  words <- function(text) {
-    if (is.null(text) || is.null(object$roles[["by"]])) return(unlist(text))
-    gsub("(by)", object$roles$by$label, unlist(text), fixed = TRUE)
-  }
-  plain <- function(text) {
-    text <- sub("^[\u03b2\u03b3\u03b8](\\(t\\))?: ", "", text)
-    sub("\u2190 (.*) \u00b7 (.*) \u2192", "left: \\1; right: \\2", text)
-  }
-  chart$panels <- lapply(chart$panels, function(panel) {
-    panel$layers <- lapply(panel$layers, function(layer) {
-      layer[coordinates] <- lapply(layer[coordinates], function(values) as.numeric(unlist(values)))
-      modifyList(layer, list(label = words(layer$label)))
-    })
-    if (!is.null(panel$at_risk)) panel$at_risk <- `rownames<-`(as_table(panel$at_risk), words(panel$at_risk$rows))
-    modifyList(panel, c(
-      lapply(panel[c("xlim", "ylim", "legible", "xticks")], function(values) if (length(values)) as.numeric(unlist(values))),
-      list(title = words(panel$title), rows = unlist(panel$rows), xlabel = plain(panel$xlabel), ylabel = plain(panel$ylabel))
-    ))
-  })
+# The chart with vectors for lists.
+as_r_chart <- function(chart) {
+  chart$panels <- lapply(chart$panels, as_r_panel)
   chart
+}
+
+as_r_panel <- function(panel) {
+  as_numbers <- function(values) as.numeric(unlist(values))
+  panel$layers <- lapply(panel$layers, function(layer) {
+    layer[coordinates] <- lapply(layer[coordinates], as_numbers)
+    layer
+  })
+  for (name in c("xlim", "ylim", "legible", "xticks")) panel[[name]] <- if (length(panel[[name]])) as_numbers(panel[[name]])
+  if (!is.null(panel$at_risk)) panel$at_risk <- as_table(panel$at_risk)
+  panel$rows <- unlist(panel$rows)
+  panel$xlabel <- drawable(panel$xlabel)
+  panel$ylabel <- drawable(panel$ylabel)
+  panel
+}
+
+# R's pdf() and postscript() have no Greek letters or arrows.
+drawable <- function(text) {
+  text <- sub("^[\u03b2\u03b3\u03b8](\\(t\\))?: ", "", text)
+  sub("\u2190 (.*) \u00b7 (.*) \u2192", "left: \\1; right: \\2", text)
 }
 
 # The table of compare_tails(), or some of its rows. It has the estimates alone: type = "tails" draws each rule's interval.
 plot.lincure_tails <- function(x, ...) {
-  rules <- setdiff(names(x), c("lower", "upper"))
-  panels <- lapply(rownames(x), function(term) {
-    estimates <- unlist(x[term, rules])
-    span <- unlist(x[term, c("lower", "upper")])
-    notes <- lapply(which(is.na(estimates)), function(k) list(role = "note", y = 1 - (k - 0.5) / length(rules), label = "no root"))
-    list(title = term, xlabel = "", ylabel = "", rows = rules, layers = c(notes, list(
-      list(role = "range", x = span, colour = 0, label = "span of the zero and the robust tail's intervals"),
-      list(role = "points", x = estimates, y = seq_along(rules) - 1, colour = 0)
-    ), if (!term %in% c("(Intercept)", "cured fraction")) list(list(role = "no effect", x = 0))))
-  })
-  draw_chart(list(panels = panels), ...)
+  check_plot_options(substitute(list(...)), "x")
+  draw_chart(list(panels = lapply(rownames(x), tails_panel, x)), ...)
   invisible(x)
+}
+
+tails_panel <- function(term, table) {
+  rules <- setdiff(names(table), c("lower", "upper"))
+  estimates <- unlist(table[term, rules])
+  span <- unlist(table[term, c("lower", "upper")])
+  no_root <- function(k) list(role = "note", y = 1 - (k - 0.5) / length(rules), label = "no root")
+  layers <- c(lapply(which(is.na(estimates)), no_root), list(
+    list(role = "range", x = span, colour = 0, label = "span of the zero and the robust tail's intervals"),
+    list(role = "points", x = estimates, y = seq_along(rules) - 1, colour = 0)
+  ))
+  if (!term %in% c("(Intercept)", "cured fraction")) layers <- c(layers, list(list(role = "no effect", x = 0)))
+  list(title = term, xlabel = "", ylabel = "", rows = rules, layers = layers)
 }

@@ -12,7 +12,9 @@ part_prefixes <- c(population = "", susceptible = "susceptible_", all_causes = "
 
 # The type and the part, with "susceptible_survival" taken apart. "c" and "cu" are short for "cure".
 read_type <- function(type, part, times, known = names(prediction_methods)) {
-  type <- if (identical(type, "c") || identical(type, "cu")) "cure" else match.arg(type, known, several.ok = length(type) > 1)[1]
+  if (identical(type, "c") || identical(type, "cu")) type <- "cure"
+  # An argument that was left out holds all its choices, of which the first is the default.
+  type <- match.arg(type, known, several.ok = length(type) > 1)[1]
   part <- match.arg(part, names(part_prefixes), several.ok = length(part) > 1)[1]
   if (type == "cure" && !is.null(times)) refuse('A cure probability has no time. Use type = "survival", or conditional_after.')
   if (type == "cure" && part == "susceptible") refuse('The susceptible are not cured. Leave out `part`, or use type = "survival".')
@@ -24,15 +26,19 @@ read_type <- function(type, part, times, known = names(prediction_methods)) {
 }
 
 # Python's name for a type and a part, in intervals and contrasts.
-quantity_of <- function(asked) paste0(part_prefixes[[asked$part]], asked$type)
+quantity_of <- function(asked) {
+  if (asked$type == "cure") "cure_probability" else paste0(part_prefixes[[asked$part]], asked$type)
+}
 
 # The arguments that predictions, intervals and contrasts share, as Python takes them.
 quantity_arguments <- function(object, asked, times, conditional_after, probability, bandwidth) {
   if (!is.null(probability) && asked$type != "time_to_cure") refuse('probability is for type = "time_to_cure".')
   if (!is.null(bandwidth) && asked$type != "hazard") refuse('bandwidth is for type = "hazard".')
   compact(list(
-    times = python_times(times, object), conditional_after = as.vector(in_fit_units(conditional_after, object, "conditional_after")),
-    probability = probability, bandwidth = in_fit_units(bandwidth, object, "bandwidth")
+    times = python_times(times, object),
+    conditional_after = as.vector(in_fit_units(conditional_after, object, "conditional_after")),
+    probability = probability,
+    bandwidth = in_fit_units(bandwidth, object, "bandwidth")
   ))
 }
 
@@ -43,7 +49,8 @@ parts_for <- function(object, asked, conditional_after) {
 
 # The id, entry and time of each row, if together they make the rows paths of covariates.
 path_roles <- function(object, newdata) {
-  roles <- if (!is.null(object$roles$id) && !is.null(object$roles$entry)) role_values(object, newdata, c("id", "entry", "time"))
+  if (is.null(object$roles$id) || is.null(object$roles$entry)) return(list())
+  roles <- role_values(object, newdata, c("id", "entry", "time"))
   if (length(roles) == 3) roles else list()
 }
 
@@ -60,7 +67,7 @@ predict.lincure <- function(object, newdata = object$data, times = NULL, interva
                                      "percentile", "median", "expectation", "hazard", "time_to_cure", "life_lost"),
                             ..., part = c("population", "susceptible", "all_causes", "expected"), conditional_after = NULL,
                             p = 0.5, monotone = TRUE, probability = NULL, bandwidth = NULL, level = NULL) {
-  check_options(substitute(list(...)), names(formals()), "predict", warn)
+  check_options(substitute(list(...)), names(formals()), "predict")
   asked <- read_type(type, part, times)
   if (!missing(p) && asked$type != "percentile") refuse('p is for type = "percentile".')
   padded <- missing(newdata)
@@ -74,12 +81,12 @@ predict.lincure <- function(object, newdata = object$data, times = NULL, interva
     if (!monotone || p != 0.5) refuse("There are no intervals with monotone = FALSE, or for a percentile but the median.")
     return(predict_interval(at_level(object, level), arguments, asked))
   }
-  arguments <- c(arguments, compact(list(
-    p = if (asked$type == "percentile") p, part = if (asked$part != "population") asked$part,
-    monotone = if (!monotone && asked$type != "cure") FALSE
-  )))
+  if (asked$type == "percentile") arguments$p <- p
+  if (asked$part != "population") arguments$part <- asked$part
+  if (!monotone && asked$type != "cure") arguments$monotone <- FALSE
   table <- as_table(call_front(object, "ask", prediction_methods[[asked$type]], arguments))
-  if (is.null(times) && !asked$type %in% c("survival", "cumulative_hazard", "hazard")) table <- setNames(table[, 1], rownames(table))
+  is_curve <- !is.null(times) || asked$type %in% c("survival", "cumulative_hazard", "hazard")
+  if (!is_curve) table <- first_column(table)
   if (padded) pad(object, table, by_id = !is.null(roles$id)) else table
 }
 
@@ -89,7 +96,11 @@ predict_interval <- function(object, arguments, asked) {
   table <- as_table(call_front(object, "ask", "predict_interval", c(arguments, quantity = quantity_of(asked))))
   table <- data.frame(subject = rownames(table), as_frame(table, NULL))
   if (hazard) {
-    table[c("se", "estimate", "lower", "upper")] <- c(list(table$se / table$estimate), -log(table[c("estimate", "upper", "lower")]))
+    survival <- table
+    table$estimate <- -log(survival$estimate)
+    table$se <- survival$se / survival$estimate
+    table$lower <- -log(survival$upper)
+    table$upper <- -log(survival$lower)
   }
   table
 }
@@ -105,7 +116,8 @@ at_level <- function(object, level) {
 # The chance of cure for each row of `data`, whether or not several rows are one subject's.
 cure_by_row <- function(object, data, interval = FALSE) {
   df <- python_frame(object, data, parts = object$parts["incidence"])
-  if (interval) ask_plain(object, "predict_interval", df = df, quantity = "cure") else ask_plain(object, "predict_cure_probability", df = df)
+  if (interval) return(ask_plain(object, "predict_interval", df = df, quantity = "cure_probability"))
+  ask_plain(object, "predict_cure_probability", df = df)
 }
 
 fitted.lincure <- function(object, ...) {
@@ -119,4 +131,7 @@ posterior_susceptible <- function(object) {
 }
 
 # A table's first column, with NA for the rows that Python did not use, such as those of weight 0.
-by_fitted_row <- function(object, table) setNames(table[match(rownames(object$data), rownames(table)), 1], rownames(object$data))
+by_fitted_row <- function(object, table) {
+  rows <- rownames(object$data)
+  setNames(table[match(rows, rownames(table)), 1], rows)
+}

@@ -24,19 +24,11 @@ subset_rows <- function(subset, data, ids) {
 
 # Those of `rows` that `na.action` keeps, and R's record of the others. A subject loses all its rows or none.
 complete_rows <- function(rows, models, data, roles, na.action) {
-  values <- role_columns(lapply(roles, `[[`, "values"))
-  frames <- lapply(unname(models), function(model) {
-    withCallingHandlers(model.frame(model$terms, data, na.action = na.pass), error = function(error) refuse_bad_input(error, model$terms, data))
-  })
-  for (frame in frames) if (nrow(frame) != nrow(data)) {
-    refuse(toString(names(frame)), " has ", nrow(frame), " values, and data has ", nrow(data), " rows.")
-  }
+  values <- in_brackets(lapply(roles, `[[`, "values"))
+  frames <- lapply(unname(models), whole_frame, data)
   everything <- do.call(cbind, c(frames, values))[rows, , drop = FALSE]
   everything[["(row)"]] <- seq_along(rows)
-  left <- if (is.null(na.action)) everything else tryCatch(match.fun(na.action)(everything), error = function(error) {
-    gaps <- !complete.cases(everything)
-    refuse(conditionMessage(error), if (any(gaps)) paste0(": ", toString(with_gaps(everything, roles)), ", in ", name_rows(gaps, everything)), ".")
-  })
+  left <- apply_na_action(na.action, everything, roles)
   kept <- left[["(row)"]]
   ids <- without_padding(roles$id$values[rows])
   # An empty row, as at the end of a spreadsheet, is nobody's.
@@ -50,14 +42,18 @@ complete_rows <- function(rows, models, data, roles, na.action) {
   dropped <- setdiff(seq_along(rows), kept)
   if (!length(kept)) refuse("No complete rows are left. Values are missing in ", toString(with_gaps(everything, roles)), ".")
   if (length(dropped) > length(incomplete)) {
-    message(length(setdiff(ids[dropped], NA)), " subjects with missing values were left out, with all their ", sum(!is.na(ids[dropped])),
-            " rows", if (anyNA(ids)) paste(", and so were", sum(is.na(ids)), "empty rows"), ".")
+    empty <- if (anyNA(ids)) paste(", and so were", sum(is.na(ids)), "empty rows")
+    message(length(setdiff(ids[dropped], NA)), " subjects with missing values were left out, with all their ",
+            sum(!is.na(ids[dropped])), " rows", empty, ".")
   } else if (length(dropped)) {
     message(length(dropped), " rows with missing values were left out.")
   }
-  for (role in roles) if (anyNA(role$values[rows[kept]])) {
-    refuse(role$argument, " is missing or blank in ", name_rows(is.na(role$values[rows[kept]]), everything[kept, ]),
-           ". Fill them in, or leave them out with na.action = na.omit.")
+  for (role in roles) {
+    gaps <- is.na(role$values[rows[kept]])
+    if (any(gaps)) {
+      refuse(role$argument, " is missing or blank in ", name_rows(gaps, everything[kept, ]),
+             ". Fill them in, or leave them out with na.action = na.omit.")
+    }
   }
   kind <- if (inherits(attr(left, "na.action"), "exclude")) "exclude" else "omit"
   list(
@@ -67,13 +63,37 @@ complete_rows <- function(rows, models, data, roles, na.action) {
   )
 }
 
+# One part's model frame, missing values and all.
+whole_frame <- function(model, data) {
+  frame <- withCallingHandlers(
+    model.frame(model$terms, data, na.action = na.pass),
+    error = function(error) refuse_bad_input(error, model$terms, data)
+  )
+  if (nrow(frame) != nrow(data)) refuse(toString(names(frame)), " has ", nrow(frame), " values, and data has ", nrow(data), " rows.")
+  frame
+}
+
+# na.fail() does not say where the values are missing.
+apply_na_action <- function(na.action, frame, roles) {
+  if (is.null(na.action)) return(frame)
+  tryCatch(match.fun(na.action)(frame), error = function(error) {
+    gaps <- !complete.cases(frame)
+    where <- if (any(gaps)) paste0(": ", toString(with_gaps(frame, roles)), ", in ", name_rows(gaps, frame))
+    refuse(conditionMessage(error), where, ".")
+  })
+}
+
 # A spline or a polynomial fails on a value that is not finite, and does not say where it is.
 refuse_bad_input <- function(error, terms, data) {
-  for (term in as.list(attr(terms, "predvars"))[-1]) if (is.null(quietly(term, data, environment(terms)))) {
-    for (name in intersect(all.vars(term), names(data))) if (is.numeric(data[[name]]) && is.null(dim(data[[name]]))) {
+  works <- function(term, rows) !is.null(quietly(term, data[rows, , drop = FALSE], environment(terms)))
+  for (term in as.list(attr(terms, "predvars"))[-1]) {
+    if (works(term, TRUE)) next
+    for (name in intersect(all.vars(term), names(data))) {
+      if (!is.numeric(data[[name]]) || !is.null(dim(data[[name]]))) next
       bad <- !is.finite(data[[name]])
-      if (any(bad) && !is.null(quietly(term, data[!bad, , drop = FALSE], environment(terms)))) {
-        refuse(deparse1(term), " fails, because ", name, " is missing or infinite in ", name_rows(bad, data), ". Correct that, or remove it from data.")
+      if (any(bad) && works(term, !bad)) {
+        refuse(deparse1(term), " fails, because ", name, " is missing or infinite in ", name_rows(bad, data),
+               ". Correct that, or remove it from data.")
       }
     }
   }
@@ -81,7 +101,7 @@ refuse_bad_input <- function(error, terms, data) {
 
 with_gaps <- function(frame, roles) {
   names <- unique(names(frame)[vapply(frame, anyNA, NA)])
-  labels <- unlist(role_columns(lapply(roles, `[[`, "label")))
+  labels <- unlist(in_brackets(lapply(roles, `[[`, "label")))
   ifelse(names %in% names(labels), labels[names], names)
 }
 

@@ -5,8 +5,9 @@
 new_store <- function(model) {
   path <- tempfile(fileext = ".lincure")
   on.exit(unlink(path))
-  model$save(path)
-  list2env(list(model = model, file = readBin(path, "raw", file.size(path))), parent = topenv(environment(new_store)))
+  model$save(path, include_data = TRUE)
+  file <- readBin(path, "raw", file.size(path))
+  list2env(list(model = model, file = file), parent = topenv(environment(new_store)))
 }
 
 live_model <- function(object) {
@@ -29,7 +30,8 @@ is_deferred <- function(object, name) {
 variance_at_all_times <- function(object) by_time(ask(object, "cumulative_standard_errors"), power = 2)
 
 field <- function(object, name, exact) {
-  name <- names(object)[if (exact) match(name, names(object)) else pmatch(name, names(object))]
+  position <- if (exact) match(name, names(object)) else pmatch(name, names(object))
+  name <- names(object)[position]
   store <- .subset2(object, "store")
   if (is.na(name)) return(NULL)
   if (name == "model" && !is.null(store)) return(live_model(object))

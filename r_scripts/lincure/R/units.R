@@ -26,7 +26,8 @@ in_units_of <- function(values, fitted, name) {
     if (inherits(values, "difftime")) units(values) <- units(fitted)
     if (is.numeric(values)) values <- as.difftime(values, units = units(fitted))
   }
-  for (kind in c("difftime", "Date", "POSIXt")) if (inherits(values, kind) != inherits(fitted, kind)) {
+  kinds <- c("difftime", "Date", "POSIXt")
+  if (any((kinds %in% class(values)) != (kinds %in% class(fitted)))) {
     refuse(name, " was of class ", class(fitted)[1], " in the fitted data, and is now of class ", class(values)[1], ".")
   }
   values

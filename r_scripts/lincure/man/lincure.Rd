@@ -35,8 +35,8 @@ const(x)
 \item{min_time}{Everybody enters no earlier than this, as with \code{start.time} in \code{survfit}. Results are
   conditional on reaching it.}
 \item{bhazard}{Each row's background death rate at its exit, per unit of time, as in flexsurv.}
-\item{ratetable, rmap}{A rate table such as \code{survexp.us}, and \code{list(age = , sex = , year = )} to place the
-  subjects in it at time 0, as in survival and relsurv. See below.}
+\item{ratetable, rmap}{A rate table such as \code{survexp.us} or a data frame, and \code{list(age = , sex = , year = )}
+  to place the subjects in it at time 0, as in survival and relsurv. See below.}
 \item{time_unit}{\code{"days"}, \code{"weeks"}, \code{"months"} or \code{"years"}: the unit of the times.}
 \item{ratio}{A standardised mortality ratio that multiplies the rate table, or a column of them.}
 \item{x}{Terms whose effect on the hazard is the same at all times.}
@@ -66,6 +66,12 @@ all-cause and expected survival and life lost.
 In \code{rmap}, age is in days, the year is a \code{Date}, and a factor is given by its labels, their first letters
 or their numbers from 1. A dimension that it leaves out is the column of that name. Each table keeps its own rule:
 \code{survexp.us} moves to the next year on the birthday, and relsurv's tables on 1 January.
+
+A data frame has a row for each entry: \code{age}, in years; \code{year}, unless it has only one; and \code{rate} or
+\code{mx} (deaths per person and year), \code{q} or \code{qx} (the chance of dying), or \code{p}, \code{px} or \code{prob}
+(of surviving). Of several, the first in this list is used. Probabilities over whole groups of ages are named \code{nqx} or
+\code{npx}. Every other column is a stratum, such as \code{sex}. In
+\code{rmap}, age is then in years, and a stratum is given by its labels in full. The year changes on 1 January.
 
 A rate table needs \code{time_unit}, unless the times are a \code{difftime}. Times that pass 1,500 are otherwise taken
 as days, with a message.
@@ -105,6 +111,7 @@ A list of class \code{"lincure"}. It carries the model's file, and so the subjec
 \item{gamma, robvar.gamma}{With \code{const()}, the constant effects and their covariance matrix, under timereg's names.}
 \item{n, events, tail}{The numbers of subjects and events, and the tail rule that was used.}
 \item{frozen}{For each latency column, the time after which it no longer moves.}
+\item{notes}{What the summary remarks on the data and the fit.}
 \item{model}{The Python model.}
 
 Warnings and errors from Python have its classes too, such as \code{FollowUpWarning} and \code{ConvergenceError}.

@@ -43,7 +43,7 @@
 \item{parm, level}{Coefficients of either part, such as \code{"const(sex)"}, and the level of their intervals.}
 \item{data}{Other rows than the fitted ones.}
 \item{formula., cureform}{New formulas, in which a dot stands for what was there.}
-\item{..., cure}{For \code{update}, other arguments of \code{lincure} to change.}
+\item{..., cure}{For \code{update}, other arguments of \code{lincure} to change. Elsewhere an unknown one is an error.}
 \item{evaluate}{\code{FALSE} gives the call in place of the fit.}
 }
 \value{\code{summary} gives a list of the tables \code{coefficients} and, with \code{const()}, \code{constant_effects},

@@ -29,13 +29,18 @@ augment(x, ...)
 \item{data}{The data frame that was given to \code{lincure}. Rows that were left out get \code{NA}.}
 \item{newdata}{Other rows. They get no residuals.}
 \item{se_fit, interval}{Whether to add \code{.se.fit}, and with \code{"confidence"} \code{.lower} and \code{.upper}.}
-\item{...}{Not used.}
+\item{...}{Any other argument is an error, unless another package passes it to \code{tidy} or \code{glance}.}
 }
 \value{
 \code{tidy} has a row for each incidence term and each constant effect, told apart by \code{component}. Effects that vary
 with time are in \code{\link{cumulative_coefficients}}. \code{glance} has the numbers of subjects and events, the rules
 used, the cured fraction and the verdict on follow-up. \code{augment} adds \code{.fitted}, the probability of cure;
 \code{.resid}, the martingale residual; and \code{.susceptible}, from \code{\link{posterior_susceptible}}.
+}
+\section{With mice}{
+\code{pool} pools both parts. Its summary would exponentiate every row, so there the term of a constant effect ends in
+\code{[hazard difference: exp() is no ratio]}. \code{D1} and \code{D2} test the added terms of \code{cureform} and of
+\code{const()} together, and give no test where the fits differ in an effect that varies with time.
 }
 \examples{
 d <- transform(subset(colon, etype == 1), years = time / 365.25)
