@@ -29,19 +29,25 @@ def jump_timeline(sample: Sample, end: float, window_from: float | None = None) 
     With `window_from`, those cells stop there, and an open-ended window covers the rest.
     """
     last = end if window_from is None else window_from
-    starts = ends = event_times(sample)
-    if window_from is not None:
-        starts = ends = ends[ends <= last] if last > sample.origin else ends[:0]
+    ends = event_times(sample)
+    if window_from == sample.origin:  # the window then holds the events at the origin too
+        ends = ends[:0]
+    elif window_from is not None:
+        ends = ends[ends <= window_from]
+    starts = ends
     if sample.n_constant:
         spells = sample.all_spells
         edges = np.unique(np.concatenate(([sample.origin, last], spells.start, spells.stop)))
         edges = edges[edges <= last]
-        starts, ends = np.concatenate((edges[:-1], starts)), np.concatenate((edges[1:], ends))
+        starts = np.concatenate((edges[:-1], starts))
+        ends = np.concatenate((edges[1:], ends))
         order = np.argsort(ends, kind="stable")
-        starts, ends = starts[order], ends[order]
+        starts = starts[order]
+        ends = ends[order]
     if window_from is None:
         return Timeline(starts, ends, origin=sample.origin)
-    starts, ends = np.append(starts, last), np.append(ends, _positive(end))
+    starts = np.append(starts, last)
+    ends = np.append(ends, _positive(end))
     return Timeline(starts, ends, 1, True, sample.origin, _pauses(sample, last, np.inf))
 
 
@@ -64,10 +70,11 @@ def quantile_knots(sample: Sample, end: float, n_windows: int | None, window_fro
         n_windows = max(1, min(ceil(sqrt(sample.count.sum())), events // (5 * sample.n_varying)))
     elif window_from is not None:
         n_windows -= 1
-    levels = np.arange(1, min(n_windows, events)) / max(1, min(n_windows, events))
+    parts = max(1, min(n_windows, events))
+    levels = np.arange(1, parts) / parts
     inner = np.unique(event_quantiles(sample, levels * (events / sample.n_events)))
     inner = inner[inner < last]
-    if window_from is not None and n_windows:
+    if window_from is not None and n_windows > 0:
         inner = np.append(inner, window_from)
     return np.append(inner, end)
 
@@ -88,13 +95,15 @@ def knots_after(sample: Sample, deaths: Floats, efron: bool) -> Floats:
 def carried_on(timeline: Timeline, last_time: float, width: float) -> Timeline:
     """With one more window, open-ended and of this `width`, that starts where follow-up ends."""
     end = np.array([last_time + width])
-    starts, ends = np.append(timeline.starts, last_time), np.append(timeline.ends, end)
+    starts = np.append(timeline.starts, last_time)
+    ends = np.append(timeline.ends, end)
     return replace(timeline, starts=starts, ends=ends, n_windows=timeline.n_windows + 1, open_ended=True, added=end)
 
 
 def _pauses(sample: Sample, start: float, stop: float) -> Floats:
     """(pauses, 2): the stretches between `start` and `stop` in which all have left and the next has yet to enter."""
-    if (spells := sample.spells) is None:
+    spells = sample.spells
+    if spells is None:
         return np.zeros((0, 2))
     pauses = np.clip(np.column_stack((np.sort(spells.stop)[:-1], np.sort(spells.start)[1:])), start, stop)
     return pauses[pauses[:, 0] < pauses[:, 1]]

@@ -93,25 +93,33 @@ def _late_fall(sample: Sample) -> float:
     t* is the last time with 10 at risk, or with half of the subjects if that is fewer.
     """
     first = np.flatnonzero(np.diff(sample.time, prepend=-1.0))
-    times, counted = sample.time[first], _at_risk(sample, first, sample.count)
+    times = sample.time[first]
+    counted = _at_risk(sample, first, sample.count)
     last = np.flatnonzero(counted >= min(_AT_RISK, sample.count.sum() / 2, counted.max()))[-1] + 1
     at_risk = _at_risk(sample, first, sample.weight)[:last]
     events, squares = (np.add.reduceat(c * sample.event, first)[:last] for c in (sample.weight, sample.variance_weight))
-    since_origin, left = times[:last] - sample.origin, at_risk - events
-    late, emptied = since_origin > since_origin[-1] * (2 / 3 + 1e-9), left <= 1e-9 * at_risk
+    since_origin = times[:last] - sample.origin
+    left = at_risk - events
+    late = since_origin > since_origin[-1] * (2 / 3 + 1e-9)
+    emptied = left <= 1e-9 * at_risk
     if (late & emptied).any():
         return np.inf
     # Both are taken relative to S(t*), so that a risk set which empties early, under late entry, does not hide them.
-    fall, variance = np.prod(at_risk[late] / left[late]) - 1, squares[~emptied] @ (1 / (at_risk * left)[~emptied])
-    return float(fall / np.sqrt(variance)) if variance else np.inf
+    fall = np.prod(at_risk[late] / left[late]) - 1
+    variance = squares[~emptied] @ (1 / (at_risk * left)[~emptied])
+    if variance == 0:
+        return np.inf
+    return float(fall / np.sqrt(variance))
 
 
 def _at_risk(sample: Sample, first: np.ndarray, weight: Floats) -> Floats:
     """The weight at risk at each distinct time. `first` holds the first subject who leaves then."""
-    if (spells := sample.spells) is None:
+    spells = sample.spells
+    if spells is None:
         return np.cumsum(weight[::-1])[::-1][first]
-    times, weight = sample.time[first], weight[spells.subject]
-    joins = np.searchsorted(times, spells.start, side="right") * (spells.start > sample.origin)
+    times = sample.time[first]
+    weight = weight[spells.subject]
+    joins = np.where(spells.start > sample.origin, np.searchsorted(times, spells.start, side="right"), 0)
     leaves = np.searchsorted(times, spells.stop, side="right")
     return np.cumsum(np.bincount(joins, weight, len(times) + 1) - np.bincount(leaves, weight, len(times) + 1))[:-1]
 
@@ -161,18 +169,24 @@ def _binned_log_times(sample: Sample, ties: Ties) -> tuple[Floats, Floats, Float
     Time counts from the first entry, since the fit too is conditional on reaching it.
     The Weibull density is 0 or infinite at time 0, so here alone a zero stands at half the first positive time.
     """
-    time, weight, kind, spells = sample.time, sample.weight, sample.event.astype(int), sample.spells
+    time = sample.time
+    weight = sample.weight
+    kind = sample.event.astype(int)
+    spells = sample.spells
     if len(ties.times):
         start = sample.entry if spells is None else spells.start[spells.is_last]
         time = np.where(sample.event, ties.earlier(time, start), time)
     if spells is not None:
-        paused, late = ~spells.is_last, spells.start > sample.origin
+        paused = ~spells.is_last
+        late = spells.start > sample.origin
         time = np.concatenate((time, spells.stop[paused], spells.start[late]))
         weight = np.concatenate((weight, weight[spells.subject[paused]], -weight[spells.subject[late]]))
         kind = np.concatenate((kind, np.zeros(paused.sum(), dtype=int), np.full(late.sum(), 2)))
-    time, last = time - sample.origin, sample.time[-1] - sample.origin
-    floor = time.min(initial=last, where=time > 0) / 2 or 1.0
+    time = time - sample.origin
+    last = sample.time[-1] - sample.origin
+    floor = time.min(initial=last, where=time > 0) / 2 if last > 0 else 1.0
     log_time = np.log(np.maximum(time, floor) / max(last, floor))
+    # Each bin is kept apart for the three kinds: 0 is a censoring, 1 an event and 2 an entry.
     key = 3 * (0.5 - _BINS_PER_E_FOLD * log_time).astype(int) + kind
     total = np.bincount(key, weight)
     used = np.flatnonzero(total)

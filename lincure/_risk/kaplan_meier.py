@@ -13,11 +13,17 @@ def kaplan_meier(
     A row with an `entry` above 0 is at risk only after it. An `event` may be the chance that it was one.
     """
     times, index = np.unique(time, return_inverse=True)
-    events, leaving = np.bincount(index, weight * event), np.bincount(index, weight)
+    events = np.bincount(index, weight * event)
+    leaving = np.bincount(index, weight)
     net = leaving
     if entry is not None:
-        missed = np.searchsorted(times, entry, side="right") * (entry > 0)
+        missed = np.where(entry > 0, np.searchsorted(times, entry, side="right"), 0)
         net = leaving - np.bincount(missed, weight, len(times) + 1)[1:]
     at_risk = np.maximum(np.cumsum(net[::-1])[::-1], leaving)
-    lost, exposed = (leaving - events, at_risk - events) if of_censoring else (events, at_risk)
+    if of_censoring:
+        lost = leaving - events
+        exposed = at_risk - events
+    else:
+        lost = events
+        exposed = at_risk
     return times, np.cumprod(1 - np.divide(lost, exposed, out=np.zeros(len(times)), where=exposed > 0))

@@ -1,4 +1,4 @@
-"""Compiled passes over the risk sets: the least squares of every step, and its derivative.
+"""Compiled passes over the risk sets: the least squares of every step, as `_model/aalen.py` states them.
 
 Risk sets are nested, so going back in time each G is the last one plus the marks of its own cell. That is what makes
 a pass linear in n. A symmetric matrix is packed: its upper triangle, row by row, in q(q + 1)/2 numbers.
@@ -145,15 +145,21 @@ def _solve_batch(G: Floats, N: Floats, smallest: Floats, size: Any) -> int:
     N: (q, batch)
     smallest: (varying, batch), the least pivot with which a column moves; infinite where it is held still
     """
-    q, varying, one, j, vanished = index(N.shape[0]), index(smallest.shape[0]), index(1), index(0), -1
+    q = index(N.shape[0])
+    varying = index(smallest.shape[0])
+    one = index(1)
+    j = index(0)  # the place of row a's pivot
+    vanished = -1
     for a in range(varying):
-        lost = 0
         for t in range(size):
-            can_move = G[j, t] > smallest[a, t]
-            lost += (not can_move) & (smallest[a, t] != np.inf)
-            G[j, t] = 1.0 / G[j, t] if can_move else 0.0
+            if G[j, t] > smallest[a, t]:
+                G[j, t] = 1.0 / G[j, t]
+            else:
+                G[j, t] = 0.0
+                if smallest[a, t] != np.inf:
+                    vanished = int(np.int64(a))
             N[a, t] *= G[j, t]
-        vanished, row = np.int64(a) if lost else vanished, j + q - a  # type: ignore[assignment]
+        row = j + q - a  # where the next row of the packed G starts
         for b in range(one, q - a):
             for c in range(q - a - b):
                 for t in range(size):
@@ -163,7 +169,8 @@ def _solve_batch(G: Floats, N: Floats, smallest: Floats, size: Any) -> int:
                 G[j + b, t] *= G[j, t]
             row += q - a - b
         j += q - a
-    for rest in range(varying):
+
+    for rest in range(varying):  # substitute back
         a = varying - one - rest
         j -= q - a
         for b in range(one, rest + one):
@@ -180,7 +187,9 @@ def eliminate(factors: Floats, varying: int, x: Floats) -> None:
     varying: the number of columns that are not constant
     x: (steps, q, R)
     """
-    q, R, one = index(x.shape[1]), index(x.shape[2]), index(1)
+    q = index(x.shape[1])
+    R = index(x.shape[2])
+    one = index(1)
     for s in range(index(x.shape[0])):
         j = index(0)
         for a in range(index(varying)):
@@ -194,11 +203,14 @@ def eliminate(factors: Floats, varying: int, x: Floats) -> None:
 @kernel
 def back_substitute(factors: Floats, varying: int, x: Floats) -> None:
     """The second half, with the same arguments. The constant columns of `x` are taken to be solved already."""
-    q, R, one = index(x.shape[1]), index(x.shape[2]), index(1)
+    q = index(x.shape[1])
+    R = index(x.shape[2])
+    one = index(1)
     for s in range(index(x.shape[0])):
         j = index(factors.shape[1])
         for rest in range(q):
-            a, j = q - one - rest, j - rest - one
+            a = q - one - rest
+            j = j - rest - one
             if a < index(varying):
                 inverse = factors[s, j]
                 for r in range(R):
@@ -218,127 +230,11 @@ def accumulate(values: Floats, *, backward: bool = False) -> Floats:
 @kernel
 def accumulate_rows(rows: Floats, backward: bool) -> None:
     """Running sums down `rows` (m + 1, any), or up them."""
-    last = rows.shape[0] - 1
-    for step in range(last):
-        k, before = index(last - step - 1 if backward else step + 1), index(last - step if backward else step)
-        for j in range(index(rows.shape[1])):
-            rows[k, j] += rows[before, j]
-
-
-@kernel
-def accumulate_means(by_step: Floats, share: Floats, first_step: Ints, out: Floats) -> None:
-    """Running sums, over the cells, of their steps' means.
-
-    by_step: (steps, q)
-    share: (steps,), each step's weight in its cell
-    first_step: (m + 2,), where each cell's steps start
-    out: (m + 1, q)
-    """
-    for k in range(1, out.shape[0]):
-        for a in range(out.shape[1]):
-            total = out[k - 1, a]
-            for s in range(first_step[k], first_step[k + 1]):
-                total += share[s] * by_step[s, a]
-            out[k, a] = total
-
-
-@kernel
-def step_residuals(layout: Layout, solutions: Floats, moving: Moving, change: Floats, out: Floats) -> None:
-    """Each step's dN - dG y, which is the sum of the marks' martingale residuals times the changes in their weights.
-
-    solutions: (steps, q), y
-    change: (size, R), in the numbers that the marks follow
-    out: (steps, q, R)
-    """
-    Z, event, absent, first_mark, first_step, span, departed, joins_next, moves = layout
-    q, R, one = index(Z.shape[1]), index(change.shape[1]), index(1)
-    packed = q * (q + one) // index(2)
-    later, own, dirty = np.zeros((packed, change.shape[1])), np.zeros((packed, change.shape[1])), False
-    events = np.zeros((Z.shape[1], change.shape[1]))  # dN, as `later` and `own` are dG's two sums
-    for k in range(moves.shape[0] - 1, 0, -1):
-        if dirty and not joins_next[k]:
-            dirty = False
-            for j in range(index(packed)):
-                for r in range(R):
-                    own[j, r] = 0.0
-        for a in range(q):
-            for r in range(R):
-                events[a, r] = 0.0
-        for i in range(first_mark[k], first_mark[k + 1]):
-            if moving.rate[i] == 0.0:
-                continue
-            j, share, dies, source = index(0), absent[i], event[i], moving.source[i]
-            dirty |= share != 0.0
-            for a in range(q):
-                z = moving.rate[i] * Z[i, a]
-                if dies:
-                    for r in range(R):
-                        events[a, r] += dies * z * change[source, r]
-                for b in range(a, q):
-                    product = z * Z[i, b]
-                    for r in range(R):
-                        later[j, r] += product * change[source, r]
-                    if share != 0.0:
-                        for r in range(R):
-                            own[j, r] += share * product * change[source, r]
-                    j += one
-        for s in range(first_step[k], first_step[k + 1]):
-            for a in range(q):
-                for r in range(R):
-                    out[s, a, r] = events[a, r]
-            j, stay, leave = index(0), span[s], departed[s]
-            for a in range(q):
-                for b in range(a, q):
-                    across, down = solutions[s, b], solutions[s, a]
-                    for r in range(R):
-                        out[s, a, r] -= (stay * later[j, r] - leave * own[j, r]) * across
-                    if a != b:  # a loop that wrote both rows would not be vectorised, since they may be the same
-                        for r in range(R):
-                            out[s, b, r] -= (stay * later[j, r] - leave * own[j, r]) * down
-                    j += one
-
-
-@kernel
-def step_residuals_transposed(
-    layout: Layout, solutions: Floats, moving: Moving, gradient: Floats, room: Floats, out: Floats
-) -> None:
-    """The transpose of `step_residuals`. A mark is in all earlier risk sets, so this pass goes forward in time.
-
-    solutions: (steps, q), y
-    gradient: (steps, q, R), in each step's N - G y
-    room: (3, packed, R), for the running sums
-    out: (size, R), gets the gradient in the numbers that the marks follow
-    """
-    Z, event, absent, first_mark, first_step, span, departed, joins_next, moves = layout
-    q, R, one = index(Z.shape[1]), index(out.shape[1]), index(1)
-    earlier, own, hit = room[0], room[1], room[2]
-    for k in range(1, moves.shape[0]):
-        kept, in_parts = 1.0 * joins_next[k - 1], departed[first_step[k + 1] - one] + departed[first_step[k]] > 0.0
-        for s in range(first_step[k], first_step[k + 1]):
-            j, stay, leave, again = index(0), span[s], departed[s], 1.0 * (s > first_step[k])
-            for a in range(q):
-                for r in range(R):
-                    hit[a, r] = again * hit[a, r] + gradient[s, a, r]
-                for b in range(a, q):
-                    across, down = solutions[s, b], solutions[s, a] * (a != b)
-                    for r in range(R):
-                        entry = gradient[s, a, r] * across + gradient[s, b, r] * down
-                        earlier[j, r] -= stay * entry
-                        if in_parts:
-                            own[j, r] = kept * own[j, r] + leave * entry
-                    j += one
-            kept = 1.0
-        for i in range(first_mark[k], first_mark[k + 1]):
-            if moving.rate[i] == 0.0:
-                continue
-            j, share, source = index(0), absent[i], moving.source[i]
-            for a in range(q):
-                z = moving.rate[i] * Z[i, a]
-                if event[i]:
-                    for r in range(R):
-                        out[source, r] += event[i] * z * hit[a, r]
-                for b in range(a, q):
-                    product = z * Z[i, b]
-                    for r in range(R):
-                        out[source, r] += product * (earlier[j, r] + share * own[j, r] if in_parts else earlier[j, r])
-                    j += one
+    if backward:
+        for k in range(rows.shape[0] - 2, -1, -1):
+            for j in range(rows.shape[1]):
+                rows[k, j] += rows[k + 1, j]
+    else:
+        for k in range(1, rows.shape[0]):
+            for j in range(rows.shape[1]):
+                rows[k, j] += rows[k - 1, j]

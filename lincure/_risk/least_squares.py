@@ -2,16 +2,26 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from lincure._risk import kernels
+from lincure._risk import kernels, residual_kernels
 from lincure._risk.kernels import Layout, Moving
 from lincure._risk.marks import Marks
 from lincure._support.types import Bools, Floats, Ints
 
 _BLAS_FROM = 12  # with this many columns and right-hand sides, a product with G⁻¹ is quicker than substitution
+
+
+class Factored(NamedTuple):
+    """What `kernels.factor_steps` finds."""
+
+    factors: Floats
+    solutions: Floats
+    vanished: int | None
+    """A column whose pivot was too small for it to move."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +60,13 @@ class Steps:
 
     def path(self, solutions: Floats) -> Floats:
         """From `solutions` (steps, q) to B at the cells' ends."""
-        path = np.zeros((len(self.clock), solutions.shape[1]))
-        kernels.accumulate_means(solutions, self.share, self.layout.first_step, path)
-        return path
+        return kernels.accumulate(self.mean(solutions).copy())
+
+    @property
+    def constant_time(self) -> float:
+        """For how long θ acts in all, so that a path ends at θ times this. It is 1 where there is no θ to act."""
+        total = float(self.clock.sum())
+        return total if total > 0 else 1.0
 
     @cached_property
     def _averaging(self) -> sparse.csr_array:
@@ -66,21 +80,21 @@ class Steps:
     @cached_property
     def constant_share(self) -> Floats:
         """Each step's weight in θ's equation."""
-        return self.share * self.layout.moves[self.cell, 0]
+        return np.where(self.layout.moves[self.cell, 0], self.share, 0.0)
 
     def mean_transposed(self, gradient: Floats) -> Floats:
         if self.single:
             return gradient
         return (self._averaging.T @ gradient.reshape(len(gradient), -1)).reshape(-1, *gradient.shape[1:])
 
-    def factor(self, weight: Floats, floor: float = 5e-16, least: float = 0.0) -> tuple[Floats, Floats, int]:
-        """`kernels.factor_steps` for the subjects' weights: the factors, G⁻¹N, and a column that vanished or -1."""
+    def factor(self, weight: Floats, floor: float = 5e-16, least: float = 0.0) -> Factored:
+        """Every step's least squares, for the subjects' weights."""
         q = self.layout.Z.shape[1]
         factors = np.zeros((len(self.cell), q * (q + 1) // 2))
         solutions = np.zeros((len(self.cell), q))
         by_mark = self.marks.spread(weight)
         vanished = kernels.factor_steps(self.layout, by_mark, self.twins, floor, least, factors, solutions)
-        return factors, solutions, vanished
+        return Factored(factors, solutions, None if vanished < 0 else vanished)
 
     def inverse_pivots(self, factors: Floats) -> Floats:
         """(steps, varying): the diagonal of the packed `factors`. It is 0 where a column does not move."""
@@ -103,7 +117,8 @@ class Steps:
     def constant_information(self, factors: Floats) -> Floats:
         """Σ Δ (G_ww - G_wz G_zz⁻¹ G_zw), the matrix of θ's equation."""
         size = self.layout.Z.shape[1] - self.layout.moves.shape[1]
-        matrix, (rows, columns) = np.zeros((size, size)), np.triu_indices(size)
+        matrix = np.zeros((size, size))
+        rows, columns = np.triu_indices(size)
         sums = (self.share * self.step_clock) @ factors[:, -len(rows) :]
         matrix[rows, columns] = matrix[columns, rows] = sums
         return matrix
@@ -116,13 +131,14 @@ class LeastSquares:
     """
 
     def __init__(self, steps: Steps, weight: Floats, theta: Floats | None = None) -> None:
-        self.steps, self._varying = steps, steps.layout.moves.shape[1]
-        self.factors, self.solutions, vanished = steps.factor(weight)
-        self.vanished = None if vanished < 0 else vanished
+        self.steps = steps
+        self._varying = steps.layout.moves.shape[1]
+        self.factors, self.solutions, self.vanished = steps.factor(weight)
         self.n_constant = self.solutions.shape[1] - self._varying
         self.solves_theta = self.n_constant > 0 and theta is None
         if self.n_constant:
             if theta is None:
+                # The constant columns of `solutions` hold what the others leave unexplained of each N.
                 theta = self._constant_inverse @ (steps.constant_share @ self.solutions)[self._varying :]
             self.solutions[:, self._varying :] = 0.0
             self.solutions += self._constant_responses(theta[:, None])[:, :, 0]
@@ -148,11 +164,15 @@ class LeastSquares:
 
     def solve(self, x: Floats, *, transposed: bool = False) -> Floats:
         """From each step's right-hand sides (steps, q, R) to its solutions. `x` may be overwritten."""
-        steps, varying = self.steps, self._varying
+        steps = self.steps
+        varying = self._varying
         if not self.solves_theta:
-            return self._kept_inverses @ x if min(x.shape[1:]) >= _BLAS_FROM else steps.solve_varying(self.factors, x)
+            if min(x.shape[1:]) >= _BLAS_FROM:
+                return self._kept_inverses @ x
+            return steps.solve_varying(self.factors, x)
         # θ solves what the other columns leave unexplained, summed over the steps, and then acts in each of them.
-        summed, acting = (steps.constant_share, steps.step_clock)[:: -1 if transposed else 1]
+        summed = steps.step_clock if transposed else steps.constant_share
+        acting = steps.constant_share if transposed else steps.step_clock
         kernels.eliminate(self.factors, varying, x)
         theta = self._constant_inverse @ np.einsum("s,sar->ar", summed, x[:, varying:])
         np.multiply(acting[:, None, None], theta, out=x[:, varying:])
@@ -162,7 +182,7 @@ class LeastSquares:
     def step_changes(self, change: Floats, moving: Moving) -> Floats:
         """The change in `solutions`, (steps, q, R), when the marks' weights follow `change` (size, R)."""
         out = np.zeros((*self.solutions.shape, change.shape[1]))
-        kernels.step_residuals(self.steps.layout, self.solutions, moving, np.ascontiguousarray(change), out)
+        residual_kernels.step_residuals(self.steps.layout, self.solutions, moving, np.ascontiguousarray(change), out)
         return self.solve(out)
 
     def respond(self, change: Floats, moving: Moving) -> Floats:
@@ -172,8 +192,8 @@ class LeastSquares:
     def respond_transposed(self, gradient: Floats, moving: Moving) -> Floats:
         """From a gradient (m + 1, q, R) in the increments, which is overwritten, to one (size, R) in the change."""
         gradient = self.solve(np.ascontiguousarray(self.steps.mean_transposed(gradient)), transposed=True)
-        out, room = np.zeros((moving.size, gradient.shape[2])), np.zeros((3, self.factors.shape[1], gradient.shape[2]))
-        kernels.step_residuals_transposed(self.steps.layout, self.solutions, moving, gradient, room, out)
+        out = np.zeros((moving.size, gradient.shape[2]))
+        residual_kernels.step_residuals_transposed(self.steps.layout, self.solutions, moving, gradient, out)
         return out
 
     def inverses(self) -> Floats:
@@ -190,7 +210,8 @@ class LeastSquares:
         unexposed = self.steps.mean(by_step * layout.departed[:, None, None])
         drifts = np.flatnonzero(layout.joins_next)
         unexposed[drifts + 1] += unexposed[drifts]
-        unexposed[drifts] = unexposed[first_window:] = 0.0
+        unexposed[drifts] = 0.0
+        unexposed[first_window:] = 0.0
         return unexposed
 
     def constant_slope(self) -> Floats:

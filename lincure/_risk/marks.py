@@ -45,9 +45,11 @@ class Marks:
 
     def moving(self, rate: Floats | Bools, among: Ints | None = None) -> Moving:
         """The weight of each subject, or of each one `among` them, follows a number of its own at `rate`."""
-        source, rates = np.zeros(self.n_subjects, np.uint32), np.zeros(self.n_subjects)
+        source = np.zeros(self.n_subjects, np.uint32)
+        rates = np.zeros(self.n_subjects)
         rows = slice(None) if among is None else among
-        source[rows], rates[rows] = np.arange(len(rate)), rate
+        source[rows] = np.arange(len(rate))
+        rates[rows] = rate
         return Moving(self.of(source), self.spread(rates), len(rate))
 
     def at_risk(self, values: Floats, n_cells: int) -> Floats:
@@ -61,13 +63,17 @@ def place_marks(sample: Sample, timeline: Timeline, ties: Ties) -> Marks:
         exits = locate_exits(timeline, ties, sample.origin, sample.time, sample.event)
         return Marks(sample.time, *exits, sample.Z, sample.event, None)
     late = np.flatnonzero(spells.start > sample.origin)
-    event, entry = spells.is_last & sample.event[spells.subject], spells.start[late]
+    event = spells.is_last & sample.event[spells.subject]
+    entry = spells.start[late]
     until, cell, fraction = locate_exits(timeline, ties, spells.start, spells.stop, event)
     entry_cell, entry_fraction = timeline.locate(entry)
-    time, until = np.append(spells.stop, entry), np.append(until, entry)
-    cell, fraction = np.append(cell, entry_cell), np.append(fraction, entry_fraction)
+    time = np.append(spells.stop, entry)
+    until = np.append(until, entry)
+    cell = np.append(cell, entry_cell)
+    fraction = np.append(fraction, entry_fraction)
     order = np.argsort(cell, kind="stable")
-    row, is_exit = np.concatenate((np.arange(len(event)), late))[order], order < len(event)
+    row = np.concatenate((np.arange(len(event)), late))[order]
+    is_exit = order < len(event)
     signs = sparse.csr_array(
         (np.where(is_exit, 1.0, -1.0), spells.subject[row], np.arange(len(row) + 1)), shape=(len(row), len(sample.time))
     )
@@ -82,9 +88,11 @@ def locate_exits(
 
     In a window a tied event's exposure ends early, but not before the window or the row starts.
     """
-    until, (cell, fraction) = stop, timeline.locate(stop)
+    until = stop
+    cell, fraction = timeline.locate(stop)
     if len(ties.times) and timeline.n_windows:
-        rows, until = np.flatnonzero(event & (cell >= timeline.first_window)), stop.copy()
+        rows = np.flatnonzero(event & (cell >= timeline.first_window))
+        until = stop.copy()
         opens = timeline.starts[cell[rows] - 1]
         until[rows] = ties.earlier(stop[rows], np.maximum(opens, np.broadcast_to(start, len(stop))[rows]))
         exposure = timeline.observed(until[rows]) - timeline.observed(opens)
@@ -113,8 +121,10 @@ def exit_reading(sample: Sample, read: Reader, subjects: Ints, until: Floats) ->
         return read(until[subjects], sample.Z.take(subjects, axis=0))
     position = np.full(len(sample.time), -1)
     position[subjects] = np.arange(len(subjects))
-    owner, stop = position[spells.subject], np.where(spells.is_last, until[spells.subject], spells.stop)
-    stops, starts = np.flatnonzero(owner >= 0), np.flatnonzero((owner >= 0) & ~spells.is_first)
+    owner = position[spells.subject]
+    stop = np.where(spells.is_last, until[spells.subject], spells.stop)
+    stops = np.flatnonzero(owner >= 0)
+    starts = np.flatnonzero((owner >= 0) & ~spells.is_first)
     points = read(np.concatenate((stop[stops], spells.start[starts])), np.vstack((spells.Z[stops], -spells.Z[starts])))
     rows = owner[np.concatenate((stops, starts))]
     summing = sparse.csc_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), shape=(len(subjects), len(rows)))

@@ -33,12 +33,13 @@ def unaliased(sample: Sample, steps: Steps, possible: Bools) -> Bools:
 def unaliased_by_pivots(steps: Steps, possible: Bools) -> Bools:
     """The same for any risk sets, from the pivots of their G."""
     rounding = max(1e-11, 1e-14 * len(steps.marks.cell))  # a risk set is a difference of sums over many marks
-    factors = steps.factor(possible.astype(float), rounding, rounding)[0]
+    factors = steps.factor(possible.astype(float), rounding, rounding).factors
     return steps.moved(factors)
 
 
 def refuse_still_columns(sample: Sample, moves: Bools) -> None:
-    if not (found := moves.any(axis=0)).all():
+    found = moves.any(axis=0)
+    if not found.all():
         raise aliased_at_risk("latency term", sample.z_basis.names[np.argmin(found)])
 
 
@@ -58,7 +59,7 @@ def guarded(moves: Bools, counted: Floats, timeline: Timeline, min_events: int) 
 
 def refuse_aliased_constants(sample: Sample, steps: Steps, possible: Bools) -> None:
     weight = possible.astype(float)
-    information = steps.constant_information(steps.factor(weight)[0])
+    information = steps.constant_information(steps.factor(weight).factors)
     spells = sample.all_spells
     exposure = weight[spells.subject] @ (spells.stop - spells.start)
     for j, name in enumerate(sample.z_basis.names[sample.n_varying :]):
@@ -76,7 +77,8 @@ def _last_independent_rows(Z: Floats, rows: Ints) -> Ints:
     q = Z.shape[1]
     last_row = np.full(q, -1)
     echelon = np.zeros((q, q))  # row j is the one with its pivot in column j, or zero
-    stop, size = len(rows), 8
+    stop = len(rows)
+    size = 8
     while stop > 0 and (last_row < 0).any():
         start = max(0, stop - size)
         rest = Z[rows[start:stop]]
@@ -84,9 +86,11 @@ def _last_independent_rows(Z: Floats, rows: Ints) -> Ints:
         is_new = (np.abs(rest) > _NEW_DIRECTION) & (last_row < 0)
         found = np.flatnonzero(is_new.any(axis=1))
         if not len(found):
-            stop, size = start, min(2 * size, 65536)
+            stop = start
+            size = min(2 * size, 65536)
             continue
-        row, column = found[-1], np.argmax(is_new[found[-1]])
+        row = found[-1]
+        column = np.argmax(is_new[found[-1]])
         pivot_row = np.where(is_new[row] | (np.arange(q) > column), rest[row], 0.0) / rest[row, column]
         echelon -= np.outer(echelon[:, column], pivot_row)
         echelon[column] = pivot_row

@@ -9,9 +9,8 @@ from scipy import sparse
 from lincure._model.e_step import Reads
 from lincure._model.tails import Tail
 from lincure._model.twins import Twins
-from lincure._risk.kernels import Layout
 from lincure._risk.least_squares import Steps
-from lincure._risk.marks import Marks, Reader, entry_reading, exit_reading, place_marks
+from lincure._risk.marks import Reader, entry_reading, exit_reading, place_marks
 from lincure._risk.rank_and_guard import (
     guarded,
     refuse_aliased_constants,
@@ -19,7 +18,8 @@ from lincure._risk.rank_and_guard import (
     unaliased,
     unaliased_by_pivots,
 )
-from lincure._risk.ties import FEW, Ties, efron_steps
+from lincure._risk.steps import one_step_a_cell, with_efron_steps
+from lincure._risk.ties import Ties
 from lincure._risk.timeline import Timeline
 from lincure._sample.sample import Sample
 from lincure._support.types import Bools, Floats, Ints
@@ -55,9 +55,9 @@ class Rules:
 class RiskSets:
     """A sample laid on a timeline.
 
-    B enters the equations only through the *reads*, which are linear in it. They come in three runs: the cumulative
-    hazards of the `unknown` subjects at their last time; those of the `late` subjects at their entry; and for each
-    of the `uncertain` deaths, Z' times the increment of its window, which is its hazard times the window's width.
+    B enters the equations only through its `Reads`, which are linear in it: `at_exit` for the `unknown` subjects,
+    `at_entry` for the `late` ones, and `at_death` for the `uncertain` deaths. The last is Z' times the increment of
+    the death's window, which is its hazard times the window's width. As one array, they come in that order.
     """
 
     sample: Sample
@@ -94,7 +94,9 @@ class RiskSets:
 
     def hazard_reading(self, read: Reader) -> sparse.csr_array:
         """The first two runs. With background mortality a tied death's is read where its exposure ends."""
-        sample, marks, until = self.sample, self.steps.marks, self.sample.time
+        sample = self.sample
+        marks = self.steps.marks
+        until = self.sample.time
         if len(self.uncertain):
             until = until.copy()
             until[marks.of(np.arange(len(until)))[marks.event]] = marks.until[marks.event]
@@ -153,14 +155,15 @@ class RiskSets:
 
     def unused_events(self) -> int:
         """The events at which nothing moves."""
-        marks, still = self.steps.marks, ~self.steps.layout.moves[:, 0]
+        marks = self.steps.marks
+        still = ~self.steps.layout.moves[:, 0]
         return int(marks.spread(self.sample.count)[marks.event & still[marks.cell]].sum())
 
 
 def build_risk_sets(sample: Sample, timeline: Timeline, rules: Rules) -> RiskSets:
     """Apply the tail rule, the rule for ties, the rank rule and the guard, once, before any iteration."""
     possible = _possibly_susceptible(sample, rules)
-    steps = _one_step_a_cell(sample, timeline, place_marks(sample, timeline, rules.ties), possible)
+    steps = one_step_a_cell(sample, timeline, place_marks(sample, timeline, rules.ties), possible)
     moves = unaliased(sample, steps, possible)
     refuse_still_columns(sample, moves)
     if rules.twins is not None:
@@ -183,7 +186,7 @@ def build_second_step(sample: Sample, timeline: Timeline, rules: Rules, u: Float
     hold still a column that the first step has estimated.
     """
     possible = _possibly_susceptible(sample, rules)
-    steps = _one_step_a_cell(sample, timeline, place_marks(sample, timeline, rules.ties), possible)
+    steps = one_step_a_cell(sample, timeline, place_marks(sample, timeline, rules.ties), possible)
     counted = steps.marks.at_risk(sample.count * sample.event, len(timeline))
     in_window = np.append(False, timeline.ends > rules.guard_counts_susceptible_after)
     counted[in_window] = np.rint(steps.marks.at_risk(sample.count * u, len(timeline)))[in_window]
@@ -199,92 +202,15 @@ def _finished(sample: Sample, timeline: Timeline, rules: Rules, steps: Steps) ->
     """Cut the tied jumps into steps, and find whose u, w and r depend on B."""
     has_jumps = timeline.first_window > 1
     if has_jumps and (len(rules.ties.times) or rules.midpoints):
-        steps = _with_efron_steps(sample, timeline, rules, steps)
+        steps = with_efron_steps(sample, timeline, rules.ties, rules.midpoints, steps)
 
     uncertain = np.zeros(len(sample.time), dtype=bool)
     if sample.background is not None:
         uncertain = sample.event & (sample.background > 0)
-    unknown = entered = np.zeros(0, dtype=int)
+    unknown = np.zeros(0, dtype=int)
+    entered = np.zeros(0, dtype=int)
     if sample.cure:
         unknown = np.flatnonzero(_possibly_susceptible(sample, rules) & (~sample.event | uncertain))
         entered = np.flatnonzero(sample.entry > sample.origin)
     cured = rules.cured_by(sample.entry[entered], sample.last_event)
     return RiskSets(sample, timeline, rules, steps, unknown, entered[~cured], entered[cured], np.flatnonzero(uncertain))
-
-
-def _offsets(cell: Ints, n_cells: int) -> Ints:
-    return np.concatenate(([0], np.cumsum(np.bincount(cell, minlength=n_cells + 1)))).astype(np.uint64)
-
-
-def _one_step_a_cell(sample: Sample, timeline: Timeline, marks: Marks, possible: Bools) -> Steps:
-    """Breslow's rule, with every column moving."""
-    rows = len(timeline) + 1
-    span, departed, absent = np.ones(rows), np.zeros(rows), np.zeros(len(marks.cell))
-    if timeline.n_windows:
-        departed[timeline.first_window :] = 1.0
-        exposed = marks.of(possible)
-        last = marks.cell[exposed].max()
-        if last >= timeline.first_window:  # a last knot far past the data would otherwise cost digits
-            span[last] = marks.fraction[exposed & (marks.cell == last)].max() or 1.0
-        absent = (span[marks.cell] - marks.fraction) * departed[marks.cell]
-    layout = Layout(
-        np.ascontiguousarray(marks.Z),
-        marks.event.astype(float),
-        absent,
-        _offsets(marks.cell, len(timeline)),
-        np.arange(rows + 1, dtype=np.uint64),
-        span,
-        departed,
-        np.zeros(rows, dtype=bool),
-        np.ones((rows, sample.n_varying), dtype=bool),
-    )
-    q = sample.Z.shape[1]
-    no_twins = np.zeros((q + 1, q))
-    return Steps(marks, layout, np.arange(rows), np.ones(rows), timeline.widths, no_twins)
-
-
-def _with_efron_steps(sample: Sample, timeline: Timeline, rules: Rules, steps: Steps) -> Steps:
-    """Cut each jump of tied events, and the drift before it, into steps."""
-    marks, layout, midpoints = steps.marks, steps.layout, rules.midpoints
-    counts = np.concatenate(([1.0], rules.ties.count_at(timeline.ends)))
-    stepped = (timeline.widths == 0) & ((counts > 1) | midpoints)
-    stepped[0] = False
-    reach = _eigenvalue_bound(sample, steps, stepped & (counts > FEW))
-    joins_next = np.append(stepped[1:], False) & (timeline.widths > 0)
-    source = np.flatnonzero(stepped | joins_next)
-    source += joins_next[source]
-    if not len(source):
-        return steps
-    position, step_departed, step_share = efron_steps(counts[source], reach[source], midpoints)
-
-    number = np.ones(len(counts), dtype=int)
-    number[stepped | joins_next] = np.bincount(position)
-    cell = np.arange(len(counts)).repeat(number)
-    is_cut, departed, share = (stepped | joins_next)[cell], layout.departed[cell], np.ones(len(cell))
-    departed[is_cut], share[is_cut] = step_departed, step_share
-    layout = layout._replace(
-        absent=layout.absent + (marks.event & stepped[marks.cell]),
-        first_step=_offsets(cell, len(timeline)),
-        span=layout.span[cell],
-        departed=departed,
-        joins_next=joins_next,
-    )
-    return replace(steps, layout=layout, cell=cell, share=share)
-
-
-def _eigenvalue_bound(sample: Sample, steps: Steps, wanted: Bools) -> Floats:
-    """In the `wanted` cells, a bound on the eigenvalues of G⁻¹E that holds for any u.
-
-    It is the trace, with G taken over the subjects who are known to be susceptible.
-    """
-    bound = np.ones(len(wanted))
-    if wanted.any():
-        marks, known = steps.marks, sample.weight * (sample.event | (not sample.cure))
-        factors = steps.factor(known, floor=1e-9)[0]
-        rows = np.flatnonzero(marks.event & wanted[marks.cell])
-        cell, Z = marks.cell[rows], marks.Z.take(rows, axis=0)
-        solved = steps.solve_varying(factors.take(cell, axis=0), Z[:, :, None].copy())[:, :, 0]
-        trace = np.bincount(cell, marks.spread(known)[rows] * np.einsum("ia,ia->i", Z, solved), len(wanted))
-        regular = wanted & (steps.moved(factors) == steps.layout.moves).all(axis=1)
-        bound[regular] = np.minimum(trace[regular], 1.0)
-    return bound

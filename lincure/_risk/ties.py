@@ -62,7 +62,8 @@ def efron_steps(counts: Floats, reach: Floats, midpoints: bool) -> tuple[Ints, F
     distance from the nearest pole, and the cost does not grow with d where a few of many at risk have the event.
     """
     offset = 0.5 * midpoints
-    cell, left = np.arange(len(counts)), counts.copy()
+    cell = np.arange(len(counts))
+    left = counts.copy()
     beyond = counts * (1 / np.clip(reach, 1e-12, 1.0) - 1) + 1 - offset  # from the last j to the pole
     found = []
     while len(cell):
@@ -77,7 +78,9 @@ def efron_steps(counts: Floats, reach: Floats, midpoints: bool) -> tuple[Ints, F
             departed = ((left - size)[runs, None] + position + offset) / d
             found.append((cell[runs].repeat(int(number)), departed.ravel(), (weight * size[runs, None] / d).ravel()))
         more = left > size
-        cell, left, beyond = cell[more], (left - size)[more], (beyond + size)[more]
+        cell = cell[more]
+        left = (left - size)[more]
+        beyond = (beyond + size)[more]
     cell, departed, share = (np.concatenate(part) for part in zip(*found, strict=True))
     order = np.argsort(cell, kind="stable")
     return cell[order], departed[order], share[order]

@@ -61,15 +61,18 @@ class Timeline:
         if not len(self.pauses):
             return clock(times)
         begin, end = self.pauses.T
-        begun, lost = np.searchsorted(begin, times), np.append(0.0, np.cumsum(clock(end) - clock(begin)))
+        begun = np.searchsorted(begin, times)
+        lost = np.append(0.0, np.cumsum(clock(end) - clock(begin)))
         return clock(np.maximum(times, np.append(-np.inf, end)[begun])) - lost[begun]
 
     def ended(self, times: Floats) -> Ints:
-        """How many cells have ended by each time. A long search is several times quicker with the times in order."""
+        """How many cells have ended by each time."""
         flat = np.ravel(times)
         if min(len(self), len(flat)) < 2000 or (flat[1:] >= flat[:-1]).all():
             return np.searchsorted(self.ends, times, side="right")
-        order, counts = np.argsort(flat), np.empty(len(flat), dtype=np.intp)
+        # A long search is several times quicker with the times in order.
+        order = np.argsort(flat)
+        counts = np.empty(len(flat), dtype=np.intp)
         counts[order] = np.searchsorted(self.ends, flat[order], side="right")
         return counts.reshape(times.shape)
 
@@ -82,7 +85,8 @@ class Timeline:
         if not self.sloped:
             return ended, np.ones(times.shape)
         index = np.minimum(ended, len(self) - 1)
-        start, width = self.starts[index], self.widths[index + 1]
+        start = self.starts[index]
+        width = self.widths[index + 1]
         inside = (width > 0) & ((times > start) | ((times == self.origin) & (self.first_window == 1)))
         if not self.open_ended:
             inside &= ended < len(self)
@@ -94,7 +98,8 @@ class Timeline:
         cell, fraction = self.locate(times)
         value = path.take(cell, axis=0)
         if self.sloped:
-            share, before = fraction.reshape(-1, *[1] * (path.ndim - 1)), path.take(cell - 1, axis=0)
+            share = fraction.reshape(-1, *[1] * (path.ndim - 1))
+            before = path.take(cell - 1, axis=0)
             value = np.where(share == 1, value, before + share * (value - before))
         return value
 
@@ -103,6 +108,7 @@ class Timeline:
         return self.reading_at(*self.locate(times), Z)
 
     def reading_at(self, cell: Ints, fraction: Floats, Z: Floats) -> sparse.csr_array:
+        """The same, from what `locate` gives. Within a cell, B is read off both of its ends."""
         n, q = Z.shape
         index = np.int32 if 2 * q * max(n, len(self) + 1) < 2**31 else np.int64  # a quarter less memory
         columns = (cell * q).astype(index)[:, None] + np.arange(q, dtype=index)
@@ -118,7 +124,8 @@ class Timeline:
 
     def cut_at(self, times: Floats) -> "Timeline":
         """With windows that also end at `times` and around each pause, so that B is a straight line in each."""
-        before, cuts = self.first_window - 1, np.setdiff1d(np.append(times, self.pauses), self.ends)
+        before = self.first_window - 1
+        cuts = np.setdiff1d(np.append(times, self.pauses), self.ends)
         if not len(cuts) and not len(self.pauses):
             return self
         ends = np.union1d(self.ends[before:], cuts)
@@ -134,7 +141,8 @@ class Timeline:
     def map_to(self, cut: "Timeline") -> sparse.csr_array:
         """The matrix that turns the rows of a path into those of the same path on a timeline from `cut_at`."""
         cell, fraction = self.locate(cut.ends[self.first_window - 1 :])
-        cell, fraction = np.append(np.arange(self.first_window), cell), np.append(np.ones(self.first_window), fraction)
+        cell = np.append(np.arange(self.first_window), cell)
+        fraction = np.append(np.ones(self.first_window), fraction)
         return self.reading_at(cell, fraction, np.ones((len(cell), 1)))
 
 

@@ -32,7 +32,8 @@ class Basis:
 
     def standard_errors(self, variance: Floats) -> Floats:
         """Standard errors of the design's coefficients, from variances (..., k, k) of the working ones."""
-        k, back = len(self.names), self.back
+        k = len(self.names)
+        back = self.back
         squares = (back[:, :, None] * back[:, None, :]).reshape(k, k * k)
         return np.sqrt(np.maximum(variance.reshape(*variance.shape[:-2], k * k) @ squares.T, 0.0))
 

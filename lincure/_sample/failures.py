@@ -6,6 +6,7 @@ An error from here is cheap, since the solver, the choice of a tail rule and the
 from dataclasses import dataclass
 from typing import TypeVar
 
+from lincure._support import words
 from lincure._support.types import Floats
 from lincure.errors import ConvergenceError, DataError, LincureError
 
@@ -38,8 +39,9 @@ def fault_of(error: BaseException) -> Fault | None:
 
 def latency_unbounded(name: str) -> ConvergenceError:
     message = (
-        f"The latency term {name!r} has no finite estimate: late risk sets hold almost no susceptible subject who "
-        "informs it."
+        "The latency term "
+        + words.term(name)
+        + " has no finite estimate: late risk sets hold almost no susceptible subject who informs it."
     )
     return blamed(ConvergenceError(message), Fault("unbounded", "latency", (name,)))
 
@@ -58,7 +60,12 @@ def one_level(part: str, name: str, level: object) -> DataError:
 
 
 def uncensored(source: str) -> DataError:
-    message = f"{source} no censoring, so nobody can be cured. Check the event column, or fit with cure=False."
+    message = (
+        source
+        + " no censoring, so nobody can be cured. Check the event column, or fit with "
+        + words.argument("cure", False)
+        + "."
+    )
     return blamed(DataError(message), Fault("uncensored", "incidence"))
 
 
@@ -72,11 +79,12 @@ def aliased_at_risk(kind: str, name: str) -> DataError:
 
 def aliased_column(part: str, name: str, causes: tuple[str, ...]) -> DataError:
     message = (
-        f"The {part} term {name!r} is aliased: it is a linear combination of {quoted(causes)}. "
-        "Remove one of them from the formula."
+        f"The {part} term {name!r} is aliased: it is a linear combination of "
+        + quoted(causes)
+        + ". Remove one of them from the formula."
     )
     return blamed(DataError(message), Fault("aliased", part, (name,)))
 
 
 def quoted(names: tuple[str, ...]) -> str:
-    return ", ".join(map(repr, names))
+    return words.join(", ", [words.term(name) for name in names])

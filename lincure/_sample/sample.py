@@ -74,10 +74,12 @@ class Sample:
 
     def from_first_entry(self) -> "Sample":
         """With `origin` found from the spells. Those who enter then are not late, wherever the clock has its 0."""
-        if (spells := self.spells) is None:
+        if self.spells is None:
             return self
-        origin = float(spells.start.min())
-        return replace(self, origin=origin, spells=spells if (spells.start > origin).any() else None)
+        origin = float(self.spells.start.min())
+        if (self.spells.start == origin).all():
+            return replace(self, origin=origin, spells=None)
+        return replace(self, origin=origin)
 
     @property
     def n_varying(self) -> int:
@@ -90,12 +92,16 @@ class Sample:
     @cached_property
     def entry(self) -> Floats:
         """When each subject came under observation."""
-        return np.full(len(self.time), self.origin) if self.spells is None else self.spells.start[self.spells.is_first]
+        if self.spells is None:
+            return np.full(len(self.time), self.origin)
+        return self.spells.start[self.spells.is_first]
 
     @property
     def all_spells(self) -> Spells:
         """`spells`, or else one from the origin for each subject."""
-        return self.spells or Spells(np.arange(len(self.time)), self.entry, self.time, self.Z)
+        if self.spells is not None:
+            return self.spells
+        return Spells(np.arange(len(self.time)), self.entry, self.time, self.Z)
 
     @property
     def cure(self) -> bool:
@@ -130,7 +136,8 @@ class Sample:
         """Each row's independent unit, numbered so that resampling does not depend on the order of the input."""
         if self.cluster is not None:
             return self.cluster
-        unit, same = np.arange(len(self.time)), np.diff(self.time) == 0
+        unit = np.arange(len(self.time))
+        same = np.diff(self.time) == 0
         tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
         covariates = np.round(np.hstack((self.X[tied], self.Z[tied])), 8).T
         keys = (self.entry[tied], *covariates, self.weight[tied], self.event[tied], self.time[tied])
@@ -155,7 +162,7 @@ class Sample:
             Z=self.Z[rows],
             cluster=None,
             background=None if self.background is None else self.background[rows],
-            spells=self.spells and self.spells.of(weight > 0),
+            spells=None if self.spells is None else self.spells.of(weight > 0),
         )
 
 

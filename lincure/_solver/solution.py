@@ -34,7 +34,7 @@ class Solution:
     @property
     def final(self) -> RiskSets:
         """The risk sets whose least squares give B."""
-        return self.second or self.risk_sets
+        return self.risk_sets if self.second is None else self.second
 
     @property
     def excess_deaths(self) -> Floats:
@@ -44,14 +44,15 @@ class Solution:
 
     def latency(self) -> LeastSquares:
         """The least squares on `final`."""
-        root, sample = self.root, self.risk_sets.sample
+        root = self.root
+        sample = self.risk_sets.sample
         if self.second is None:
             return solve_latency(self.risk_sets, root.u, root.share)
         return LeastSquares(self.second.steps, sample.weight * root.u, self.theta(root.path))
 
     def theta(self, path: Floats) -> Floats:
         """The constant effects, (constant columns, ...), in a path of the root's shape."""
-        return path[-1, self.risk_sets.sample.n_varying :] / (self.risk_sets.steps.clock.sum() or 1.0)
+        return path[-1, self.risk_sets.sample.n_varying :] / self.risk_sets.steps.constant_time
 
     def carry_on(self, second: Floats, first: Floats) -> Floats:
         """Give the last cell of a path of the `second` step, in place, the last increment of one of the `first`."""
@@ -61,13 +62,17 @@ class Solution:
     @cached_property
     def path(self) -> Floats:
         """B on the cells of `final`."""
-        return self.root.path if self.second is None else self.carry_on(self.latency().path, self.root.path)
+        if self.second is None:
+            return self.root.path
+        return self.carry_on(self.latency().path, self.root.path)
 
     @property
     def clock(self) -> Floats:
         """For how long θ has acted by the end of each cell of `final`."""
         first = np.cumsum(self.risk_sets.steps.clock)
-        return first if self.second is None else self.carry_on(np.cumsum(self.second.steps.clock), first)
+        if self.second is None:
+            return first
+        return self.carry_on(np.cumsum(self.second.steps.clock), first)
 
     @property
     def bends(self) -> bool:
@@ -77,12 +82,13 @@ class Solution:
     @cached_property
     def timeline(self) -> Timeline:
         """Cells within each of which B, and any error in it, is a straight line."""
-        timeline, cuts = self.final.timeline, np.zeros(0)
-        if self.bends:  # most of all near the window's start
-            start, end = timeline.starts[-1], self.risk_sets.sample.time[-1]
-            inner = start + (end - start) * (np.arange(1, _CUTS) / _CUTS) ** 2
-            cuts = np.append(inner, [end, 2 * end - start]) if end > start else cuts
-        return timeline.cut_at(cuts)
+        timeline = self.final.timeline
+        start = timeline.starts[-1]
+        end = self.risk_sets.sample.last_time
+        if not self.bends or end <= start:
+            return timeline.cut_at(np.zeros(0))
+        within = start + (end - start) * (np.arange(1, _CUTS) / _CUTS) ** 2  # it bends most near the window's start
+        return timeline.cut_at(np.append(within, [end, 2 * end - start]))
 
     @cached_property
     def _onto_timeline(self) -> sparse.csr_array:

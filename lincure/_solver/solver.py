@@ -14,6 +14,7 @@ from lincure._support.types import Floats
 
 _DEFAULT_MAX_ITER = {"newton": 1000, "em": 20_000}
 _COARSEST = 1e-5
+_PATIENCE = 50  # iterations in a row that are within the tolerance
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ def solve(risk_sets: RiskSets, control: Control, start: Start | None = None) -> 
         else:
             steps = newton_steps(risk_sets, point, start.near, tol)
 
+        streak = 0
         for n_iter in range(1, max_iter + 1):
             previous = point
             point = next(steps)
@@ -63,20 +65,28 @@ def solve(risk_sets: RiskSets, control: Control, start: Start | None = None) -> 
                 refuse_saturated(sample, point.gamma, point.incidence.information)
             if control.report is not None:
                 control.report(point.residual)
-            reachable = max(tol, _rounding_in_windows(risk_sets, point))
-            if _has_converged(point, previous, control.tol, reachable):
+
+            within = _is_within(point, control.tol, tol)
+            streak = streak + 1 if within else 0
+            # Beside a hazard that creeps to 0, rounding can keep Newton's steps from gaining any more.
+            can_gain_no_more = control.solver == "newton" and streak > _PATIENCE
+            in_noise = _is_within(point, control.tol, _rounding_in_windows(risk_sets, point))
+            if (within and _is_near_root(point, previous, tol)) or can_gain_no_more or in_noise:
                 return Root(point.gamma, point.latency.path, point.u, n_iter, point.share)
     raise stalled(sample, point.gamma, point.gamma_gap, point.residual, max_iter)
 
 
-def _has_converged(point: Point, previous: Point, asked: float, tol: float) -> bool:
-    """`tol` is what was `asked` for, or more where rounding does not allow that."""
+def _is_within(point: Point, asked: float, tol: float) -> bool:
+    """`tol` is what was `asked` for, or what rounding allows."""
     gamma_tol = max(asked, 1e-4 * tol)  # that rounding lies in B's last increments, which hardly reach γ
-    if not (point.residual < tol and np.abs(point.gamma_gap).max(initial=0.0) < gamma_tol):
-        return False
-    # Slow EM is residual / (1 - rate) from its root, so a small residual alone is not enough.
-    near_root = point.residual * previous.residual <= 100 * tol * abs(previous.residual - point.residual)
-    return near_root or point.residual < 1e-3 * tol
+    return point.residual < tol and bool(np.abs(point.gamma_gap).max(initial=0.0) < gamma_tol)
+
+
+def _is_near_root(point: Point, previous: Point, tol: float) -> bool:
+    """Slow EM is residual / (1 - rate) from its root, so a small residual alone is not enough."""
+    if point.residual < 1e-3 * tol:
+        return True
+    return point.residual * previous.residual <= 100 * tol * abs(previous.residual - point.residual)
 
 
 def _rounding_in_ties(risk_sets: RiskSets) -> float:
@@ -92,10 +102,11 @@ def _rounding_in_windows(risk_sets: RiskSets, point: Point) -> float:
     """The same with background mortality, where a level may have almost no susceptible weight left in a window.
 
     Its slope is then a ratio of two small differences between sums over all levels, and loses digits as they shrink.
+    Within this, no step can be told from noise.
     """
     if not len(risk_sets.uncertain):
         return 0.0
     inverse_pivots = risk_sets.steps.inverse_pivots(point.latency.factors)
     whole = inverse_pivots[:, :1]  # one over the window's susceptible exposure
     smallness = np.divide(inverse_pivots, whole, out=np.zeros(inverse_pivots.shape), where=whole > 0).max()
-    return min(1e-15 * float(smallness), _COARSEST)
+    return min(1e-14 * float(smallness), _COARSEST)

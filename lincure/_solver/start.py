@@ -30,12 +30,15 @@ def cold_start(risk_sets: RiskSets) -> Start:
     A death that may have had another cause counts as it would if the disease killed at the crude rate of all deaths.
     That starts every level from a positive hazard.
     """
-    sample, uncertain = risk_sets.sample, risk_sets.uncertain
+    sample = risk_sets.sample
+    uncertain = risk_sets.uncertain
     r = sample.event.astype(float)
     if sample.background is not None:
         crude = sample.weight @ r / (sample.weight @ (sample.time - sample.entry))
         r[uncertain] = crude / (crude + sample.background[uncertain])
-    return _start(risk_sets, r, 0.0 if risk_sets.rules.tail.cures_the_plateau else _short_of_plateau(risk_sets, r, 0.5))
+    if risk_sets.rules.tail.cures_the_plateau:
+        return _start(risk_sets, r, 0.0)
+    return _start(risk_sets, r, _short_of_plateau(risk_sets, r, 0.5))
 
 
 def start_from_pilot(risk_sets: RiskSets, r: Floats) -> Start:
@@ -65,7 +68,8 @@ def _short_of_plateau(risk_sets: RiskSets, r: Floats, cured_share: float) -> Flo
 @np.errstate(all="ignore")  # where everyone seems susceptible, the log odds are infinite until they are cut
 def _start(risk_sets: RiskSets, r: Floats, susceptible: Floats | float) -> Start:
     """Of those who did not die of the disease, the `susceptible` share stays in the risk sets. A trace always does."""
-    sample, rows = risk_sets.sample, risk_sets.unknown
+    sample = risk_sets.sample
+    rows = risk_sets.unknown
     u: Floats = np.ones(len(r))
     gamma = np.zeros(sample.X.shape[1])
     if sample.cure:
