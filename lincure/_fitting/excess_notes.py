@@ -125,9 +125,12 @@ def _age_left_out(prepared: Prepared, solution: Solution, table: MatchedTable, e
     age = expected.age - explained
     if not any(abs(_z_of_sum(sample, age * residuals)) > _CLEARLY for residuals in _residuals(solution)):
         return None
+    name = words.left_out(table.age)
     return (
-        f"Excess mortality depends on {table.age!r}, which is in neither formula. The old die of other causes sooner, "
-        f"so the fit leans to the young, and its means are biased. Add {table.age!r} to the formulas."
+        "Excess mortality depends on "
+        + name
+        + ", which is in neither formula. The old die of other causes sooner, so the fit leans to the young, and its "
+        "means are biased. Add " + name + " to the formulas."
     )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from lincure._inference.cured_fraction import fraction_bounds
+from lincure._inference.cured_fraction import fraction_bounds, of_fitted
 from lincure._inference.martingale import Martingale
 from lincure._inference.uncertainty import Uncertainty
 from lincure._result.fit import Fit
@@ -21,11 +21,14 @@ _WILD = 10.0  # a standard error in log odds; the interval for the odds ratio th
 
 def risk_set_notes(risk_sets: RiskSets, options: Options) -> list[str]:
     """Remarks for the summary."""
-    sample, notes = risk_sets.sample, []
+    sample = risk_sets.sample
+    notes = []
     if options.min_events == "auto" and not sample.cure and risk_sets.rules.min_events:
         notes.append(
-            "Some risk sets are singular, as when a level has run out. timereg's rule (min_events=0) would skip all "
-            "their events, so the aliased columns were held still there and the others were solved."
+            "Some risk sets are singular, as when a level has run out. timereg's rule ("
+            + words.argument("min_events", 0)
+            + ") would skip all their events, so the "
+            "aliased columns were held still there and the others were solved."
         )
     if risk_sets.rules.firth and sample.event[sample.time >= sample.last_event].all():
         notes.append(
@@ -33,17 +36,20 @@ def risk_set_notes(risk_sets: RiskSets, options: Options) -> list[str]:
             "on any data, so this fit is no evidence of cure."
         )
     effects = risk_sets.steps.layout.moves[1:, 1:]
-    some, every = np.flatnonzero(effects.any(axis=1)), np.flatnonzero(effects.all(axis=1))
+    some = np.flatnonzero(effects.any(axis=1))
+    every = np.flatnonzero(effects.all(axis=1))
     if len(some) and len(every) and every[-1] < some[-1]:
         notes.append(
             f"After time {risk_sets.timeline.ends[every[-1]]:.6g} those at risk no longer tell all effects apart, as "
             "when a level has run out. Such a level borrows another's hazard, so results can depend on which level is "
             "the reference."
         )
-    if sample.spells and (unused := risk_sets.unused_events()):
+    unused = 0 if sample.spells is None else risk_sets.unused_events()
+    if unused:
         notes.append(
             f"The risk sets of {unused} events are singular, so under timereg's rule those events move nothing. "
-            "min_events=1 uses them."
+            + words.argument("min_events", 1)
+            + " uses them."
         )
     if sample.origin > 0:
         subject = "cure and survival are" if sample.cure else "survival is"
@@ -73,7 +79,7 @@ def warn_of_tail(fit: Fit) -> None:
             FollowUpWarning,
         )
     if fit.estimate.cure and tail.allows_for_doubt and not fit.facts.little_excess:
-        fraction, se = fit.known["cured_fraction"]
+        fraction, se = of_fitted(fit.require_subjects("The cured fraction").solution, fit.variance)[0]
         lower, upper = fraction_bounds(fraction, se, fit.options.alpha, tail)
         if lower == 0:
             warn(
@@ -93,11 +99,13 @@ def separation_notes(sample: Sample, gamma: Floats, variance: Uncertainty | None
     """
     if not sample.cure:
         return []
-    X, basis = sample.X, sample.x_basis
+    X = sample.X
+    basis = sample.x_basis
     wild = []
     if variance is not None and not isinstance(variance, Martingale):  # that one is wild on any long plateau
         wild = _wild_columns(sample, variance.gamma_variance)
-    if not wild and np.abs(logit := X @ gamma).max() > _EXTREME:
+    logit = X @ gamma
+    if not wild and np.abs(logit).max() > _EXTREME:
         weight = sample.weight * expit(logit) * expit(-logit) * sample.count.sum() / sample.total_weight
         wild = _wild_columns(sample, np.linalg.inv((X.T * weight) @ X + 1e-12 * np.eye(len(gamma))))
     if not wild:
@@ -106,9 +114,11 @@ def separation_notes(sample: Sample, gamma: Floats, variance: Uncertainty | None
     if variance is not None:
         errors = basis.standard_errors(variance.gamma_variance)
         sizes = [f"{size}, standard error {se:.3g}" for size, se in zip(sizes, errors, strict=True)]
-    named = ", ".join(f"{basis.names[j]!r} ({sizes[j]})" for j in wild[:4])
+    named = words.join(", ", [words.term(basis.names[j]) + f" ({sizes[j]})" for j in wild[:4]])
+    if len(wild) > 4:
+        named += f" and {len(wild) - 4} more"
     note = (
-        f"The incidence is near separation in {named}{f' and {len(wild) - 4} more' if len(wild) > 4 else ''}. "
+        "The incidence is near separation in " + named + ". "
         "Almost nobody in some group has the event, or almost nobody looks cured, so the estimate is finite but "
         "arbitrary, and its interval and p-value mean little. Do not report it as an effect."
     )
@@ -122,13 +132,16 @@ def _wild_columns(sample: Sample, covariance: Floats) -> list[int]:
     Low to high is the gap between a column's two values, or else two standard deviations, so units do not matter.
     Some fitted logit must be wild too: columns that are merely correlated leave the logits well determined.
     """
-    X, basis = sample.X, sample.x_basis
-    if np.trace(covariance) * X.shape[1] * max(X.max(), -X.min()) ** 2 < _WILD**2:  # a bound on every logit's variance
-        return []
+    X = sample.X
+    basis = sample.x_basis
     if np.einsum("ia,ia->i", X @ covariance, X).max() < _WILD**2:
         return []
     scaled = X @ np.linalg.inv(basis.rotation)
-    low, high = scaled.min(axis=0), scaled.max(axis=0)
+    low = scaled.min(axis=0)
+    high = scaled.max(axis=0)
     two_valued = (np.minimum(scaled - low, high - scaled) < 1e-6).all(axis=0)
     spread = basis.standard_errors(covariance) * basis.scale * np.where(two_valued, high - low, 2.0)
-    return [int(j) for j in np.argsort(-spread) if j and spread[j] > _WILD] or [0] * int(covariance[0, 0] > _WILD**2)
+    wild = [int(j) for j in np.argsort(-spread) if j > 0 and spread[j] > _WILD]
+    if not wild and covariance[0, 0] > _WILD**2:  # the intercept is named only where it is wild alone
+        return [0]
+    return wild

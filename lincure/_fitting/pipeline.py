@@ -10,11 +10,10 @@ from lincure._fitting.excess_notes import review_excess
 from lincure._fitting.notes import risk_set_notes, separation_notes, warn_of_tail
 from lincure._fitting.tail_choice import Chosen, solve_under_chosen_tail
 from lincure._fitting.thin_start import thin_start_notes, unseen_jump_notes
-from lincure._inference.cured_fraction import of_fitted
-from lincure._inference.thin_jumps import find_thin_jumps, find_unseen_jump, joined, with_thin_jumps
+from lincure._inference.thin_jumps import THIN_JUMPS
 from lincure._inference.variance import estimate_variance
 from lincure._result.estimate import Estimate
-from lincure._result.fit import Columns, Facts, Fit, Subjects
+from lincure._result.fit import Columns, Facts, Fit, Subjects, kept_columns
 from lincure._result.observed_rows import ObservedRows
 from lincure._result.options import Options, draw_seed
 from lincure._sample.sample import Sample
@@ -45,23 +44,10 @@ def fit_prepared(prepared: Prepared, options: Options, show_progress: bool = Fal
     solution = chosen.solution
     estimate = Estimate.from_solution(solution)
     variance = chosen.variance.uncertainty
-    thin = find_thin_jumps(solution.final, solution.root.u)
-    unseen = find_unseen_jump(solution.final, solution.root.u)
-    notes = [
-        *prepared.notes,
-        *risk_set_notes(solution.final, options),
-        *thin_start_notes(prepared, solution.final, thin),
-    ]
-    if variance is not None:
-        notes += unseen_jump_notes(unseen)
-    facts = _facts(prepared, chosen, options, seed, notes)
-    if variance is not None:
-        variance = with_thin_jumps(variance, joined(thin, unseen))
-
+    facts = _facts(prepared, chosen, options, seed)
     subjects = _subjects(prepared, solution, estimate)
-    fit = Fit(options, prepared.design, estimate, chosen.follow_up, facts, variance, subjects)
-    if estimate.cure and estimate.rules.tail.allows_for_doubt:
-        fit.known["cured_fraction"] = of_fitted(solution, variance)[0]
+    thin_jumps = chosen.variance.thin_jumps
+    fit = Fit(options, prepared.design, estimate, chosen.follow_up, facts, variance, subjects, thin_jumps=thin_jumps)
     _warn_of_failed_replicates(fit)
     warn_of_tail(fit)
     return fit
@@ -92,11 +78,16 @@ def _show_step(residual: float) -> None:
     print(f"lincure: residual {residual:.2e}")
 
 
-def _facts(prepared: Prepared, chosen: Chosen, options: Options, seed: int, notes: list[str]) -> Facts:
+def _facts(prepared: Prepared, chosen: Chosen, options: Options, seed: int) -> Facts:
     solution = chosen.solution
     sample = solution.risk_sets.sample
-    separation = separation_notes(sample, solution.root.gamma, chosen.variance.uncertainty)
-    excess = review_excess(prepared, solution, chosen.variance.uncertainty, options)
+    variance = chosen.variance.uncertainty
+    notes = [*prepared.notes, *risk_set_notes(solution.final, options), *thin_start_notes(prepared, solution)]
+    if variance is not None:
+        notes += unseen_jump_notes(solution)
+        variance = variance.without(THIN_JUMPS)  # that part has its own note
+    notes += separation_notes(sample, solution.root.gamma, variance)
+    excess = review_excess(prepared, solution, variance, options)
     has_negative_hazard = solution.final.hazard(solution.path) < -1e-9
     other_deaths = None
     if sample.background is not None:
@@ -110,7 +101,7 @@ def _facts(prepared: Prepared, chosen: Chosen, options: Options, seed: int, note
         n_boot_failed=chosen.variance.n_boot_failed,
         negative_hazard_share=float(np.average(has_negative_hazard, weights=sample.weight)),
         seed=seed,
-        notes=(*notes, *separation, *excess.notes),
+        notes=(*notes, *excess.notes),
         n_rows=0 if prepared.owner is None else int(np.isin(prepared.owner, prepared.rows).sum()),
         n_late=int(sample.count @ (sample.entry > 0)),
         other_deaths=other_deaths,
@@ -121,7 +112,7 @@ def _facts(prepared: Prepared, chosen: Chosen, options: Options, seed: int, note
 def _subjects(prepared: Prepared, solution: Solution, estimate: Estimate) -> Subjects:
     u = _posterior(prepared, estimate, solution.root.u)
     posterior = pd.Series(u, prepared.frame.index, name="posterior_susceptible")
-    given = {name: prepared.frame[name].array.copy() for name in prepared.design.covariates}
+    given = {name: prepared.frame[name].array.copy() for name in kept_columns(prepared.design)}
     columns = Columns(given, prepared.rows, prepared.owner)
     return Subjects(solution.risk_sets, solution.root, prepared.rows, posterior, columns, solution.second)
 

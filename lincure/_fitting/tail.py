@@ -18,6 +18,7 @@ from lincure._sample.sample import Sample
 from lincure._solver.solution import Solution, solve_both_steps
 from lincure._solver.solver import Control, Root, solve
 from lincure._solver.start import Start, start_from_pilot
+from lincure._support import words
 from lincure._support.memory import require_memory
 from lincure.errors import ConvergenceError, DataError
 
@@ -99,7 +100,7 @@ def _require_room(sample: Sample, cells: Cells) -> None:
     require_memory(
         2 * n_cells * q * (q + sample.X.shape[1]),
         f"A fit with {q} latency columns at {n_cells:,} times",
-        'Use fewer terms, or method="piecewise".',
+        "Use fewer terms, or " + words.argument("method", "piecewise") + ".",
     )
 
 

@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from lincure._data import values
 from lincure._data.frame import plain
 from lincure._design.design import Prepared
-from lincure._inference.thin_jumps import ThinJumps
+from lincure._inference.thin_jumps import ThinJumps, find_thin_jumps, find_unseen_jump
 from lincure._risk.risk_sets import RiskSets
 from lincure._sample.sample import subject_counts
+from lincure._solver.solution import Solution
+from lincure._support import words
 from lincure._support.types import Bools, Floats
 from lincure._support.warn import warn
 from lincure.errors import DataWarning
@@ -19,21 +22,21 @@ _THIN = 10  # subjects at risk at an event, below which one event moves the cumu
 _ALONE = 2  # with so few at risk in a level, one event halves its survival or ends it
 _MOST_LISTED = 4
 
-Finding = tuple[float, str]
-"""The time until which something is wrong, and a sentence about it."""
-
 
 class _Group:
     """Some of the frame's fitted `rows`, which stand for `count` subjects each: all, or those with one level."""
 
     def __init__(self, label: str, rows: Bools, prepared: Prepared, count: Floats) -> None:
         histories = prepared.histories
-        self.label, self.rows, self.is_entered = label, rows, bool(rows[histories.first].any())
+        self.label = label
+        self.rows = rows
+        self.is_entered = bool(rows[histories.first].any())
         self._passed = []
         for times in (histories.start[rows], histories.stop[rows]):
             order = np.argsort(times)
             self._passed.append((times[order], np.append(0.0, np.cumsum(count[rows][order]))))
-        self.entries, self.event_times = self._passed[0][0], histories.stop[rows & histories.event]
+        self.entries = self._passed[0][0]
+        self.event_times = histories.stop[rows & histories.event]
 
     def at_risk(self, times: Floats) -> Floats:
         """An entry of 0 includes time 0."""
@@ -53,32 +56,51 @@ class _Group:
         return float(times[np.argmax(at_risk >= min(_THIN, at_risk.max() / 2))])
 
 
-def thin_start_notes(prepared: Prepared, risk_sets: RiskSets, thin: ThinJumps | None) -> list[str]:
+class Finding(NamedTuple):
+    """The time until which something is wrong, a sentence about it, and the level that it names."""
+
+    until: float
+    sentence: str
+    level: _Group | None = None
+
+
+def thin_start_notes(prepared: Prepared, solution: Solution) -> list[str]:
     """What happens while few are at risk stays in every later estimate, so this warns as well."""
+    risk_sets = solution.final
     sample = risk_sets.sample
     if sample.spells is None:
         return []
-    (everyone, *levels), times = _groups(prepared), np.unique(sample.time[sample.event])
+    everyone, *levels = _groups(prepared)
+    times = np.unique(sample.time[sample.event])
     findings = [*_few_in_all(everyone, times), *_absent_levels(levels, times), *_lone_events(levels, times)]
-    findings = sorted(findings or _absent_terms(risk_sets), reverse=True)[:_MOST_LISTED]
-    findings += [_thin_jumps(risk_sets, thin)] if thin else []
+    if not findings:
+        findings = list(_absent_terms(risk_sets))
+    findings = sorted(findings, key=lambda finding: (finding.until, finding.sentence), reverse=True)[:_MOST_LISTED]
+    thin = find_thin_jumps(risk_sets, solution.root.u)
+    if thin is not None:
+        findings.append(_thin_jumps(risk_sets, thin))
     if not findings:
         return []
-    said = " ".join(sentence for _, sentence in findings)
-    named = [level for level in levels if f"with {level.label} is" in said]
-    filled = max(group.filled(max(findings)[0]) for group in (everyone, *named))
+
+    until = max(finding.until for finding in findings)
+    named = [finding.level for finding in findings if finding.level is not None]
+    filled = max(group.filled(until) for group in (everyone, *named))
     advice = _rounded_up(filled, max(times[-1], filled) - sample.origin)
+    affected = "every later curve, and in who is cured" if sample.cure else "every later curve"
     note = (
-        f"With late entry, the early risk sets are thin. {said} What is estimated there stays in every later curve"
-        f"{', and in who is cured' * sample.cure}. For results conditional on reaching a later time, pass "
-        f"min_time={advice:.12g} or more."
+        "With late entry, the early risk sets are thin. "
+        + words.join(" ", [finding.sentence for finding in findings])
+        + f" What is estimated there stays in {affected}. For results conditional on reaching a later time, pass "
+        + words.keyword("min_time")
+        + f"{advice:.12g} or more."
     )
     warn(note, DataWarning)
     return [note]
 
 
-def unseen_jump_notes(unseen: ThinJumps | None) -> list[str]:
+def unseen_jump_notes(solution: Solution) -> list[str]:
     """Nothing went wrong here, so this does not warn."""
+    unseen = find_unseen_jump(solution.final, solution.root.u)
     if unseen is None:
         return []
     return [
@@ -95,7 +117,9 @@ def _rounded_up(time: float, span: float) -> float:
 
 def _groups(prepared: Prepared) -> Iterator[_Group]:
     """Everyone; and then the levels of the factors and two-valued columns whose effect may change with time."""
-    encoder, roles, histories = prepared.design.latency, prepared.design.roles, prepared.histories
+    encoder = prepared.design.latency
+    roles = prepared.design.roles
+    histories = prepared.histories
     fitted = histories.kept & np.isin(histories.subject, histories.subject[prepared.rows])
     count = subject_counts(roles.weights(prepared.frame), roles.sampling)
     yield _Group("", fitted, prepared, count)
@@ -107,35 +131,43 @@ def _groups(prepared: Prepared) -> Iterator[_Group]:
         if is_varying and (covariate.kind != "number" or column.nunique() == 2):
             codes, labels = values.read_labels(column)
             for j in np.unique(codes[fitted]):
-                yield _Group(f"{covariate.name} = {plain(labels[j])!r}", fitted & (codes == j), prepared, count)
+                yield _Group(words.group(covariate.name, plain(labels[j])), fitted & (codes == j), prepared, count)
 
 
 def _few_in_all(everyone: _Group, event_times: Floats) -> Iterator[Finding]:
-    if len(thin := everyone.early(event_times, _THIN)):
+    thin = everyone.early(event_times, _THIN)
+    if len(thin):
         when = f"at {len(thin)} of the early event times, up to {thin[-1]:.6g}"
-        yield thin[-1], f"In all, fewer than {_THIN} are at risk {when}."
+        yield Finding(thin[-1], f"In all, fewer than {_THIN} are at risk {when}.")
 
 
 def _absent_levels(levels: list[_Group], event_times: Floats) -> Iterator[Finding]:
     """The levels that miss early events. One that subjects only change into has no earlier hazard to estimate."""
     for level in levels:
-        if level.is_entered and len(missed := level.early(event_times, 1)):
+        missed = level.early(event_times, 1)
+        if level.is_entered and len(missed):
             appears = float(level.entries[np.searchsorted(level.entries, missed[-1])])
-            yield (
-                appears,
-                f"Nobody with {level.label} is at risk at {len(missed)} of the event times up to {appears:.6g}. There "
-                "that level borrows another's hazard, so results can depend on which level is the reference.",
+            sentence = (
+                "Nobody with "
+                + level.label
+                + f" is at risk at {len(missed)} of the event times up to {appears:.6g}. There that level borrows "
+                "another's hazard, so results can depend on which level is the reference."
             )
+            yield Finding(appears, sentence, level)
 
 
 def _absent_terms(risk_sets: RiskSets) -> Iterator[Finding]:
     """The same for a column that is no single level, such as an interaction: it waits while other effects move."""
-    sample, moves = risk_sets.sample, risk_sets.steps.layout.moves
-    if sample.n_varying > 1 and len(sample.all_spells.start) == len(sample.time):
-        first = np.argmax(moves[1:], axis=0)
-        for j in np.flatnonzero(first > first[1:].min()):
-            until, name = float(risk_sets.timeline.ends[first[j] - 1]), sample.z_basis.names[j]
-            yield until, f"Those at risk say nothing of {name!r} up to time {until:.6g}, so it is held at 0 until then."
+    sample = risk_sets.sample
+    if sample.n_varying == 1 or len(sample.all_spells.start) > len(sample.time):
+        return
+    first = np.argmax(risk_sets.steps.layout.moves[1:], axis=0)
+    for j in np.flatnonzero(first > first[1:].min()):
+        until = float(risk_sets.timeline.ends[first[j] - 1])
+        name = sample.z_basis.names[j]
+        yield Finding(
+            until, f"Those at risk say nothing of {name!r} up to time {until:.6g}, so it is held at 0 until then."
+        )
 
 
 def _lone_events(levels: list[_Group], event_times: Floats) -> Iterator[Finding]:
@@ -144,13 +176,11 @@ def _lone_events(levels: list[_Group], event_times: Floats) -> Iterator[Finding]
         lone = np.intersect1d(level.early(event_times, _ALONE + 1), level.event_times)
         if len(lone) and level.at_risk(event_times).max() > 2 * _ALONE:
             when = f"at {len(lone)} of that level's event times, up to {lone[-1]:.6g}"
-            yield lone[-1], f"Hardly anyone with {level.label} is at risk {when}."
+            yield Finding(lone[-1], "Hardly anyone with " + level.label + f" is at risk {when}.", level)
 
 
 def _thin_jumps(risk_sets: RiskSets, thin: ThinJumps) -> Finding:
-    last, count = risk_sets.sample.time[thin.subject].max(), len(thin.subject)
-    jumps = "One jump" if count == 1 else f"Each of {count} jumps"
-    return (
-        last,
-        f"{jumps} up to time {last:.6g} rests on too few to be judged, so intervals that hold it are made wide.",
-    )
+    last = risk_sets.sample.time[thin.subject].max()
+    jumps = "One jump" if len(thin.subject) == 1 else f"Each of {len(thin.subject)} jumps"
+    sentence = f"{jumps} up to time {last:.6g} rests on too few to be judged, so intervals that hold it are made wide."
+    return Finding(last, sentence)

@@ -80,8 +80,10 @@ def shape_clock(risk_sets: RiskSets, times: Floats) -> Floats:
 
     The hazard there is its slope times xᵏ⁻¹, for x = (t - o) / (τ - o). At κ = 1 that has the derivative log x.
     """
-    timeline, last = risk_sets.timeline, risk_sets.sample.time[-1]
-    start, span = timeline.starts[-1:], last - timeline.origin
+    timeline = risk_sets.timeline
+    last = risk_sets.sample.time[-1]
+    start = timeline.starts[-1:]
+    span = last - timeline.origin
 
     def integral_of_log(times: Floats) -> Floats:
         x = (times - timeline.origin) / span
@@ -96,8 +98,11 @@ def _shape(influence: Influence) -> Change:
 
     It is a derivative and not a wide difference, since only then does it cancel in survival within follow-up.
     """
-    risk_sets, latency = influence.risk_sets, influence.latency
-    sample, timeline, marks = risk_sets.sample, risk_sets.timeline, risk_sets.steps.marks
+    risk_sets = influence.risk_sets
+    latency = influence.latency
+    sample = risk_sets.sample
+    timeline = risk_sets.timeline
+    marks = risk_sets.steps.marks
     increment = latency.solutions[-1]
     exposure = marks.spread(sample.weight * influence.root.u) * shape_clock(risk_sets, marks.until)
     right = np.zeros((*latency.solutions.shape, 1))

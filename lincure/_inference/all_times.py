@@ -26,7 +26,9 @@ _RESTART_WORK = 200  # restarts may visit this many units for each mark
 
 def recursion_cost(solution: Solution) -> float:
     """In multiplications. It is infinite where a subject reads B at several times, or memory is short."""
-    risk_sets, sample, steps = solution.risk_sets, solution.risk_sets.sample, solution.final.steps
+    risk_sets = solution.risk_sets
+    sample = solution.risk_sets.sample
+    steps = solution.final.steps
     if (sample.spells and len(risk_sets.unknown)) or len(risk_sets.uncertain) or not sweep_fits(solution.final):
         return np.inf
     q = sample.Z.shape[1]
@@ -36,22 +38,29 @@ def recursion_cost(solution: Solution) -> float:
 def table_by_recursion(influence: Influence, units: sparse.csr_array) -> CovarianceTable | None:
     """The table, or `None` if the sweep broke down."""
     first = _root_table(influence, units)
-    return first if first is None or influence.solution.second is None else _second_table(influence, units, first)
+    if first is None or influence.solution.second is None:
+        return first
+    return _second_table(influence, units, first)
 
 
 def _root_table(influence: Influence, units: sparse.csr_array) -> CovarianceTable | None:
     """On the root's cells, with η = (γ, θ)."""
-    latency, timeline, sweep = influence.latency, influence.risk_sets.timeline, influence.feedback
+    latency = influence.latency
+    timeline = influence.risk_sets.timeline
+    sweep = influence.feedback
     if not isinstance(sweep, Sweep):
         sweep = Sweep(influence.risk_sets, latency, influence.jacobian)
-    if (variance := _variance_by_unit(latency, timeline, influence.root.u, sweep.factors, units)) is None:
+    variance = _variance_by_unit(latency, timeline, influence.root.u, sweep.factors, units)
+    if variance is None:
         return None
-    p, on_theta = len(influence.root.gamma), theta_gradient(latency)
-    if not p + latency.n_constant:
+    p = len(influence.root.gamma)
+    on_theta = theta_gradient(latency)
+    if p == 0 and latency.n_constant == 0:
         return CovarianceTable(variance, on_theta)
     of_theta = influence.of_root(np.zeros((p, latency.n_constant)), on_theta)
     eta_variance, eps = _covary(np.hstack((influence.of_gamma, of_theta)), units)
-    cross, slope = influence.of_weights(eps).path, influence.path_by_gamma
+    cross = influence.of_weights(eps).path
+    slope = influence.path_by_gamma
     if latency.n_constant:
         by_theta = sweep.by_theta
         slope = np.concatenate((slope - by_theta @ (on_theta[-1].T @ slope[-1]), by_theta), axis=2)
@@ -61,17 +70,25 @@ def _root_table(influence: Influence, units: sparse.csr_array) -> CovarianceTabl
 
 def _second_table(influence: Influence, units: sparse.csr_array, first: CovarianceTable) -> CovarianceTable | None:
     """After the window's start, b is plain least squares from there on, and η is γ and B at the window's two ends."""
-    solution, (rows, q), p = influence.solution, influence.root.path.shape, len(influence.root.gamma)
-    steps, timeline, early = solution.final.steps, solution.final.timeline, rows - 1
-    later = steps.layout._replace(moves=steps.layout.moves * (np.arange(len(steps.clock)) >= early)[:, None])
+    solution = influence.solution
+    rows, q = influence.root.path.shape
+    p = len(influence.root.gamma)
+    steps = solution.final.steps
+    timeline = solution.final.timeline
+    early = rows - 1
+    moves = steps.layout.moves.copy()
+    moves[:early] = False
+    later = steps.layout._replace(moves=moves)
     weight = solution.risk_sets.sample.weight * influence.root.u
     latency = LeastSquares(replace(steps, layout=later), weight, solution.theta(influence.root.path))
-    if (variance := _variance_by_unit(latency, timeline, influence.root.u, sweep_factors(latency), units)) is None:
+    variance = _variance_by_unit(latency, timeline, influence.root.u, sweep_factors(latency), units)
+    if variance is None:
         return None
     eta = Change(np.eye(p, p + 2 * q), np.zeros((rows, q, p + 2 * q)))
     eta.path[-2:, :, p:] = np.eye(2 * q).reshape(2, q, -1)
     eta_variance, eps = _covary(influence.of_root(eta.gamma, eta.path), units)
-    cross, slope = influence.respond(eps)[1], influence.final_path(eta)
+    cross = influence.respond(eps)[1]
+    slope = influence.final_path(eta)
     slope += eta.path[-2] - slope[early - 1]
     _add_low_rank(timeline, variance, cross, slope, eta_variance)
     variance[:, :early] = first.variance[:, :early]
@@ -87,7 +104,8 @@ def _covary(influence: Floats, units: sparse.csr_array) -> tuple[Floats, Floats]
 def _add_low_rank(timeline: Timeline, variance: Floats, cross: Floats, slope: Floats, eta_variance: Floats) -> None:
     """Var dB = Var b + C slope' + slope C' - slope Var η slope', where `cross` is C = Cov(dB, η)."""
     for low in range(0, len(cross), _CELLS):
-        before, cells = min(low, 1), slice(max(low - 1, 0), low + _CELLS)  # a stop within a cell needs its start
+        before = min(low, 1)  # a stop within a cell needs the row before it
+        cells = slice(low - before, low + _CELLS)
         half = at_stops(timeline, cross[cells] - np.tensordot(slope[cells], eta_variance / 2, axes=1))
         half = (half @ at_stops(timeline, slope[cells]).swapaxes(2, 3))[:, before:]
         variance[:, low : low + _CELLS] += half + half.swapaxes(2, 3)
@@ -97,17 +115,20 @@ def _variance_by_unit(
     latency: LeastSquares, timeline: Timeline, u: Floats, factors: Factors, units: sparse.csr_array
 ) -> Floats | None:
     """Var b, of shape (stops, m + 1, q, q), by `unit_kernels`."""
-    (rows, q, packed), Z = factors.slope.shape, latency.steps.marks.Z
+    rows, q, packed = factors.slope.shape
+    Z = latency.steps.marks.Z
     marks = _unit_marks(latency, u, factors, units)
     # In whitened columns, correlated covariates cost no digits.
     root = np.linalg.cholesky(Z.T @ Z / len(Z) + 1e-12 * np.eye(q))
     start = np.stack((_on_squares(np.linalg.inv(root)), _on_squares(root)))
-    states, out = np.zeros((marks.unit.max(initial=0) + 1, q + packed)), np.zeros((len(stops(timeline)), rows, q, q))
+    states = np.zeros((marks.unit.max(initial=0) + 1, q + packed))
+    out = np.zeros((len(stops(timeline)), rows, q, q))
     unit_kernels.first_states(marks, factors, start[0], states)
     restarts = _RESTART_WORK * len(Z) // len(states)
-    if not (unit_kernels.sweep_units(marks, factors, start, states, restarts, out) and np.isfinite(out[-1, -1]).all()):
+    is_accurate = unit_kernels.sweep_units(marks, factors, start, states, restarts, out)
+    if not (is_accurate and np.isfinite(out[-1, -1]).all()):
         return None
-    if len(out) > 1:
+    if len(out) > 1:  # b in the middle of a cell is the mean of b at its two ends
         out[0, 1:] = (out[0, 1:] + out[0, 1:].swapaxes(1, 2) + out[1, 1:] + out[1, :-1]) / 4
     return out
 
@@ -116,12 +137,15 @@ def _unit_marks(latency: LeastSquares, u: Floats, factors: Factors, units: spars
     marks = latency.steps.marks
     own, tied, early = own_terms(latency, latency.inverses(), factors.gain)
     source = np.append(np.arange(len(own)), tied)
-    cell, weight = np.append(marks.cell, marks.cell[tied] - 1), marks.spread(u * units.data)[source]
+    cell = np.append(marks.cell, marks.cell[tied] - 1)
+    weight = marks.spread(u * units.data)[source]
     kept = np.flatnonzero((weight != 0) & (cell > 0))
     kept = kept[np.argsort(cell[kept], kind="stable")]
-    source, first, weight = source[kept], offsets(cell[kept], len(factors.slope)), weight[kept]
-    in_later_cells = weight * (kept < len(own))
-    own = (np.vstack((own, early)) if len(early) else own).take(kept, axis=0)
+    source = source[kept]
+    first = offsets(cell[kept], len(factors.slope))
+    weight = weight[kept]
+    in_later_cells = np.where(kept < len(own), weight, 0.0)
+    own = np.vstack((own, early)).take(kept, axis=0)
     own *= weight[:, None]
     carried = np.empty((len(own), factors.slope.shape[2]))
     unit_kernels.fill_carried(marks.Z.take(source, axis=0), in_later_cells, first, own, factors.coupling, carried)

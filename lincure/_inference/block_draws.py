@@ -24,9 +24,13 @@ _OVERHEAD = 300  # that of a block's calls, shared among a thousand draws
 
 def block_cost(risk_sets: RiskSets, separate: bool) -> float:
     """Roughly what one draw in a thousand costs, counted in a sweep's multiplications."""
-    sample, steps = risk_sets.sample, risk_sets.steps
-    q, blocks, marks = sample.Z.shape[1], min(len(steps.clock), GRID + KNOTS), len(steps.marks.cell)
-    size, reads = q * (q + 3) / 2, q * min(blocks, KNOTS) * (len(risk_sets.unknown) > 0)
+    sample = risk_sets.sample
+    steps = risk_sets.steps
+    q = sample.Z.shape[1]
+    blocks = min(len(steps.clock), GRID + KNOTS)
+    marks = len(steps.marks.cell)
+    size = q * (q + 3) / 2
+    reads = q * min(blocks, KNOTS) if len(risk_sets.unknown) else 0
     rows = min(marks, blocks * size) if separate else marks
     each = rows * (_NORMAL + size / _BLAS) + blocks * (_OVERHEAD + q * (size + reads) / _BLAS)
     once = (marks + len(steps.cell)) * q * (size + 100) + (blocks * q * size + reads**2) * reads / _BLAS
@@ -43,24 +47,27 @@ class BlockDraws:
     """The response of the final B at the ends of the `wanted` cells, which lie within follow-up."""
 
     def __init__(self, influence: Influence, wanted: Ints) -> None:
-        risk_sets, root, jacobian, second = (
-            influence.risk_sets,
-            influence.root,
-            influence.jacobian,
-            influence.solution.second,
-        )
-        self._influence, rows = influence, len(root.path)
+        risk_sets = influence.risk_sets
+        root = influence.root
+        jacobian = influence.jacobian
+        second = influence.solution.second
+        self._influence = influence
+        rows = len(root.path)
         # A second step needs the first only at its knots, and there above all at both ends of the window.
-        first_wanted, knots = wanted if second is None else np.array([rows - 2]), np.array([0, rows - 1])
+        first_wanted = wanted if second is None else np.array([rows - 2])
+        knots = np.array([0, rows - 1])
         if len(risk_sets.uncertain):
             knots = np.arange(rows)
         elif len(risk_sets.unknown):
             knots = np.union1d(knots, _knots(risk_sets, root.path, first_wanted))
         cells = np.union1d(first_wanted, knots)
         self._wanted = np.searchsorted(cells, first_wanted)
-        at_every_cell = influence.feedback.coarse if len(risk_sets.uncertain) else None
-        self._loop = at_every_cell or CoarseLoop(risk_sets, influence.latency, jacobian, knots, cells)
-        self._sums, weight_by_gamma = self._loop.sums, sparse.csr_array(jacobian.s[:, None] * risk_sets.sample.X)
+        if len(risk_sets.uncertain) and influence.feedback.coarse is not None:  # it has every cell as a knot already
+            self._loop = influence.feedback.coarse
+        else:
+            self._loop = CoarseLoop(risk_sets, influence.latency, jacobian, knots, cells)
+        self._sums = self._loop.sums
+        weight_by_gamma = sparse.csr_array(jacobian.s[:, None] * risk_sets.sample.X)
         self._by_gamma = self._sums.respond(weight_by_gamma)
         if second is not None:
             self._second = BlockSums(influence.final_latency, np.append(wanted, len(second.timeline)))
@@ -82,7 +89,8 @@ class BlockDraws:
 
     def respond(self, units: sparse.csr_array, values: Floats) -> Floats:
         """The change in B, (wanted, q, R), when the weights move by `units` · `values`. `units` has one entry a row."""
-        solution, weights = self._influence.solution, units.copy()
+        solution = self._influence.solution
+        weights = units.copy()
         weights.data *= solution.root.u
         path, fit = self._settle(self._sums.of_units(weights, values), (units.T @ self._parameters).T @ values)
         if solution.second is None:
@@ -93,23 +101,30 @@ class BlockDraws:
     def draws(self, scalings: list[sparse.csr_array], n_draws: int, seed: int) -> Iterator[list[Floats]]:
         """Batches of responses to independent standard normal values, under each of some scalings of the units."""
         if are_separate(self._influence.solution):
-            yield from map(list, zip(*(self._separate_draws(units, n_draws, seed) for units in scalings), strict=True))
+            streams = [self._separate_draws(units, n_draws, seed) for units in scalings]
+            for batch in zip(*streams, strict=True):
+                yield list(batch)
             return
-        rng, (blocks, q, _), n_units = np.random.default_rng(seed), self._sums.shape, scalings[0].shape[1]
+        rng = np.random.default_rng(seed)
+        blocks, q, _ = self._sums.shape
+        n_units = scalings[0].shape[1]
         each = n_units + np.diff(self._sums.bounds).max() + blocks * q
         for part in with_progress(batches(n_draws, each, widest=1000), "draws"):
             values = rng.standard_normal((n_units, part.stop - part.start))
             yield [self.respond(units, values) for units in scalings]
 
     def _separate_draws(self, units: sparse.csr_array, n_draws: int, seed: int) -> Iterator[Floats]:
-        rng, (blocks, q, _), parameters = np.random.default_rng(seed), self._sums.shape, self._parameters
+        rng = np.random.default_rng(seed)
+        blocks, q, _ = self._sums.shape
+        parameters = self._parameters
         roots = [self._root(block, parameters, units) for block in range(blocks)]
         for part in batches(n_draws, blocks * q, widest=1000):
             yield self._draw(roots, rng, part.stop - part.start)
 
     def _root(self, block: int, parameters: Floats, units: sparse.csr_array) -> Floats:
         """A factor of the covariance of what the block's units add to its sums, γ and θ, whatever the rows' order."""
-        rows, u = self._sums.marks(block), self._influence.root.u
+        rows = self._sums.marks(block)
+        u = self._influence.root.u
         terms = np.hstack((self._sums.terms(block) * u[rows, None], parameters[rows])) * units.data[rows, None]
         if len(terms) <= terms.shape[1]:
             return terms[np.argsort(units.indices[rows], kind="stable")].T

@@ -20,13 +20,18 @@ class BlockSums:
     """For blocks that end at the rising `cells`, none of which is a drift that joins the next cell."""
 
     def __init__(self, latency: LeastSquares, cells: Ints) -> None:
-        steps, q = latency.steps, latency.solutions.shape[1]
-        self._steps, rows = steps, len(steps.clock)
-        inverses, first = latency.inverses(), offsets(steps.marks.cell, rows)
+        steps = latency.steps
+        q = latency.solutions.shape[1]
+        self._steps = steps
+        rows = len(steps.clock)
+        inverses = latency.inverses()
+        first = offsets(steps.marks.cell, rows)
         self._own, tied, early = own_terms(latency, inverses, inverses[:0])
         self._own[tied] += early
-        self._slopes, self.bounds = np.zeros((len(cells), q, q * (q + 1) // 2)), np.append(0, first[cells + 1])
-        block, y = np.searchsorted(cells, np.arange(rows)), latency.solutions * steps.share[:, None]
+        self._slopes = np.zeros((len(cells), q, q * (q + 1) // 2))
+        self.bounds = np.append(0, first[cells + 1])
+        block = np.searchsorted(cells, np.arange(rows))
+        y = latency.solutions * steps.share[:, None]
         sum_slopes(steps.layout.Z, block, first, offsets(steps.cell, rows), inverses, y, self._own, self._slopes)
         self.shape = self._slopes.shape
         """(blocks, q, packed)"""
@@ -48,7 +53,8 @@ class BlockSums:
     def walk(self, sums: Callable[[int], Floats], width: int) -> Floats:
         """The change in B at fixed θ, (blocks, q, width), from each block's `sums` (q + packed, width)."""
         blocks, q, packed = self.shape
-        out, later = np.zeros((blocks, q, width)), np.zeros((packed, width))
+        out = np.zeros((blocks, q, width))
+        later = np.zeros((packed, width))
         for block in range(blocks - 1, -1, -1):
             found = sums(block)
             out[block] = found[:q] - self._slopes[block] @ later
@@ -57,7 +63,8 @@ class BlockSums:
 
     def of_units(self, units: sparse.csr_array, values: Floats) -> Floats:
         """`walk` when c u moves by `units` (n, units) times `values` (units, R). `units` has one entry a row."""
-        scale, unit = self._steps.marks.spread(units.data), self._steps.marks.of(units.indices)
+        scale = self._steps.marks.spread(units.data)
+        unit = self._steps.marks.of(units.indices)
 
         def sums(block: int) -> Floats:
             rows = self.marks(block)
@@ -68,7 +75,8 @@ class BlockSums:
     def respond(self, change: sparse.csr_array) -> Floats:
         """The change in B, (blocks, q, R), with θ's, when c u moves by `change` (n, R)."""
         by_mark: Any = self._steps.marks.spread(change)
-        starts, columns = by_mark.indptr.astype(np.int64), by_mark.indices.astype(np.int64, copy=False)
+        starts = by_mark.indptr.astype(np.int64)
+        columns = by_mark.indices.astype(np.int64, copy=False)
 
         def sums(block: int) -> Floats:
             terms = self.terms(block)
@@ -100,7 +108,8 @@ def sum_slopes(
         g = block[k]
         for i in range(first_mark[k], first_mark[k + 1]):
             for a in range(q):
-                total, j = 0.0, 0
+                total = 0.0
+                j = 0
                 for b in range(q):
                     for c in range(b, q):
                         total += out[g, a, j] * Z[i, b] * Z[i, c]
@@ -111,7 +120,9 @@ def sum_slopes(
                 j = 0
                 for b in range(q):
                     for c in range(b, q):
-                        out[g, a, j] += inverses[s, a, b] * y[s, c] + (b != c) * inverses[s, a, c] * y[s, b]
+                        out[g, a, j] += inverses[s, a, b] * y[s, c]
+                        if b != c:  # a packed entry stands on both sides of the diagonal
+                            out[g, a, j] += inverses[s, a, c] * y[s, b]
                         j += 1
 
 
@@ -125,6 +136,7 @@ def scatter(starts: Ints, columns: Ints, values: Floats, terms: Floats, out: Flo
     """
     for i in range(terms.shape[0]):
         for entry in range(starts[i], starts[i + 1]):
-            column, value = columns[entry], values[entry]
+            column = columns[entry]
+            value = values[entry]
             for j in range(terms.shape[1]):
                 out[column, j] += value * terms[i, j]

@@ -20,7 +20,9 @@ class Bootstrap(Uncertainty):
     """The spread of the replicates that could be fitted: `gammas` (p, R) and `paths` (m + 1, q, R), both centred."""
 
     def __init__(self, timeline: Timeline, gammas: Floats, paths: Floats) -> None:
-        self.timeline, self.gammas, self.paths = timeline, gammas, paths
+        self.timeline = timeline
+        self.gammas = gammas
+        self.paths = paths
         self._degrees = paths.shape[2] - 1
         self.gamma_variance = gammas @ gammas.T / self._degrees
 
@@ -44,7 +46,8 @@ def run_bootstrap(
     solution: Solution, control: Control, n_boot: int, seed: int, n_jobs: int | None
 ) -> tuple[Bootstrap, int]:
     """Refit on `n_boot` resamples. Returns the result and the number of replicates that failed."""
-    gammas, paths = np.empty((len(solution.root.gamma), n_boot)), np.empty((*solution.path.shape, n_boot))
+    gammas = np.empty((len(solution.root.gamma), n_boot))
+    paths = np.empty((*solution.path.shape, n_boot))
     shared = (solution, replace(control, report=None))
     label = None if control.report is None else "bootstrap"
     done = 0
@@ -55,9 +58,10 @@ def run_bootstrap(
     if done < max(2, n_boot / 2):
         raise ConvergenceError(
             f"{n_boot - done} of {n_boot} bootstrap replicates had no finite estimate, so the rest would mislead. "
-            'Merge rare levels, use fewer terms, or use variance="sandwich".'
+            "Merge rare levels, or use fewer terms."
         )
-    gammas, paths = gammas[:, :done], np.ascontiguousarray(paths[:, :, :done])
+    gammas = gammas[:, :done]
+    paths = np.ascontiguousarray(paths[:, :, :done])
     paths -= paths.mean(axis=2, keepdims=True)
     return Bootstrap(solution.final.timeline, gammas - gammas.mean(axis=1, keepdims=True), paths), n_boot - done
 

@@ -24,8 +24,12 @@ class CoarseLoop:
     def __init__(
         self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian, knots: Ints, cells: Ints
     ) -> None:
-        (rows, q), self._risk_sets, self._jacobian = latency.path.shape, risk_sets, jacobian
-        self.knots, self.sums, self._among_cells = knots, BlockSums(latency, cells), np.searchsorted(cells, knots)
+        rows, q = latency.path.shape
+        self._risk_sets = risk_sets
+        self._jacobian = jacobian
+        self.knots = knots
+        self.sums = BlockSums(latency, cells)
+        self._among_cells = np.searchsorted(cells, knots)
         self.between = _interpolation(latency.path, knots)
         """(m + 1, knots)"""
         reading = risk_sets.reading.tocsr()
@@ -52,10 +56,12 @@ class CoarseLoop:
 
         What interpolation then misses sums to about 0 among the readers, and so hardly feeds back.
         """
-        weight, reading = np.ones(self.between.shape[0]), self._risk_sets.reading
+        weight = np.ones(self.between.shape[0])
+        reading = self._risk_sets.reading
         if len(self.knots) < len(weight):
             weight = (np.abs(self._jacobian.weight_by_reads.data) @ abs(reading)).reshape(len(weight), -1)[:, 0]
-        right = (self.between.T * (weight + 0.01 * (weight.mean() or 1.0))).tocsc()
+        least = 0.01 * weight.mean() if weight.any() else 0.01  # so that a knot that nobody reads still has a value
+        right = (self.between.T * (weight + least)).tocsc()
         return right, np.linalg.inv((right @ self.between).toarray())
 
     def settle(self, direct: Floats) -> Floats:
@@ -89,5 +95,6 @@ def _interpolation(path: Floats, knots: Ints) -> sparse.csr_array:
     clock = np.cumsum(np.linalg.norm(np.diff(path, axis=0, prepend=0.0), axis=1) + 1e-12 * np.abs(path).max())
     position = np.interp(clock, clock[knots], np.arange(len(knots)))
     below = np.minimum(position.astype(int), len(knots) - 2)
-    shares, columns = np.column_stack((1 + below - position, position - below)), np.column_stack((below, below + 1))
+    shares = np.column_stack((1 + below - position, position - below))
+    columns = np.column_stack((below, below + 1))
     return sparse.csr_array((shares.ravel(), columns.ravel(), 2 * np.arange(len(clock) + 1)), (len(clock), len(knots)))

@@ -39,7 +39,9 @@ class Feedback:
     coarse: CoarseLoop | None = None
 
     def __init__(self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> None:
-        self._risk_sets, self._latency, self._jacobian = risk_sets, latency, jacobian
+        self._risk_sets = risk_sets
+        self._latency = latency
+        self._jacobian = jacobian
 
     def settle(self, increments: Floats, rtol: float = EXACT) -> Floats:
         """The change in B, (m + 1, q, R), given that in its `increments` at fixed u. Only `Krylov` heeds `rtol`."""
@@ -52,13 +54,15 @@ class Feedback:
 
 def sweep_factors(latency: LeastSquares, s: Floats | None = None) -> sweep_kernels.Factors:
     """The sweep's matrices, with θ held. Without the subjects' `s`, u does not follow B."""
-    steps, (n_steps, q) = latency.steps, latency.solutions.shape
+    steps = latency.steps
+    n_steps, q = latency.solutions.shape
     # dG y is linear in the packed dG, with this matrix for each entry of y.
     a, b = np.triu_indices(q)
     unpack = np.zeros((q, q, len(a)))
     unpack[a, b, np.arange(len(a))] = unpack[b, a, np.arange(len(a))] = 1.0
     by_entry = (latency.solutions @ unpack.reshape(q, -1)).reshape(n_steps, q, -1)
-    slope, rows = steps.mean(steps.solve_varying(latency.factors, by_entry)), len(steps.clock) * (s is not None)
+    slope = steps.mean(steps.solve_varying(latency.factors, by_entry))
+    rows = 0 if s is None else len(steps.clock)
     factors = sweep_kernels.Factors(slope, *(np.zeros((rows, size, q)) for size in (q, len(a), q)))
     if s is not None:
         sweep_kernels.factor(steps.layout.Z, steps.marks.fraction, steps.layout.first_mark, s, factors)
@@ -115,7 +119,8 @@ class Krylov(Feedback):
 
     def __init__(self, risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> None:
         super().__init__(risk_sets, latency, jacobian)
-        if (knots := _knots(risk_sets, latency.path)) is not None:
+        knots = _knots(risk_sets, latency.path)
+        if knots is not None:
             self.coarse = CoarseLoop(risk_sets, latency, jacobian, knots, knots)
 
     @cached_property
@@ -150,15 +155,19 @@ class Krylov(Feedback):
         self, direct: Floats, read: _Map, follow: _Map, nearly: Callable[[CoarseLoop, Floats], Floats], rtol: float
     ) -> Floats:
         """Solve x = direct + follow(read(x)), all columns at once and each to the same precision."""
-        if (coarse := self.coarse) is not None:
-            x, scale, before = nearly(coarse, direct.copy()), _norms(direct) + 1e-300, 1.0
+        coarse = self.coarse
+        if coarse is not None:
+            x = nearly(coarse, direct.copy())
+            scale = _norms(direct) + 1e-300
+            before = 1.0
             if len(coarse.knots) == len(direct):
                 return x
             for _ in range(_MAX_PASSES):
                 step = follow(read(x))
                 step += direct
                 step -= x
-                x += (step := nearly(coarse, step))
+                step = nearly(coarse, step)
+                x += step
                 size = (_norms(step) / scale).max()
                 if size * min(size / before, 1.0) <= rtol:  # the next step would be this small
                     return x
@@ -194,8 +203,11 @@ def sweep_fits(risk_sets: RiskSets) -> bool:
 
 
 def cheapest_feedback(risk_sets: RiskSets, latency: LeastSquares, jacobian: Jacobian) -> Feedback:
-    sample, kind = risk_sets.sample, Feedback
-    if jacobian.s.any() or len(risk_sets.uncertain):
-        one_read = sample.spells is None and not len(risk_sets.uncertain)
-        kind = Sweep if one_read and sample.Z.shape[1] <= DIRECT_COLUMNS and sweep_fits(risk_sets) else Krylov
-    return kind(risk_sets, latency, jacobian)
+    sample = risk_sets.sample
+    if len(risk_sets.uncertain):
+        return Krylov(risk_sets, latency, jacobian)
+    if not jacobian.s.any():
+        return Feedback(risk_sets, latency, jacobian)
+    if sample.spells is None and sample.Z.shape[1] <= DIRECT_COLUMNS and sweep_fits(risk_sets):
+        return Sweep(risk_sets, latency, jacobian)
+    return Krylov(risk_sets, latency, jacobian)

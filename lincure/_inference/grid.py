@@ -15,7 +15,9 @@ def spaced(path: Floats, number: int) -> Ints:
         return np.arange(rows)
     squares = np.cumsum((np.diff(path, axis=0, prepend=path[:1]) ** 2).sum(axis=1))
     growth = np.log(squares + squares[rows // 20] + 1e-12 * squares[-1] + 1e-300)
-    progress = np.linspace(0, 1, rows) + 2 * (growth - growth[0]) / (growth[-1] - growth[0] or 1.0)
+    progress = np.linspace(0, 1, rows)
+    if growth[-1] > growth[0]:
+        progress += 2 * (growth - growth[0]) / (growth[-1] - growth[0])
     return np.unique(np.append(np.searchsorted(progress, np.arange(1, number) / number * progress[-1]), rows - 1))
 
 

@@ -88,7 +88,8 @@ class Influence:
 
     def of_weights(self, eps: Floats, rtol: float = EXACT) -> Change:
         """For changes `eps` (n, R) in the weights."""
-        gamma, weight = self.of_gamma.T @ eps, self._u * eps
+        gamma = self.of_gamma.T @ eps
+        weight = self._u * eps
         return Change(gamma, self._path(gamma, weight, rtol), weight)
 
     def of_root(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
@@ -156,12 +157,13 @@ class Influence:
 
     def _before_second_step(self, gradient: Floats) -> tuple[Floats, Floats]:
         """The transpose of `final_path`: from a gradient in the final B to those in c u and in the root's B."""
-        on_increments, varying = accumulate(gradient.copy(), backward=True), self.risk_sets.sample.n_varying
+        on_increments = accumulate(gradient.copy(), backward=True)
+        varying = self.risk_sets.sample.n_varying
         by_weight = self.final_latency.respond_transposed(on_increments, self._final_moving)
         by_path = self.risk_sets.read_transposed(self.jacobian.weight_by_reads.T @ by_weight)
         by_path[-1] += gradient[-1]
         by_path[-2] -= gradient[-1]
         if self.latency.n_constant:
             by_theta = np.tensordot(self._second_by_theta, gradient, axes=((0, 1), (0, 1)))
-            by_path[-1, varying:] += by_theta / self.risk_sets.steps.clock.sum()
+            by_path[-1, varying:] += by_theta / self.risk_sets.steps.constant_time
         return by_weight, by_path

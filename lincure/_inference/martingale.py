@@ -27,7 +27,9 @@ class Martingale(Uncertainty):
     """Each event contributes one independent term to γ and to the increment of its cell."""
 
     def __init__(self, risk_sets: RiskSets, root: Root, second: RiskSets | None = None) -> None:
-        self._risk_sets, self._root, self._solution = risk_sets, root, Solution(risk_sets, root, second)
+        self._risk_sets = risk_sets
+        self._root = root
+        self._solution = Solution(risk_sets, root, second)
         self.timeline = self._solution.final.timeline
         sample = risk_sets.sample
         self._events = np.flatnonzero(sample.event)
@@ -42,7 +44,9 @@ class Martingale(Uncertainty):
         The paper's lemma has ν where this has μ. Only μ agrees with the derivatives in its appendix, and only μ
         gives a variance that is free of the unit of time.
         """
-        sample, root, events = self._risk_sets.sample, self._root, self._events
+        sample = self._risk_sets.sample
+        root = self._root
+        events = self._events
         logit = sample.X @ root.gamma
         hazard = self._risk_sets.hazard(root.path)[events]
         cured_share = expit(hazard - logit[events])[:, None]
@@ -63,7 +67,7 @@ class Martingale(Uncertainty):
             terms[inside] -= sample.Z[events[inside]] @ projection
         slope = terms.T @ weighted
         if not np.linalg.cond(slope) < 1e13:
-            raise ConvergenceError('The martingale variance is singular for these data. Use variance="sandwich".')
+            raise ConvergenceError("The martingale variance is singular for these data.")
         return np.linalg.solve(slope, terms.T).T
 
     @property
@@ -81,13 +85,16 @@ class Martingale(Uncertainty):
         An event's term is G⁻¹Z, averaged over the steps of its cell. Tied events may fall in the steps in any order,
         and the variance between the steps gives their cell q more terms.
         """
-        steps, sample = self._solution.final.steps, self._risk_sets.sample
+        steps = self._solution.final.steps
+        sample = self._risk_sets.sample
         inverses = self._solution.latency().inverses()
-        mean, Z = steps.mean(inverses), self._scale * sample.Z[self._events]
+        mean = steps.mean(inverses)
+        Z = self._scale * sample.Z[self._events]
         terms = np.einsum("iab,ib->ia", mean[self._cell], Z)
         if steps.single:
             return terms, self._gamma_terms, self._cell
-        tied, deviation = np.flatnonzero(np.bincount(steps.cell) > 1), inverses - mean[steps.cell]
+        tied = np.flatnonzero(np.bincount(steps.cell) > 1)
+        deviation = inverses - mean[steps.cell]
         squares = self._by_cell(Z[:, :, None] * Z[:, None, :], self._cell)
         values, vectors = np.linalg.eigh(steps.mean(deviation @ squares[steps.cell] @ deviation)[tied])
         extra = ((vectors * np.sqrt(np.maximum(values, 0.0))[:, None]) @ vectors.swapaxes(1, 2)).reshape(-1, Z.shape[1])
@@ -97,11 +104,14 @@ class Martingale(Uncertainty):
     @cached_property
     def _carried(self) -> Floats:
         """What each of `_terms` also adds to the last cell, if that has the increment of a first step's window."""
-        risk_sets, sample, carried = self._risk_sets, self._risk_sets.sample, np.zeros(self._terms[0].shape)
+        risk_sets = self._risk_sets
+        sample = self._risk_sets.sample
+        carried = np.zeros(self._terms[0].shape)
         if self._solution.second is not None:
             in_window = risk_sets.timeline.locate(sample.time[self._events])[0] == len(risk_sets.timeline)
             inverse = solve_latency(risk_sets, self._root.u).inverses()[-1]
-            carried[: len(in_window)] = in_window[:, None] * self._scale * sample.Z[self._events] @ inverse
+            terms = self._scale * sample.Z[self._events] @ inverse
+            carried[np.flatnonzero(in_window)] = terms[in_window]
         return carried
 
     def _by_cell(self, terms: Floats, cell: Ints) -> Floats:
@@ -130,11 +140,9 @@ class Martingale(Uncertainty):
 
     def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:
         """The increments between the times are independent, so each takes one draw."""
-        rng, (terms, _, cell), (cells, read) = (
-            np.random.default_rng(seed),
-            self._terms,
-            cells_around(self.timeline, times),
-        )
+        rng = np.random.default_rng(seed)
+        terms, _, cell = self._terms
+        cells, read = cells_around(self.timeline, times)
         gains = self._by_cell(terms[:, :, None] * terms[:, None, :], np.searchsorted(cells, cell))
         roots = covariance_root(gains[: len(cells)])
         for part in batches(n_draws, roots.size, widest=1000):

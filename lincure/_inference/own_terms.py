@@ -1,7 +1,5 @@
 """The pieces of a subject's influence on B, from which the sweeps and the block draws are built."""
 
-from functools import cache
-
 import numpy as np
 
 from lincure._risk.kernels import Layout
@@ -9,12 +7,10 @@ from lincure._risk.least_squares import LeastSquares
 from lincure._support.jit import kernel
 from lincure._support.types import Floats, Ints
 
-_pairs = cache(np.triu_indices)
-
 
 def packed_squares(Z: Floats) -> Floats:
     """φ: each row's ZZ', packed."""
-    a, b = _pairs(Z.shape[1])
+    a, b = np.triu_indices(Z.shape[1])
     return Z.take(a, axis=1) * Z.take(b, axis=1)
 
 
@@ -23,7 +19,8 @@ def own_terms(latency: LeastSquares, inverses: Floats, gain: Floats) -> tuple[Fl
 
     Under Efron's rule a tied event also misses part of the drift before it. Those marks follow, with their terms there.
     """
-    steps, layout = latency.steps, latency.steps.layout
+    steps = latency.steps
+    layout = latency.steps.layout
     own = np.zeros(layout.Z.shape)
     fill_own_terms(layout, steps.share, inverses, latency.solutions, gain, own)
     tied = np.flatnonzero(steps.marks.event & layout.joins_next[steps.marks.cell - 1])
@@ -84,13 +81,15 @@ def offsets(cell: Ints, rows: int) -> Ints:
 
 def theta_by_weight(latency: LeastSquares) -> Floats:
     """(n, constant columns): θ's derivative in each c u."""
-    marks, gradient = latency.steps.marks, np.repeat(theta_gradient(latency)[-1:], len(latency.steps.clock), axis=0)
+    marks = latency.steps.marks
+    gradient = np.repeat(theta_gradient(latency)[-1:], len(latency.steps.clock), axis=0)
     return latency.respond_transposed(gradient, marks.moving(np.ones(marks.n_subjects)))
 
 
 def theta_gradient(latency: LeastSquares) -> Floats:
     """(m + 1, q, constant columns): the gradients of θ in a path."""
-    steps, q = latency.steps, latency.solutions.shape[1]
+    steps = latency.steps
+    q = latency.solutions.shape[1]
     gradient = np.zeros((len(steps.clock), q, latency.n_constant))
-    gradient[-1, q - latency.n_constant :] = np.eye(latency.n_constant) / (steps.clock.sum() or 1.0)
+    gradient[-1, q - latency.n_constant :] = np.eye(latency.n_constant) / steps.constant_time
     return gradient

@@ -24,54 +24,95 @@ def trusted_period(risk_sets: RiskSets, u: Floats) -> Floats:
     A subject counts by its chance of being susceptible. A limit is never more than half of what the fullest risk set
     holds, so that a small sample or a rare level keeps a period.
     """
-    sample, timeline, marks = risk_sets.sample, risk_sets.timeline, risk_sets.steps.marks
-    count = sample.count * (sample.event | ~risk_sets.rules.cured_by(sample.time, sample.last_event))
-    expected, late = count * u, sample.spells is not None
-    susceptible = marks.at_risk(expected, len(timeline))
-    at_risk = _effective_at_risk(risk_sets, expected, susceptible)
-    susceptible = np.maximum(susceptible, 1.0)
-    least = min(max(_AT_RISK, _AT_RISK_EACH * sample.n_varying), at_risk.max() / 2)
-    enough = (at_risk >= least) & (_unbroken(risk_sets, at_risk, least) if late else True)
-    first, last = np.flatnonzero(enough)[[0, -1]]
+    survey = _Survey(risk_sets, u)
+    ends = np.append(risk_sets.timeline.origin, risk_sets.timeline.ends)
+    period = np.empty((4, risk_sets.sample.n_varying))
+    for term in range(risk_sets.sample.n_varying):
+        opens, closes = survey.informed_cells(term)
+        settled, error = survey.settling(term, opens, closes)
+        period[:, term] = ends[settled], error, ends[closes], _opening_time(risk_sets, opens)
+    return period[:3] if risk_sets.sample.spells is None else period
 
-    looks = np.unique(np.clip(np.append(_looks(risk_sets, count), last), first, last))
-    look = cache(_Looker(risk_sets, u))
-    informing, unskewed, spread = np.array([look(cell) for cell in looks]).transpose(1, 2, 0)
-    latest = np.maximum(np.searchsorted(looks, np.arange(last + 1), side="right") - 1, 0)
-    events = np.bincount(marks.cell, marks.spread(count) * marks.event, len(at_risk))[: last + 1]
-    hazard, shrunk = events / susceptible[: last + 1], susceptible[: last + 1] / susceptible[looks[latest]]
 
-    ends, period = np.append(timeline.origin, timeline.ends), np.empty((4, sample.n_varying))
-    for j, size in enumerate(informing):
+class _Survey:
+    """Looks at a few dozen risk sets, between the `first` and the `last` cell that have enough at risk in all."""
+
+    def __init__(self, risk_sets: RiskSets, u: Floats) -> None:
+        sample = risk_sets.sample
+        marks = risk_sets.steps.marks
+        self._risk_sets = risk_sets
+        possible = sample.event | ~risk_sets.rules.cured_by(sample.time, sample.last_event)
+        count = np.where(possible, sample.count, 0.0)
+        susceptible = marks.at_risk(count * u, len(risk_sets.timeline))
+        at_risk = _effective_at_risk(risk_sets, count * u, susceptible)
+        least = min(max(_AT_RISK, _AT_RISK_EACH * sample.n_varying), at_risk.max() / 2)
+        enough = at_risk >= least
+        if sample.spells is not None:
+            enough &= _unbroken(risk_sets, at_risk, least)
+        self._first, self._last = np.flatnonzero(enough)[[0, -1]]
+
+        self._cells = np.unique(np.clip(np.append(_looks(risk_sets, count), self._last), self._first, self._last))
+        self._look = cache(_Looker(risk_sets, u))
+        self._seen = _Look(*np.array([self._look(cell) for cell in self._cells]).transpose(1, 2, 0))
+
+        # Each cell takes the figures of the latest look, scaled by how far the risk set has shrunk since.
+        cells = np.arange(self._last + 1)
+        susceptible = np.maximum(susceptible, 1.0)
+        self._latest = np.maximum(np.searchsorted(self._cells, cells, side="right") - 1, 0)
+        self._shrunk = susceptible[cells] / susceptible[self._cells[self._latest]]
+        self._events = np.bincount(marks.cell, marks.spread(count) * marks.event, len(at_risk))[cells]
+        self._hazard = self._events / susceptible[cells]
+
+    def informed_cells(self, term: int) -> tuple[int, int]:
+        """The first and the last cell in which enough subjects inform the term."""
+        size = self._seen.informing[term]
         needed = min(_INFORMING, size.max() / 2) - 1e-6
-        thin, peak = np.flatnonzero(size < needed), np.argmax(size >= size.max() - 1e-6)
+        thin = np.flatnonzero(size < needed)
+        peak = np.argmax(size >= size.max() - 1e-6)
 
-        def edge(good: int, bad: int, j: int = j, needed: float = needed) -> int:
-            """The cell nearest to `bad` in which enough inform the term, by bisection."""
-            while abs(bad - good) > 1:
-                middle = (good + bad) // 2
-                good, bad = (middle, bad) if look(middle).informing[j] >= needed else (good, middle)
-            return good
+        closes = self._last
+        if (thin > peak).any():
+            first_thin = thin[thin > peak][0]
+            closes = self._edge(term, needed, good=self._cells[first_thin - 1], bad=self._cells[first_thin])
+        if self._risk_sets.sample.spells is None:
+            return 1, closes
+        filled = self._first
+        if (thin < peak).any():
+            last_thin = thin[thin < peak][-1]
+            filled = self._edge(term, needed, good=self._cells[last_thin + 1], bad=self._cells[last_thin])
+        return min(max(filled, _first_move(self._risk_sets, term)), closes), closes
 
-        before, after = thin[thin < peak], thin[thin > peak]
-        closes, opens = edge(*looks[[after[0] - 1, after[0]]]) if len(after) else last, 1
-        if late:
-            filled = edge(*looks[[before[-1] + 1, before[-1]]]) if len(before) else first
-            opens = min(max(filled, _first_move(risk_sets, j)), closes)
-        since = np.arange(last + 1) >= opens
-        settled = np.searchsorted(np.cumsum(since * hazard * shrunk * unskewed[j, latest]), _SETTLING_EVENTS - 1e-6)
+    def _edge(self, term: int, needed: float, good: int, bad: int) -> int:
+        """The cell nearest to `bad` in which enough inform the term, by bisection."""
+        while abs(bad - good) > 1:
+            middle = (good + bad) // 2
+            if self._look(middle).informing[term] >= needed:
+                good = middle
+            else:
+                bad = middle
+        return good
+
+    def settling(self, term: int, opens: int, closes: int) -> tuple[int, float]:
+        """The cell by which the term has had enough events, and its standard error then under equal hazards."""
+        hazard = self._hazard.copy()
+        hazard[:opens] = 0.0
+        expected_events = np.cumsum(hazard * self._shrunk * self._seen.unskewed[term, self._latest])
+        settled = int(np.searchsorted(expected_events, _SETTLING_EVENTS - 1e-6))
         if opens > 1:  # as from the origin, a term waits for a tenth of the events
-            settled = max(settled, np.searchsorted(np.cumsum(since * events), events[opens:].sum() / 10))
-        settled = np.minimum(settled, closes)
-        variance = (since * hazard / shrunk * spread[j, latest])[: settled + 1].sum()
-        period[:, j] = ends[settled], np.sqrt(variance), ends[closes], _opening_time(risk_sets, opens)
-    return period if late else period[:3]
+            events = self._events.copy()
+            events[:opens] = 0.0
+            settled = max(settled, int(np.searchsorted(np.cumsum(events), events[opens:].sum() / 10)))
+        settled = min(settled, closes)
+        variance = (hazard / self._shrunk * self._seen.spread[term, self._latest])[: settled + 1].sum()
+        return settled, float(np.sqrt(variance))
 
 
 def _unbroken(risk_sets: RiskSets, at_risk: Floats, least: float) -> Bools:
     """(m + 1,): the cells that no lull parts from the fullest. With few or none at risk, B is wild or level."""
-    spells, timeline = risk_sets.sample.all_spells, risk_sets.timeline
-    starts, stops = np.sort(spells.start), np.sort(spells.stop)
+    spells = risk_sets.sample.all_spells
+    timeline = risk_sets.timeline
+    starts = np.sort(spells.start)
+    stops = np.sort(spells.stop)
     resumes = starts[1:][starts[1:] > stops[:-1]]  # all who had entered have left
     breaks = at_risk < least / 3
     stretch = np.cumsum(breaks) + np.searchsorted(resumes, np.append(timeline.origin, timeline.ends))
@@ -86,10 +127,12 @@ def _first_move(risk_sets: RiskSets, term: int) -> int:
 
 def _opening_time(risk_sets: RiskSets, cell: int) -> float:
     """Where the hazard of `cell` starts to accrue. A jump's does at the event before, or as its subjects enter."""
-    timeline, spells = risk_sets.timeline, risk_sets.sample.all_spells
+    timeline = risk_sets.timeline
+    spells = risk_sets.sample.all_spells
     if timeline.widths[cell]:
         return float(timeline.starts[cell - 1])
-    time, ends = timeline.ends[cell - 1], np.append(timeline.origin, timeline.ends)
+    time = timeline.ends[cell - 1]
+    ends = np.append(timeline.origin, timeline.ends)
     before = ends[ends < time].max(initial=timeline.origin)
     entries = spells.start[(spells.start < time) & (spells.stop >= time)]
     return float(max(before, np.median(entries) if len(entries) else before))
@@ -101,10 +144,13 @@ def _effective_at_risk(risk_sets: RiskSets, count: Floats, plain: Floats) -> Flo
     A long last window has most of its exposure from a few subjects, however many start it. `plain` is
     `Marks.at_risk` of `count`.
     """
-    timeline, marks = risk_sets.timeline, risk_sets.steps.marks
-    at_risk, windows = plain.copy(), slice(timeline.first_window, None)
+    timeline = risk_sets.timeline
+    marks = risk_sets.steps.marks
+    at_risk = plain.copy()
+    windows = slice(timeline.first_window, None)
     if timeline.n_windows:
-        through, signed = np.append(at_risk[1:], 0.0), marks.spread(count)
+        through = np.append(at_risk[1:], 0.0)
+        signed = marks.spread(count)
         first, second = (through + np.bincount(marks.cell, signed * marks.fraction**k, len(at_risk)) for k in (1, 2))
         at_risk[windows] = np.divide(first**2, second, out=np.zeros(len(first)), where=second > 1e-12)[windows]
     at_risk[0] = 0.0
@@ -113,7 +159,8 @@ def _effective_at_risk(risk_sets: RiskSets, count: Floats, plain: Floats) -> Flo
 
 def _looks(risk_sets: RiskSets, count: Floats) -> Ints:
     """Cells that lie ever closer as the subjects run out; and with late entry, back towards the first to enter."""
-    sample, timeline = risk_sets.sample, risk_sets.timeline
+    sample = risk_sets.sample
+    timeline = risk_sets.timeline
     to_come = np.cumsum(count[::-1])[::-1]
     left = to_come[0] * _STRIDE ** np.arange(1 - np.log(to_come[0]) / np.log(_STRIDE))
     cells = timeline.locate(sample.time[np.searchsorted(-to_come, -left, side="right") - 1])[0]
@@ -137,10 +184,14 @@ class _Look(NamedTuple):
 
 class _Looker:
     def __init__(self, risk_sets: RiskSets, u: Floats) -> None:
-        sample, marks = risk_sets.sample, risk_sets.steps.marks
-        rows, varying = np.flatnonzero(marks.of(u)), sample.n_varying
-        self._cell, self._columns = marks.cell[rows], np.ascontiguousarray(marks.Z[rows, :varying].T)
-        self._count, self._each = marks.spread(sample.count * u)[rows], marks.of(sample.weight / sample.count)[rows]
+        sample = risk_sets.sample
+        marks = risk_sets.steps.marks
+        rows = np.flatnonzero(marks.of(u))
+        varying = sample.n_varying
+        self._cell = marks.cell[rows]
+        self._columns = np.ascontiguousarray(marks.Z[rows, :varying].T)
+        self._count = marks.spread(sample.count * u)[rows]
+        self._each = marks.of(sample.weight / sample.count)[rows]
         self._spread = marks.spread(sample.variance_weight * u)[rows] / self._each**2
         back = sample.z_basis.back[:varying, :varying]
         self._unit = np.abs(back).max(axis=1)  # a term's own unit may be too large for its fourth power
@@ -148,14 +199,17 @@ class _Looker:
 
     def __call__(self, cell: int) -> _Look:
         rows = slice(np.searchsorted(self._cell, cell), None)
-        columns, count = self._columns[:, rows], self._count[rows]
+        columns = self._columns[:, rows]
+        count = self._count[rows]
         weighted = columns * self._each[rows]
         gram = (weighted * count) @ columns.T
         rows_of_inverse = self._back @ np.linalg.pinv(gram, 1e-10, hermitian=True)
         estimable = np.abs(rows_of_inverse @ gram - self._back).sum(axis=1) < 1e-4 * np.abs(self._back).sum(axis=1)
         moves = (rows_of_inverse * estimable[:, None]) @ weighted
         squares = moves * moves
-        second, third, fourth = squares @ count, (squares * moves) @ count, (squares * squares) @ count
+        second = squares @ count
+        third = (squares * moves) @ count
+        fourth = (squares * squares) @ count
         informing = np.divide(second**2, fourth, out=np.zeros(len(second)), where=fourth > 0)
         unskewed = np.divide(second**3, third**2, out=np.where(estimable, np.inf, 0.0), where=third**2 > 0)
         spread = np.maximum(squares @ self._spread[rows], 0.0) * self._unit**2

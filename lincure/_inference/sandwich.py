@@ -40,7 +40,9 @@ class Sandwich(Uncertainty):
 
     def __init__(self, risk_sets: RiskSets, root: Root, second: RiskSets | None = None) -> None:
         self.solution = Solution(risk_sets, root, second)
-        self.risk_sets, self.root, self.timeline = self.solution.final, root, self.solution.final.timeline
+        self.risk_sets = self.solution.final
+        self.root = root
+        self.timeline = self.solution.final.timeline
         self._shape = len(self.timeline) + 1, root.path.shape[1]
         self.gamma_variance = np.zeros((0, 0))
         if risk_sets.sample.cure:
@@ -58,16 +60,22 @@ class Sandwich(Uncertainty):
     @property
     def _pass_cost(self) -> float:
         """That of one exact response. These figures choose the route of the draws, so they fix seeded results too."""
-        sample, steps, q = self.risk_sets.sample, self.risk_sets.steps, self.root.path.shape[1]
-        passes = 1.0 + (self.solution.second is not None)
+        sample = self.risk_sets.sample
+        steps = self.risk_sets.steps
+        q = self.root.path.shape[1]
+        passes = 1.0 if self.solution.second is None else 2.0
         if self.influence.jacobian.s.any():
-            passes += 1 if isinstance(self.influence.feedback, Sweep) and not sample.n_constant else 9
+            in_one_sweep = isinstance(self.influence.feedback, Sweep) and not sample.n_constant
+            passes += 1 if in_one_sweep else 9
         return passes * (len(steps.marks.cell) + 3 * len(steps.cell)) * (q * q / 2 + 10)
 
     @property
     def draw_cost(self) -> float:
-        steps, separate = (self.solution.risk_sets, self.solution.second), are_separate(self.solution)
-        return min(self._pass_cost, sum(block_cost(risk_sets, separate) for risk_sets in steps if risk_sets))
+        separate = are_separate(self.solution)
+        by_blocks = block_cost(self.solution.risk_sets, separate)
+        if self.solution.second is not None:
+            by_blocks += block_cost(self.solution.second, separate)
+        return min(self._pass_cost, by_blocks)
 
     @property
     def _n_units(self) -> int:
@@ -81,7 +89,9 @@ class Sandwich(Uncertainty):
 
     @property
     def _table_cost(self) -> float:
-        passes = min(self._n_units, self._n_entries, _BLOCK_PASSES if self._has_exact_blocks else np.inf)
+        passes = min(self._n_units, self._n_entries)
+        if self._has_exact_blocks:
+            passes = min(passes, _BLOCK_PASSES)
         return min(recursion_cost(self.solution), passes * self._pass_cost)
 
     @property
@@ -95,7 +105,8 @@ class Sandwich(Uncertainty):
 
     @property
     def numbers_each(self) -> int:
-        steps, q = self.risk_sets.steps, self.root.path.shape[1]
+        steps = self.risk_sets.steps
+        q = self.root.path.shape[1]
         return 3 * (len(steps.marks.cell) + 2 * len(steps.cell) * q)
 
     @cached_property
@@ -137,11 +148,13 @@ class Sandwich(Uncertainty):
 
     def _leverage(self) -> Floats:
         """Each subject's leverage in the least squares of the cell in which it leaves, while effects are estimated."""
-        steps, sample = self.risk_sets.steps, self.risk_sets.sample
+        steps = self.risk_sets.steps
+        sample = self.risk_sets.sample
         cell, fraction = self.timeline.locate(sample.time)
         inverses = steps.mean(self.influence.final_latency.inverses())
         effects = steps.layout.moves[:, 1:].any(axis=1)
-        inverses[~effects & effects.any()] = 0.0
+        if effects.any():
+            inverses[~effects] = 0.0
         form = sum(z * np.einsum("ib,ib->i", inverses[cell, a], sample.Z) for a, z in enumerate(sample.Z.T))
         return sample.weight / sample.count * self.root.u * fraction * form
 
@@ -156,13 +169,15 @@ class Sandwich(Uncertainty):
 
     def _covariance_by_influence(self, cells: Ints, fractions: Floats) -> tuple[Floats, Floats]:
         """q transposed passes for each time."""
-        (rows, q), p = self._shape, len(self.root.gamma)
-        variance, cross = np.empty((len(cells), q, q)), np.empty((len(cells), q, p))
+        rows, q = self._shape
+        p = len(self.root.gamma)
+        variance = np.empty((len(cells), q, q))
+        cross = np.empty((len(cells), q, p))
         gamma = unit_totals(self.risk_sets.sample, self.influence.of_gamma)
-        for part in with_progress(
-            batches(len(cells), q * self.numbers_each, max(1, 64 // q)), "variance of B, by time"
-        ):
-            count, share = part.stop - part.start, fractions[part, None, None]
+        parts = batches(len(cells), q * self.numbers_each, widest=max(1, 64 // q))
+        for part in with_progress(parts, "variance of B, by time"):
+            count = part.stop - part.start
+            share = fractions[part, None, None]
             gradient = np.zeros((rows, q, count, q))
             gradient[cells[part], :, np.arange(count)] = share * np.eye(q)
             gradient[cells[part] - 1, :, np.arange(count)] += (1 - share) * np.eye(q)
@@ -170,20 +185,33 @@ class Sandwich(Uncertainty):
                 self.risk_sets.sample, self.influence.of(np.zeros((p, count * q)), gradient.reshape(rows, q, -1))
             )
             by_time = totals.T.reshape(count, q, -1)
-            variance[part], cross[part] = by_time @ by_time.swapaxes(1, 2), by_time @ gamma
+            variance[part] = by_time @ by_time.swapaxes(1, 2)
+            cross[part] = by_time @ gamma
         return variance, cross
 
     def _tabulate(self) -> CovarianceTable:
-        table, passes = None, min(self._n_units, self._n_entries)
-        if recursion_cost(self.solution) <= passes * self._pass_cost:
-            table = self._tabulate_by_recursion()
-        elif self._has_exact_blocks:
-            table = self._table_of(stand_ins(self.influence, self._units.data))
-        if table is None:
-            table = self._tabulate_unit_by_unit() if passes == self._n_units else self._tabulate_time_by_time()
+        table = self._tabulate_in_linear_time()
+        if table is None and self._n_units <= self._n_entries:
+            table = self._tabulate_unit_by_unit()
+        elif table is None:
+            table = self._tabulate_time_by_time()
         within = slice(len(self.timeline.own_ends) + 1)
         _hold_still(table.variance[:, within], self.risk_sets.steps.layout.moves[within])
         return table
+
+    def _tabulate_in_linear_time(self) -> CovarianceTable | None:
+        """`None` where there is no such route. A small sample needs none, and is spared a long compile."""
+        by_passes = min(self._n_units, self._n_entries) * self._pass_cost
+        if by_passes < _NO_WAIT:
+            return None
+        if recursion_cost(self.solution) <= by_passes:
+            return self._tabulate_by_recursion()
+        if self._has_exact_blocks:
+            return self._tabulate_by_blocks()
+        return None
+
+    def _tabulate_by_blocks(self) -> CovarianceTable:
+        return self._table_of(stand_ins(self.influence, self._units.data))
 
     def _tabulate_by_recursion(self) -> CovarianceTable | None:
         return table_by_recursion(self.influence, self._units)
@@ -202,7 +230,8 @@ class Sandwich(Uncertainty):
     def _table_of(self, changes: Iterable[tuple[Floats, Floats]]) -> CovarianceTable:
         """From batches of independent changes in γ and B."""
         rows, q = self._shape
-        variance, cross = np.zeros((len(stops(self.timeline)), rows, q, q)), np.zeros((rows, q, len(self.root.gamma)))
+        variance = np.zeros((len(stops(self.timeline)), rows, q, q))
+        cross = np.zeros((rows, q, len(self.root.gamma)))
         for gamma, path in changes:
             values = at_stops(self.timeline, path)
             variance += values @ values.swapaxes(2, 3)
@@ -213,9 +242,10 @@ class Sandwich(Uncertainty):
 def _hold_still(variance: Floats, moves: np.ndarray) -> None:
     """Where a column does not move, its variance is exactly what it was. The working intercept moves if any does."""
     for j, column in enumerate(moves.T):
-        still, moving = np.flatnonzero(~column), np.append(0, np.flatnonzero(column))
+        still = np.flatnonzero(~column)
+        moving = np.append(0, np.flatnonzero(column))
         source = moving[np.searchsorted(moving, still, side="right") - 1]
-        if j:
+        if j > 0:
             variance[:, still, j, j] = variance[-1, source, j, j]
         else:
             variance[:, still] = variance[-1, source]

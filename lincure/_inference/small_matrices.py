@@ -1,23 +1,17 @@
 """Arithmetic on one cell's matrices, for the compiled sweeps. They are too small to repay a call to BLAS."""
 
-from lincure._support.jit import index, inlined
+from lincure._support.jit import inlined
 from lincure._support.types import Floats
 
 
 @inlined
 def add_product(out: Floats, sign: float, left: Floats, right: Floats) -> None:
-    """Add `sign` · left · right to `out`, which is neither of them.
-
-    A short loop is slow to start, so each takes three terms of the sum. A term past the end counts 0 times.
-    """
-    last = left.shape[1] - 1
-    for c in range(0, last + 1, 3):
-        first, second, third = index(c), index(min(c + 1, last)), index(min(c + 2, last))
-        second_sign, third_sign = sign * (c + 1 <= last), sign * (c + 2 <= last)
-        for a in range(left.shape[0]):
-            x, y, z = sign * left[a, first], second_sign * left[a, second], third_sign * left[a, third]
+    """Add `sign` · left · right to `out`, which is neither of them."""
+    for a in range(left.shape[0]):
+        for c in range(left.shape[1]):
+            factor = sign * left[a, c]
             for b in range(right.shape[1]):
-                out[a, b] += x * right[first, b] + y * right[second, b] + z * right[third, b]
+                out[a, b] += factor * right[c, b]
 
 
 @inlined

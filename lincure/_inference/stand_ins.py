@@ -15,9 +15,12 @@ from lincure._support.types import Floats
 
 def stand_ins(influence: Influence, scale: Floats) -> Iterator[tuple[Floats, Floats]]:
     """Batches of changes in γ and B, where each subject is a unit whose weight has the standard deviation `scale`."""
-    loop, u, p = influence.feedback.coarse, influence.root.u[:, None], len(influence.root.gamma)
+    loop = influence.feedback.coarse
+    u = influence.root.u[:, None]
+    p = len(influence.root.gamma)
     assert loop is not None
-    sums, (blocks, q, packed) = loop.sums, loop.sums.shape
+    sums = loop.sums
+    blocks, q, packed = loop.sums.shape
     parameters = np.hstack((influence.of_gamma, u * sums.theta_by_weight))
     size = q + packed + parameters.shape[1]
     for part in batches(blocks, blocks * size**2, widest=8):
@@ -27,6 +30,7 @@ def stand_ins(influence: Influence, scale: Floats) -> Iterator[tuple[Floats, Flo
             terms = np.hstack((sums.terms(block) * u[rows], parameters[rows])) * scale[rows, None]
             roots[block, :, i, : len(terms)] = np.transpose(np.linalg.qr(terms, mode="r"))
         in_sums, gamma, theta = np.split(roots.reshape(blocks, size, -1), [q + packed, q + packed + p], axis=1)
-        gamma, theta = gamma.sum(axis=0), theta.sum(axis=0)
+        gamma = gamma.sum(axis=0)
+        theta = theta.sum(axis=0)
         direct = sums.walk(in_sums.__getitem__, gamma.shape[1]) + sums.by_theta @ theta
         yield gamma, loop.settle(direct) + np.tensordot(influence.path_by_gamma, gamma, axes=1)

@@ -43,15 +43,19 @@ def factor(Z: Floats, fraction: Floats, first_mark: Ints, s: Floats, factors: Fa
     factors: filled here. `slope` arrives as Λ.
     """
     slope, gain, coupling, decay = factors
-    q, packed = index(slope.shape[1]), index(slope.shape[2])
-    later, own, work = np.zeros((packed, q)), np.zeros((packed, q)), np.zeros((q, packed))
+    q = index(slope.shape[1])
+    packed = index(slope.shape[2])
+    later = np.zeros((packed, q))
+    own = np.zeros((packed, q))
+    work = np.zeros((q, packed))
     for k in range(slope.shape[0] - 1, 0, -1):
         copy(coupling[k], later)
         copy(own, later)
         for i in range(first_mark[k], first_mark[k + 1]):
             if s[i] == 0.0:  # a subject whose status is known does not follow B
                 continue
-            j, f = index(0), fraction[i]
+            j = index(0)
+            f = fraction[i]
             for a in range(q):
                 for b in range(a, q):
                     weighted = s[i] * Z[i, a] * Z[i, b]

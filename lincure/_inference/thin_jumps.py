@@ -1,4 +1,4 @@
-"""The error of a thin start under late entry, which the sandwich cannot see.
+"""The error of a thin start under late entry, which the sandwich cannot see. It is one of the variance's added parts.
 
 An event's leverage is h = Z'G⁻¹Z: one over the number at risk who are like its subject. Near 1 the fit passes through
 the event, its residual is 0, and the sandwich takes the jump G⁻¹Z for certain. At the end of follow-up that does little
@@ -13,11 +13,14 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from lincure._inference.uncertainty import Uncertainty
-from lincure._inference.wrappers import Widened
+from lincure._inference.wrappers import Errors
 from lincure._risk.risk_sets import RiskSets
 from lincure._risk.timeline import Timeline, event_quantiles
-from lincure._sample.sample import Sample
+from lincure._sample.sample import Sample, Spells
 from lincure._support.types import Bools, Floats, Ints
+
+THIN_JUMPS = "thin jumps"
+"""The part's name. Bands and tests start after it, and B's standard errors leave it out, so that they are timereg's."""
 
 _THIN = 0.5 - 1e-6  # at least this share of those who are like an event's subject have the event then
 _FEW = 0.1  # and they are at most ten, so that the leverage is at least this
@@ -39,39 +42,27 @@ class ThinJumps:
     jump: Floats
     gamma: Floats
 
-    def paths(self, timeline: Timeline) -> Floats:
-        """The changes in B, (m + 1, q, K). That of a window accrues evenly in it."""
-        at_once = 1.0 * (timeline.starts[:, None] >= self.end)
-        share = np.divide(
-            timeline.ends[:, None] - self.start, self.end - self.start, at_once, where=self.end > self.start
-        )
-        return np.vstack((0 * self.end, share.clip(0, 1)))[:, None] * self.jump.T
+    def errors(self, timeline: Timeline) -> Errors:
+        """That of a window accrues evenly in it."""
+        accrued = np.zeros((len(timeline) + 1, len(self.jump)))
+        for k, (start, end) in enumerate(zip(self.start, self.end, strict=True)):
+            if end > start:
+                accrued[1:, k] = np.clip((timeline.ends - start) / (end - start), 0, 1)
+            else:
+                accrued[1:, k] = timeline.starts >= end
+        return Errors(self.gamma.T, accrued[:, None] * self.jump.T)
 
 
-class _WithThinJumps(Widened):
-    def __init__(self, plain: Uncertainty, thin: ThinJumps) -> None:
-        super().__init__(plain, thin.gamma.T, thin.paths(plain.timeline))
-        self.plain, self.thin = plain, thin
-
-    def final_variance(self, rows: Floats) -> Floats:
-        """Only constant effects are read so, and no jump is theirs."""
-        return self.plain.final_variance(rows)
+def apart_from_thin_jumps(variance: Uncertainty) -> tuple[Uncertainty]:
+    return (variance.without(THIN_JUMPS),)
 
 
-def joined(*parts: ThinJumps | None) -> ThinJumps | None:
-    """Those that were found, as one."""
-    found = [astuple(part) for part in parts if part]
-    return ThinJumps(*map(np.concatenate, zip(*found, strict=True))) if found else None
-
-
-def with_thin_jumps(variance: Uncertainty, thin: ThinJumps | None) -> Uncertainty:
-    """`variance`, widened by the jumps' own."""
-    return variance if thin is None else _WithThinJumps(variance, thin)
-
-
-def apart_from_thin_jumps(variance: Uncertainty) -> tuple[Uncertainty, ThinJumps | None]:
-    """What `with_thin_jumps` was given."""
-    return (variance.plain, variance.thin) if isinstance(variance, _WithThinJumps) else (variance, None)
+def thin_start(risk_sets: RiskSets, u: Floats) -> ThinJumps | None:
+    """The jumps that too few decided, and the one that did not happen; `None` if there is neither."""
+    found = [astuple(part) for part in (find_thin_jumps(risk_sets, u), find_unseen_jump(risk_sets, u)) if part]
+    if not found:
+        return None
+    return ThinJumps(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def find_thin_jumps(risk_sets: RiskSets, u: Floats) -> ThinJumps | None:
@@ -80,40 +71,63 @@ def find_thin_jumps(risk_sets: RiskSets, u: Floats) -> ThinJumps | None:
     Each gets a variance of its own: its jump squared, times the odds h / (1 - h). Where the subject was alone, any
     interval that holds the jump then spans nearly its whole range.
     """
-    sample, steps, timeline = risk_sets.sample, risk_sets.steps, risk_sets.timeline
+    sample = risk_sets.sample
     if sample.spells is None:
         return None
-    marks, moves = steps.marks, steps.layout.moves
-    factors = steps.factor(sample.weight * u)[0]
-    # Of a cell's steps, the one in which none of its tied events has left yet.
-    first_step = np.lexsort((steps.layout.departed, steps.cell))[steps.layout.first_step[:-1]]
+    timeline = risk_sets.timeline
+    marks = risk_sets.steps.marks
+    inverses = _Inverses(risk_sets, u)
 
-    def solved(cells: Ints, Z: Floats) -> Floats:
-        return steps.solve_varying(factors.take(first_step[cells], axis=0), Z[:, :, None].copy())[:, :, 0]
+    events = np.flatnonzero(marks.event)
+    cell = marks.cell[events]
+    Z = marks.Z[events]
+    subject = marks.of(np.arange(len(u)))[events]
+    jump = inverses.times(cell, Z) * (sample.weight / sample.count)[subject, None]
+    leverage = np.einsum("ia,ia->i", Z, jump) * marks.fraction[events]
 
-    rows = np.flatnonzero(marks.event)
-    cell, Z, subject = marks.cell[rows], marks.Z[rows], marks.of(np.arange(len(u)))[rows]
-    jump = solved(cell, Z) * (sample.weight / sample.count)[subject, None]
-    leverage = np.einsum("ia,ia->i", Z, jump) * marks.fraction[rows]
     # Tied events have no residuals either, if all of a few have the event together.
-    together = np.zeros((len(moves), Z.shape[1]))
-    np.add.at(together, cell, jump * (sample.count[subject] * (cell < timeline.first_window))[:, None])
+    at_jumps = cell < timeline.first_window
+    together = np.zeros((len(timeline) + 1, Z.shape[1]))
+    np.add.at(together, cell[at_jumps], (jump * sample.count[subject, None])[at_jumps])
     share = np.maximum(leverage, np.einsum("ia,ia->i", Z, together[cell]))
 
-    early = []
-    for i in np.flatnonzero((share >= _THIN) & (leverage >= _FEW) & (cell < len(timeline))):
-        later = np.unique(np.linspace(cell[i] + 1, len(timeline), _LOOKS).astype(np.intp))
-        later = later[(moves[later] >= moves[cell[i]]).all(axis=1)]
-        then = solved(later, np.tile(Z[i], (len(later), 1))) @ Z[i]
-        if len(later) and then.min() < solved(cell[[i]], Z[[i]])[0] @ Z[i] / 2:
-            early.append(i)
+    suspects = np.flatnonzero((share >= _THIN) & (leverage >= _FEW) & (cell < len(timeline)))
+    early = [i for i in suspects if inverses.fills_later(cell[i], Z[i])]
     if not early:
         return None
     capped = np.minimum(share[early], _MOST_LEVERAGE)
     jump = jump[early] * np.sqrt(sample.count[subject[early]] * capped / (1 - capped))[:, None]
-    start, end = timeline.starts[cell[early] - 1], timeline.ends[cell[early] - 1]
     before_entry = timeline.locate(sample.entry)[0][:, None] >= cell[early]
-    return ThinJumps(subject[early], start, end, jump, _answer_of_gamma(sample, before_entry, jump))
+    return ThinJumps(
+        subject[early],
+        start=timeline.starts[cell[early] - 1],
+        end=timeline.ends[cell[early] - 1],
+        jump=jump,
+        gamma=_answer_of_gamma(sample, before_entry, jump),
+    )
+
+
+class _Inverses:
+    """Each cell's G⁻¹, before any of its tied events has left."""
+
+    def __init__(self, risk_sets: RiskSets, u: Floats) -> None:
+        steps = risk_sets.steps
+        self._steps = steps
+        self._factors = steps.factor(risk_sets.sample.weight * u).factors
+        self._first_step = np.lexsort((steps.layout.departed, steps.cell))[steps.layout.first_step[:-1]]
+
+    def times(self, cells: Ints, Z: Floats) -> Floats:
+        """G⁻¹Z, for a row of Z in each of the cells."""
+        factors = self._factors.take(self._first_step[cells], axis=0)
+        return self._steps.solve_varying(factors, Z[:, :, None].copy())[:, :, 0]
+
+    def fills_later(self, cell: int, z: Floats) -> bool:
+        """Whether some later risk set has more than twice as many who are like a subject with these covariates."""
+        moves = self._steps.layout.moves
+        later = np.unique(np.linspace(cell + 1, len(moves) - 1, _LOOKS).astype(np.intp))
+        cells = np.append(cell, later[(moves[later] >= moves[cell]).all(axis=1)])
+        now, *then = self.times(cells, np.tile(z, (len(cells), 1))) @ z
+        return bool(min(then, default=np.inf) < now / 2)
 
 
 def find_unseen_jump(risk_sets: RiskSets, u: Floats) -> ThinJumps | None:
@@ -124,35 +138,45 @@ def find_unseen_jump(risk_sets: RiskSets, u: Floats) -> ThinJumps | None:
     at risk, who seldom have an event. What it lacks is put at the first event. A window needs none of this, since its
     residuals count all of its exposure.
     """
-    sample, timeline, events = risk_sets.sample, risk_sets.timeline, np.flatnonzero(risk_sets.sample.event)
-    cell = timeline.locate(sample.time[events[:1]])[0]
-    if (spells := sample.spells) is None or cell[0] >= timeline.first_window:
+    sample = risk_sets.sample
+    spells = sample.spells
+    timeline = risk_sets.timeline
+    events = np.flatnonzero(sample.event)
+    first_cell = timeline.locate(sample.time[events[:1]])[0]
+    if spells is None or first_cell[0] >= timeline.first_window:
         return None
-    last = event_quantiles(sample, np.array(min(_FIRST_EVENTS / sample.n_events, 1.0)))
-    events = events[sample.time[events] <= last]
-    times = np.unique(np.concatenate([each[each <= last] for each in (spells.start, spells.stop)]))
 
-    def at_risk(weight: Floats) -> Floats:
-        """Σ weight u in each gap between `times`."""
-        entered, left = (
-            np.bincount(np.searchsorted(times, each), (weight * u)[spells.subject], len(times) + 1)
-            for each in (spells.start, spells.stop)
-        )
-        return np.cumsum(entered - left)[: len(times) - 1].clip(0)
-
-    Y, squares, gaps = at_risk(sample.weight), at_risk(sample.variance_weight), np.diff(times)
+    tenth = event_quantiles(sample, np.array(min(_FIRST_EVENTS / sample.n_events, 1.0)))
+    events = events[sample.time[events] <= tenth]
+    times = np.union1d(spells.start, spells.stop)
+    times = times[times <= tenth]
+    gaps = np.diff(times)
+    Y = _at_risk_between(times, spells, sample.weight * u)
     if not len(gaps) or Y[0] >= Y[-1] / 2:
         return None
-    # That is 1 / Y, but Y where less than one susceptible subject is at risk: no jump is above 1.
+
+    # This is 1 / Y, but Y where less than one susceptible subject is at risk: no jump is above 1.
+    squares = _at_risk_between(times, spells, sample.variance_weight * u)
     by_rate = np.minimum(squares, Y**2) / np.maximum(squares, Y**2).clip(np.finfo(float).tiny)
-    accrued = sample.weight[events].sum() / (Y @ gaps) * np.append(0.0, np.cumsum(by_rate * gaps))
+    rate = sample.weight[events].sum() / (Y @ gaps)
+    accrued = rate * np.append(0.0, np.cumsum(by_rate * gaps))
+    expected = accrued[-1]
     then = np.append(np.inf, Y)[np.searchsorted(times, sample.time[events])]  # an event at time 0 has no gap before it
     seen = sample.variance_weight[events] @ then**-2.0
-    if (expected := accrued[-1]) <= seen:
+    if expected <= seen:
         return None
-    jump, time = np.sqrt(expected - seen) * np.eye(1, sample.Z.shape[1]), timeline.ends[cell - 1]
+
+    jump = np.sqrt(expected - seen) * np.eye(1, sample.Z.shape[1])
+    time = timeline.ends[first_cell - 1]
     before_entry = np.interp(sample.entry, times, accrued / expected)[:, None]
     return ThinJumps(events[:1], time, time, jump, _answer_of_gamma(sample, before_entry, jump))
+
+
+def _at_risk_between(times: Floats, spells: Spells, weight: Floats) -> Floats:
+    """The subjects' `weight` at risk in each gap between `times`."""
+    entering = np.bincount(np.searchsorted(times, spells.start), weight[spells.subject], len(times) + 1)
+    leaving = np.bincount(np.searchsorted(times, spells.stop), weight[spells.subject], len(times) + 1)
+    return np.cumsum(entering - leaving)[: len(times) - 1].clip(0)
 
 
 def _answer_of_gamma(sample: Sample, before_entry: Floats | Bools, jump: Floats) -> Floats:
@@ -163,5 +187,6 @@ def _answer_of_gamma(sample: Sample, before_entry: Floats | Bools, jump: Floats)
     if not sample.cure:
         return np.zeros((len(jump), 0))
     spells = sample.all_spells
-    shift, weighted = before_entry * (spells.Z[spells.is_first] @ jump.T), sample.X.T * sample.weight
+    shift = before_entry * (spells.Z[spells.is_first] @ jump.T)
+    weighted = sample.X.T * sample.weight
     return np.linalg.solve(weighted @ sample.X, weighted @ shift).T

@@ -92,7 +92,9 @@ class CovarianceTable:
         variance = self.variance[-1].take(cell, axis=0)
         if timeline.sloped:
             f = fraction[:, None, None]
-            middle, start = self.variance[0, cell], self.variance[-1, cell - 1]
+            middle = self.variance[0, cell]
+            start = self.variance[-1, cell - 1]
+            # The parabola through the cell's start, its middle and its end.
             variance = f * (2 * f - 1) * variance + 4 * f * (1 - f) * middle + (1 - f) * (1 - 2 * f) * start
         return variance, timeline.at(self.cross, times)
 
@@ -106,6 +108,10 @@ class Uncertainty(ABC):
     @property
     def sampling(self) -> "Uncertainty":
         """The part that comes from sampling the subjects."""
+        return self
+
+    def without(self, name: str) -> "Uncertainty":
+        """Less the added part of this name, if it has one."""
         return self
 
     @property
@@ -167,7 +173,8 @@ class Uncertainty(ABC):
 
         Var B is quadratic there, and this is half its second derivative.
         """
-        end, step = self.timeline.ends[-1], self.timeline.ends[-1] - self.timeline.origin
+        end = self.timeline.ends[-1]
+        step = self.timeline.ends[-1] - self.timeline.origin
         near, middle, far = self.covariance(end + step * np.arange(3))[0]
         return rows @ (near - 2 * middle + far) @ rows.T / (2 * step**2)
 
@@ -184,7 +191,9 @@ class Tabulated(Uncertainty):
     """What is left in a model saved without its subjects: the variance at each time, but not between times."""
 
     def __init__(self, timeline: Timeline, gamma_variance: Floats, table: CovarianceTable) -> None:
-        self.timeline, self.gamma_variance, self._stored = timeline, gamma_variance, table
+        self.timeline = timeline
+        self.gamma_variance = gamma_variance
+        self._stored = table
 
     def _tabulate(self) -> CovarianceTable:
         return self._stored

@@ -63,8 +63,9 @@ def fill_carried(Z: Floats, weight: Floats, first: Ints, own: Floats, coupling: 
             for a in range(q):
                 for b in range(a, q):
                     total = weight[i] * Z[i, a] * Z[i, b]
-                    for c in range(q * index(coupling.shape[0] > 0)):
-                        total += coupling[k, j, c] * own[i, c]
+                    if coupling.shape[0] > 0:
+                        for c in range(q):
+                            total += coupling[k, j, c] * own[i, c]
                     out[i, j] = total
                     j += index(1)
 
@@ -78,8 +79,10 @@ def first_states(marks: UnitMarks, factors: Factors, start: Floats, states: Floa
     """
     first, unit, _, carried = marks
     slope, _, coupling, _ = factors
-    q, packed = slope.shape[1], slope.shape[2]
-    carry, work = start.copy(), np.zeros((packed, q))
+    q = slope.shape[1]
+    packed = slope.shape[2]
+    carry = start.copy()
+    work = np.zeros((packed, q))
     for k in range(1, slope.shape[0]):
         for i in range(first[k], first[k + 1]):
             for j in range(packed):
@@ -102,138 +105,198 @@ def sweep_units(marks: UnitMarks, factors: Factors, start: Floats, states: Float
     """
     first, unit, own, carried = marks
     slope, _, coupling, decay = factors
-    q, packed, size, lagged = index(slope.shape[1]), index(slope.shape[2]), index(states.shape[1]), out.shape[0] > 1
-    carry, uncarry = start[0].copy(), start[1].copy()  # Π_k and its inverse
-    H, before, moved = np.zeros((q, size)), np.zeros((q, size)), np.zeros((q, size))  # H_k, H_{k-1} and T H_{k-1}
-    sums, peak = np.zeros((size, size)), np.zeros(size)  # Σ zz', and the largest that its diagonal has been
-    HS, back, drop = np.zeros((q, size)), np.zeros((q, q)), np.zeros((q, packed))  # H Σ zz', H[:, :q]⁻¹ and Λ Π_k⁻¹
-    work, wide, square, undo = np.zeros((packed, q)), np.zeros((q, packed)), np.zeros((q, q)), np.zeros((q, q))
-    z, b = np.zeros(size), np.zeros(q)
-    left, most = np.zeros(states.shape[0], np.int64), 0  # each unit's marks to come, and the most in one cell
+    q = slope.shape[1]
+    packed = slope.shape[2]
+    size = states.shape[1]
+    feeds_back = coupling.shape[0] > 0
+    lagged = out.shape[0] > 1
+
+    carry = start[0].copy()  # Π_k
+    uncarry = start[1].copy()  # its inverse
+    H = np.zeros((q, size))
+    before = np.zeros((q, size))  # H_{k-1}
+    moved = np.zeros((q, size))  # T H_{k-1}
+    back = np.zeros((q, q))  # the inverse of H's first q columns
+    drop = np.zeros((q, packed))  # Λ Π_k⁻¹
+    sums = np.zeros((size, size))  # Σ zz'
+    peak = np.zeros(size)  # the largest that its diagonal has been
+    HS = np.zeros((q, size))  # H Σ zz'
+    # Room for intermediate results.
+    tall = np.zeros((packed, q))
+    wide = np.zeros((q, packed))
+    square = np.zeros((q, q))
+    undo = np.zeros((q, q))
+    scratch = np.zeros(size)
+
+    left = np.zeros(states.shape[0], np.int64)  # each unit's marks to come
+    most_in_a_cell = 0
     for k in range(1, slope.shape[0]):
-        most = max(most, first[k + 1] - first[k])
+        most_in_a_cell = max(most_in_a_cell, first[k + 1] - first[k])
         for i in range(first[k], first[k + 1]):
             left[unit[i]] += 1
-    change = np.zeros((most, size))
+    changes = np.zeros((most_in_a_cell, size))  # what each mark of a cell adds to its unit's state
+
     for a in range(q):
         H[a, a] = 1.0
+    _restart(states, H, carry, uncarry, start, sums, peak, back)
+    restarts -= 1
+    set_product(HS, H, sums)
 
-    for k in range(slope.shape[0]):
-        if k > 0:
-            # What all units share: H moves on by one cell.
-            copy(before, H)
-            set_product(wide, slope[k], uncarry)
-            if coupling.shape[0] > 0:
-                add_product(H, -1.0, decay[k], before)
-                for a in range(q):
-                    for c in range(q):
-                        undo[a, c] = (a == c) - decay[k, a, c]
-                invert(undo)  # T⁻¹
-                set_product(drop, undo, wide)
-                copy(square, back)
-                set_product(back, square, undo)  # the inverse of H's first q columns
-            else:
-                copy(drop, wide)
-            copy(moved, H)
-            for a in range(q):
-                for j in range(packed):
-                    H[a, q + j] -= drop[a, j]
+    for k in range(1, slope.shape[0]):
+        # What all units share: H moves on by one cell.
+        copy(before, H)
+        set_product(wide, slope[k], uncarry)
+        if feeds_back:
+            add_product(H, -1.0, decay[k], before)
+            _invert_step(decay[k], undo)
+            set_product(drop, undo, wide)
+            copy(square, back)
+            set_product(back, square, undo)
+        else:
+            copy(drop, wide)
+        copy(moved, H)
+        for a in range(q):
+            for j in range(packed):
+                H[a, q + j] -= drop[a, j]
+        if lagged:
+            add_product(out[0, k], 1.0, HS, H.T)
+
+        for i in range(first[k], first[k + 1]):
+            change = changes[i - first[k]]
+            _change_of_state(own[i], carried[i], carry, moved, back, scratch, change)
             if lagged:
-                add_product(out[0, k], 1.0, HS, H.T)
+                _add_lagged(before, states[unit[i]], H, change, scratch, out[0, k])
+        for i in range(first[k], first[k + 1]):
+            change = changes[i - first[k]]
+            left[unit[i]] -= 1
+            if left[unit[i]] == 0 and not _ends_at_zero(states[unit[i]], change, peak, q):
+                return False
+            _move_state(states[unit[i]], change, scratch, sums, peak)
+        if feeds_back:
+            _advance(carry, coupling[k], slope[k], tall)
+            add_product(uncarry, 1.0, coupling[k], drop)
 
-            # Each mark changes its unit's state so that b gains its x, and r loses its ρ.
-            for i in range(first[k], first[k + 1]):
-                row = index(i - first[k])
-                for j in range(packed):
-                    total = 0.0
-                    for e in range(packed):
-                        total -= carry[j, e] * carried[i, e]
-                    change[row, q + j] = total
-                for a in range(q):
-                    total = own[i, a]
-                    for j in range(q, size):
-                        total -= moved[a, j] * change[row, j]
-                    b[a] = total
-                for a in range(q):
-                    total = 0.0
-                    for c in range(q):
-                        total += back[a, c] * b[c]
-                    change[row, a] = total
-                for a in range(q * index(lagged)):
-                    earlier, total = 0.0, 0.0
-                    for j in range(size):
-                        earlier += before[a, j] * states[unit[i], j]
-                        total += H[a, j] * change[row, j]
-                    z[a], b[a] = earlier, total
-                for a in range(q * index(lagged)):
-                    for c in range(q):
-                        out[0, k, a, c] += z[a] * b[c]
-            # Update Σ zz'. After a unit's last mark its r must be 0, which checks the rounding.
-            for i in range(first[k], first[k + 1]):
-                row, u = index(i - first[k]), index(unit[i])
-                left[u] -= 1
-                if left[u] == 0:
-                    miss, whole = 0.0, 0.0
-                    for j in range(q, size):
-                        miss += (states[u, j] + change[row, j]) ** 2
-                        whole += peak[j] + change[row, j] ** 2
-                        change[row, j] = -states[u, j]
-                    if not miss <= _MAX_MISS**2 * whole:
-                        return False
-                for j in range(size):
-                    z[j] = states[u, j] + change[row, j] / 2
-                    states[u, j] += change[row, j]
-                for j in range(size):
-                    one, other = z[j], change[row, j]
-                    for e in range(size):
-                        sums[j, e] += one * change[row, e] + other * z[e]
-                    peak[j] = max(peak[j], sums[j, j])
-            if coupling.shape[0] > 0:
-                _advance(carry, coupling[k], slope[k], work)
-                add_product(uncarry, 1.0, coupling[k], drop)
-
-        for attempt in range(k > 0, 3):  # as it stands, and if need be after a restart
-            if attempt != 1:
-                restarts -= 1
-                _restart(states, H, carry, uncarry, start, sums)
-                for j in range(size):
-                    peak[j] = sums[j, j]
-                copy(back, H)
+        set_product(HS, H, sums)
+        set_product(out[-1, k], HS, H.T)
+        if _has_lost_digits(H, peak, out[-1, k]):
+            restarts -= 1
+            if restarts < 0:
+                return False
+            _restart(states, H, carry, uncarry, start, sums, peak, back)
             set_product(HS, H, sums)
-            set_product(square, HS, H.T)
-            sound = True
-            for a in range(q):
-                total = 0.0
-                for j in range(size):
-                    total += H[a, j] ** 2 * peak[j]
-                sound &= total <= _MAX_LOSS * square[a, a]
-            if sound:
-                break
-        if restarts < 0:
-            return False
-        copy(out[-1, k], square)
+            set_product(out[-1, k], HS, H.T)
     return True
 
 
 @inlined
-def _restart(states: Floats, H: Floats, carry: Floats, uncarry: Floats, start: Floats, sums: Floats) -> None:
+def _invert_step(decay: Floats, out: Floats) -> None:
+    """Make `out` T⁻¹, for T = I - S_k."""
+    for a in range(decay.shape[0]):
+        for c in range(decay.shape[1]):
+            out[a, c] = -decay[a, c]
+        out[a, a] += 1.0
+    invert(out)
+
+
+@inlined
+def _change_of_state(
+    own: Floats, carried: Floats, carry: Floats, moved: Floats, back: Floats, scratch: Floats, out: Floats
+) -> None:
+    """The change in a unit's state that makes its b gain a mark's x, and its r lose that mark's ρ."""
+    q = len(own)
+    for j in range(len(carried)):
+        total = 0.0
+        for e in range(len(carried)):
+            total -= carry[j, e] * carried[e]
+        out[q + j] = total
+    for a in range(q):
+        scratch[a] = own[a]
+        for j in range(q, len(out)):
+            scratch[a] -= moved[a, j] * out[j]
+    for a in range(q):
+        total = 0.0
+        for c in range(q):
+            total += back[a, c] * scratch[c]
+        out[a] = total
+
+
+@inlined
+def _add_lagged(before: Floats, state: Floats, H: Floats, change: Floats, scratch: Floats, out: Floats) -> None:
+    """Add to Cov(b_{k-1}, b_k) a unit's b_{k-1} times what one of its marks adds to its b_k."""
+    q, size = H.shape
+    for c in range(q):
+        scratch[c] = 0.0
+        for j in range(size):
+            scratch[c] += H[c, j] * change[j]
+    for a in range(q):
+        earlier = 0.0
+        for j in range(size):
+            earlier += before[a, j] * state[j]
+        for c in range(q):
+            out[a, c] += earlier * scratch[c]
+
+
+@inlined
+def _ends_at_zero(state: Floats, change: Floats, peak: Floats, q: int) -> bool:
+    """After a unit's last mark its r must be 0, which checks the rounding. `change` is set to make it exactly so."""
+    miss = 0.0
+    whole = 0.0
+    for j in range(q, len(state)):
+        miss += (state[j] + change[j]) ** 2
+        whole += peak[j] + change[j] ** 2
+        change[j] = -state[j]
+    return miss <= _MAX_MISS**2 * whole
+
+
+@inlined
+def _move_state(state: Floats, change: Floats, middle: Floats, sums: Floats, peak: Floats) -> None:
+    """Add `change` to a unit's state, and update Σ zz'."""
+    for j in range(len(state)):
+        middle[j] = state[j] + change[j] / 2
+        state[j] += change[j]
+    for j in range(len(state)):
+        for e in range(len(state)):
+            sums[j, e] += middle[j] * change[e] + change[j] * middle[e]
+        peak[j] = max(peak[j], sums[j, j])
+
+
+@inlined
+def _has_lost_digits(H: Floats, peak: Floats, variance: Floats) -> bool:
+    """Whether the variance has become a small difference of large terms."""
+    for a in range(H.shape[0]):
+        terms = 0.0
+        for j in range(H.shape[1]):
+            terms += H[a, j] ** 2 * peak[j]
+        if not terms <= _MAX_LOSS * variance[a, a]:
+            return True
+    return False
+
+
+@kernel
+def _restart(
+    states: Floats, H: Floats, carry: Floats, uncarry: Floats, start: Floats, sums: Floats, peak: Floats, back: Floats
+) -> None:
     """Set each state to the b and r that it stands for, and sum their squares afresh."""
     q, size = H.shape
-    anew, z = np.zeros((size - q, size - q)), np.zeros(size)
-    add_product(anew, 1.0, start[0], uncarry)
+    anew = np.zeros((size, size))  # from an old state to the new one
+    copy(anew[:q], H)
+    add_product(anew[q:, q:], 1.0, start[0], uncarry)
+    z = np.zeros(size)
     sums.fill(0.0)
     for u in range(states.shape[0]):
         for a in range(size):
-            total = 0.0
-            for j in range(0 if a < q else q, size):
-                total += (H[a, j] if a < q else anew[a - q, j - q]) * states[u, j]
-            z[a] = total
+            z[a] = 0.0
+            for j in range(size):
+                z[a] += anew[a, j] * states[u, j]
         for a in range(size):
             states[u, a] = z[a]
             for j in range(size):
                 sums[a, j] += z[a] * z[j]
+    for j in range(size):
+        peak[j] = sums[j, j]
     H.fill(0.0)
     for a in range(q):
         H[a, a] = 1.0
+    copy(back, H)
     copy(carry, start[0])
     copy(uncarry, start[1])

@@ -1,6 +1,7 @@
 """Variances that are made from another: with parts added to it, or on finer cells."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +10,18 @@ from lincure._risk.timeline import Timeline
 from lincure._support.types import Floats
 
 
+class Errors(NamedTuple):
+    """Independent errors of one standard deviation, in γ (p, units) and with them in B (m + 1, q, units)."""
+
+    gamma: Floats
+    path: Floats
+
+
 class _Wrapper(Uncertainty):
     def __init__(self, inner: Uncertainty) -> None:
-        self._inner, self.timeline, self.gamma_variance = inner, inner.timeline, inner.gamma_variance
+        self._inner = inner
+        self.timeline = inner.timeline
+        self.gamma_variance = inner.gamma_variance
 
     @property
     def sampling(self) -> Uncertainty:
@@ -33,30 +43,48 @@ class _Wrapper(Uncertainty):
         return self._inner.numbers_each
 
 
-class Widened(_Wrapper):
-    """`inner` with more independent units, whose errors are `gammas` (p, units) and `paths` (m + 1, q, units)."""
+def widened(inner: Uncertainty, parts: dict[str, Errors]) -> Uncertainty:
+    """`inner`, with these parts added if there are any."""
+    return Widened(inner, parts) if parts else inner
 
-    def __init__(self, inner: Uncertainty, gammas: Floats, paths: Floats) -> None:
+
+class Widened(_Wrapper):
+    """`inner` with more independent units. They come in named `parts`."""
+
+    def __init__(self, inner: Uncertainty, parts: dict[str, Errors]) -> None:
         super().__init__(inner)
-        self._gammas, self._paths = gammas, paths
-        self.gamma_variance = inner.gamma_variance + gammas @ gammas.T
+        self.parts = parts
+        self._gammas = np.concatenate([part.gamma for part in parts.values()], axis=1)
+        self._paths = np.concatenate([part.path for part in parts.values()], axis=2)
+        self.gamma_variance = inner.gamma_variance + self._gammas @ self._gammas.T
+
+    def without(self, name: str) -> Uncertainty:
+        if name not in self.parts:
+            return self
+        return widened(self._inner, {key: part for key, part in self.parts.items() if key != name})
 
     def _tabulate(self) -> CovarianceTable:
-        table, values = self._inner.table, at_stops(self.timeline, self._paths)
-        return CovarianceTable(
-            table.variance + values @ values.swapaxes(2, 3), table.cross + self._paths @ self._gammas.T
-        )
+        table = self._inner.table
+        values = at_stops(self.timeline, self._paths)
+        variance = table.variance + values @ values.swapaxes(2, 3)
+        return CovarianceTable(variance, table.cross + self._paths @ self._gammas.T)
 
     def covariance(self, times: Floats) -> tuple[Floats, Floats]:
-        (variance, cross), values = self._inner.covariance(times), self.timeline.at(self._paths, times)
+        variance, cross = self._inner.covariance(times)
+        values = self.timeline.at(self._paths, times)
         return variance + values @ values.swapaxes(1, 2), cross + values @ self._gammas.T
+
+    def final_variance(self, rows: Floats) -> Floats:
+        values = rows @ self._paths[-1]
+        return self._inner.final_variance(rows) + values @ values.T
 
     def terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
         added = self._gammas.T @ gamma_gradient + np.tensordot(self._paths, path_gradient, axes=((0, 1), (0, 1)))
         return np.vstack((self._inner.terms(gamma_gradient, path_gradient), added))
 
     def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:
-        rng, values = np.random.default_rng([seed, *self._paths.shape]), self.timeline.at(self._paths, times)
+        rng = np.random.default_rng([seed, *self._paths.shape])
+        values = self.timeline.at(self._paths, times)
         for batch in self._inner.draws_at(times, n_draws, seed, corrected):
             added = values @ rng.standard_normal((batch[0].shape[2], values.shape[2])).T
             yield [draws + added for draws in batch]
@@ -67,12 +95,16 @@ class Refined(_Wrapper):
 
     def __init__(self, inner: Uncertainty, timeline: Timeline) -> None:
         super().__init__(inner)
-        self.timeline, self._map = timeline, inner.timeline.map_to(timeline)
+        self.timeline = timeline
+        self._map = inner.timeline.map_to(timeline)
 
     def _tabulate(self) -> CovarianceTable:
-        table, timeline, first = self._inner.table, self.timeline, self.timeline.first_window
-        starts, widths = timeline.starts[first - 1 :], timeline.widths[first:]
-        variance, cross = zip(*(self.covariance(starts + stop * widths) for stop in stops(timeline)), strict=True)
+        """Only the windows are cut, so the cells before them keep their rows."""
+        table = self._inner.table
+        first = self.timeline.first_window
+        starts = self.timeline.starts[first - 1 :]
+        widths = self.timeline.widths[first:]
+        variance, cross = zip(*(self.covariance(starts + stop * widths) for stop in stops(self.timeline)), strict=True)
         return CovarianceTable(
             np.concatenate((table.variance[:, :first], variance), axis=1), np.vstack((table.cross[:first], cross[-1]))
         )

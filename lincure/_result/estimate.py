@@ -6,9 +6,9 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from lincure._inference.period import trusted_period
+from lincure._model.e_step import still_susceptible
 from lincure._risk.marks import locate_exits
 from lincure._risk.risk_sets import Rules
 from lincure._risk.ties import Ties
@@ -64,31 +64,36 @@ class Estimate:
 
     @classmethod
     def from_solution(cls, solution: Solution) -> "Estimate":
-        final, root, timeline = solution.final, solution.root, solution.timeline
-        sample, rules, unexposed = final.sample, final.rules, root.path[:0]
+        final = solution.final
+        root = solution.root
+        timeline = solution.timeline
+        sample = final.sample
+        rules = final.rules
+        unexposed = root.path[:0]
         if final.steps.layout.departed[final.steps.cell < final.timeline.first_window].any():
             latency = solution.latency()
             unexposed = latency.unexposed(latency.solutions[:, :, None], final.timeline.first_window)[:, :, 0]
             unexposed = np.pad(unexposed, ((0, len(timeline) - len(final.timeline)), (0, 0)))
         settling_share = np.clip(20 / sample.n_events, 0.1, 0.5)
         *deciles, settling_time = event_quantiles(sample, np.append(np.arange(1, 10) / 10, settling_share))
-        own_root = (None, None) if timeline is solution.risk_sets.timeline else (solution.risk_sets.timeline, root.path)
+        root_timeline = None if timeline is solution.risk_sets.timeline else solution.risk_sets.timeline
         return cls(
-            root.gamma,
-            solution.reported(solution.path),
-            timeline,
-            sample.x_basis,
-            sample.z_basis,
-            replace(rules, ties=rules.ties if timeline.n_windows else Ties.none()),
-            sample.last_event,
-            float(sample.time[-1]),
-            final.frozen_after(),
-            np.unique(deciles),
-            float(settling_time),
-            float(solution.reported(solution.clock)[-1]),
-            unexposed,
-            partial(trusted_period, final, root.u),
-            *own_root,
+            gamma=root.gamma,
+            path=solution.reported(solution.path),
+            timeline=timeline,
+            x_basis=sample.x_basis,
+            z_basis=sample.z_basis,
+            rules=rules if timeline.n_windows else replace(rules, ties=Ties.none()),  # only a window needs them
+            last_event=sample.last_event,
+            last_time=sample.last_time,
+            frozen_after=final.frozen_after(),
+            event_deciles=np.unique(deciles),
+            settling_time=float(settling_time),
+            constant_time=float(solution.reported(solution.clock)[-1]),
+            unexposed=unexposed,
+            trusted=partial(trusted_period, final, root.u),
+            root_timeline=root_timeline,
+            root_path=None if root_timeline is None else root.path,
         )
 
     @cached_property
@@ -129,7 +134,8 @@ class Estimate:
         The intercept may go on moving after it, but then carries the frozen effects too.
         """
         end = np.minimum(self.frozen_after, self.timeline.own_ends[-1])
-        return float(end[1:].max(initial=0.0) or end[0])
+        of_effects = end[1:].max(initial=0.0)
+        return float(of_effects if of_effects > 0 else end[0])
 
     def logit(self, X: Floats) -> Floats:
         """The log odds of being susceptible: infinite without a cure fraction."""
@@ -154,4 +160,7 @@ class Estimate:
 
     def susceptible_given(self, logit: Floats, hazard: Floats, time: Floats, event: Bools) -> Floats:
         """The u of the estimating equations, for any subjects with these cumulative hazards at their last time."""
-        return np.where(event, 1.0, expit(logit - hazard) * ~self.rules.cured_by(time, self.last_event))
+        u = still_susceptible(logit, hazard)
+        u[self.rules.cured_by(time, self.last_event)] = 0.0
+        u[event] = 1.0
+        return u

@@ -10,7 +10,9 @@ from lincure._data.frame import Frame
 from lincure._data.histories import Histories
 from lincure._design.design import Design, Rows
 from lincure._design.parts import working_columns
+from lincure._inference.thin_jumps import ThinJumps
 from lincure._inference.uncertainty import Uncertainty, needs_subjects
+from lincure._life.matched import MatchedTable
 from lincure._result.estimate import Estimate
 from lincure._result.observed_rows import ObservedRows
 from lincure._result.options import Options
@@ -20,13 +22,20 @@ from lincure._risk.follow_up import FollowUp
 from lincure._risk.risk_sets import RiskSets
 from lincure._solver.solution import Solution
 from lincure._solver.solver import Root
+from lincure._support import words
 from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
 
 
+def kept_columns(design: Design) -> list[str]:
+    """Those that a fit keeps for its subjects: the covariates, and what places them in a life table."""
+    in_table = design.background.columns if isinstance(design.background, MatchedTable) else []
+    return list(dict.fromkeys([*design.covariates, *in_table]))
+
+
 @dataclass(frozen=True)
 class Columns:
-    """The covariates as they were given, for grouping the fitted subjects. `rows` are the subjects' places in them."""
+    """The `kept_columns` as they were given. `rows` are the subjects' places in them."""
 
     arrays: dict[str, Any]
     rows: Ints
@@ -38,8 +47,10 @@ class Columns:
         if name not in self.arrays:
             return None
         array = self.arrays[name]
-        if self.owner is not None and ((codes := pd.factorize(pd.Series(array))[0]) != codes[self.owner]).any():
-            return None
+        if self.owner is not None:
+            codes = pd.factorize(pd.Series(array))[0]
+            if (codes != codes[self.owner]).any():
+                return None
         return pd.Series(array[self.rows], name=name)
 
 
@@ -94,6 +105,8 @@ class Fit:
     variance: Uncertainty | None
     subjects: Subjects | None
     stored_suprema: Suprema | None = None
+    thin_jumps: ThinJumps | None = None
+    """What the variance's part of that name is made from."""
     known: dict[str, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
     """What `lincure._cure` has worked out so far, or has been read from a file without subjects."""
 
@@ -108,7 +121,13 @@ class Fit:
     @property
     def uncertainty(self) -> Uncertainty:
         if self.variance is None:
-            raise DataError('The model was fitted with variance=None. Refit with variance="sandwich".')
+            raise DataError(
+                "The model was fitted with "
+                + words.argument("variance", None)
+                + ". Refit with "
+                + words.argument("variance", "sandwich")
+                + "."
+            )
         return self.variance
 
     def require_subjects(self, what: str) -> Subjects:
@@ -118,9 +137,9 @@ class Fit:
 
     @cached_property
     def suprema(self) -> Suprema:
-        return self.stored_suprema or simulate_suprema(
-            self.estimate, self.uncertainty, self.options.n_sim, self.facts.seed
-        )
+        if self.stored_suprema is not None:
+            return self.stored_suprema
+        return simulate_suprema(self.estimate, self.uncertainty, self.options.n_sim, self.facts.seed)
 
     @property
     def known_suprema(self) -> Suprema | None:

@@ -58,11 +58,14 @@ class ObservedRows:
     def _at_start(self) -> Floats:
         """Z'B where each row starts. A row from time 0 is at risk for a jump there."""
         start = self.histories.start
-        return np.einsum("ia,ia->i", self.Z, self.estimate.timeline.at(self.estimate.path, start)) * (start > 0)
+        hazard = np.einsum("ia,ia->i", self.Z, self.estimate.timeline.at(self.estimate.path, start))
+        return np.where(start > 0, hazard, 0.0)
 
     def _at_exit(self) -> Floats:
         """Z'B where each row's exposure ends. A tied event's ends early, as far back as its joined row starts."""
-        rows, order, joined_start = self.histories, self.histories.order, np.empty(len(self.Z))
+        rows = self.histories
+        order = self.histories.order
+        joined_start = np.empty(len(self.Z))
         spells = Spells(rows.subject[order], rows.start[order], rows.stop[order], self.Z[order])
         joined_start[order] = spells.start[spells.opens][np.cumsum(spells.opens) - 1]
         return self.estimate.exposed_hazard(self.Z, joined_start, rows.stop, rows.event)
@@ -74,7 +77,8 @@ class ObservedRows:
 
     def disease_share(self) -> Floats:
         """Each row's event, times h / (h + λ): the chance that a susceptible's death is from the disease."""
-        event, root = self.histories.event, self.estimate.at_root
+        event = self.histories.event
+        root = self.estimate.at_root
         if self.background is None:
             return event.astype(float)
         cell = root.timeline.locate(self.histories.stop)[0]
@@ -91,8 +95,11 @@ class ObservedRows:
 
     def posterior(self) -> Floats:
         """u, each subject's probability of being susceptible given its outcome."""
-        last, root = self.histories.last, self._at_root
-        stop, event, share = self.histories.stop[last], self.histories.event[last], self.disease_share()[last]
+        last = self.histories.last
+        root = self._at_root
+        stop = self.histories.stop[last]
+        event = self.histories.event[last]
+        share = self.disease_share()[last]
         # A death multiplies the odds by (λ + h) / λ, which is 1 / (1 - share).
         hazard = (root.offset + root._at_exit())[last] + np.log1p(-share, out=np.zeros(len(last)), where=share < 1)
         return self.estimate.susceptible_given(self.logit[last], hazard, np.where(event, -np.inf, stop), share == 1)
@@ -104,16 +111,23 @@ class ObservedRows:
         Where nobody is at risk, those who last were stand in.
         """
         rows = rows[np.argsort(self.histories.stop[rows])]
-        start, stop, weight, Z = self.histories.start[rows], self.histories.stop[rows], weight[rows], self.Z[rows]
+        start = self.histories.start[rows]
+        stop = self.histories.stop[rows]
+        weight = weight[rows]
+        Z = self.Z[rows]
         cured = np.exp(-np.clip(self.logit[rows], -700, None))  # the odds of it
-        offset, path = self.offset[rows], self.estimate.timeline.at(self.estimate.path, times)
-        factors, at_risk = np.ones(len(times)), np.zeros(0, dtype=int)
-        for k, ends in enumerate(np.column_stack((np.vstack((0 * path[:1], path[:-1])), path))):
+        offset = self.offset[rows]
+        path = self.estimate.timeline.at(self.estimate.path, times)
+        factors = np.ones(len(times))
+        at_risk = np.zeros(0, dtype=int)
+        path = np.vstack((np.zeros(path.shape[1]), path))
+        for k in range(len(times)):
             since = np.searchsorted(stop, times[k])
             now = since + np.flatnonzero((start[since:] < times[k]) | (start[since:] == 0))
-            at_risk = now if len(now) or since < len(stop) else at_risk
+            if since < len(stop):
+                at_risk = now
             if len(at_risk):
-                hazard = offset[at_risk] + ends.reshape(2, -1) @ Z.take(at_risk, axis=0).T
+                hazard = offset[at_risk] + path[k : k + 2] @ Z.take(at_risk, axis=0).T
                 before, after = cured[at_risk] + np.exp(-np.clip(hazard, -700, 700))
                 factors[k] = np.average(after / before, weights=weight[at_risk])
         return np.cumprod(factors)

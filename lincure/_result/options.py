@@ -10,6 +10,7 @@ from lincure._data.values import read_times
 from lincure._model.tails import TAILS
 from lincure._risk.ties import Ties
 from lincure._sample.sample import Sample
+from lincure._support import words
 from lincure._support.arguments import require_choice, require_count, require_fraction
 from lincure._support.types import Floats
 from lincure.errors import DataError
@@ -21,7 +22,7 @@ def draw_seed(random_state: Seed) -> int:
     """One integer that fixes all of a fit's resampling. `None` is 0, so an analysis repeats by default."""
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(random_state.bytes(7), "little")
-    return int(random_state or 0)
+    return 0 if random_state is None else int(random_state)
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,13 @@ class Options:
         require_count("n_boot", self.n_boot, 2)
         require_count("n_sim", self.n_sim, 19)
         if not isinstance(self.cure, bool | np.bool_):
-            raise DataError(f"cure must be True or False; got {self.cure!r}.")
+            raise DataError("cure must be " + words.value(True) + " or " + words.value(False) + f"; got {self.cure!r}.")
         if self.penalty and not self.cure:
             raise DataError(
-                'penalty="firth" acts on the incidence part, and cure=False has none. Leave one of them out.'
+                words.argument("penalty", "firth")
+                + " acts on the incidence part, and "
+                + words.argument("cure", False)
+                + " has none. Leave one of them out."
             )
         if self.min_events != "auto":
             require_count('min_events, unless "auto",', self.min_events, 0)
@@ -71,7 +75,11 @@ class Options:
         if not isinstance(self.random_state, np.random.Generator | np.random.RandomState | None):
             require_count("random_state, unless a numpy generator,", self.random_state, 0)
         if self.knots is not None and self.method == "nonparametric":
-            raise DataError('knots apply to method="piecewise" only. Pass that method, or leave knots out.')
+            raise DataError(
+                "knots apply to "
+                + words.argument("method", "piecewise")
+                + " only. Pass that method, or leave knots out."
+            )
         if self.knots is not None and np.ndim(self.knots) == 0:
             require_count("knots, unless a list of times,", self.knots, 1)
         self.window_ends()
@@ -80,12 +88,17 @@ class Options:
         """With the method settled. Telling a death from the disease from another needs a hazard, and so windows."""
         if background and self.method == "nonparametric":
             raise DataError(
-                'background needs the hazard at each death, which method="nonparametric" does not estimate. Leave '
-                'method out, or pass "piecewise".'
+                "background needs the hazard at each death, which "
+                + words.argument("method", "nonparametric")
+                + ' does not estimate. Leave method out, or pass "piecewise".'
             )
         if background and self.variance == "martingale":
-            raise DataError('variance="martingale" does not cover background. Use "sandwich" or "bootstrap".')
-        return replace(self, method=self.method or ("piecewise" if background else "nonparametric"))
+            raise DataError(
+                words.argument("variance", "martingale") + ' does not cover background. Use "sandwich" or "bootstrap".'
+            )
+        if self.method is not None:
+            return self
+        return replace(self, method="piecewise" if background else "nonparametric")
 
     def ties_in(self, sample: Sample) -> Ties:
         return Ties.among(sample) if self.ties == "efron" else Ties.none()

@@ -9,7 +9,8 @@ from lincure._support.types import Floats
 
 def own_times(estimate: Estimate) -> Floats:
     """In rising order, from 0."""
-    timeline, ends_of_follow_up = estimate.timeline, [0.0, estimate.last_event, estimate.last_time]
+    timeline = estimate.timeline
+    ends_of_follow_up = [0.0, estimate.last_event, estimate.last_time]
     return np.unique(np.concatenate((timeline.starts, timeline.ends, estimate.rules.ties.times, ends_of_follow_up)))
 
 

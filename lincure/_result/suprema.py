@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lincure._inference.grid import overshoot
-from lincure._inference.thin_jumps import apart_from_thin_jumps
+from lincure._inference.thin_jumps import THIN_JUMPS
 from lincure._inference.uncertainty import Uncertainty
 from lincure._result.estimate import Estimate
 from lincure._result.tested_periods import TestedPeriods
@@ -45,15 +45,18 @@ class Suprema:
 
 def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int, seed: int) -> Suprema:
     """The estimate is read at all times. The draws are read on a grid, and make up for what lies between its points."""
-    varying, uncertainty = estimate.n_varying, apart_from_thin_jumps(uncertainty)[0]
+    varying = estimate.n_varying
+    uncertainty = uncertainty.without(THIN_JUMPS)
     periods = TestedPeriods(estimate)
-    times, grid = periods.times, periods.grid
+    times = periods.times
+    grid = periods.grid
     errors, with_level, batches = _errors_and_draws(estimate, uncertainty, periods, n_draws, seed)
 
     # After a handful of events B / se is far from normal, so the band is never narrower than it is a little later.
     floor = np.array([error[: last + 1].max() for error, last in zip(errors, periods.settled, strict=True)])
     own_scale = np.maximum(errors, floor[:, None])
-    floor, scale = np.maximum(floor, periods.least), np.maximum(own_scale, periods.least[:, None])
+    floor = np.maximum(floor, periods.least)
+    scale = np.maximum(own_scale, periods.least[:, None])
     precision = np.divide(1.0, scale, out=np.zeros_like(scale), where=scale > 0)
 
     # Standard errors rise and fall with the mean cumulative hazard, the working intercept. So the intercept has its
@@ -74,15 +77,18 @@ def simulate_suprema(estimate: Estimate, uncertainty: Uncertainty, n_draws: int,
         missed = overshoot(draws, grid)
 
     terms = {j: _Term(periods, j, scale[j], precision[j]) for j in range(varying) if periods.is_tested[j]}
-    observed, simulated = np.zeros((2, varying)), []
+    observed = np.zeros((2, varying))
+    simulated = []
     for j, term in terms.items():
         observed[:, j] = term.observed(estimated[j])
     for values in draws:
         simulated.append(np.zeros((2, *values.shape[1:])))
         for j, term in terms.items():
-            simulated[-1][:, j] = term.simulated(values[:, j], missed[:, j], None if j else skew)
+            simulated[-1][:, j] = term.simulated(values[:, j], missed[:, j], skew if j == 0 else None)
     # A single window is a straight line, up to rounding.
-    observed, drawn = (values * (values > 1e-9) for values in (observed, np.concatenate(simulated, axis=2)))
+    drawn = np.concatenate(simulated, axis=2)
+    observed[observed <= 1e-9] = 0.0
+    drawn[drawn <= 1e-9] = 0.0
     return Suprema(observed, drawn, floor, periods.end, periods.start)
 
 
@@ -94,19 +100,24 @@ def _errors_and_draws(
 
     The first two are exact where that is cheap. Otherwise they come from plain draws on the grid, by interpolation.
     """
-    times, grid, varying, basis = periods.times, periods.grid, estimate.n_varying, estimate.z_basis
+    times = periods.times
+    grid = periods.grid
+    varying = estimate.n_varying
+    basis = estimate.z_basis
     if uncertainty.table_is_cheap and not periods.waits.any():
         variance = uncertainty.covariance(times)[0]
         batches = (draws for (draws,) in uncertainty.draws_at(times[grid], n_draws, seed, corrected=[True]))
         return basis.standard_errors(variance)[:, :varying].T, variance[:, 0] @ basis.back[0], batches
     _require_room(len(grid) * len(basis.names) * n_draws)
-    squares, kept = [], []
+    squares = []
+    kept = []
     for plain, corrected in uncertainty.draws_at(times[grid], n_draws, seed, corrected=[False, True]):
         values = periods.changes(plain, grid)
         squares.append(values @ values.swapaxes(1, 2))
         kept.append(corrected)
     variance = np.sum(squares, axis=0) / sum(draws.shape[2] for draws in kept)
-    everywhere, on_grid = np.arange(len(times)), np.sqrt(np.einsum("taa->at", variance)[:varying])
+    everywhere = np.arange(len(times))
+    on_grid = np.sqrt(np.einsum("taa->at", variance)[:varying])
     errors = np.array([np.interp(everywhere, grid, error) for error in on_grid])
     return errors, np.interp(everywhere, grid, variance[:, 0, -1]), kept
 
@@ -119,12 +130,17 @@ class _Term:
     """Term j's two statistics, up to the end of its period. Its times count from its start, and are 0 before it."""
 
     def __init__(self, periods: TestedPeriods, j: int, scale: Floats, precision: Floats) -> None:
-        opens, closes = periods.opens[j], periods.closes[j]
-        times, middle = np.maximum(periods.times[:closes] - periods.since[j], 0.0), np.median(scale[opens:closes])
-        self._times, self._grid, self._precision = times, periods.grid[periods.grid < closes], precision[:closes]
+        opens = periods.opens[j]
+        closes = periods.closes[j]
+        times = np.maximum(periods.times[:closes] - periods.since[j], 0.0)
+        middle = np.median(scale[opens:closes])
+        self._times = times
+        self._grid = periods.grid[periods.grid < closes]
+        self._precision = precision[:closes]
         self._weight = middle * self._precision**2 / (1 + (middle * self._precision) ** 2)
         slope = np.diff(self._grid, prepend=-1) * (times * self._weight**2)[self._grid]
-        self._slope = slope / (slope @ times[self._grid] or 1.0)
+        total = slope @ times[self._grid]
+        self._slope = slope / total if total > 0 else slope
 
     def observed(self, values: Floats) -> tuple[float, float]:
         values = values[: len(self._times)]
@@ -134,7 +150,9 @@ class _Term:
     def simulated(self, values: Floats, missed: Floats, skew: Floats | None) -> tuple[Floats, Floats]:
         """For draws (grid, R), whose peaks the grid misses by `missed`. The second has half the skew."""
         grid = self._grid
-        values, missed, precision = values[: len(grid)], missed[: len(grid), None], self._precision[grid, None]
+        values = values[: len(grid)]
+        missed = missed[: len(grid), None]
+        precision = self._precision[grid, None]
 
         def size(error: Floats, skew: Floats | None) -> Floats:
             peak = np.abs(error) + missed

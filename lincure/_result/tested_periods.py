@@ -22,7 +22,8 @@ class TestedPeriods:
 
     def __init__(self, estimate: Estimate) -> None:
         assert estimate.trusted is not None
-        timeline, varying = estimate.timeline, estimate.n_varying
+        timeline = estimate.timeline
+        varying = estimate.n_varying
         settling, pooled, thin, *start = estimate.trusted
         self.end = np.minimum(np.minimum(estimate.frozen_after, estimate.effects_end), thin)
         self.start = np.minimum(start[0], self.end) if start else None
@@ -30,18 +31,21 @@ class TestedPeriods:
         self.waits = self.since > timeline.origin
 
         times = np.union1d(timeline.checkpoints(), self.since[self.waits])
-        self.times = times = times[: max(1, np.searchsorted(times, self.end.max(), side="right"))]
-        self.opens = np.searchsorted(times, self.since) * self.waits
+        times = times[: max(1, np.searchsorted(times, self.end.max(), side="right"))]
+        self.times = times
+        self.opens = np.where(self.waits, np.searchsorted(times, self.since), 0)
         self.closes = np.searchsorted(times, self.end, side="right")
         self.is_tested = self.closes > self.opens
-        self.path, self.grid = timeline.at(estimate.path, times), np.arange(len(times))
+        self.path = timeline.at(estimate.path, times)
+        self.grid = np.arange(len(times))
         if len(times) > GRID:
-            first, edges = self.opens.min(), [*self.closes[self.closes > 0] - 1, *self.opens]
+            first = self.opens.min()
+            edges = [*self.closes[self.closes > 0] - 1, *self.opens]
             self.grid = np.union1d(spaced(self.path[first:, :varying], GRID) + first, edges)
 
         # A term that settles later than the rest rests on few events. If they are fewer than expected, its standard
         # error is too small just when its estimate is far off, so it is not taken below what equal hazards would give.
-        self.least = pooled * (settling >= np.minimum(estimate.settling_time, thin))
+        self.least = np.where(settling >= np.minimum(estimate.settling_time, thin), pooled, 0.0)
         settling = np.minimum(np.maximum(settling, estimate.settling_time), self.end)
         self.settled = np.minimum(np.searchsorted(times, settling), len(times) - 1)
         self._reading = np.vstack((estimate.z_basis.back[:varying], np.eye(1, estimate.path.shape[1])))

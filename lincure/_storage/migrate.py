@@ -20,8 +20,11 @@ def upgraded(content: dict[str, Any]) -> dict[str, Any]:
 
 def _from_format_1(content: dict[str, Any]) -> None:
     """Format 1 had Breslow's rule, no penalty, no constant effects and no late entry."""
-    estimate, facts, none = content["estimate"], content["facts"], np.zeros(0)
-    ends, windows = estimate["timeline"]["ends"], estimate["timeline"]["windows"]
+    estimate = content["estimate"]
+    facts = content["facts"]
+    none = np.zeros(0)
+    ends = estimate["timeline"]["ends"]
+    windows = estimate["timeline"]["windows"]
     starts = np.concatenate(([0.0], ends[:-1])) if windows else ends
     estimate["timeline"] = {"starts": starts, "ends": ends, "n_windows": len(ends) * windows, "open_ended": False}
     estimate["rules"] = {
@@ -42,10 +45,14 @@ def _from_format_1(content: dict[str, Any]) -> None:
 
 def _from_format_2(content: dict[str, Any]) -> None:
     """Format 2 had no robust tail and no background mortality, and its clock started at 0."""
-    estimate, rules, subjects = content["estimate"], content["estimate"]["rules"], content["subjects"]
+    estimate = content["estimate"]
+    rules = content["estimate"]["rules"]
+    subjects = content["subjects"]
     estimate |= {"unexposed": estimate.pop("relief"), "root_timeline": None, "root_path": None}
     estimate["timeline"] |= {"origin": 0.0, "pauses": np.zeros((0, 2)), "added": np.zeros(0)}
-    content["facts"]["other_deaths"], content["background"], rules["cured_from"] = None, None, 0.0
+    content["facts"]["other_deaths"] = None
+    content["background"] = None
+    rules["cured_from"] = 0.0
     if subjects:
         subjects["second"] = None
         subjects["sample"] |= {"origin": 0.0, "background": None}
@@ -76,9 +83,14 @@ def _span_of_format_2(known: dict[str, Floats], sufficient: bool) -> Floats:
 
     They spanned the zero and the constant tail, and allowed for no cure at all where the latter had no root.
     """
-    zero, constant = known["zero"], known["constant"]
-    lower, upper = np.fmin(zero[1], constant[1]), np.fmax(zero[2], constant[2])
+    zero = known["zero"]
+    constant = known["constant"]
+    lower = np.fmin(zero[1], constant[1])
+    upper = np.fmax(zero[2], constant[2])
     if np.isnan(lower[0]) or (np.isnan(constant[0, 0]) and not sufficient):
-        lower[1:-1], upper[:-1], lower[-1] = -np.inf, np.inf, 0.0
-        lower[0], upper[-1] = np.fmax(lower[0], -np.inf), np.fmin(upper[-1], 1.0)
+        lower[1:-1] = -np.inf
+        upper[:-1] = np.inf
+        lower[-1] = 0.0
+        lower[0] = np.fmax(lower[0], -np.inf)
+        upper[-1] = np.fmin(upper[-1], 1.0)
     return np.array([lower * np.nan, lower, upper])

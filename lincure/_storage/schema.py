@@ -11,9 +11,10 @@ from typing import Any
 from lincure._cure import fraction, tails
 from lincure._inference.bootstrap import Bootstrap
 from lincure._inference.period import trusted_period
-from lincure._inference.thin_jumps import ThinJumps, apart_from_thin_jumps, with_thin_jumps
+from lincure._inference.thin_jumps import THIN_JUMPS, ThinJumps
 from lincure._inference.uncertainty import CovarianceTable, Tabulated, Uncertainty
 from lincure._inference.variance import closed_form_variance, whole_variance
+from lincure._inference.wrappers import Widened
 from lincure._model.tails import TAILS
 from lincure._result.estimate import Estimate
 from lincure._result.fit import Facts, Fit, Subjects
@@ -32,11 +33,14 @@ from lincure.errors import ModelFileError
 
 
 def save_fit(fit: Fit, path: str | os.PathLike[str], include_data: bool) -> None:
-    options, subjects = fit.options, fit.subjects if include_data else None
-    variance, thin = (None, None) if fit.variance is None else apart_from_thin_jumps(fit.variance)
-    suprema, stored = fit.known_suprema, None
+    options = fit.options
+    subjects = fit.subjects if include_data else None
+    variance = None if fit.variance is None else fit.variance.without(THIN_JUMPS)
+    suprema = fit.known_suprema
+    stored = None
     if variance is not None and subjects is None:
-        suprema, stored = fit.suprema, {"gamma_variance": variance.gamma_variance, **fields_of(variance.table)}
+        suprema = fit.suprema
+        stored = {"gamma_variance": variance.gamma_variance, **fields_of(variance.table)}
     elif variance is not None and isinstance(replicates := variance.sampling, Bootstrap):
         stored = {"gammas": replicates.gammas, "paths": replicates.paths}
     ends = options.window_ends()
@@ -52,7 +56,7 @@ def save_fit(fit: Fit, path: str | os.PathLike[str], include_data: bool) -> None
         "follow_up": fit.follow_up,
         "facts": fit.facts,
         "variance": stored,
-        "thin_jumps": thin,
+        "thin_jumps": fit.thin_jumps,
         "suprema": suprema,
         "subjects": subjects and subjects_content(subjects, fit.design),
         "known": _known(fit) if subjects is None else {},
@@ -71,8 +75,10 @@ def load_fit(path: str | os.PathLike[str], allow_code: bool) -> Fit:
 
 
 def _read_fit(content: dict[str, Any], allow_code: bool) -> Fit:
-    options, facts = read_section(Options, content["options"]), read_section(Facts, content["facts"])
-    estimate, design = read_section(Estimate, content["estimate"]), read_design(content, allow_code)
+    options = read_section(Options, content["options"])
+    facts = read_section(Facts, content["facts"])
+    estimate = read_section(Estimate, content["estimate"])
+    design = read_design(content, allow_code)
     check_estimate(estimate, design)
     subjects = None
     if content["subjects"] is not None:
@@ -83,12 +89,12 @@ def _read_fit(content: dict[str, Any], allow_code: bool) -> Fit:
     suprema = read_value(Suprema | None, content["suprema"], "suprema")
     variance = _sampling_variance(content["variance"], options, estimate, subjects)
     check_uncertainty(estimate, variance, suprema)
+    thin_jumps = checked_thin_jumps(read_value(ThinJumps | None, content["thin_jumps"], "thin_jumps"), estimate)
     if variance is not None and subjects is not None:
-        variance = whole_variance(variance, subjects.solution)
-    variance = variance and with_thin_jumps(
-        variance, checked_thin_jumps(read_value(ThinJumps | None, content["thin_jumps"], "thin_jumps"), estimate)
-    )
-    fit = Fit(options, design, estimate, follow_up, facts, variance, subjects, suprema)
+        variance = whole_variance(variance, subjects.solution, thin_jumps)
+    elif variance is not None and thin_jumps is not None:
+        variance = Widened(variance, {THIN_JUMPS: thin_jumps.errors(estimate.timeline)})
+    fit = Fit(options, design, estimate, follow_up, facts, variance, subjects, suprema, thin_jumps)
     for name, numbers in content["known"].items():
         fit.known[name] = numbers.reshape((3, len(estimate.gamma) + 1) if name in TAILS else 2).astype(float)
     check_fit(fit)
@@ -108,7 +114,9 @@ def _sampling_variance(
 ) -> Uncertainty | None:
     """A table that was saved without the subjects has the added parts in it already."""
     if stored is None:
-        return None if subjects is None else closed_form_variance(options.variance, subjects.solution)
+        if subjects is None or options.variance in (None, "bootstrap"):
+            return None
+        return closed_form_variance(str(options.variance), subjects.solution)
     arrays = read_value(dict[str, Floats], stored, "variance")
     if subjects is None:
         return Tabulated(estimate.timeline, arrays.pop("gamma_variance"), CovarianceTable(**arrays))

@@ -31,7 +31,8 @@ def read_section(kind: type[Section], content: Any, **given: Any) -> Section:
 
 def read_value(hint: Any, value: Any, name: str) -> Any:
     """`value`, if it is of the type `hint`. An array never holds NaN."""
-    origin, inner = get_origin(hint), get_args(hint)
+    origin = get_origin(hint)
+    inner = get_args(hint)
     if hint is Any:
         return value
     if hint in (Floats, Ints, Bools):

@@ -41,7 +41,8 @@ def _rising(values: Any) -> bool:
 
 
 def _check_timeline(timeline: Timeline) -> None:
-    m, pauses = len(timeline), timeline.pauses
+    m = len(timeline)
+    pauses = timeline.pauses
     _require(_has((m,), timeline.starts, timeline.ends), _has((len(pauses), 2), pauses), timeline.added.ndim == 1)
     _require(
         m > 0 and timeline.open_ended <= timeline.n_windows <= m,
@@ -52,8 +53,11 @@ def _check_timeline(timeline: Timeline) -> None:
 
 
 def check_estimate(estimate: Estimate, design: Design) -> None:
-    timeline, ties = estimate.timeline, estimate.rules.ties
-    m, p, q = len(timeline), len(estimate.x_basis.names), len(estimate.z_basis.names)
+    timeline = estimate.timeline
+    ties = estimate.rules.ties
+    m = len(timeline)
+    p = len(estimate.x_basis.names)
+    q = len(estimate.z_basis.names)
     _require((estimate.root_timeline is None) == (estimate.root_path is None))
     for step in (estimate, estimate.at_root):
         _check_timeline(step.timeline)
@@ -85,7 +89,8 @@ def check_estimate(estimate: Estimate, design: Design) -> None:
 
 
 def check_subjects(sample: Sample, root: Root, rows: Any, n_rows: int, estimate: Estimate) -> None:
-    n, q = len(sample.time), estimate.path.shape[1]
+    n = len(sample.time)
+    q = estimate.path.shape[1]
     _require(
         _has((n,), sample.time, sample.weight, sample.count, root.u),
         _has((n,), sample.event, kind="b"),
@@ -113,7 +118,9 @@ def check_subjects(sample: Sample, root: Root, rows: Any, n_rows: int, estimate:
 
 
 def check_uncertainty(estimate: Estimate, variance: Uncertainty | None, suprema: Suprema | None) -> None:
-    (rows, q), p, varying = estimate.path.shape, len(estimate.gamma), estimate.n_varying
+    rows, q = estimate.path.shape
+    p = len(estimate.gamma)
+    varying = estimate.n_varying
     if isinstance(variance, Bootstrap):
         _require(_has((len(variance.timeline) + 1, q, replicates := variance.gammas.shape[1]), variance.paths))
         _require(_has((p, replicates), variance.gammas), replicates > 1)
@@ -135,7 +142,8 @@ def check_uncertainty(estimate: Estimate, variance: Uncertainty | None, suprema:
 def checked_thin_jumps(thin: ThinJumps | None, estimate: Estimate) -> ThinJumps | None:
     """Each becomes a whole path, so their number is bounded where paths are long."""
     if thin is not None:
-        size, q = len(thin.subject), estimate.path.shape[1]
+        size = len(thin.subject)
+        q = estimate.path.shape[1]
         _require(_has((size,), thin.subject, kind="i"), _has((size,), thin.start, thin.end), _has((size, q), thin.jump))
         _require(_has((size, len(estimate.gamma)), thin.gamma), size <= max(1000, _MOST_DRAWS // estimate.path.size))
     return thin
@@ -143,7 +151,9 @@ def checked_thin_jumps(thin: ThinJumps | None, estimate: Estimate) -> ThinJumps 
 
 def check_fit(fit: Fit) -> None:
     """What must agree between the sections."""
-    options, estimate, facts = fit.options, fit.estimate, fit.facts
+    options = fit.options
+    estimate = fit.estimate
+    facts = fit.facts
     if max(options.n_sim, options.n_boot) > _MOST_DRAWS:
         raise ValueError(f"it asks for more than {_MOST_DRAWS:,} draws")
     _require(

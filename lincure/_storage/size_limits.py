@@ -5,9 +5,11 @@ A real file holds at least a few bytes for each subject that no compression remo
 
 import zipfile
 
-BYTES_FREE, BYTES_FOR_EACH = 64_000_000, 100
+BYTES_FREE = 64_000_000
+BYTES_FOR_EACH = 100
 """A file may unpack to this many bytes, and this many more for each byte of its own."""
-VALUES_FREE, VALUES_FOR_EACH = 1_000_000, 1
+VALUES_FREE = 1_000_000
+VALUES_FOR_EACH = 1
 """Likewise for the values in its JSON document, which take far more memory than their text."""
 
 

@@ -75,7 +75,7 @@ def test_the_recursion_gives_the_exact_table(model, clusters, monkeypatch):
 def test_the_blocks_give_the_exact_table_with_background_mortality(model, weight_type):
     variance = sandwich(background="rate", weight_type=weight_type, **MODELS[model])
     assert variance._has_exact_blocks
-    same_table(variance.table, variance._tabulate_unit_by_unit(), 1e-10)
+    same_table(variance._tabulate_by_blocks(), variance._tabulate_unit_by_unit(), 1e-10)
 
 
 def test_a_sweep_that_breaks_down_is_not_used(monkeypatch):

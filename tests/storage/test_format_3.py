@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -19,4 +20,8 @@ def test_a_file_gives_the_numbers_of_its_release(name, tmp_path):
     model = lincure.load(tmp_path / "again")
     assert model.tail_ == EXPECTED[name]["tail"]
     for group, numbers in results(model, frame(CASES[name][0]), bare, name.startswith("life_table")).items():
-        assert_allclose(numbers, EXPECTED[name][group], rtol=1e-8, atol=1e-10, err_msg=group)
+        expected = np.array(EXPECTED[name][group])
+        if group == "errors":  # as variances, since the root of one that is 0 to rounding is not
+            assert_allclose(numbers**2, expected**2, rtol=2e-8, atol=1e-14, err_msg=group)
+        else:
+            assert_allclose(numbers, expected, rtol=1e-8, atol=1e-10, err_msg=group)
