@@ -2,36 +2,47 @@
 
 from lincure._cure import fraction
 from lincure._result.fit import Fit
+from lincure._support import words
 
 
 def cure_lines(fit: Fit) -> dict[str, str]:
     """The cured fraction with its one interval, and what that assumes."""
     if not fit.estimate.cure or fraction.overall(fit) is None:
         return {}
-    row, level = fraction.cured_fraction(fit, None, None).iloc[0], f"{100 * (1 - fit.options.alpha):g}%"
-    lines = {"cured fraction": f"{row['estimate']:.1%}"}
+    row = fraction.cured_fraction(fit, None, None).iloc[0]
+    cured = f"{row['estimate']:.1%}"
     if fit.variance is not None:
-        lines["cured fraction"] += f" ({level} interval {row['lower']:.1%} to {row['upper']:.1%})"
-    lines["assumes"] = _assumption(fit)
-    if fit.facts.little_excess:
-        lines["caution"] = (
-            "These data show little or no excess mortality, so the cured fraction and the odds ratios mean little."
-        )
-    elif row["lower"] == 0 and fit.estimate.rules.tail.allows_for_doubt:
-        lines["caution"] = (
-            "These data show no cure: it may be that everyone has the event in the end. The odds ratios below then "
-            "mean little. Compare survival within follow-up instead."
-        )
-    elif fit.follow_up is not None and not fit.follow_up.sufficient and not fit.estimate.rules.tail.allows_for_doubt:
-        lines["caution"] = (
-            "Follow-up is too short to be sure who is cured: some who are free of the event may yet have it. This "
-            'interval does not allow for that, and a delay can pass for a cure. tail="robust" allows for it.'
-        )
+        cured += f" ({100 * (1 - fit.options.alpha):g}% interval {row['lower']:.1%} to {row['upper']:.1%})"
+    lines = {"cured fraction": cured, "assumes": _assumption(fit)}
+    caution = _caution(fit, starts_at_zero=row["lower"] == 0)
+    if caution is not None:
+        lines["caution"] = caution
     return lines
 
 
 def _assumption(fit: Fit) -> str:
-    estimate, relative = fit.estimate, fit.design.background is not None
-    event = "die of the disease" if relative else "have the event"
-    words = estimate.rules.tail.assumption.format(event=event, start=estimate.tail_start, end=estimate.susceptible_end)
-    return words + " The cured die at the background rate." * relative
+    estimate = fit.estimate
+    template = estimate.rules.tail.assumption
+    times = {"start": estimate.tail_start, "end": estimate.susceptible_end}
+    if fit.design.background is None:
+        return template.format(event="have the event", **times)
+    return template.format(event="die of the disease", **times) + " The cured die at the background rate."
+
+
+def _caution(fit: Fit, starts_at_zero: bool) -> str | None:
+    allows_for_doubt = fit.estimate.rules.tail.allows_for_doubt
+    if fit.facts.little_excess:
+        return "These data show little or no excess mortality, so the cured fraction and the odds ratios mean little."
+    if allows_for_doubt and starts_at_zero:
+        return (
+            "These data show no cure: it may be that everyone has the event in the end. The odds ratios below then "
+            "mean little. Compare survival within follow-up instead."
+        )
+    if not allows_for_doubt and fit.follow_up is not None and not fit.follow_up.sufficient:
+        return (
+            "Follow-up is too short to be sure who is cured: some who are free of the event may yet have it. This "
+            "interval does not allow for that, and a delay can pass for a cure. "
+            + words.argument("tail", "robust")
+            + " allows for it."
+        )
+    return None
