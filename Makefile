@@ -42,8 +42,8 @@ docs: $(VENV)/.dev  ## Build the manual into site/
 validate: setup  ## The full validation report; `.venv/bin/python -m validation --quick` leaves out the studies
 	$(BIN)/python -m validation $(WITH_TRIALS)
 
-bench: setup $(VENV)/.bench  ## Time lincure beside its peers; ONLY=text runs some rows, ALL=1 adds the slow ones
-	$(BIN)/python -m validation.bench $(if $(ONLY),--only "$(ONLY)") $(if $(filter 1,$(ALL)),--all)
+bench: setup $(VENV)/.bench  ## Time lincure beside its peers; ONLY=text runs some rows
+	$(BIN)/python -m validation.bench $(if $(ONLY),--only "$(ONLY)")
 
 release-check: setup  ## STORE=1 replaces the last release's results; LIVE=1 insists on live smcure and flexsurvcure
 	$(BIN)/python -m validation.release $(if $(filter 1,$(STORE)),--store) $(if $(filter 1,$(LIVE)),--require-live) $(WITH_TRIALS)

@@ -21,6 +21,7 @@ from lincure.demo import analyse
 from validation import environments, jobs, report
 from validation.bridge import ROOT
 from validation.environments import ReleaseError, run
+from validation.r_without_checkout import check_r_without_checkout
 
 STORED = Path(__file__).parent / "records" / "last_release.json"
 OUT = ROOT / "output" / "release"
@@ -149,6 +150,7 @@ def main() -> int:
         wheel = step("Build the sdist and the wheel", lambda: build(ROOT / "dist"))
         side_by_side: dict[str, Callable[[], Any]] = {
             "Install the wheel, then from git, and run the demo without R": partial(install_and_analyse, wheel, commit),
+            "Install the R package from git, and fit without a checkout": partial(check_r_without_checkout, commit),
             "Run the data tests on the oldest dependencies": environments.data_tests_on_oldest,
             "Run the data tests on the newest Python and dependencies": environments.data_tests_on_newest,
             "Run the comparisons and short studies with one worker": partial(short_run, 1, True),

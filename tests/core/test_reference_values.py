@@ -5,8 +5,8 @@ import pytest
 
 from lincure import simulate
 from lincure._inference import feedback
+from tests.core.plain_em import plain_em
 from tests.helpers import COLON_TERMS, METHODS, close, fit, same_fit
-from validation.bench.plain_em import plain_em
 
 SIX_DECIMALS = 5e-7
 
