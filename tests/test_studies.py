@@ -99,20 +99,6 @@ def test_every_remedy_must_give_a_fit(monkeypatch, remedies, status):
 
 
 @pytest.mark.parametrize(
-    ("frame", "excused"),
-    [
-        (simulate.trial_design(300, 0), True),
-        (simulate.follow_up_design(300, "constant", 2, 0), False),
-        (simulate.follow_up_design(300, "constant", 2, 0).assign(event=1), True),
-    ],
-    ids=["a plateau", "short follow-up", "no censoring"],
-)
-def test_when_an_error_on_public_data_is_excused(frame, excused):
-    settings = {"duration_col": "time", "event_col": "(event)", "incidence": "arm", "latency": "1"}
-    assert public_fits._excused(frame.assign(**{"(event)": frame["event"] == 1}), settings) == excused
-
-
-@pytest.mark.parametrize(
     "study",
     [
         delay.delay_study,

@@ -12,11 +12,7 @@ from validation.public_data import DATA_SETS, DataSet
 from validation.results import Check, Tolerance
 
 NO_DEAD_END = Tolerance(0.0, "The number of data sets on which an error has no remedy, or one that gives no fit.")
-AT_ONCE = Tolerance(
-    0.0,
-    "The number of data sets with censoring that give no fit at once. One is excused if its follow-up is sufficient "
-    "and a level is separated, which is to say that Firth's penalty gives a fit.",
-)
+AT_ONCE = Tolerance(0.0, "The number of data sets with censoring that give no fit at once.")
 _OPTIONS = AdditiveCureFitter().get_params().keys()
 
 
@@ -52,17 +48,6 @@ def follow_advice(frame: pd.DataFrame, settings: dict[str, Any]) -> tuple[str, s
     return f"error, then a fit with {' or with '.join(advice)}", ""
 
 
-def _excused(frame: pd.DataFrame, settings: dict[str, Any]) -> bool:
-    """Whether an error is the right answer: everyone had the event, or a plateau shows a level with no finite odds."""
-    if frame["(event)"].all():
-        return True
-    try:
-        verdict = _fit(frame, settings | {"penalty": "firth"}).follow_up_
-    except LincureError:
-        return False
-    return verdict is not None and verdict.sufficient
-
-
 def check(data_sets: Sequence[DataSet] = DATA_SETS) -> list[Check]:
     frames = [data.load() for data in data_sets]
     labels = [f"{data.source}::{data.name}" for data in data_sets]
@@ -87,7 +72,7 @@ def check(data_sets: Sequence[DataSet] = DATA_SETS) -> list[Check]:
         note = " ".join([note + "by each remedy that their error offers.", *faults])
         checks.append(Check(f"no dead end, {method}", float(len(faults)), NO_DEAD_END, note=note))
         errors = [k for k, outcome in enumerate(table[method]) if not outcome.startswith("fit")]
-        refused = [labels[k] for k in errors if not _excused(*requests[k])]
-        note = f"No fit for {', '.join(refused)}." if refused else f"{len(errors)} are excused."
+        refused = [labels[k] for k in errors if not frames[k]["(event)"].all()]
+        note = f"No fit for {', '.join(refused)}." if refused else f"{len(errors)} have no censoring."
         checks.append(Check(f"a fit at once, {method}", float(len(refused)), AT_ONCE, note=note))
     return [*checks, Check("every data set", table=table, wordy=True)]
