@@ -11,6 +11,7 @@ from lincure._api.base import Fitted
 from lincure._report import check_charts, coefficient_charts, curve_charts, tail_chart
 from lincure._report.charts import CHARTS
 from lincure._report.drawing import draw_one, draw_overlaid, draw_panels
+from lincure._support import words
 from lincure._support.arguments import require_choice
 from lincure.errors import DataError
 
@@ -43,14 +44,18 @@ class Plots(Fitted):
         Returns:
             The array of axes, or the single axes that was passed.
         """
-        require_choice("kind", kind, ("cumulative", "coefficients", "rate"))
+        require_choice("kind", kind, ("cumulative", "rate"))
         if kind == "rate":
             chart = coefficient_charts.rate(self._fit, columns, max_time, labels, bandwidth)
         elif bandwidth is not None:
-            raise DataError('B(t) is not smoothed. Leave bandwidth out, or pass kind="rate".')
+            raise DataError(
+                "B(t) is not smoothed. Leave bandwidth out, or pass " + words.argument("kind", "rate") + "."
+            )
         else:
             chart = coefficient_charts.coefficients(self._fit, columns, max_time, labels)
-        return draw_overlaid(chart, ax) if ax is not None and np.ndim(ax) == 0 else draw_panels(chart, ax)
+        if ax is not None and np.ndim(ax) == 0:
+            return draw_overlaid(chart, ax)
+        return draw_panels(chart, ax)
 
     def plot_incidence(
         self, columns: Terms = None, *, odds_ratios: bool = False, labels: Labels = None, ax: Any = None

@@ -3,15 +3,12 @@
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from lincure._api.base import Fitted
-from lincure._life.matched import require_table
-from lincure._predict import intervals
-from lincure._predict.lifetime import LifetimePredictor
-from lincure._predict.points import Predictor
-from lincure._predict.predictors import predictor
+from lincure._predict import intervals, points
 from lincure._predict.request import Request
 from lincure._predict.standardised import Standardised
 
@@ -27,7 +24,7 @@ class Predictions(Fitted):
             df: The subjects' covariates.
             conditional_after: One time, or one for each subject, that the subjects have already survived.
         """
-        return Predictor(self._fit, df, conditional_after, warns=True).cure_probability()
+        return points.by_subject(self._fit, df, Request("cure_probability"), conditional_after)
 
     def predict_time_to_cure(
         self, df: Any, probability: float = 0.95, conditional_after: ArrayLike | None = None
@@ -37,7 +34,7 @@ class Predictions(Fitted):
         It is the start of follow-up for a subject whose chance is that high already, and infinite if it never gets
         there. Under the zero tail it is at most the last event time. With `conditional_after` it is the time left.
         """
-        return Predictor(self._fit, df, conditional_after, warns=True).time_to_cure(probability)
+        return points.by_subject(self._fit, df, Request("time_to_cure", probability=probability), conditional_after)
 
     def predict_survival_function(
         self,
@@ -64,7 +61,7 @@ class Predictions(Fitted):
                 these in the general population.
             monotone: `False` uses the raw Z'B(t), with no floor, running maximum or drop to 0.
         """
-        return predictor(self._fit, df, conditional_after, part, monotone).survival(times)
+        return points.by_time(self._fit, df, Request("survival", part, times), conditional_after, monotone)
 
     def predict_cumulative_hazard(
         self,
@@ -75,7 +72,8 @@ class Predictions(Fitted):
         monotone: bool = True,
     ) -> pd.DataFrame:
         """Minus the log of `predict_survival_function`, with the same arguments."""
-        return predictor(self._fit, df, conditional_after, part, monotone).cumulative_hazard(times)
+        request = Request("survival", part, times)
+        return points.by_time(self._fit, df, request, conditional_after, monotone, minus_log=True)
 
     def predict_hazard(
         self,
@@ -91,7 +89,7 @@ class Predictions(Fitted):
         The population's is that times w(t), the chance that someone who has survived to t is susceptible. With
         `background=` these are excess hazards, and `part="all_causes"` adds the life table's rate.
         """
-        return predictor(self._fit, df, conditional_after, part).hazard(times, bandwidth)
+        return points.by_time(self._fit, df, Request("hazard", part, times, bandwidth=bandwidth), conditional_after)
 
     def predict_percentile(
         self,
@@ -102,7 +100,7 @@ class Predictions(Fitted):
         monotone: bool = True,
     ) -> pd.Series:
         """The first time at which `predict_survival_function` is at most `p`; infinite if it never is."""
-        return predictor(self._fit, df, conditional_after, part, monotone).percentile(p)
+        return points.by_subject(self._fit, df, Request("percentile", part, probability=p), conditional_after, monotone)
 
     def predict_median(
         self, df: Any, conditional_after: ArrayLike | None = None, part: str = "population", monotone: bool = True
@@ -124,7 +122,10 @@ class Predictions(Fitted):
         gives horizons as rows and subjects as columns. The area is exact, or for very many subjects and events within
         1e-5 of the horizon.
         """
-        return predictor(self._fit, df, conditional_after, part, monotone).restricted_mean(times)
+        request = Request("restricted_mean", part, times)
+        if times is not None and np.ndim(times):
+            return points.by_time(self._fit, df, request, conditional_after, monotone)
+        return points.by_subject(self._fit, df, request, conditional_after, monotone)
 
     def predict_expectation(
         self, df: Any, conditional_after: ArrayLike | None = None, part: str = "population", monotone: bool = True
@@ -135,15 +136,14 @@ class Predictions(Fitted):
         the robust or the constant tail if a subject's last hazard is not positive, and, with a `FollowUpWarning`, if
         the curve is merely held flat after follow-up. With a life table, `part="all_causes"` gives the life expectancy.
         """
-        return predictor(self._fit, df, conditional_after, part, monotone).expectation()
+        return points.by_subject(self._fit, df, Request("expectation", part), conditional_after, monotone)
 
     def predict_life_lost(self, df: Any, conditional_after: ArrayLike | None = None) -> pd.Series:
         """The life expectancy that the disease takes: `predict_expectation` for `"expected"`, less for `"all_causes"`.
 
         It needs a matched life table, and is in the fit's unit of time.
         """
-        require_table(self._fit.design.background, "Life lost")
-        return LifetimePredictor(self._fit, df, conditional_after, warns=True).life_lost()
+        return points.by_subject(self._fit, df, Request("life_lost", "all_causes"), conditional_after)
 
     def predict_interval(
         self,
@@ -203,6 +203,5 @@ class Predictions(Fitted):
             One row for each time: `time`, `estimate`, `se`, `lower`, `upper`, `p`, `mean_a` and `mean_b`.
         """
         request = Request.read(quantity, times, probability, bandwidth)
-        return intervals.contrast_of(
-            self._fit, Standardised.of_column(self._fit, df, column, a, b, conditional_after), request
-        )
+        subjects = Standardised.of_column(self._fit, df, column, a, b, conditional_after)
+        return intervals.contrast_of(self._fit, subjects, request)

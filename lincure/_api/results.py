@@ -205,17 +205,20 @@ class Results(Fitted):
         """
         require_count("decimals", decimals, 0)
         require_choice("style", style, (None, "ascii", "html"))
-        shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-        if style != "ascii" and hasattr(shell, "kernel"):
+        if style != "ascii" and _in_notebook():
             bundle = {
                 "text/html": printed.as_html(self._fit, decimals),
                 "text/plain": printed.as_text(self._fit, decimals),
             }
             sys.modules["IPython"].display.display(bundle, raw=True)
-            return
-        text = (printed.as_html if style == "html" else printed.as_text)(self._fit, decimals)
-        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-        print(text.encode(encoding, "backslashreplace").decode(encoding))
+        elif style == "html":
+            print(printed.as_html(self._fit, decimals))
+        else:
+            print(printed.as_text(self._fit, decimals))
 
     def _repr_html_(self) -> str | None:
         return printed.as_html(self._result, 3) if self._result else None
+
+
+def _in_notebook() -> bool:
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")

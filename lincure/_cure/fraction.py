@@ -7,22 +7,18 @@ import pandas as pd
 
 from lincure._data import values
 from lincure._data.frame import Frame
-from lincure._design.design import complete_rows
+from lincure._data.missing import complete_rows
 from lincure._diagnostics.groups import group_rows
 from lincure._formula.covariates import Covariate
 from lincure._inference.cured_fraction import Entrants, fraction_bounds, of_fitted
 from lincure._predict.cohort import fitted_rows
+from lincure._predict.request import require_cure
 from lincure._result.fit import Fit
 from lincure._result.own_times import own_times
 from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
 
 _MAX_VALUES = 20  # a number with more distinct values is cut at its quartiles
-
-
-def require_cure(fit: Fit, what: str) -> None:
-    if not fit.estimate.cure:
-        raise DataError(f"With cure=False nobody is cured, so there is no {what}. Refit with cure=True.")
 
 
 def overall(fit: Fit) -> Floats | None:

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from lincure._cure.fraction import require_cure
 from lincure._fitting.tail import solve_under
 from lincure._inference.cured_fraction import fraction_bounds, of_fitted
 from lincure._inference.sandwich import Sandwich
@@ -11,6 +10,7 @@ from lincure._inference.uncertainty import Uncertainty
 from lincure._inference.variance import whole_variance
 from lincure._model.tails import CONSTANT, FREE, ROBUST, ZERO, Tail
 from lincure._predict.intervals import critical_value
+from lincure._predict.request import require_cure
 from lincure._result.fit import Fit
 from lincure._sample.failures import fault_of
 from lincure._solver.solution import Solution
@@ -35,7 +35,8 @@ def under(fit: Fit, tail: Tail) -> Floats:
 
 def _refit(fit: Fit, tail: Tail) -> tuple[Solution, Uncertainty]:
     """The fitted rule keeps the fit's own variance, so that its interval is the one in the summary."""
-    solution, options = fit.require_subjects("Comparing the tail rules").solution, fit.options
+    solution = fit.require_subjects("Comparing the tail rules").solution
+    options = fit.options
     if tail != fit.estimate.rules.tail:
         sample = solution.risk_sets.sample.from_first_entry()
         solution = solve_under(tail, sample, options.ties_in(sample), options, Control("newton", options.tol, None))
@@ -45,17 +46,22 @@ def _refit(fit: Fit, tail: Tail) -> tuple[Solution, Uncertainty]:
 
 
 def _table(fit: Fit, solution: Solution, variance: Uncertainty) -> Floats:
-    basis, alpha, tail = fit.estimate.x_basis, fit.options.alpha, solution.risk_sets.rules.tail
-    coef, (fraction, se) = basis.back @ solution.root.gamma, of_fitted(solution, variance).T
+    basis = fit.estimate.x_basis
+    alpha = fit.options.alpha
+    coef = basis.back @ solution.root.gamma
     margin = critical_value(alpha) * basis.standard_errors(variance.gamma_variance)
-    return np.hstack(([coef, coef - margin, coef + margin], [fraction, *fraction_bounds(fraction, se, alpha, tail)]))
+    fraction, se = of_fitted(solution, variance).T
+    lower, upper = fraction_bounds(fraction, se, alpha, solution.risk_sets.rules.tail)
+    return np.hstack(([coef, coef - margin, coef + margin], [fraction, lower, upper]))
 
 
 def compare_tails(fit: Fit) -> pd.DataFrame:
     require_cure(fit, "comparison of tail rules")
-    zero, robust = under(fit, ZERO), under(fit, ROBUST)
-    # The zero tail has no root where a level is separated. Its interval alone would be no span at all.
-    lower, upper = np.minimum(robust[1], np.fmin(zero[1], np.inf)), np.maximum(robust[2], np.fmax(zero[2], -np.inf))
+    _, zero_lower, zero_upper = under(fit, ZERO)
+    robust, robust_lower, robust_upper = under(fit, ROBUST)
     columns = {tail.name: under(fit, tail)[0] for tail in (ZERO, CONSTANT, FREE)}
-    columns |= {"lower": lower, "upper": upper, ROBUST.name: robust[0]}
+    # The zero tail has no root where a level is separated, and is then left out. Its interval alone is no span at all.
+    columns["lower"] = np.minimum(robust_lower, np.where(np.isnan(zero_lower), np.inf, zero_lower))
+    columns["upper"] = np.maximum(robust_upper, np.where(np.isnan(zero_upper), -np.inf, zero_upper))
+    columns[ROBUST.name] = robust
     return pd.DataFrame(columns, pd.Index([*fit.estimate.x_basis.names, CURED], name="covariate", dtype=str), copy=True)

@@ -9,7 +9,11 @@ from lincure._data.frame import Frame, is_missing
 from lincure._data.histories import Histories
 from lincure._data.missing import complete_rows
 from lincure._data.values import read_times
+from lincure._life.grid import Expected
 from lincure._life.matched import MatchedTable
+from lincure._life.review import warn_if_outside
+from lincure._predict.curves import Curves
+from lincure._predict.other_hazards import OtherHazard
 from lincure._predict.paths import Paths
 from lincure._result.fit import Fit
 from lincure._result.own_times import snapped
@@ -22,7 +26,8 @@ def fitted_rows(fit: Fit, data: Any) -> Frame:
 
     New subjects may lack a column altogether, or leave it empty, as they do the outcome. That drops none of them.
     """
-    frame, design = data if isinstance(data, Frame) else Frame.read(data), fit.design
+    frame = data if isinstance(data, Frame) else Frame.read(data)
+    design = fit.design
     if design.missing != "drop":
         return frame
     used = [name for name in design.columns if name in frame.names]
@@ -46,11 +51,12 @@ class Cohort:
 
     def __init__(self, fit: Fit, frame: Frame, histories: Histories | None = None, after: Any = None) -> None:
         roles = fit.design.roles
-        if histories is None and all(
-            name in frame.names for name in (roles.id_col, roles.entry_col, roles.duration_col)
-        ):
+        has_paths = all(name in frame.names for name in (roles.id_col, roles.entry_col, roles.duration_col))
+        if histories is None and has_paths:
             histories = fit.histories(frame, outcome=False)
-        self._fit, self.frame, self.histories = fit, frame, histories
+        self._fit = fit
+        self.frame = frame
+        self.histories = histories
         self.labels = frame.index if histories is None else histories.labels
         self.first = np.arange(len(frame)) if histories is None else histories.first
         self.after = None if after is None else self._read_after(after)
@@ -59,7 +65,8 @@ class Cohort:
         return len(self.labels)
 
     def _read_after(self, conditional_after: Any) -> Floats:
-        index, unit = self.labels, "row" if self.histories is None else "subject"
+        index = self.labels
+        unit = "row" if self.histories is None else "subject"
         if isinstance(conditional_after, pd.Series) and not conditional_after.index.equals(index):
             if not (conditional_after.index.is_unique and index.isin(conditional_after.index).all()):
                 raise DataError(
@@ -83,8 +90,36 @@ class Cohort:
         return X if self.histories is None else X[self.first]
 
     def paths(self) -> Paths:
-        Z, histories = self._fit.latency_columns(self.frame), self.histories
+        Z = self._fit.latency_columns(self.frame)
+        histories = self.histories
         if histories is None:
             return Paths.fixed(Z)
         rows = histories.path_order
         return Paths.of_rows(histories.subject[rows], histories.start[rows], histories.stop[rows], Z[rows])
+
+    def expected(self, table: MatchedTable) -> Expected:
+        """The subjects' mortality in a life table."""
+        if self.histories is not None:
+            table.require_fixed(self.frame, self.histories)
+        expected = table.expected(self.frame, self.first, self._fit.estimate.timeline.origin)
+        warn_if_outside(expected, expected.origin)
+        return expected
+
+    def curves(
+        self, part: str, other: OtherHazard | None = None, monotone: bool = True, latency: bool = True
+    ) -> Curves:
+        """A frame needs only the columns that `part` depends on, and without `latency` only the incidence's."""
+        estimate = self._fit.estimate
+        X = None
+        if part == "susceptible":
+            logit = np.full(len(self), np.inf)
+        elif part == "expected":  # that of someone who is sure to be cured
+            logit = np.full(len(self), -np.inf)
+        else:
+            X = self.incidence_columns()
+            logit = estimate.logit(X)
+        if latency and part != "expected":
+            paths = self.paths()
+        else:
+            paths = Paths.fixed(np.zeros((len(self), estimate.path.shape[1])))
+        return Curves(estimate, logit[:, None], paths, self.after, monotone, X=X, other=other)

@@ -69,8 +69,8 @@ class CumulativeHazards:
 
         The cumulative hazard does not jump when the covariates change, so the offset makes up for their change.
         """
-        Z, later = self.paths.Z, self.paths.later
-        return self.B.timeline.reading(self.paths.start[later], Z[later - 1] - Z[later])
+        later = self.paths.later
+        return self.B.timeline.reading(self.paths.start[later], self.paths.Z[later - 1] - self.paths.Z[later])
 
     @cached_property
     def offset(self) -> Floats:
@@ -93,8 +93,9 @@ class CumulativeHazards:
     @cached_property
     def floor(self) -> Floats:
         """The running maximum when each piece starts."""
-        floor, before = np.zeros(len(self.paths.Z)), self.paths.later - 1
+        floor = np.zeros(len(self.paths.Z))
         if self.paths.vary:
+            before = self.paths.later - 1
             stop = self.paths.stop[before, None]
             nodes = self.B.peaks(self.paths.Z[before], self._low[before], self.B.ended(stop))
             floor[before + 1] = np.maximum(nodes[:, 0] + self.offset[before], self._raw(before[:, None], stop)[:, 0])
@@ -102,18 +103,22 @@ class CumulativeHazards:
 
     def _raw(self, piece: Ints, times: Floats) -> Floats:
         """For pieces (R, 1) or (R, T)."""
-        Z, values = self.paths.Z[piece], self.B.at(times)
-        raw = Z[:, 0] @ values.T if times.ndim == 1 and piece.shape[1] == 1 else np.einsum("...a,...a->...", Z, values)
+        Z = self.paths.Z[piece]
+        values = self.B.at(times)
+        one_product = times.ndim == 1 and piece.shape[1] == 1
+        raw = Z[:, 0] @ values.T if one_product else np.einsum("...a,...a->...", Z, values)
         if self.paths.vary:
             raw += self.offset[piece]
         if self.B.timeline.open_ended and (times > self.B.end).any():
-            slope, beyond = self.slope[piece], np.maximum(times - self.B.end, 0.0)
+            slope = self.slope[piece]
+            beyond = np.maximum(times - self.B.end, 0.0)
             raw += np.multiply(slope, beyond, out=np.zeros(raw.shape), where=slope != 0)
         return raw
 
     def at(self, times: Floats, monotone: bool = True) -> Floats:
         """The hazards (n, T). Rising times are the quickest."""
-        paths, B = self.paths, self.B
+        paths = self.paths
+        B = self.B
         piece = paths.piece_at(times) if paths.vary else paths.first[:, None]
         if not monotone:
             return self._raw(piece, times)
@@ -131,36 +136,73 @@ class CumulativeHazards:
 
         A cell that ends within `slack` of the level has reached it.
         """
-        paths, B, timeline = self.paths, self.B, self.B.timeline
-        level, low, start = level[paths.owner], self._low, paths.start
+        paths = self.paths
+        B = self.B
+        level = level[paths.owner]
+        low = self._low
+        start = paths.start
         if after is not None:
             start = np.maximum(start, after[paths.owner])
             low = np.maximum(low, B.ended(start) + 1)
             level[paths.stop <= start] = np.inf
-        high, cell = B.ended(paths.stop), np.empty(len(level), dtype=np.int64)
+        high = B.ended(paths.stop)
+        cell = np.empty(len(level), dtype=np.int64)
         peaks.fill_crossings(B.path, B.spread, paths.Z, low, high, level - slack - self.offset, cell)
         by_a_node = cell >= 0
-        if timeline.sloped:  # the level may be reached after the piece's last node
-            rest = np.flatnonzero((cell < 0) & np.isfinite(level))
-            rest = rest[self._raw(rest[:, None], paths.stop[rest, None])[:, 0] >= level[rest]] if len(rest) else rest
-            cell[rest] = np.minimum(high[rest] + 1, len(timeline))
+        rest = np.flatnonzero(~by_a_node & np.isfinite(level))
+        if B.timeline.sloped and len(rest):  # the level may be reached after the piece's last node
+            rest = rest[self._raw(rest[:, None], paths.stop[rest, None])[:, 0] >= level[rest]]
+            cell[rest] = np.minimum(high[rest] + 1, len(B.timeline))
+
         found = np.flatnonzero(cell >= 0)
-        cell, Z = cell[found], paths.Z[found]
+        cell = cell[found]
+        Z = paths.Z[found]
         lacking = level[found] - self.offset[found] - np.einsum("ia,ia->i", Z, B.path[cell - 1])
         rise = np.einsum("ia,ia->i", Z, B.path[cell] - B.path[cell - 1])
         share = np.divide(lacking, rise, out=np.zeros(len(found)), where=rise > 0)
         share = np.where(by_a_node[found], np.minimum(share, 1.0), share)  # an open end goes on past its cell
         time = np.full(len(level), np.inf)
-        time[found] = np.maximum(timeline.starts[cell - 1] + share * timeline.widths[cell], start[found])
+        time[found] = np.maximum(B.timeline.starts[cell - 1] + share * B.timeline.widths[cell], start[found])
         return np.minimum.reduceat(time, paths.first)
 
-    def gradient(self, weight: Floats, times: Floats) -> Floats:
-        """The derivatives (m + 1, q, T) in the path of Σ_i weight[i, t] × the raw hazard at times[t]."""
-        paths, path = self.paths, self.B.path
-        current = np.einsum("it,ita->ta", weight, paths.Z[paths.piece_at(times)])
+    def gradient(self, by: Floats, times: Floats, each: bool = False) -> Floats:
+        """The derivatives (m + 1, q, T) in the path of Σ_i by[i, t] × the raw hazard at times[t], or at times[i, t].
+
+        With `each` nothing is summed, and there are n T columns, a subject's together.
+        """
+        if times.ndim == 1 and not each:
+            return self._gradient_at_shared_times(by, times)
+        paths = self.paths
+        n_times = by.shape[1]
+        n_columns = by.size if each else n_times
+
+        # A piece adds Z'B where it stops and takes off Z'B where it starts, as far as those lie before the time.
+        piece = np.concatenate((np.arange(len(paths.Z)), paths.later))
+        edge = np.concatenate((paths.stop, paths.start[paths.later]))
+        owner = paths.owner[piece]
+        signed = by[owner]
+        signed[len(paths.Z) :] *= -1
+        read_at = np.minimum(np.broadcast_to(times, by.shape)[owner], edge[:, None])
+        cell, fraction = self.B.timeline.locate(read_at.ravel())
+        column = np.tile(np.arange(n_times), len(piece))
+        if each:
+            column += n_times * owner.repeat(n_times)
+
+        def on_nodes(node: Ints, part: Floats) -> Floats:
+            places = (node * n_columns + column, piece.repeat(n_times))
+            shape = (len(self.B.path) * n_columns, len(paths.Z))
+            return sparse.coo_array((signed.ravel() * part, places), shape) @ paths.Z
+
+        gradient = on_nodes(cell, fraction)
+        if self.B.timeline.sloped:  # within a cell, B is read off both of its ends
+            gradient += on_nodes(np.maximum(cell - 1, 0), 1 - fraction)
+        return np.ascontiguousarray(gradient.reshape(len(self.B.path), n_columns, -1).swapaxes(1, 2))
+
+    def _gradient_at_shared_times(self, by: Floats, times: Floats) -> Floats:
+        paths = self.paths
+        current = np.einsum("it,ita->ta", by, paths.Z[paths.piece_at(times)])
         gradient = self.B.timeline.reading(times, current).T.toarray()
         if paths.vary:
-            gradient += self.offset_steps.T @ (
-                weight[paths.owner[paths.later]] * (paths.start[paths.later, None] < times)
-            )
-        return gradient.reshape(*path.shape, -1)
+            has_changed = paths.start[paths.later, None] < times
+            gradient += self.offset_steps.T @ (by[paths.owner[paths.later]] * has_changed)
+        return gradient.reshape(*self.B.path.shape, -1)

@@ -1,6 +1,7 @@
 """The warning for a prediction that reaches past follow-up, where the fit has nothing to say about it."""
 
 from lincure._result.fit import Fit
+from lincure._support import words
 from lincure._support.warn import warn
 from lincure.errors import FollowUpWarning
 
@@ -22,10 +23,14 @@ def warn_if_beyond(fit: Fit, latest: float, what: str = "This prediction reaches
             f"Follow-up looks too short for the zero tail, which allows no event after time {estimate.last_event:.4g}, "
             "so the curves are merely held flat from there."
         )
+    elif estimate.cure:
+        reason = "With the free tail, the curves are merely held flat there."
     else:
-        reason = f"With {'the free tail' if estimate.cure else 'cure=False'}, the curves are merely held flat there."
+        reason = "With " + words.argument("cure", False) + ", the curves are merely held flat there."
     warn(
-        f"{what} past the end of follow-up, at time {estimate.last_time:.4g}. {reason} Ask for survival or a "
-        'restricted mean within follow-up, or fit with tail="robust" to carry the late hazard on.',
+        what + f" past the end of follow-up, at time {estimate.last_time:.4g}. " + reason + " Ask for survival or a "
+        "restricted mean within follow-up, or fit with "
+        + words.argument("tail", "robust")
+        + " to carry the late hazard on.",
         FollowUpWarning,
     )

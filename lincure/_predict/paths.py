@@ -27,7 +27,8 @@ class Paths:
     def of_rows(cls, subject: Ints, start: Floats, stop: Floats, Z: Floats) -> "Paths":
         """From rows in order of subject and start. A gap becomes a piece whose columns, the intercept too, are 0."""
         gaps = np.flatnonzero((subject[1:] == subject[:-1]) & (start[1:] > stop[:-1]))
-        subject, start = np.insert(subject, gaps + 1, subject[gaps]), np.insert(start, gaps + 1, stop[gaps])
+        subject = np.insert(subject, gaps + 1, subject[gaps])
+        start = np.insert(start, gaps + 1, stop[gaps])
         Z = np.insert(Z, gaps + 1, 0.0, axis=0)
         opens = np.diff(subject, prepend=-1) > 0
         # Equal rows can be rounded differently on their way to working columns.
@@ -64,7 +65,9 @@ class Paths:
 
     def accumulate(self, operation: np.ufunc, values: Floats) -> Floats:
         """The running sum or maximum of the pieces' values within each subject."""
-        values, pieces, step = values.copy(), self.later, 1
+        values = values.copy()
+        pieces = self.later
+        step = 1  # each round doubles how far back a value reaches
         while len(pieces):
             values[pieces] = operation(values[pieces], values[pieces - step])
             step *= 2
@@ -76,6 +79,12 @@ class Paths:
         passed = self.stop[:, None] < (times if times.ndim == 1 else times[self.owner])
         return self.first[:, None] + np.add.reduceat(passed, self.first, axis=0, dtype=int)
 
-    def subjects(self, rows: slice) -> "Paths":
-        pieces = slice(*np.searchsorted(self.owner, [rows.start, rows.stop]))
-        return Paths(self.owner[pieces] - rows.start, self.start[pieces], self.Z[pieces])
+    def subjects(self, rows: slice | Ints) -> "Paths":
+        if isinstance(rows, slice):
+            run = slice(*np.searchsorted(self.owner, [rows.start, rows.stop]))
+            return Paths(self.owner[run] - rows.start, self.start[run], self.Z[run])
+        counts = np.bincount(self.owner)[rows]
+        owner = np.repeat(np.arange(len(rows)), counts)
+        place_in_subject = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+        pieces = self.first[rows][owner] + place_in_subject
+        return Paths(owner, self.start[pieces], self.Z[pieces])

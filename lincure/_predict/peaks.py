@@ -29,7 +29,8 @@ def fill_spreads(path: Floats, out: Floats) -> None:
     """Fill `out` (m + 1,) for `path` (m + 1, q). A middle node's lowest set bit is half of its stretch's length."""
     for middle in range(1, len(path)):
         half = middle & -middle
-        a, b = middle - half, middle + half
+        a = middle - half
+        b = middle + half
         if b >= len(path):
             continue
         chord = farthest = 0.0
@@ -39,17 +40,19 @@ def fill_spreads(path: Floats, out: Floats) -> None:
             along = distance = 0.0
             for c in range(path.shape[1]):
                 along += (path[k, c] - path[a, c]) * (path[b, c] - path[a, c])
-            share = 0.0 if along <= 0 else 1.0 if along >= chord else along / chord
+            share = min(along / chord, 1.0) if along > 0 else 0.0
             for c in range(path.shape[1]):
                 distance += (path[k, c] - path[a, c] - share * (path[b, c] - path[a, c])) ** 2
-            farthest = distance if distance > farthest else farthest
+            farthest = max(farthest, distance)
         out[middle] = farthest**0.5
 
 
 @inlined
-def _dot(Z: Floats, i: int, path: Floats, k: int) -> float:
+def dot(Z: Floats, i: int, path: Floats, k: int) -> float:
     """Z[i]'path[k]."""
-    total, row, node = 0.0, np.uint64(i), np.uint64(k)  # unsigned, so that no index is checked for wrapping
+    row = np.uint64(i)  # unsigned, so that no index is checked for wrapping
+    node = np.uint64(k)
+    total = 0.0
     for c in range(np.uint64(Z.shape[1])):
         total += Z[row, c] * path[node, c]
     return total
@@ -69,24 +72,30 @@ def fill_peaks(path: Floats, spread: Floats, Z: Floats, low: Ints, high: Ints, o
     """
     for first in range(0, len(Z), _TOGETHER):
         for t in range(high.shape[1]):
-            for i in range(first, first + _TOGETHER if first + _TOGETHER < len(Z) else len(Z)):
+            for i in range(first, min(first + _TOGETHER, len(Z))):
                 row = i if len(high) > 1 else 0
-                k, best, done = high[row, t], -np.inf, low[i]
+                k = high[row, t]
+                best = -np.inf
+                done = low[i]
                 if t and done <= high[row, t - 1] <= k:  # unless the times went back, the last answer still counts
-                    best, done = out[i, t - 1], high[row, t - 1] + 1
+                    best = out[i, t - 1]
+                    done = high[row, t - 1] + 1
                 if k >= done:
-                    norm, right, size = _dot(Z, i, Z, i) ** 0.5, _dot(Z, i, path, k), k & -k
-                    best = right if right > best else best
+                    norm = dot(Z, i, Z, i) ** 0.5
+                    right = dot(Z, i, path, k)
+                    best = max(best, right)
+                    size = k & -k  # the longest stretch that ends at k
                     while k > done:
                         while k - size < done:
-                            size >>= 1
-                        left = _dot(Z, i, path, k - size)
-                        best = left if left > best else best
-                        if size == 1 or (left if left > right else right) + norm * spread[k - (size >> 1)] <= best:
-                            k, right = k - size, left
+                            size //= 2
+                        left = dot(Z, i, path, k - size)
+                        best = max(best, left)
+                        if size == 1 or max(left, right) + norm * spread[k - size // 2] <= best:
+                            k -= size
+                            right = left
                             size = k & -k
                         else:
-                            size >>= 1
+                            size //= 2
                 out[i, t] = best
 
 
@@ -101,19 +110,22 @@ def fill_crossings(path: Floats, spread: Floats, Z: Floats, low: Ints, high: Int
         out: (n,), filled with the nodes; -1 where there is none.
     """
     for i in range(len(Z)):
-        k, out[i] = low[i], -1
+        out[i] = -1
+        k = low[i]
         if k > high[i]:
             continue
-        norm, left = _dot(Z, i, Z, i) ** 0.5, _dot(Z, i, path, k)
-        size = k & -k
+        norm = dot(Z, i, Z, i) ** 0.5
+        left = dot(Z, i, path, k)
+        size = k & -k  # the longest stretch that starts at k
         while left < level[i] and k < high[i]:
             while k + size > high[i]:
-                size >>= 1
-            right = _dot(Z, i, path, k + size)
-            if size == 1 or (left if left > right else right) + norm * spread[k + (size >> 1)] < level[i]:
-                k, left = k + size, right
+                size //= 2
+            right = dot(Z, i, path, k + size)
+            if size == 1 or max(left, right) + norm * spread[k + size // 2] < level[i]:
+                k += size
+                left = right
                 size = k & -k
             else:
-                size >>= 1
+                size //= 2
         if left >= level[i]:
             out[i] = k

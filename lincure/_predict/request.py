@@ -1,4 +1,4 @@
-"""What `predict_interval` and `contrast` are asked for: a quantity's name, and the arguments that go with it."""
+"""What a prediction is asked for: a quantity's name, and the arguments that go with it."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -6,69 +6,84 @@ from typing import Any, Self
 import numpy as np
 
 from lincure._data.values import read_times
-from lincure._predict.hazard_rates import Hazard
-from lincure._predict.life_curves import PARTS
-from lincure._predict.life_quantities import life_quantity
-from lincure._predict.quantities import CureProbability, Expectation, Quantity, RestrictedMean, Survival
+from lincure._life.matched import MatchedTable, require_table
+from lincure._life.whole_life import require_whole_life
+from lincure._predict.areas.weight import EVEN
+from lincure._predict.cohort import Cohort
+from lincure._predict.curves import Curves
+from lincure._predict.past_follow_up import warn_if_beyond
+from lincure._predict.quantities.area import Area, Expectation, LifeExpectancy, LifeLost
+from lincure._predict.quantities.base import NO_TIME, Quantity
+from lincure._predict.quantities.cure import ChanceOfCure
+from lincure._predict.quantities.hazard import Hazard
+from lincure._predict.quantities.median import Median, Percentile
+from lincure._predict.quantities.survival import Survival
+from lincure._predict.quantities.time_to_cure import TimeToCure
 from lincure._predict.smoothing import Smoother
-from lincure._predict.time_to_cure import CureAfter, TimeToCure
 from lincure._predict.times import curve_times, horizons
 from lincure._result.fit import Fit
+from lincure._support import words
 from lincure._support.arguments import require_choice, require_fraction
 from lincure._support.types import Floats
 from lincure.errors import DataError
 
-_OF_CURVES = ("survival", "hazard", "restricted_mean", "expectation", "median")
 _PREFIXES = {"": "population", "susceptible_": "susceptible", "all_cause_": "all_causes", "expected_": "expected"}
+PARTS = tuple(_PREFIXES.values())
+WITH_TABLE = ("all_causes", "expected")
+_OF_CURVES = ("survival", "hazard", "restricted_mean", "expectation", "median")
+_OF_WHOLE_LIFE = {
+    "expectation": "Life expectancy",
+    "life_lost": "Life lost",
+    "median": "A median lifetime",
+    "percentile": "A percentile of the lifetime",
+}
 QUANTITIES = {
     "cure_probability": ("cure_probability", "population"),
     "time_to_cure": ("time_to_cure", "population"),
     "life_lost": ("life_lost", "all_causes"),
     **{prefix + kind: (kind, part) for kind in _OF_CURVES for prefix, part in _PREFIXES.items()},
 }
-# The names of the predict_ methods and their `part` serve too.
-_SYNONYMS = {
-    "survival_function": "survival",
-    "population_survival": "survival",
-    "population_hazard": "hazard",
-    "cure": "cure_probability",
-}
+
+
+def named(quantity: str) -> str:
+    return words.argument("quantity", quantity)
 
 
 @dataclass(frozen=True)
 class Request:
-    """`part` is as in the `predict_` methods."""
+    """A `kind` of quantity, of the curve that `part` names. `probability` is a time to cure's, or a percentile's."""
 
     kind: str
-    part: str
-    times: Any
-    cure_probability: float
-    bandwidth: Any
+    part: str = "population"
+    times: Any = None
+    probability: float = 0.95
+    bandwidth: Any = None
+
+    def __post_init__(self) -> None:
+        require_choice("part", self.part, PARTS)
+        require_fraction("p" if self.kind == "percentile" else "probability", self.probability)
 
     @classmethod
     def read(cls, name: str, times: Any = None, probability: Any = None, bandwidth: Any = None) -> Self:
-        name = _SYNONYMS.get(name, name) if isinstance(name, str) else name
+        """From the arguments of `predict_interval`."""
         require_choice("quantity", name, QUANTITIES)
-        request = cls(*QUANTITIES[name], times, 0.95 if probability is None else probability, bandwidth)
-        require_fraction("probability", request.cure_probability)
+        kind, part = QUANTITIES[name]
+        request = cls(kind, part, times, 0.95 if probability is None else probability, bandwidth)
         if times is not None and not request.has_times:
-            survived = "pass a time survived as conditional_after, " * (request.kind == "cure_probability")
-            raise DataError(
-                f"The {request.kind.replace('_', ' ')} has no time. Leave times out, {survived}or ask for "
-                'quantity="survival" or "restricted_mean".'
-            )
-        for argument, value, kind in (("probability", probability, "time_to_cure"), ("bandwidth", bandwidth, "hazard")):
-            if value is not None and request.kind != kind:
-                raise DataError(f'{argument} applies to quantity="{kind}" alone. Leave it out for {name!r}.')
+            remedy = "Leave times out, "
+            if kind == "cure_probability":
+                remedy += "pass a time survived as conditional_after, "
+            remedy += "or ask for " + named("survival") + " or " + words.quantity("restricted_mean")
+            raise DataError(f"The {kind.replace('_', ' ')} has no time. " + remedy + ".")
+        if probability is not None and kind != "time_to_cure":
+            raise DataError("probability applies to " + named("time_to_cure") + f" alone. Leave it out for {name!r}.")
+        if bandwidth is not None and kind != "hazard":
+            raise DataError("bandwidth applies to " + named("hazard") + f" alone. Leave it out for {name!r}.")
         return request
 
     @property
-    def susceptible(self) -> bool:
-        return self.part == "susceptible"
-
-    @property
     def needs_table(self) -> bool:
-        return self.part in PARTS
+        return self.part in WITH_TABLE
 
     @property
     def has_times(self) -> bool:
@@ -77,37 +92,81 @@ class Request:
     def asked_times(self, quantity: Quantity) -> Floats:
         """The labels of the answer's rows: the user's own values, or infinity for a quantity that has no time."""
         if not self.has_times:
-            return np.array([np.inf])
+            return NO_TIME
         return quantity.times if self.times is None else read_times(self.times)
 
+    def table(self, fit: Fit) -> MatchedTable | None:
+        """The life table that gives the other hazard, if the curve has one."""
+        if not self.needs_table:
+            return None
+        what = "Life lost" if self.kind == "life_lost" else "All-cause or expected survival"
+        return require_table(fit.design.background, what)
+
+    def curves(self, fit: Fit, cohort: Cohort, monotone: bool = True) -> Curves:
+        table = self.table(fit)
+        other = None if table is None else cohort.expected(table)
+        if other is not None and self.kind in _OF_WHOLE_LIFE:
+            require_whole_life(other, _OF_WHOLE_LIFE[self.kind], 0.0 if cohort.after is None else cohort.after[:, 0])
+        latency = self.kind != "cure_probability" or cohort.after is not None
+        return cohort.curves(self.part, other, monotone, latency)
+
     def quantity(self, fit: Fit, conditional: bool = False) -> Quantity:
-        """For any kind but the median of relative survival, which has no gradient."""
-        estimate, susceptible = fit.estimate, self.susceptible
+        """`conditional` says whether the subjects are known to have survived a while."""
+        estimate = fit.estimate
+        certain = 0.0 if conditional else estimate.timeline.origin
+        match self.kind:
+            case "cure_probability":
+                return ChanceOfCure(fit)
+            case "time_to_cure":
+                return TimeToCure(fit, self.probability)
+            case "survival":
+                return Survival(fit, curve_times(estimate, self.times))
+            case "hazard":
+                return Hazard(fit, curve_times(estimate, self.times), Smoother(fit, self.bandwidth))
+            case "percentile":
+                return Percentile(fit, self.probability)
+            case "median":
+                return Percentile(fit) if self.needs_table else Median(fit)
+            case "restricted_mean":
+                return Area(fit, horizons(estimate, self.times), EVEN, certain)
+            case "expectation":
+                return LifeExpectancy(fit, EVEN, certain) if self.needs_table else Expectation(fit, EVEN, certain)
+            case _:
+                return LifeLost(fit, EVEN)
+
+    def require_interval(self, fit: Fit) -> None:
+        """Refuse what has a value, but one that is too plainly infinite or certain to have an interval."""
+        estimate = fit.estimate
         endless = self.times is not None and np.isinf(read_times(self.times)).any()
-        if endless and self.kind == "survival" and estimate.timeline.open_ended:
+        if self.kind == "survival" and endless and estimate.timeline.open_ended:
             raise DataError(
                 f"Under the {estimate.rules.tail.name} tail, survival has an interval at finite times only. "
-                'Pass those, or ask for quantity="cure_probability".'
-            )
-        if self.needs_table:
-            return life_quantity(fit, self.kind, self.part, self.times, self.bandwidth)
-        if self.kind == "cure_probability":
-            return (
-                CureAfter(fit, np.zeros(1), False) if conditional else CureProbability(fit, np.array([np.inf]), False)
+                "Pass those, or ask for " + named("cure_probability") + "."
             )
         if self.kind == "time_to_cure":
-            if not estimate.cure:
-                raise DataError("With cure=False nobody is cured, so there is no time to cure. Refit with cure=True.")
-            return TimeToCure(fit, self.cure_probability)
-        if self.kind == "restricted_mean":
-            return RestrictedMean(fit, horizons(estimate, self.times), susceptible)
-        if self.kind == "expectation":
-            if estimate.cure and not susceptible:
-                raise DataError(
-                    'The expectation is infinite where some are cured. Ask for quantity="susceptible_expectation", or '
-                    'for "restricted_mean".'
-                )
-            return Expectation(fit, np.array([np.inf]), susceptible)
-        if self.kind == "hazard":
-            return Hazard(fit, curve_times(estimate, self.times), susceptible, Smoother(fit, self.bandwidth))
-        return Survival(fit, curve_times(estimate, self.times), susceptible)
+            require_cure(fit, "time to cure")
+        if self.kind == "expectation" and self.part == "population" and estimate.cure:
+            raise DataError(
+                "The expectation is infinite where some are cured. Ask for "
+                + named("susceptible_expectation")
+                + ", or for "
+                + words.quantity("restricted_mean")
+                + "."
+            )
+
+    def warn_if_beyond(self, quantity: Quantity, *answers: tuple[Curves, Floats]) -> None:
+        """One warning, if any of these curves' values rests on their being held flat. Default times never give it."""
+        if self.part == "expected" or (self.has_times and self.times is None):
+            return
+        warn_if_beyond(quantity.fit, max(quantity.reach(*answer) for answer in answers), quantity.beyond)
+
+
+def require_cure(fit: Fit, what: str) -> None:
+    if not fit.estimate.cure:
+        raise DataError(
+            "With "
+            + words.argument("cure", False)
+            + f" nobody is cured, so there is no {what}. Refit with "
+            + words.argument("cure", True)
+            + "."
+        )

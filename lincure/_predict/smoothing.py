@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from lincure._data.values import read_times
-from lincure._predict.curves import blocks
+from lincure._predict.blocks import blocks
 from lincure._result.fit import Fit
+from lincure._support import words
 from lincure._support.types import Bools, Floats
 from lincure.errors import DataError
 
@@ -26,7 +27,8 @@ def local_linear(times: Floats, width: Floats, start: float, end: float) -> tupl
     with Epanechnikov's weights. In the interior that is the usual kernel estimate. Near `start` and `end`, where the
     kernel is cut off, the line keeps the estimate unbiased for a rate that is linear in time.
     """
-    low, high = np.maximum(times - width, start), np.minimum(times + width, end)
+    low = np.maximum(times - width, start)
+    high = np.minimum(times + width, end)
     edges = np.linspace(low, high, BINS + 1, axis=1)
     distance = ((edges[:, 1:] + edges[:, :-1]) / 2 - times[:, None]) / width[:, None]
     kernel = 1 - distance**2
@@ -40,12 +42,15 @@ def nearest_events(times: Floats, quantiles: Floats, n_events: float) -> Floats:
 
     `quantiles` of the event times are evenly spaced in probability, from the origin to the last event.
     """
-    share, levels = min(_SHARE * n_events**-0.2, 0.9), np.linspace(0, 1, len(quantiles))
-    low, high = np.zeros(len(times)), np.maximum(times - quantiles[0], quantiles[-1] - times)
+    share = min(_SHARE * n_events**-0.2, 0.9)
+    levels = np.linspace(0, 1, len(quantiles))
+    low = np.zeros(len(times))
+    high = np.maximum(times - quantiles[0], quantiles[-1] - times)
     for _ in range(50):
         width = (low + high) / 2
         enough = np.interp(times + width, quantiles, levels) - np.interp(times - width, quantiles, levels) >= share
-        low, high = np.where(enough, low, width), np.where(enough, width, high)
+        low = np.where(enough, low, width)
+        high = np.where(enough, width, high)
     return high
 
 
@@ -58,10 +63,19 @@ def read_bandwidth(bandwidth: Any, span: float) -> float | None:
         or np.ndim(bandwidth)
         or (isinstance(bandwidth, Real) and not float(bandwidth) > 0)
     ):
-        raise DataError(f"bandwidth must be one positive length of time, or None for the default; got {bandwidth!r}.")
+        raise DataError(
+            "bandwidth must be one positive length of time, or "
+            + words.value(None)
+            + " for the default; got "
+            + words.value(bandwidth)
+            + "."
+        )
     width = float(read_times(bandwidth, "bandwidth")[0])
     if not 1e-7 * span <= width <= 1e7 * span:
-        raise DataError(f"bandwidth={width:g} is out of scale with a follow-up of {span:.4g}. Use the unit of time.")
+        raise DataError(
+            words.keyword("bandwidth")
+            + f"{width:g} is out of scale with a follow-up of {span:.4g}. Use the unit of time."
+        )
     return width
 
 
@@ -69,9 +83,12 @@ class Smoother:
     """The rates of one fit. The kernel runs from `start` to `end`, where B is estimated."""
 
     def __init__(self, fit: Fit, bandwidth: Any = None) -> None:
-        estimate, timeline = fit.estimate, fit.estimate.timeline
-        self._estimate, self._n_events = estimate, fit.facts.n_events
-        self.start, self.end = timeline.origin, min(estimate.last_time, estimate.susceptible_end)
+        estimate = fit.estimate
+        timeline = estimate.timeline
+        self._estimate = estimate
+        self._n_events = fit.facts.n_events
+        self.start = timeline.origin
+        self.end = min(estimate.last_time, estimate.susceptible_end)
         if self.end <= self.start:
             raise DataError(f"Every event is at time {self.start:g}, so there is no rate. Check the durations.")
         self._bandwidth = read_bandwidth(bandwidth, self.end - self.start)
@@ -96,17 +113,19 @@ class Smoother:
         return self._last[times.tobytes()]
 
     def _reading(self, times: Floats) -> sparse.csr_array:
-        timeline, shape = self._estimate.timeline, (len(times), len(self._estimate.path))
+        timeline = self._estimate.timeline
         in_windows = (times > self.windows_from) | ((times == self.start) & (self.windows_from == self.start))
         paused = ((times[:, None] > timeline.pauses[:, 0]) & (times[:, None] <= timeline.pauses[:, 1])).any(axis=1)
         sloped = np.flatnonzero(in_windows & ~paused & (timeline.open_ended | (times <= timeline.ends[-1])))
         cell = np.searchsorted(timeline.ends, times[sloped]).clip(timeline.first_window - 1, len(timeline) - 1) + 1
         rate = 1 / timeline.widths[cell]
-        slopes = sparse.csr_array((np.append(rate, -rate), (np.tile(sloped, 2), np.append(cell, cell - 1))), shape)
+        places = (np.tile(sloped, 2), np.append(cell, cell - 1))
+        slopes = sparse.csr_array((np.append(rate, -rate), places), (len(times), len(self._estimate.path)))
         return slopes + self._kernel(times, ~in_windows & (times >= self.start) & (times <= self.end))
 
     def _kernel(self, times: Floats, wanted: Bools) -> sparse.csr_array:
-        rows, nodes = np.flatnonzero(wanted), self._nodes
+        rows = np.flatnonzero(wanted)
+        nodes = self._nodes
         edges, weight = local_linear(times[rows], self.widths(times[rows]), self.start, self.end)
         right = np.searchsorted(nodes, edges).clip(1, len(nodes) - 1)
         fraction = (edges - nodes[right - 1]) / (nodes[right] - nodes[right - 1])

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from lincure._data.values import read_times
-from lincure._predict.curves import Curves
 from lincure._result.estimate import Estimate
 from lincure._result.own_times import snapped
+from lincure._support import words
 from lincure._support.types import Floats
 from lincure.errors import DataError
 
@@ -22,17 +22,13 @@ def curve_times(estimate: Estimate, times: Any) -> Floats:
     return estimate.default_times() if times is None else snapped(estimate, read_times(times))
 
 
-def on_own_clock(curves: Curves, times: Floats) -> Floats:
-    """Times (T,) that count from the time survived, as the fit counts them: (n, T) if subjects have such a time."""
-    return times if curves.after is None else snapped(curves.estimate, times + curves.after)
-
-
 def horizons(estimate: Estimate, times: Any) -> Floats:
     """The horizons of a restricted mean; by default the largest time in the fitted data."""
     values = read_times(estimate.last_time if times is None else times)
     if np.isinf(values).any():
         raise DataError(
             "A restricted mean needs a finite horizon. Pass the end of the period of interest as times, or use "
-            "predict_expectation."
+            + words.method("predict_expectation")
+            + "."
         )
     return values

@@ -18,7 +18,9 @@ def _pyplot() -> Any:
 
 
 def one_panel(ax: Any, size: tuple[float, float] = (7.0, 4.5)) -> Any:
-    return _pyplot().subplots(figsize=size, layout="constrained")[1] if ax is None else ax
+    if ax is None:
+        _, ax = _pyplot().subplots(figsize=size, layout="constrained")
+    return ax
 
 
 def panels(ax: Any, count: int, share_y: bool = False, height: float = 2.7) -> Any:
@@ -30,10 +32,11 @@ def panels(ax: Any, count: int, share_y: bool = False, height: float = 2.7) -> A
                 f"This plot has {count} panels, and ax holds {len(axes)}. Pass {count} axes, or select fewer panels."
             )
         return axes[:count]
-    columns = 2 if count == 4 else min(count, 3 if count <= 9 else 4)
+    widest = 3 if count <= 9 else 4
+    columns = 2 if count == 4 else min(count, widest)
     rows = ceil(count / columns)
     size = (max(3.7 * columns, 6.5), height * rows + 0.9)
-    grid = _pyplot().subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, sharey=share_y)[1]
+    _, grid = _pyplot().subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, sharey=share_y)
     for unused in grid.ravel()[count:]:
         unused.remove()
     return grid.ravel()[:count]
@@ -53,4 +56,4 @@ def shared_legend(axes: Any, own_figure: bool) -> None:
 def literal(text: Any, width: int = 36) -> str:
     """A label, wrapped. matplotlib would read dollars as mathematics, and hide a legend's entry that starts with _."""
     wrapped = "\n".join(textwrap.fill(line, width) for line in str(text).splitlines()).replace("$", r"\$")
-    return "\N{ZERO WIDTH SPACE}" * wrapped.startswith("_") + wrapped
+    return "\N{ZERO WIDTH SPACE}" + wrapped if wrapped.startswith("_") else wrapped

@@ -6,21 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from lincure._cure.fraction import first_rows, require_cure, weights_at_origin
+from lincure._cure.fraction import first_rows, weights_at_origin
 from lincure._data.frame import Frame
 from lincure._data.missing import complete_rows
 from lincure._data.values import read_numbers
 from lincure._formula.covariates import Covariate
 from lincure._life.matched import MatchedTable
 from lincure._predict.cohort import fitted_rows, settable
-from lincure._predict.intervals import mean_curve
-from lincure._predict.life_curves import PARTS
-from lincure._predict.predictors import predictor
-from lincure._predict.request import Request
+from lincure._predict.intervals import arms_of, critical_value
+from lincure._predict.quantities.cure import ChanceOfCure
+from lincure._predict.quantities.survival import Survival
+from lincure._predict.request import WITH_TABLE, Request, require_cure
 from lincure._predict.standardised import Standardised
-from lincure._predict.time_to_cure import CureAfter
 from lincure._report.chart import Chart, Layer
-from lincure._report.time_axis import TimeAxis, has_rate_intervals, interval_layers, level, missing_intervals, readable
+from lincure._report.time_axis import TimeAxis, has_rate_intervals, level, missing_intervals, readable, ribbon
 from lincure._report.y_range import legible_rates
 from lincure._result.fit import Fit
 from lincure._support.arguments import require_choice
@@ -34,29 +33,41 @@ CURED_KEY = Layer("level", label="cured fraction")
 def _settings(fit: Fit, frame: Frame, column: Any, values: Any) -> dict[str, Frame]:
     """The frame with `column` set to each value, by the name of its curve."""
     name = settable(fit, column)
-    covariate = fit.design.covariates.get(name) or Covariate.learn(complete_rows(frame, [name])[name], False)
-    if values is None and covariate.levels:
-        values = covariate.levels
-    elif values is None:
-        seen = read_numbers(complete_rows(frame, [covariate.name])[covariate.name])
-        deciles = np.quantile(seen, [0.1, 0.5, 0.9], method="inverted_cdf")
-        values = np.unique(seen if covariate.kind != "number" or len(np.unique(seen)) == 2 else deciles)
+    if values is None:
+        values = _typical_values(fit, frame, name)
     values = [values] if np.ndim(values) == 0 else list(values)
     if not values:
         raise DataError(f"values is empty. Pass the values of {column!r} to draw, or leave it out.")
-    for digits in range(4, 18):  # as few as tell the values apart
-        names = [
-            f"{column} = {value:.{digits}g}" if isinstance(value, float) else f"{column} = {value}" for value in values
-        ]
-        if len(set(names)) == len(set(values)):
+    return {label: frame.with_value(name, value) for label, value in zip(_names(column, values), values, strict=True)}
+
+
+def _typical_values(fit: Fit, frame: Frame, name: str) -> Any:
+    """A factor's levels, or three deciles of a number."""
+    covariate = fit.design.covariates.get(name)
+    if covariate is None:  # it places the subjects in the life table
+        covariate = Covariate.learn(complete_rows(frame, [name])[name], False)
+    if covariate.levels:
+        return covariate.levels
+    seen = read_numbers(complete_rows(frame, [name])[name])
+    if covariate.kind != "number" or len(np.unique(seen)) == 2:
+        return np.unique(seen)
+    return np.unique(np.quantile(seen, [0.1, 0.5, 0.9], method="inverted_cdf"))
+
+
+def _names(column: Any, values: list[Any]) -> list[str]:
+    """With as few digits as tell the values apart."""
+    for digits in range(4, 18):
+        written = [f"{value:.{digits}g}" if isinstance(value, float) else str(value) for value in values]
+        if len(set(written)) == len(set(values)):
             break
-    return {name: frame.with_value(covariate.name, value) for name, value in zip(names, values, strict=True)}
+    return [f"{column} = {text}" for text in written]
 
 
 def shares_at_origin(fit: Fit, frame: Frame, entry: Floats, part: str = "population") -> Floats:
     """How many subjects at the origin each row stands for. In a curve of all causes, it outlived the others too."""
-    weight, table = weights_at_origin(fit, frame, entry), fit.design.background
-    if part not in PARTS or not isinstance(table, MatchedTable):
+    weight = weights_at_origin(fit, frame, entry)
+    table = fit.design.background
+    if part not in WITH_TABLE or not isinstance(table, MatchedTable):
         return weight
     expected = table.expected(frame, origin=fit.estimate.timeline.origin)
     return weight * np.exp(expected.cumulative_hazard(entry[:, None]))[:, 0]
@@ -64,10 +75,13 @@ def shares_at_origin(fit: Fit, frame: Frame, entry: Floats, part: str = "populat
 
 def axis_name(fit: Fit, quantity: str, part: str) -> str:
     """With background mortality, the model's own curves are relative survival and the excess hazard."""
-    if part in PARTS:
-        return f"{'all-cause' if part == 'all_causes' else 'expected'} {quantity}"
-    kind = {"survival": "relative ", "hazard": "excess "}[quantity] * (fit.design.background is not None)
-    return kind + quantity + " of the susceptible" * (part == "susceptible")
+    if part == "all_causes":
+        return f"all-cause {quantity}"
+    if part == "expected":
+        return f"expected {quantity}"
+    if fit.design.background is not None:
+        quantity = "relative survival" if quantity == "survival" else "excess hazard"
+    return f"{quantity} of the susceptible" if part == "susceptible" else quantity
 
 
 def _subjects(fit: Fit, data: Any, column: Any, values: Any, part: str = "population") -> Standardised:
@@ -88,9 +102,8 @@ def _subjects(fit: Fit, data: Any, column: Any, values: Any, part: str = "popula
     return Standardised(fit, {name: first_rows(fit, arm)[0] for name, arm in frames.items()}, None, stands_for)
 
 
-def _interval_key(fit: Fit, layers: list[Layer]) -> list[Layer]:
-    shown = any(layer.role == "interval" for layer in layers)
-    return [Layer("interval", label=f"{level(fit)} interval")] if shown else []
+def _interval_key(fit: Fit) -> Layer:
+    return Layer("interval", label=f"{level(fit)} interval")
 
 
 def predictions(
@@ -106,59 +119,79 @@ def predictions(
     labels: Any = None,
 ) -> Chart:
     require_choice("quantity", quantity, ("survival", "hazard"))
-    require_choice("part", part, ("population", "susceptible", *PARTS))
     request = replace(Request.read(quantity, bandwidth=bandwidth), part=part)
     subjects = _subjects(fit, df, column, values, part)
-    if quantity == "hazard":
-        end = min(fit.estimate.last_time, fit.estimate.susceptible_end) if request.susceptible else None
-        return _hazards(TimeAxis.of(fit, max_time, labels, end), subjects, request, intervals, labels)
-    axis, layers = TimeAxis.of(fit, max_time, labels), []
-    times, shows_cure = axis.survival_times(smooth=request.needs_table), fit.estimate.cure and part == "population"
-    for j, (name, arm) in enumerate(zip(subjects.names, subjects.arms, strict=True)):
-        curves = predictor(fit, arm.frame, None, part, warns=False)
-        mean = curves.mean_survival(times, _by_row(subjects))
-        layers += axis.curve(times, mean, j, readable(name, labels) or None, smooth=request.needs_table)
+    if quantity == "survival":
+        return _survival(TimeAxis.of(fit, max_time, labels), subjects, request, bool(intervals), labels)
+    end = min(fit.estimate.last_time, fit.estimate.susceptible_end) if part == "susceptible" else None
+    return _hazards(TimeAxis.of(fit, max_time, labels, end), subjects, request, intervals, labels)
+
+
+def _survival(axis: TimeAxis, subjects: Standardised, request: Request, intervals: bool, labels: Any) -> Chart:
+    fit = axis.fit
+    times = axis.survival_times(smooth=request.needs_table)
+    shows_cure = fit.estimate.cure and request.part == "population"
+    layers = []
+    for j, arm in enumerate(arms_of(fit, subjects, request)):
+        label = readable(subjects.names[j], labels) or None
+        layers += axis.curve(times, Survival(fit, times).mean_values(arm), j, label, smooth=request.needs_table)
         if shows_cure:
-            layers.append(Layer("level", y=np.array([subjects.share @ curves.cure_probability()]), colour=j))
+            layers.append(Layer("level", y=ChanceOfCure(fit).mean_values(arm), colour=j))
         if intervals:
-            survival = replace(request, times=axis.variance_times(times)).quantity(fit)
-            layers += interval_layers(mean_curve(survival, subjects, arm, True), survival.times, j, axis.steps)
-    layers += [CURED_KEY] * shows_cure + _interval_key(fit, layers) + axis.past_follow_up()
+            at = axis.variance_times(times)
+            interval = Survival(fit, at).mean_interval(arm, critical_value(fit.options.alpha))
+            layers.append(ribbon(interval, at, j, axis.steps))
+    if shows_cure:
+        layers.append(CURED_KEY)
+    if intervals:
+        layers.append(_interval_key(fit))
+    layers += axis.past_follow_up()
     title = "Predicted curves, averaged over the other covariates"
-    return Chart([axis.panel(layers, title=title, ylabel=axis_name(fit, quantity, part), ylim=(0, 1.02))])
-
-
-def _by_row(subjects: Standardised) -> Floats:
-    """The subjects' shares in the order of the frame's rows, which need not be that of their ids."""
-    return subjects.share[np.argsort(subjects.arms[0].first)]
+    return Chart([axis.panel(layers, title=title, ylabel=axis_name(fit, "survival", request.part), ylim=(0, 1.02))])
 
 
 def _hazards(axis: TimeAxis, subjects: Standardised, request: Request, intervals: bool | None, labels: Any) -> Chart:
-    fit, times, layers, drawn = axis.fit, axis.rate_times(RATE_TIMES), [], []
+    fit = axis.fit
+    times = axis.rate_times(RATE_TIMES)
     hazard = replace(request, times=times).quantity(fit)
-    for j, (name, arm) in enumerate(zip(subjects.names, subjects.arms, strict=True)):
-        curve = mean_curve(hazard, subjects, arm, has_rate_intervals(fit) if intervals is None else intervals)
-        layers += axis.curve(times, curve[0], j, readable(name, labels) or None, smooth=True)
-        layers += interval_layers(curve, times, j)
-        drawn += curve
-    layers += _interval_key(fit, layers) + axis.past_follow_up() + missing_intervals(fit) * (intervals is None)
+    shows_intervals = has_rate_intervals(fit) if intervals is None else intervals
+    layers = []
+    drawn = []
+    for j, arm in enumerate(arms_of(fit, subjects, request)):
+        label = readable(subjects.names[j], labels) or None
+        mean = hazard.mean_values(arm)
+        layers += axis.curve(times, mean, j, label, smooth=True)
+        drawn.append(mean)
+        if shows_intervals:
+            interval = hazard.mean_interval(arm, critical_value(fit.options.alpha))
+            layers.append(ribbon(interval, times, j))
+            drawn += [interval.lower, interval.upper]
+    if shows_intervals:
+        layers.append(_interval_key(fit))
+    layers += axis.past_follow_up()
+    if intervals is None:
+        layers += missing_intervals(fit)
     legible = legible_rates(times, np.array(drawn), fit.estimate.event_deciles)
-    title, ylabel = "Predicted hazards, averaged over the other covariates", axis_name(fit, "hazard", request.part)
-    return Chart([axis.panel(layers, title=title, ylabel=ylabel, legible=legible)])
+    title = "Predicted hazards, averaged over the other covariates"
+    return Chart([axis.panel(layers, title=title, ylabel=axis_name(fit, "hazard", request.part), legible=legible)])
 
 
 def cure(fit: Fit, df: Any, column: Any = None, values: Any = None, max_time: Any = None, labels: Any = None) -> Chart:
     require_cure(fit, "chance of cure")
-    subjects, axis, layers = _subjects(fit, df, column, values), TimeAxis.of(fit, max_time, labels), []
+    subjects = _subjects(fit, df, column, values)
+    axis = TimeAxis.of(fit, max_time, labels)
     times = axis.variance_times(axis.survival_times())
-    for j, (name, arm) in enumerate(zip(subjects.names, subjects.arms, strict=True)):
-        curve = mean_curve(CureAfter(fit, times, False), subjects, arm, fit.variance is not None)
-        layers += axis.curve(times, curve[0], j, readable(name, labels) or "estimate")
-        layers += interval_layers(curve, times, j, axis.steps)
-    layers += _interval_key(fit, layers)
-    if fit.estimate.susceptible_end < axis.end:
-        layers.append(
-            Layer("shaded", np.array([fit.estimate.susceptible_end, axis.end]), label="zero tail: all taken as cured")
-        )
+    chance = ChanceOfCure(fit, times)
+    layers = []
+    for j, arm in enumerate(arms_of(fit, subjects, Request("survival"))):
+        layers += axis.curve(times, chance.mean_values(arm), j, readable(subjects.names[j], labels) or "estimate")
+        if fit.variance is not None:
+            layers.append(ribbon(chance.mean_interval(arm, critical_value(fit.options.alpha)), times, j, axis.steps))
+    if fit.variance is not None:
+        layers.append(_interval_key(fit))
+    all_cured = fit.estimate.susceptible_end
+    if all_cured < axis.end:
+        layers.append(Layer("shaded", np.array([all_cured, axis.end]), label="zero tail: all taken as cured"))
+    layers += axis.past_follow_up()
     title = "The chance of being cured, for those still free of the event"
-    return Chart([axis.panel(layers + axis.past_follow_up(), title=title, ylabel="chance of cure", ylim=(0, 1.02))])
+    return Chart([axis.panel(layers, title=title, ylabel="chance of cure", ylim=(0, 1.02))])

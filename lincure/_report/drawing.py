@@ -36,7 +36,9 @@ def draw_one(chart: Chart, ax: Any) -> Any:
     """A chart of one panel. Returns its axes."""
     (panel,) = chart.panels
     height = 4.5 if panel.rows is None else 1.4 + 0.38 * len(panel.rows)
-    ax = one_panel(ax, (7.0, height + (0 if panel.at_risk is None else 0.2 * (len(panel.at_risk) + 1))))
+    if panel.at_risk is not None:
+        height += 0.2 * (len(panel.at_risk) + 1)
+    ax = one_panel(ax, (7.0, height))
     _draw(panel, ax)
     if panel.rows is None and ax.get_legend_handles_labels()[1]:
         ax.legend(fontsize="small", frameon=False, ncols=2)
@@ -55,14 +57,14 @@ def draw_panels(chart: Chart, ax: Any) -> Any:
 
 def draw_overlaid(chart: Chart, ax: Any) -> Any:
     """All panels in the one axes `ax`, each in its own colour and named in the legend."""
-    layers = [
-        replace(layer, colour=j, label=panel.title if layer.role == "estimate" else layer.label)
-        if layer.colour is not None
-        else layer
-        for j, panel in enumerate(chart.panels)
-        for layer in panel.layers
-    ]
-    ends = [end for panel in chart.panels for end in panel.legible or ()]
+    layers = []
+    ends: list[float] = []
+    for j, panel in enumerate(chart.panels):
+        ends += panel.legible or ()
+        for layer in panel.layers:
+            colour = None if layer.colour is None else j
+            label = panel.title if layer.role == "estimate" else layer.label
+            layers.append(replace(layer, colour=colour, label=label))
     title = chart.panels[0].title if len(chart.panels) == 1 else ""
     _draw(replace(chart.panels[0], layers=layers, title=title, legible=(min(ends), max(ends))), ax)
     shared_legend([ax], own_figure=False)
@@ -96,7 +98,8 @@ def _draw(panel: Panel, ax: Any) -> None:
 
 
 def _draw_layer(layer: Layer, ax: Any) -> None:
-    role, label = layer.role, layer.label and literal(layer.label)
+    role = layer.role
+    label = literal(layer.label) if layer.label else None
     style = {"color": "0.35" if layer.colour is None else f"C{layer.colour}", "label": label}
     if role in _LINES:
         ax.plot(layer.x, layer.y, drawstyle="steps-post" if layer.steps else "default", **style | _LINES[role])

@@ -16,8 +16,9 @@ def fit_to_legible_range(ax: Any, panel: Panel, earlier: Floats) -> None:
     ax.autoscale_view(scalex=False)
     for colour in sorted({layer.colour for layer in panel.layers if layer.colour is not None}):
         layers = [layer for layer in panel.layers if layer.colour == colour]
-        for sign, edge in zip((1, -1), sorted(ax.get_ylim(), reverse=True), strict=True):
-            _mark_exit(ax, layers, sign, edge, f"C{colour}")
+        bottom, top = sorted(ax.get_ylim())
+        _mark_exit(ax, layers, 1, top, f"C{colour}")
+        _mark_exit(ax, layers, -1, bottom, f"C{colour}")
 
 
 def _mark_exit(ax: Any, layers: list[Layer], sign: int, edge: float, colour: str) -> None:
@@ -26,14 +27,17 @@ def _mark_exit(ax: Any, layers: list[Layer], sign: int, edge: float, colour: str
     ribbons = [(layer.x, layer.upper if sign > 0 else layer.lower) for layer in layers if len(layer.lower)]
     for curves, label, face in ((lines, "estimate", colour), (ribbons, "shading", "white")):
         times, values = np.hstack([np.zeros((2, 0)), *curves])
-        if (outside := sign * values > sign * edge).any():
-            at, limits = (times[outside].min(), edge), ax.dataLim.frozen()
-            style = {"color": colour, "mfc": face, "clip_on": False, "scalex": False, "scaley": False}
-            ax.plot(*at, "^" if sign > 0 else "v", label=f"{label} leaves the panel", zorder=5, **style)
-            ax.dataLim.set(limits)
-            if label == "estimate":
-                _write_extreme(ax, at, sign, sign * (sign * values).max(), colour)
-            return
+        outside = sign * values > sign * edge
+        if not outside.any():
+            continue
+        at = (times[outside].min(), edge)
+        limits = ax.dataLim.frozen()
+        style = {"color": colour, "mfc": face, "clip_on": False, "scalex": False, "scaley": False}
+        ax.plot(*at, "^" if sign > 0 else "v", label=f"{label} leaves the panel", zorder=5, **style)
+        ax.dataLim.set(limits)
+        if label == "estimate":
+            _write_extreme(ax, at, sign, values.max() if sign > 0 else values.min(), colour)
+        return
 
 
 def _write_extreme(ax: Any, at: tuple[float, float], sign: int, extreme: float, colour: str) -> None:

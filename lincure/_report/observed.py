@@ -6,14 +6,18 @@ import numpy as np
 
 from lincure._diagnostics.groups import group_rows
 from lincure._life.matched import require_table
-from lincure._predict.points import Predictor
-from lincure._predict.predictors import predictor
-from lincure._predict.relative_survival import pohar_perme
+from lincure._predict.intervals import arms_of
+from lincure._predict.lifetime.relative_survival import pohar_perme
+from lincure._predict.population import Arm
+from lincure._predict.quantities.survival import Survival
+from lincure._predict.request import Request
+from lincure._predict.standardised import Standardised
 from lincure._report.curve_charts import shares_at_origin
 from lincure._report.time_axis import readable
 from lincure._result.fit import Fit
 from lincure._risk.kaplan_meier import kaplan_meier
 from lincure._sample.sample import subject_counts
+from lincure._support import words
 from lincure._support.arguments import require_choice
 from lincure._support.types import Bools, Floats
 
@@ -27,9 +31,11 @@ class Groups:
         require_choice("part", part, ("population", "all_causes"))
         self.relative = part == "population" and fit.design.background is not None
         if self.relative or part == "all_causes":
-            what = "Relative survival without the model" if self.relative else 'part="all_causes"'
+            what = "Relative survival without the model" if self.relative else words.argument("part", "all_causes")
             self._table = require_table(fit.design.background, what)
-        self.fit, self.part, self.frame = fit, part, fit.design.with_outcome(data)
+        self.fit = fit
+        self.part = part
+        self.frame = fit.design.with_outcome(data)
         self.rows = fit.histories(self.frame)
         self.weight = fit.design.roles.weights(self.frame)
         group, names = group_rows(self.frame.rows(self.rows.first), by, n_groups)
@@ -39,23 +45,24 @@ class Groups:
 
     def observed(self, members: Bools) -> tuple[Floats, Floats]:
         """Times, and survival just after each: Kaplan-Meier's, or Pohar Perme's relative survival."""
-        start, stop, event = self.rows.start[members], self.rows.stop[members], self.rows.event[members]
+        start = self.rows.start[members]
+        stop = self.rows.stop[members]
+        event = self.rows.event[members]
         if not self.relative:
             return kaplan_meier(stop, event, self.weight[members], entry=start)
         expected = self._table.expected(self.frame, np.flatnonzero(members), self.fit.estimate.timeline.origin)
         return pohar_perme(expected, start, stop, event, self.weight[members])
 
-    def subjects(self, members: Bools, part: str = "population") -> tuple[Predictor, Floats]:
-        """By their first rows at risk, with how many subjects at the origin each stands for."""
+    def arm(self, members: Bools, part: str = "population") -> Arm:
+        """The subjects, with the covariates of their first rows at risk."""
         rows = self.rows.order[members[self.rows.order]]
         first = rows[np.diff(self.rows.subject[rows], prepend=-1) > 0]
         frame = self.frame.rows(first)
-        share = shares_at_origin(self.fit, frame, self.rows.start[first], part)
-        return predictor(self.fit, frame, None, part, warns=False), share
+        stands_for = shares_at_origin(self.fit, frame, self.rows.start[first], part) / self.weight[first]
+        return arms_of(self.fit, Standardised(self.fit, {"": frame}, None, stands_for), Request("survival", part))[0]
 
     def mean_curve(self, members: Bools, times: Floats, part: str) -> Floats:
-        curves, share = self.subjects(members, part)
-        return curves.mean_survival(times, share)
+        return Survival(self.fit, times).mean_values(self.arm(members, part))
 
     def fitted(self, members: Bools, times: Floats) -> Floats:
         """The observed curve that the model expects."""
@@ -70,21 +77,20 @@ class Groups:
 
     def at_risk(self, members: Bools, times: Floats, weight: Floats | None = None) -> Floats:
         """The number at risk, or their `weight`. Frequencies count, and so does an entry at the origin."""
-        start, stop = self.rows.start[members], self.rows.stop[members]
+        start = self.rows.start[members]
         start = np.where(start <= self.fit.estimate.timeline.origin, -np.inf, start)
-        weight = subject_counts(self.weight[members], self.fit.design.roles.sampling) if weight is None else weight
-        entered, left = (
-            np.append(0.0, np.cumsum(weight[np.argsort(edge)]))[np.searchsorted(np.sort(edge), times)]
-            for edge in (start, stop)
-        )
-        return entered - left
+        if weight is None:
+            weight = subject_counts(self.weight[members], self.fit.design.roles.sampling)
+        return _weight_before(times, start, weight) - _weight_before(times, self.rows.stop[members], weight)
 
     def well_observed(self, members: Bools) -> tuple[float, float]:
         """The period with 10 at risk, or half of the most if that is fewer. Outside it, one event swamps a rate."""
         edges = np.unique(np.append(self.rows.start[members], self.rows.stop[members]))
         number = self.at_risk(members, edges[1:])
         enough = np.flatnonzero(number >= min(_ENOUGH_AT_RISK, number.max(initial=0) / 2))
-        return (edges[enough[0]], edges[enough[-1] + 1]) if len(enough) else (edges[0], edges[0])
+        if not len(enough):
+            return edges[0], edges[0]
+        return edges[enough[0]], edges[enough[-1] + 1]
 
     def observed_falls(self, members: Bools) -> tuple[Floats, Floats]:
         """Times, and the share of those at risk that `observed` loses at each. Under late entry they outlast its 0."""
@@ -92,11 +98,15 @@ class Groups:
             times, survival = self.observed(members)
             return times, falls(survival)
         times, index = np.unique(self.rows.stop[members], return_inverse=True)
-        events, exposed = (
-            np.bincount(index, (self.weight * self.rows.event)[members]),
-            self.at_risk(members, times, self.weight[members]),
-        )
+        events = np.bincount(index, (self.weight * self.rows.event)[members])
+        exposed = self.at_risk(members, times, self.weight[members])
         return times, np.divide(events, np.maximum(exposed, events), out=np.zeros(len(times)), where=events > 0)
+
+
+def _weight_before(times: Floats, edges: Floats, weight: Floats) -> Floats:
+    """The weight of the rows whose edge lies before each of the times."""
+    order = np.argsort(edges)
+    return np.append(0.0, np.cumsum(weight[order]))[np.searchsorted(edges[order], times)]
 
 
 def falls(survival: Floats) -> Floats:

@@ -7,10 +7,12 @@ import pandas as pd
 from scipy.special import chdtrc, log_ndtr
 
 from lincure._inference.thin_jumps import apart_from_thin_jumps
-from lincure._predict.hazard_rates import coefficient_variances
-from lincure._predict.intervals import critical_value, z_statistic
+from lincure._predict.intervals import critical_value
+from lincure._predict.quantities.base import ratio
+from lincure._predict.quantities.hazard import coefficient_variances
 from lincure._predict.smoothing import Smoother
 from lincure._predict.times import asked_times, curve_times
+from lincure._report.time_axis import level
 from lincure._result.fit import Fit
 from lincure._support.types import Bools, Floats
 
@@ -40,19 +42,25 @@ def standard_errors(fit: Fit) -> pd.Series:
 def _coefficient_table(fit: Fit, coef: Floats, se: Floats | None, names: tuple[str, ...], odds: bool) -> pd.DataFrame:
     """Under lifelines' column names. `odds` adds the exponentials."""
     columns = {"coef": coef}
-    with np.errstate(over="ignore"):  # the intercept beside a calendar year has odds beyond any float
+    if odds:
+        columns["exp(coef)"] = _odds(coef)
+    if se is not None:
+        margin = critical_value(fit.options.alpha) * se
+        columns["se(coef)"] = se
+        columns[f"coef lower {level(fit)}"] = coef - margin
+        columns[f"coef upper {level(fit)}"] = coef + margin
         if odds:
-            columns["exp(coef)"] = np.exp(coef)
-        if se is not None:
-            level, margin = f"{100 * (1 - fit.options.alpha):g}%", critical_value(fit.options.alpha) * se
-            bounds = {f"lower {level}": coef - margin, f"upper {level}": coef + margin}
-            columns |= {"se(coef)": se} | {f"coef {side}": bound for side, bound in bounds.items()}
-            if odds:
-                columns |= {f"exp(coef) {side}": np.exp(bound) for side, bound in bounds.items()}
-            z = z_statistic(coef, se)
-            log_p = np.log(2) + log_ndtr(-np.abs(z))
-            columns |= {"cmp to": np.zeros(len(coef)), "z": z, "p": np.exp(log_p), "-log2(p)": -log_p / np.log(2)}
+            columns[f"exp(coef) lower {level(fit)}"] = _odds(coef - margin)
+            columns[f"exp(coef) upper {level(fit)}"] = _odds(coef + margin)
+        z = ratio(coef, se)  # 0 for a coefficient that the model fixes
+        log_p = np.log(2) + log_ndtr(-np.abs(z))
+        columns |= {"cmp to": np.zeros(len(coef)), "z": z, "p": np.exp(log_p), "-log2(p)": -log_p / np.log(2)}
     return pd.DataFrame(np.array(list(columns.values())).T, _terms(names), list(columns))
+
+
+def _odds(log_odds: Floats) -> Floats:
+    with np.errstate(over="ignore"):  # the intercept beside a calendar year has odds beyond any float
+        return np.exp(log_odds)
 
 
 def summary(fit: Fit) -> pd.DataFrame:
@@ -63,7 +71,8 @@ def summary(fit: Fit) -> pd.DataFrame:
 
 def constant_effects(fit: Fit) -> pd.DataFrame:
     """The constant columns of the path end at θ times the time for which it acts."""
-    estimate, constant = fit.estimate, slice(fit.estimate.n_varying, None)
+    estimate = fit.estimate
+    constant = slice(estimate.n_varying, None)
     basis = estimate.z_basis
     coef = (basis.back @ estimate.path[-1])[constant] / estimate.constant_time
     se = None if fit.variance is None else np.sqrt(np.maximum(np.diag(constant_variance(fit)), 0.0))
@@ -82,18 +91,20 @@ def constant_variance(fit: Fit) -> Floats:
 
 
 def confidence_intervals(fit: Fit) -> pd.DataFrame:
-    level, margin = f"{100 * (1 - fit.options.alpha):g}%", critical_value(fit.options.alpha) * standard_errors(fit)
-    return pd.DataFrame({f"{level} lower-bound": params(fit) - margin, f"{level} upper-bound": params(fit) + margin})
+    coef = params(fit)
+    margin = critical_value(fit.options.alpha) * standard_errors(fit)
+    return pd.DataFrame({f"{level(fit)} lower-bound": coef - margin, f"{level(fit)} upper-bound": coef + margin})
 
 
 def wald_tests(fit: Fit) -> pd.DataFrame:
-    coef, se = params(fit).to_numpy(), standard_errors(fit).to_numpy()
-    correlation = z_statistic(variance_matrix(fit).to_numpy(), np.outer(se, se))
+    se = standard_errors(fit).to_numpy()
+    statistics = ratio(params(fit).to_numpy(), se)
+    correlation = ratio(variance_matrix(fit).to_numpy(), np.outer(se, se))
     groups = fit.design.incidence.groups if fit.design.incidence else {}
     rows = {}
     for term, columns in groups.items():
         if term != "1" and columns:
-            z = z_statistic(coef, se)[columns]
+            z = statistics[columns]
             solution, _, rank, _ = np.linalg.lstsq(correlation[np.ix_(columns, columns)], z, rcond=1e-12)
             rows[term] = (z @ solution, rank, chdtrc(max(rank, 1), z @ solution))
     return pd.DataFrame(list(rows.values()), pd.Index(rows, name="term"), ["chi2", "df", "p"])
@@ -125,28 +136,29 @@ def smoothed_coefficients(fit: Fit, times: Any, bandwidth: Any) -> pd.DataFrame:
 
 
 def smoothed_standard_errors(fit: Fit, times: Any, bandwidth: Any, names: list[str] | None = None) -> pd.DataFrame:
-    at, terms = curve_times(fit.estimate, times), _terms(tuple(names or fit.estimate.varying_names)).unique()
+    at = curve_times(fit.estimate, times)
+    terms = _terms(fit.estimate.varying_names if names is None else tuple(names)).unique()
     back = fit.estimate.z_basis.back[[fit.estimate.varying_names.index(name) for name in terms]]
     se = np.sqrt(coefficient_variances(fit, Smoother(fit, bandwidth), at, back))
     return pd.DataFrame(se, pd.Index(asked_times(fit.estimate, times), name="time"), terms)
 
 
 def joint_variance_matrix(fit: Fit, time: Any) -> pd.DataFrame:
-    x_basis, z_basis = fit.estimate.x_basis, fit.estimate.z_basis
+    x_basis = fit.estimate.x_basis
     (variance,), (cross,) = fit.uncertainty.covariance(curve_times(fit.estimate, [time]))
-    back = z_basis.back[: fit.estimate.n_varying]
+    back = fit.estimate.z_basis.back[: fit.estimate.n_varying]
     cross = back @ cross @ x_basis.back.T
     matrix = np.block([[variance_matrix(fit).to_numpy(), cross.T], [cross, back @ variance @ back.T]])
-    labels = [("incidence", name) for name in x_basis.names] + [
-        ("latency", name) for name in fit.estimate.varying_names
-    ]
+    labels = [("incidence", name) for name in x_basis.names]
+    labels += [("latency", name) for name in fit.estimate.varying_names]
     index = pd.MultiIndex.from_tuples(labels, names=["part", "covariate"])
     return pd.DataFrame(matrix, index, index)
 
 
 def margins(fit: Fit, errors: pd.DataFrame, simultaneous: bool) -> pd.DataFrame:
     """The half-widths of B's intervals or of its bands, from its standard errors."""
-    se, alpha = errors.to_numpy(), fit.options.alpha
+    se = errors.to_numpy()
+    alpha = fit.options.alpha
     margin = fit.suprema.half_width(se, alpha) if simultaneous else critical_value(alpha) * se
     return pd.DataFrame(margin, errors.index, errors.columns)
 
@@ -165,10 +177,11 @@ def latency_tests(fit: Fit) -> pd.DataFrame:
         "no_effect_p": p[0],
         "constant_effect_statistic": suprema.observed[1],
         "constant_effect_p": p[1],
-        **({} if suprema.start is None else {"since": suprema.start}),
-        "until": suprema.end,
-        "try_const": _looks_constant(fit, p[1], suprema.observed[1] > 0).astype(float),
     }
+    if suprema.start is not None:
+        columns["since"] = suprema.start
+    columns["until"] = suprema.end
+    columns["try_const"] = _looks_constant(fit, p[1], suprema.observed[1] > 0).astype(float)
     return pd.DataFrame(columns, _terms(fit.estimate.varying_names))
 
 

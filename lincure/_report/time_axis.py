@@ -7,9 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from lincure._data.values import read_times
+from lincure._predict.quantities.base import Interval
 from lincure._report.chart import Layer, Panel
 from lincure._result.fit import Fit
 from lincure._result.own_times import snapped
+from lincure._support import words
 from lincure._support.types import Floats
 from lincure.errors import DataError
 
@@ -18,9 +20,11 @@ COSTLY_TIMES = 100  # where each time's variance costs passes over the data
 
 def readable(name: Any, labels: Any) -> str:
     """The user's label for a term, a group or the time column, if there is one."""
-    if labels is not None and not isinstance(labels, Mapping):
+    if labels is None:
+        return str(name)
+    if not isinstance(labels, Mapping):
         raise DataError(f'labels must be a dict, as in {{"{name}": "readable text"}}; got a {type(labels).__name__}.')
-    return str((labels or {}).get(name, name))
+    return str(labels.get(name, name))
 
 
 def level(fit: Fit) -> str:
@@ -31,14 +35,12 @@ def round_numbers(low: float, high: float, most: int = 8) -> Floats:
     """Ticks within a range, at multiples of 1, 2 or 5 times a power of ten."""
     steps = 10 ** np.floor(np.log10((high - low) / most)) * np.array([1, 2, 5, 10])
     step = steps[(high - low) / steps < most * (1 + 1e-9)][0]
-    return step * np.arange(np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9) + 1) + 0.0
+    multiples = np.arange(np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9) + 1)
+    return step * multiples + 0.0  # adding 0 takes the sign off -0
 
 
-def interval_layers(curve: list[Floats], times: Floats, colour: int, steps: bool = False) -> list[Layer]:
-    """The ribbon of a `curve` that holds an estimate and its two bounds; none if it holds the estimate alone."""
-    if len(curve) == 1:
-        return []
-    return [Layer("interval", times, lower=curve[1], upper=curve[2], colour=colour, steps=steps)]
+def ribbon(interval: Interval, times: Floats, colour: int, steps: bool = False) -> Layer:
+    return Layer("interval", times, lower=interval.lower, upper=interval.upper, colour=colour, steps=steps)
 
 
 def has_rate_intervals(fit: Fit) -> bool:
@@ -63,15 +65,18 @@ class TimeAxis:
 
     @classmethod
     def of(cls, fit: Fit, max_time: Any, labels: Any, default_end: float | None = None) -> Self:
-        start, end = fit.estimate.timeline.origin, fit.estimate.last_time
+        start = fit.estimate.timeline.origin
+        end = fit.estimate.last_time
         if max_time is not None:
             end = float(snapped(fit.estimate, read_times([max_time], "max_time"))[0])
         elif default_end is not None:
             end = default_end
         if np.isinf(end):
-            raise DataError("max_time must be finite. Pass the last time to draw.")
+            raise DataError(words.argument("max_time") + " must be finite. Pass the last time to draw.")
         if end < start:
-            raise DataError(f"max_time={end:g} is before the first entry, at time {start:g}. Pass a later time.")
+            raise DataError(
+                words.keyword("max_time") + f"{end:g} is before the first entry, at time {start:g}. Pass a later time."
+            )
         return cls(fit, start, end, readable(fit.design.roles.duration_col, labels))
 
     @property
@@ -86,35 +91,37 @@ class TimeAxis:
 
     def times(self, most: int = 600) -> Floats:
         """Enough times to draw B faithfully: as steps, or with lines if the timeline is sloped."""
-        timeline, ends = self.fit.estimate.timeline, self.fit.estimate.default_times()
+        timeline = self.fit.estimate.timeline
+        ends = self.fit.estimate.default_times()
         ends = ends[ends <= self.end]
         if len(ends) > most:
             ends = ends[np.linspace(0, len(ends) - 1, most).astype(int)]
+        parts = [ends]
         if timeline.sloped:
+            parts += [np.linspace(self.start, self.end, most // 4), timeline.starts[-1:], timeline.added]
             jumps = np.intersect1d(ends[ends > self.start], timeline.ends[timeline.widths[1:] == 0])
-            just_before = jumps - self._instant if len(jumps) <= most / 2 else ()  # upright, if the jump shows
-            ends = np.concatenate(
-                (ends, just_before, np.linspace(self.start, self.end, most // 4), timeline.starts[-1:], timeline.added)
-            )
-        return self._closed(ends)
+            if len(jumps) <= most / 2:  # a jump then shows, and is drawn upright
+                parts.append(jumps - self._instant)
+        return self._closed(np.concatenate(parts))
 
     def survival_times(self, smooth: bool = False) -> Floats:
         """With the drop that the zero tail makes just after the last event. A `smooth` curve moves between events."""
         last = self.fit.estimate.susceptible_end
-        return self._closed(
-            np.concatenate(
-                (self.times(120), [last, last + self._instant], np.linspace(self.start, self.end, 100 * smooth))
-            )
-        )
+        parts = [self.times(120), np.array([last, last + self._instant])]
+        if smooth:
+            parts.append(np.linspace(self.start, self.end, 100))
+        return self._closed(np.concatenate(parts))
 
     def variance_times(self, otherwise: Floats) -> Floats:
         """The times of an interval: `otherwise`, unless the variance at that many would keep the user waiting."""
-        cheap = self.fit.variance is None or self.fit.variance.table_is_cheap
-        return otherwise if cheap else self.times(COSTLY_TIMES * (5 if self.steps else 4) // 5)
+        if self.fit.variance is None or self.fit.variance.table_is_cheap:
+            return otherwise
+        return self.times(COSTLY_TIMES if self.steps else COSTLY_TIMES * 4 // 5)  # lines take a quarter more
 
     def rate_times(self, number: int) -> Floats:
         """Half of them evenly spaced and half spaced as the events are, with both sides of each knot."""
-        estimate, timeline = self.fit.estimate, self.fit.estimate.timeline
+        estimate = self.fit.estimate
+        timeline = estimate.timeline
         knots = np.append(timeline.starts, timeline.ends[-1])[timeline.first_window - 1 :]
         knots = np.minimum(np.append(knots, timeline.pauses), estimate.susceptible_end)
         edges = np.concatenate((knots, knots[knots > self.start] + self._instant))
@@ -130,14 +137,12 @@ class TimeAxis:
 
     def curve(self, times: Floats, values: Floats, colour: int, label: str | None, smooth: bool = False) -> list[Layer]:
         """Solid within follow-up, and dashed past it."""
-        last, steps = self.fit.estimate.last_time, self.steps and not smooth
-        layers = [
-            Layer("estimate", times[times <= last], values[times <= last], colour=colour, label=label, steps=steps)
-        ]
-        if times[-1] > last:
-            layers.append(
-                Layer("extrapolated", times[times >= last], values[times >= last], colour=colour, steps=steps)
-            )
+        steps = self.steps and not smooth
+        within = times <= self.fit.estimate.last_time
+        layers = [Layer("estimate", times[within], values[within], colour=colour, label=label, steps=steps)]
+        if not within[-1]:
+            past = times >= self.fit.estimate.last_time
+            layers.append(Layer("extrapolated", times[past], values[past], colour=colour, steps=steps))
         return layers
 
     def past_follow_up(self) -> list[Layer]:

@@ -25,6 +25,13 @@ def legible_rates(times: Floats, bounds: Floats, deciles: Floats) -> tuple[float
 
 
 def _shorter(bounds: Floats, firm: Bools) -> tuple[float, float]:
-    low, high = bounds[:, firm].min(initial=0), bounds[:, firm].max(initial=0)
-    lowest, highest = bounds.min(initial=0), bounds.max(initial=0)
-    return (low, high) if 0 < 2 * (high - low) < highest - lowest else (lowest, highest)
+    low, high = _span(bounds[:, firm])
+    lowest, highest = _span(bounds)
+    if 0 < 2 * (high - low) < highest - lowest:
+        return low, high
+    return lowest, highest
+
+
+def _span(values: Floats) -> tuple[float, float]:
+    """Their range, with 0 in it."""
+    return values.min(initial=0), values.max(initial=0)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from lincure import LifeTable
 from lincure._data.frame import Frame
-from lincure._predict.relative_survival import pohar_perme
+from lincure._predict.lifetime.relative_survival import pohar_perme
 
 
 def estimate(rate, start, stop, event, weight=None, **options):

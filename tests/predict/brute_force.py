@@ -1,7 +1,5 @@
 """Fits on every kind of timeline, and their curves worked out from `cumulative_coefficients` on a fine grid."""
 
-from functools import cache
-
 import numpy as np
 import pandas as pd
 
@@ -27,7 +25,6 @@ def short_trial(n, seed, spacing=None):
     return frame.assign(time=frame["time"].clip(upper=3), event=frame["event"] * (frame["time"] <= 3))
 
 
-@cache
 def model_on(timeline, spacing=None):
     return fit(short_trial(400, 3, spacing), **TIMELINES[timeline])
 

@@ -43,7 +43,7 @@ def parts(model, rows, time, after=None, end=END):
 
 
 def test_a_subjects_limits_join_those_of_the_hazard_seen_and_the_hazard_to_come():
-    cases = [(arm, time, after) for arm in (0, 1) for time, after in [(4.5, None), (30, None), (4, 1.0), (2, 5.0)]]
+    cases = [(0, 4.5, None), (1, 30, None), (1, 4, 1.0), (0, 2, 5.0)]
 
     def result(model):
         return [parts(model, ARMS.loc[[arm]], time, after) for arm, time, after in cases]

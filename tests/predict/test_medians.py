@@ -1,15 +1,13 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from lincure import FollowUpWarning, LincureWarning, simulate
-from lincure._predict import medians
 from tests.helpers import close, fit, outcomes
 from tests.predict.brute_force import ROWS, TIMELINES, fine_grid, first_at_most, model_on, short_trial
-from tests.sharing import once_for_both_passes
 
 
-@once_for_both_passes
 def medians_on_a_grid(model, rows):
     grid = fine_grid(model, 3.9)
     curves = [model.predict_survival_function(rows.assign(arm=arm), grid, part="susceptible") for arm in (1, 0)]
@@ -74,21 +72,30 @@ SEARCHED = {
 
 @pytest.mark.filterwarnings("ignore::lincure.LincureWarning")
 @pytest.mark.parametrize("name", SEARCHED)
-def test_a_search_over_few_times_finds_the_limits_of_the_whole_grid(monkeypatch, name):
-    frame = SEARCHED[name][0](2100, 3)
-    model, asked, mean_curve = fit(frame, **SEARCHED[name][1]), [], medians._mean_curve
+def test_a_search_over_few_times_finds_the_limits_of_the_whole_grid(name):
+    """Only a small sample, or a request for many subjects, takes the whole grid."""
+    design, options = SEARCHED[name]
+    frame = design(2100, 3)
+    model = fit(frame, **options)
+    subjects = frame.drop(columns="time").head(20)
+    for quantity in ("median", "susceptible_median"):
+        found = model.predict_interval(subjects.head(3), quantity)
+        assert_allclose(found, model.predict_interval(subjects, quantity).head(3), rtol=1e-6)
 
-    def answers():
-        asked.clear()
-        contrasts = [model.contrast(frame, "arm", 1, 0, quantity) for quantity in ("median", "susceptible_median")]
-        return np.append(contrasts, model.predict_interval(frame.head(2), "susceptible_median")), sum(asked)
+    few = design(700, 3)
+    model = fit(few, **options)
+    thrice = pd.concat([few.assign(id=few.get("id", few.index) + 1000 * k) for k in range(3)], ignore_index=True)
+    weighted = fit(few.assign(w=1), weights_col="w", **options)
+    for quantity in ("median", "susceptible_median"):
+        whole = weighted.contrast(few.assign(w=3), "arm", 1, 0, quantity)
+        assert_allclose(model.contrast(thrice, "arm", 1, 0, quantity), whole, rtol=1e-6)
 
-    monkeypatch.setattr(medians, "_mean_curve", lambda *rest: asked.append(len(rest[-1])) or mean_curve(*rest))
-    found, few = answers()
-    monkeypatch.setattr(medians, "_SMALL_SAMPLE", np.inf)
-    *expected, whole = once_for_both_passes(lambda: np.append(*answers()))()
-    assert_allclose(found, expected, rtol=1e-6)
-    assert few < whole / 5
+
+def test_a_contrast_of_medians_after_the_last_event_ends(colon):
+    model = fit(colon, "rx + node4", "rx", tail="zero")
+    row = model.contrast(colon.head(5), "rx", "Lev", "Obs", "susceptible_median", conditional_after=8).iloc[0]
+    close(model.predict_median(colon.head(5), 8, "susceptible"), np.zeros(5), 0)
+    assert row[["estimate", "mean_a", "mean_b", "p"]].tolist() == [0, 0, 0, 1]
 
 
 @pytest.mark.parametrize("method", ["nonparametric", "piecewise"])

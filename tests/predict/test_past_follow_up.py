@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from lincure import DataError, FollowUpWarning, simulate
-from lincure._predict.points import Predictor
 from tests.helpers import close, fit
 from tests.predict.brute_force import ROWS, model_on
 
@@ -68,9 +67,3 @@ def test_an_infinite_mean_in_a_contrast_is_explained():
         assert np.isnan(model.contrast(ROWS, "arm", 1, 0, "susceptible_expectation")["se"]).all()
     with pytest.raises(DataError, match="finite times only"):
         model.predict_interval(ROWS, "survival", np.inf)
-
-
-def test_the_mean_curve_is_the_weighted_mean_of_the_curves():
-    model, times, weight = model_on("jumps, window"), np.linspace(0, 5, 200), SHORT["z"].to_numpy()
-    expected = np.average(model.predict_survival_function(SHORT, times), axis=1, weights=weight)
-    close(Predictor(model._fit, SHORT).mean_survival(times, weight / weight.sum()), expected)

@@ -1,5 +1,3 @@
-from functools import cache
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,7 +32,6 @@ def options_for(timeline):
     return {**ROLES, **TIMELINES[timeline], "latency": "on + const(z)" if "drifts" in timeline else "on + z"}
 
 
-@cache
 def model_on(timeline):
     return fit(simulate.switch_design(500, 0), max_time=3, **options_for(timeline))
 

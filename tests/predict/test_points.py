@@ -98,7 +98,7 @@ def test_summaries_follow_from_the_curve(model, rows, part, after):
     "formula", [COLON_TERMS, "rx * sex + bs(age, df=4)", "C(extent > 2) + center(age) + poly(age, 2):sex + np.log(age)"]
 )
 def test_the_fitted_encoding_is_reused(colon, formula):
-    model = fit(colon, formula, formula)
+    model = fit(colon, formula, formula, tail="zero")
     everyone = model.predict_survival_function(colon, [1, 3])
     one_level = colon.query("rx == 'Lev+5FU'").head(4).astype({"rx": str})
     for subset in (colon.iloc[[7]], one_level):

@@ -140,15 +140,8 @@ def test_every_plot_names_the_time_column_and_keeps_dollars_as_text(trial):
         figure.canvas.draw()  # mathematics that does not parse would raise here
 
 
-def test_a_costly_variance_is_asked_for_at_about_100_times(monkeypatch):
-    frame = simulate.late_entry_design(800, 0)
-    model, asked = fit(frame, entry_col="entry", n_sim=20), []
-    model.latency_tests()
-    kind, covariance = type(model._fit.variance), type(model._fit.variance).covariance
-    monkeypatch.setattr(kind, "table_is_cheap", False)
-    monkeypatch.setattr(kind, "covariance", lambda self, times: asked.append(len(times)) or covariance(self, times))
-    model.plot_data("coefficients")
-    model.plot_data("cure", frame, "arm")
-    model.predict_interval(frame[:3], "time_to_cure")
-    assert len(asked) == 4
-    assert max(asked) <= 110
+def test_a_costly_variance_is_drawn_at_about_100_times():
+    frame = simulate.switch_design(6000, 0)
+    model = fit(frame, latency="arm + z + on", entry_col="entry", id_col="id", tail="zero", n_sim=20)
+    for table in (model.plot_data("coefficients", "arm"), model.plot_data("cure", frame.head(1))):
+        assert 50 < (table["role"] == "interval").sum() <= 112

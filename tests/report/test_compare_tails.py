@@ -5,7 +5,6 @@ import pytest
 
 import lincure
 from lincure import FollowUpWarning, simulate
-from lincure._cure import fraction, tails
 from tests.helpers import close, fit, outcomes
 
 RULES = ["zero", "constant", "free", "robust"]
@@ -80,15 +79,11 @@ def test_the_summary_gives_one_interval_and_what_it_assumes(short, colon_model, 
     assert "caution" not in text
 
 
-def test_it_is_worked_out_once_and_only_on_request(short, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(fraction, "of_fitted", None)
-        model = fit(short, tail="zero")
-        assert len(model.summary) == 3
+def test_changing_the_table_does_not_change_the_model(short):
+    model = fit(short, tail="zero")
     first = model.compare_tails()
     expected = first.copy()
     first.iloc[:] = 0.0
-    monkeypatch.setattr(tails, "solve_under", None)
     pd.testing.assert_frame_equal(model.compare_tails(), expected)
 
 

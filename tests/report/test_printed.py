@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 from lincure import simulate
-from lincure._inference.sandwich import Sandwich
 from tests.helpers import fit
 
 
@@ -69,13 +68,9 @@ def test_a_notebook_gets_html(colon_model, capsys, monkeypatch):
     assert "<table" in shown[0]["text/html"]
 
 
-def test_slow_tests_are_left_for_the_user_to_ask(trial, capsys, monkeypatch):
-    model = fit(trial)
-    assert isinstance(model._fit.variance, Sandwich)
-    monkeypatch.setattr(Sandwich, "draw_cost", 1e12)
-    assert "call latency_tests()" in printed(model, capsys)
-    model.latency_tests()
-    assert "p no effect" in printed(model, capsys)
+def test_slow_tests_are_left_for_the_user_to_ask(trial, capsys):
+    assert "call latency_tests()" in printed(fit(trial, n_sim=10**8), capsys)
+    assert "p no effect" in printed(fit(trial, n_sim=100), capsys)
 
 
 def test_negative_hazards_are_reported_when_material(capsys):

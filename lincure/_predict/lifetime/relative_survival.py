@@ -27,30 +27,47 @@ def pohar_perme(
     """
     nodes = np.linspace(expected.origin, stop.max(), _NODES)
     times = np.unique(np.concatenate((nodes, stop, start[start > nodes[0]])))
-    entered, left = np.searchsorted(times, start, side="right") * (start > 0), np.searchsorted(times, stop)
-    factors, rows, early = np.ones(len(times)), np.arange(len(stop)), weight
+    entered = np.where(start > 0, np.searchsorted(times, start, side="right"), 0)
+    left = np.searchsorted(times, stop)
+    factors = np.ones(len(times))
     at_once = event & (left == 0)
-    factors[0] = 1 - weight[at_once].sum() / weight[entered == 0].sum() if at_once.any() else 1.0
+    if at_once.any():
+        factors[0] = 1 - weight[at_once].sum() / weight[entered == 0].sum()
 
+    rows = np.arange(len(stop))
+    early = weight  # the rows' weights where a stretch between two nodes starts
     for before, after in pairwise(nodes):
         first, last = np.searchsorted(times, [before, after])
-        early, rows = early[left[rows] > first], rows[left[rows] > first]
-        gain = replace(expected.subjects(rows), origin=before).cumulative_hazard(np.array([after]))[:, 0]
-        late = early * np.exp(gain)
+        remains = left[rows] > first
+        rows = rows[remains]
+        early = early[remains]
         present = entered[rows] <= last
         if trim and _is_noise(weight[rows[present]], early[present]):
             return times[: first + 1], np.cumprod(factors[: first + 1])
-        # The steps of this stretch end at times[first + 1 : last + 1]. A row is at risk from step `since` to `until`.
-        share, n_steps = (times[first : last + 1] - before) / (after - before), last - first
-        since, until = ((index[rows] - first - 1).clip(0, n_steps) for index in (entered, left))
-        level, rise = (_at_risk(since, until, part, n_steps) for part in (early, late - early))
-        dies = event[rows] & (until < n_steps)
-        deaths = np.bincount(until[dies], early[dies] + share[until[dies] + 1] * (late - early)[dies], n_steps)
-        anyone = _at_risk(since, until, np.ones(len(rows)), n_steps) > 0
-        surviving, opening = level + share[1:] * rise - deaths, level + share[:-1] * rise
-        np.divide(surviving.clip(0), opening, out=factors[first + 1 : last + 1], where=anyone)
+        gain = replace(expected.subjects(rows), origin=before).cumulative_hazard(np.array([after]))[:, 0]
+        late = early * np.exp(gain)
+        share = (times[first : last + 1] - before) / (after - before)
+        since = (entered[rows] - first - 1).clip(0, last - first)
+        until = (left[rows] - first - 1).clip(0, last - first)
+        factors[first + 1 : last + 1] = _factors(share, since, until, event[rows], early, late - early)
         early = late
     return times, np.cumprod(factors)
+
+
+def _factors(share: Floats, since: Ints, until: Ints, event: Bools, weight: Floats, growth: Floats) -> Floats:
+    """What each step of one stretch multiplies the estimate by. `share` is the part of it gone at the steps' ends.
+
+    A row is at risk from step `since` to `until`, and over the stretch its `weight` gains `growth`.
+    """
+    n_steps = len(share) - 1
+    level = _at_risk(since, until, weight, n_steps)
+    rise = _at_risk(since, until, growth, n_steps)
+    anyone = _at_risk(since, until, np.ones(len(weight)), n_steps) > 0
+    dies = event & (until < n_steps)
+    deaths = np.bincount(until[dies], weight[dies] + share[until[dies] + 1] * growth[dies], n_steps)
+    opening = level + share[:-1] * rise
+    surviving = level + share[1:] * rise - deaths
+    return np.divide(surviving.clip(0), opening, out=np.ones(n_steps), where=anyone)
 
 
 def _at_risk(since: Ints, until: Ints, weight: Floats, n_steps: int) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lincure._predict.areas import Spans
+from lincure._predict.areas.exact import Spans
 from lincure._support.jit import kernel
 from lincure._support.types import Floats, Ints
 
@@ -33,17 +33,34 @@ class Outline(NamedTuple):
 def areas_by_group(outline: Outline, spans: Spans, checks: Floats) -> tuple[Floats, Floats, Floats]:
     """The areas (spans, groups), a bound (spans,) on the error of their sum, and H (spans, checks) at those times."""
     order = np.argsort(spans.start + spans.stop, kind="stable")  # neighbours then need much the same cells
-    spans, back = spans.of(order), np.argsort(order)
+    spans = spans.of(order)
     checked, position = np.unique(outline.cell_at(checks), return_inverse=True)
     slot = np.full(len(outline.times), -1)
     slot[checked] = np.arange(len(checked))
-    Z, nodes = spans.Z, np.ascontiguousarray(outline.nodes)
-    cells = (outline.times, nodes, outline.sloped, np.searchsorted(outline.times, outline.group_edges), slot)
-    areas, error = np.zeros((len(Z), len(outline.group_edges) - 1)), np.zeros(len(Z))
-    at_checks = np.zeros((len(Z), len(checked)))
-    for low in range(0, len(Z), _SIDE_BY_SIDE):
+    nodes = np.ascontiguousarray(outline.nodes)
+    first_cell = np.searchsorted(outline.times, outline.group_edges)
+    areas = np.zeros((len(order), len(outline.group_edges) - 1))
+    error = np.zeros(len(order))
+    at_checks = np.zeros((len(order), len(checked)))
+    for low in range(0, len(order), _SIDE_BY_SIDE):
         rows = slice(low, low + _SIDE_BY_SIDE)
-        fill_group_areas(*cells, Z[rows].T.copy(), *spans.of(rows)[2:], areas[rows], error[rows], at_checks[rows])
+        batch = spans.of(rows)
+        fill_group_areas(
+            outline.times,
+            nodes,
+            outline.sloped,
+            first_cell,
+            slot,
+            batch.Z.T.copy(),
+            batch.shift,
+            batch.peak,
+            batch.start,
+            batch.stop,
+            areas[rows],
+            error[rows],
+            at_checks[rows],
+        )
+    back = np.argsort(order)
     return areas[back], error[back], at_checks[back][:, position]
 
 
@@ -78,37 +95,61 @@ def fill_group_areas(
         error: (n,), to which the bound on the neglected moments is added.
         at_checks: (n, slots), filled with H.
     """
+    n = len(start)
     # In one array of a fixed shape, the compiler can see that these do not overlap, and only then does it vectorise.
-    n, room = len(start), np.zeros((7, _SIDE_BY_SIDE))
-    rise, first, second = room[0], room[1], room[2]
-    base, above, since, until = room[3], room[4], room[5], room[6]  # `above` + Z'B is the raw hazard less `base`
-    raw, earliest, all_begun, first_ends, latest = np.zeros((_AHEAD + 1, n)), np.inf, 0.0, np.inf, 0.0
+    room = np.zeros((7, _SIDE_BY_SIDE))
+    rise = room[0]
+    first = room[1]  # the integral of the rise
+    second = room[2]  # and of its square
+    base = room[3]
+    above = room[4]  # this plus Z'B is the raw hazard less `base`
+    since = room[5]
+    until = room[6]
+    raw = np.zeros((_AHEAD + 1, n))
+    earliest = first_ends = np.inf
+    all_begun = latest = 0.0
     for j in range(n):
-        base[j], above[j], since[j], until[j] = peak[j], shift[j] - peak[j], start[j], stop[j]
-        earliest, latest = min(earliest, start[j]), max(latest, stop[j])
-        all_begun, first_ends = max(all_begun, start[j]), min(first_ends, stop[j])
+        base[j] = peak[j]
+        above[j] = shift[j] - peak[j]
+        since[j] = start[j]
+        until[j] = stop[j]
+        earliest = min(earliest, start[j])
+        all_begun = max(all_begun, start[j])
+        first_ends = min(first_ends, stop[j])
+        latest = max(latest, stop[j])
     for group in range(len(first_cell) - 1):
-        opens, closes = times[first_cell[group]], times[first_cell[group + 1]]
+        opens = times[first_cell[group]]
+        closes = times[first_cell[group + 1]]
         if closes <= earliest or opens >= latest:
             continue
         for k in range(first_cell[group], first_cell[group + 1]):
-            t0, t1, row = times[k], times[k + 1], (k - first_cell[group]) % _AHEAD
+            t0 = times[k]
+            t1 = times[k + 1]
+            width = t1 - t0
+            row = (k - first_cell[group]) % _AHEAD
             if row == 0:
-                count = min(_AHEAD, first_cell[group + 1] - k) + sloped
+                count = min(_AHEAD, first_cell[group + 1] - k)
+                if sloped:
+                    count += 1
                 np.dot(nodes[k : k + count], Z, raw[:count])
-            width, whole_cell = t1 - t0, all_begun < t0 and t1 < first_ends  # as most are, for all of the spans
+            whole_cell = all_begun < t0 and t1 < first_ends  # as most are, for all of the spans
             if not sloped or width == 0:  # H is level, after a jump
+                level_row = row + 1 if sloped else row
                 for j in range(n):
-                    length, value = width, above[j] + raw[row + sloped, j]
+                    length = width
+                    value = above[j] + raw[level_row, j]
                     if not whole_cell:
                         length = max(min(t1, until[j]) - max(t0, since[j]), 0.0)
                         value = value if (t1 > since[j]) & (t0 < until[j]) else 0.0
-                    top = rise[j] = max(rise[j], value)
+                    top = max(rise[j], value)
+                    rise[j] = top
                     first[j] += length * top
                     second[j] += length * top * top
             else:  # H rests until the raw hazard passes its peak, and then climbs with it
                 for j in range(n):
-                    length, old, step = width, rise[j], raw[row + 1, j] - raw[row, j]
+                    length = width
+                    old = rise[j]
+                    step = raw[row + 1, j] - raw[row, j]
                     value = above[j] + raw[row + 1, j]
                     if not whole_cell:
                         length = max(min(t1, until[j]) - max(t0, since[j]), 0.0)

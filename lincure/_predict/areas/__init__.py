@@ -1,0 +1,1 @@
+"""Areas under the survival of the susceptible, with a weight over time."""

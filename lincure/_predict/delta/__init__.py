@@ -1,0 +1,1 @@
+"""The delta method: derivatives of predictions, and the variances that they give."""

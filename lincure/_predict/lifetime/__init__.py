@@ -1,0 +1,1 @@
+"""Survival beside another hazard, such as that of a life table."""

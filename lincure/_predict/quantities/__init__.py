@@ -1,0 +1,1 @@
+"""What can be predicted. Each quantity is a function of a curve, with its derivatives and its kind of interval."""

@@ -1,0 +1,64 @@
+"""The chance of cure: 1 - π, or 1 - w(t) for those who have survived a while."""
+
+import numpy as np
+from scipy.special import expit
+
+from lincure._predict.curves import Curves
+from lincure._predict.delta.linearised import Linearised
+from lincure._predict.delta.survival import cure_odds, log_chance
+from lincure._predict.population import Arm
+from lincure._predict.quantities.base import Interval, Pointwise
+from lincure._result.estimate import Estimate
+from lincure._support.types import Floats
+
+
+def cure_limits(estimate: Estimate, log_odds: Floats, margin: Floats) -> tuple[Floats, Floats]:
+    """An interval that is symmetric in the log odds. Those keep their error where the chance has rounded to 1.
+
+    Such an interval never holds 0, and the robust tail's penalty keeps the estimate above 0 on any data. So under that
+    rule it starts at 0 where the estimate is within z standard errors of 0.
+    """
+    lower = expit(log_odds - margin)
+    if estimate.rules.tail.allows_for_doubt:
+        lower[expit(-log_odds) * margin >= 1] = 0.0
+    return lower, expit(log_odds + margin)
+
+
+class ChanceOfCure(Pointwise):
+    """At the curve's start; or if it is given times, for those who reach each."""
+
+    what = "This interval for the chance of cure"
+
+    def _log_odds(self, curves: Curves, times: Floats) -> Linearised:
+        return cure_odds(curves, times if np.isfinite(times).all() else None)
+
+    def linearised(self, curves: Curves, times: Floats) -> Linearised:
+        log_odds = self._log_odds(curves, times)
+        chance = expit(log_odds.value)
+        return log_odds.through(chance, chance * expit(-log_odds.value))
+
+    @property
+    def widest_gap(self) -> float:
+        return 1.0
+
+    def reach(self, curves: Curves, values: Floats) -> float:
+        return 0.0 if curves.nobody_cured else float(curves.susceptible.survived.max())
+
+    def _interval(self, log_odds: Floats, variance: Floats, z: float) -> Interval:
+        se = np.where(np.isfinite(log_odds), np.sqrt(np.maximum(variance, 0.0)), 0.0)
+        chance = expit(log_odds)
+        return Interval(chance, chance * expit(-log_odds) * se, *cure_limits(self.fit.estimate, log_odds, z * se))
+
+    def subject_intervals(self, curves: Curves, z: float) -> Interval:
+        log_odds = self._log_odds(curves, self.times)
+        return self._interval(log_odds.value, self.errors.of_each(curves, log_odds), z)
+
+    def mean_interval(self, arm: Arm, z: float) -> Interval:
+        value = np.empty(len(self.times))
+        variance = np.empty(len(self.times))
+        for block in self.time_blocks(arm.curves):
+            log_odds = self._log_odds(arm.curves, self.times[block])
+            of_mean = arm.log_mean(log_chance(log_odds, 1)) - arm.log_mean(log_chance(log_odds, -1))
+            value[block] = of_mean.value
+            variance[block] = of_mean.variance(self.errors)
+        return self._interval(value, variance, z)
