@@ -54,7 +54,7 @@ def test_an_estimate_of_gamma_off_by_a_millionth(monkeypatch):
 
 def test_a_variance_off_by_a_millionth(monkeypatch):
     spoil(monkeypatch, "cumulative_standard_errors", lambda errors: errors * np.sqrt(1 + 1e-6))
-    assert failed() == {"sandwich variance is robvar.cum"}
+    assert failed() == {"sandwich variance is robvar.cum", "martingale variance is var.cum"}
 
 
 def test_a_flipped_sign_of_gamma(monkeypatch):

@@ -106,15 +106,16 @@ def test_each_place_is_searched_in_its_turn(tmp_path):
     pythons = [program(place / "bin" / "python", "exit 0") for place in places]
     variables = {"R_LIBS": library, "VIRTUAL_ENV": places[3], "PATH": f"{pythons[4].parent}:{os.environ['PATH']}"}
     # Each Python is found, and then says that it has no lincure.
-    code = f"""found <- function() writeLines(tryCatch(lincure:::find_python(), error = conditionMessage)[1])
+    code = f"""found <- function() writeLines(tryCatch(lincure:::find_python(), error = conditionMessage))
     spoil <- function(python) writeLines(c("#!/bin/sh", "exit 1"), python)
     pythons <- c({", ".join(f"'{python}'" for python in pythons)})
     options(lincure.python = '{places[0]}'); found(); spoil(pythons[1]); found(); options(lincure.python = NULL)
     for (python in pythons[-1]) {{ found(); spoil(python) }}"""
     printed = succeed("Rscript", "-e", code, cwd=library, R_USER_DATA_DIR=tmp_path / "data", **variables)
-    named, refusal, *others = printed.splitlines()
+    named, *refusal, made, own, active, on_path = printed.splitlines()
     assert named == str(pythons[0])
-    assert "not a Python that has lincure" in refusal
+    assert "not a Python that has lincure" in refusal[0]
+    others = (made, own, active, on_path)
     assert [Path(found).resolve() for found in others] == [python.resolve() for python in pythons[1:]]
 
 
