@@ -167,7 +167,8 @@ def test_late_entry_design():
 def test_switch_design():
     frame = simulate.switch_design(100_000, 0)
     assert list(frame) == ["id", "entry", "time", "event", "arm", "x", "z", "on"]
-    before, after = frame[frame["on"] == 0], frame[frame["on"] == 1]
+    before = frame[frame["on"] == 0]
+    after = frame[frame["on"] == 1]
     assert before["id"].tolist() == list(range(100_000))
     assert agrees(before["time"] > 1, trial_survival(before, 1) * np.exp(-1 / 1.5) * 14 / 15)
     after = after[after["entry"] < 5]

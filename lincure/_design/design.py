@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,19 +14,16 @@ from lincure._data.frame import Frame, suggest
 from lincure._data.histories import Histories, histories_of, read_periods
 from lincure._data.missing import complete_rows
 from lincure._data.outcome import Roles
-from lincure._data.spells import joined_rows, spells_of
 from lincure._data.start_stop import warn_of_start_stop
-from lincure._design.parts import Part, PartFitter, read_formula, working_columns
+from lincure._design.fitted import Fitted, encode_parts, sample_of
+from lincure._design.parts import read_formula, working_columns
 from lincure._formula.covariates import Covariate
 from lincure._formula.encoder import Encoder
-from lincure._formula.parsing import ParsedFormula
 from lincure._sample.basis import Basis
-from lincure._sample.sample import Sample, Spells, subject_counts
+from lincure._sample.sample import Sample
 from lincure._support import words
-from lincure._support.types import Bools, Floats, Ints
+from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
-
-_NO_BASIS = Basis((), np.zeros(0), np.zeros(0), np.zeros((0, 0)))
 
 
 @dataclass(frozen=True)
@@ -188,7 +184,7 @@ def prepare(
     notes += remarks.notes_on_idle_rows(histories)
 
     frame, histories = _ever_at_risk(complete, histories, roles)
-    fitted = _Fitted(frame, roles, histories, roles.weights(frame))
+    fitted = Fitted(frame, roles, histories, roles.weights(frame))
     if roles.entry_col is not None:
         notes += remarks.notes_on_histories(histories, roles, fitted.weight > 0, fitted.rows)
     remarks.refuse_uninformative(frame, roles, histories.event[fitted.last], cure and not background)
@@ -197,9 +193,9 @@ def prepare(
         notes += background.review(frame, histories, fitted_weight)
         notes += check_coarse_times(roles.duration_col, histories, fitted_weight, background.at_exit(frame, histories))
 
-    x_part, z_part, spells = _encode(fitted, formulas)
+    x_part, z_part, spells = encode_parts(fitted, formulas)
     design = Design(roles, x_part.encoder if x_part else None, z_part.encoder, missing, background)
-    sample = _sample(fitted, x_part, z_part, spells, background)
+    sample = sample_of(fitted, x_part, z_part, spells, background)
     if sample.cluster is not None:
         remarks.check_clusters(sample.cluster, roles, with_variance)
     return Prepared(
@@ -215,88 +211,6 @@ def prepare(
     )
 
 
-@dataclass(frozen=True)
-class _Fitted:
-    """Which rows of a frame are fitted: those of positive weight that are at risk during follow-up."""
-
-    frame: Frame
-    roles: Roles
-    histories: Histories
-    weight: Floats
-
-    @cached_property
-    def mask(self) -> Bools:
-        return (self.weight > 0) & self.histories.kept
-
-    @cached_property
-    def rows(self) -> Ints:
-        """Their positions, by subject and start."""
-        return self.histories.order[self.mask[self.histories.order]]
-
-    @cached_property
-    def last(self) -> Ints:
-        """The position of each fitted subject's last row, by subject."""
-        return self.histories.last[self.mask[self.histories.last]]
-
-    @cached_property
-    def by_exit(self) -> Ints:
-        """The fitted subjects in the sample's order.
-
-        numpy's default sort orders tied times differently on different processors, and seeded draws would follow it.
-        """
-        return np.argsort(self.histories.stop[self.last], kind="stable")
-
-    @cached_property
-    def last_by_exit(self) -> Ints:
-        return self.last[self.by_exit]
-
-
-def _encode(fitted: _Fitted, formulas: dict[str, ParsedFormula]) -> tuple[Part | None, Part, Spells | None]:
-    """The two parts, with the columns of each subject's last row in the sample's order; and any other spells.
-
-    Incidence learns from a row a subject, and latency from joined rows, so that cutting a row changes nothing.
-    """
-    frame = fitted.frame
-    histories = fitted.histories
-    fitter = PartFitter(frame, fitted.weight, fitted.roles)
-
-    x_part = None
-    if "incidence" in formulas:
-        x_part = fitter.fit("incidence", formulas["incidence"], fitted.last).taken(fitted.by_exit)
-
-    opening, closing = joined_rows(frame, histories, fitted.rows, formulas["latency"].columns(frame.names))
-    z_part = fitter.fit("latency", formulas["latency"], closing)
-    is_last = np.diff(histories.subject[closing], append=-1) != 0
-    spells = spells_of(histories.start[opening], histories.stop[closing], z_part.columns, is_last, fitted.by_exit)
-    return x_part, z_part.taken(np.flatnonzero(is_last)[fitted.by_exit]), spells
-
-
-def _sample(
-    fitted: _Fitted, x_part: Part | None, z_part: Part, spells: Spells | None, background: Background | None
-) -> Sample:
-    roles = fitted.roles
-    last = fitted.last_by_exit
-    weight = fitted.weight[last]
-    cluster = roles.clusters(fitted.frame)
-    if cluster is not None:
-        _, cluster = np.unique(cluster[last], return_inverse=True)
-    return Sample(
-        time=fitted.histories.stop[last],
-        event=fitted.histories.event[last],
-        weight=weight,
-        count=subject_counts(weight, roles.sampling),
-        X=x_part.columns if x_part else np.zeros((len(last), 0)),
-        Z=z_part.columns,
-        x_basis=x_part.basis if x_part else _NO_BASIS,
-        z_basis=z_part.basis,
-        cluster=cluster,
-        sampling=roles.sampling,
-        n_constant=z_part.encoder.n_constant,
-        spells=spells,
-        background=background.at_exit(fitted.frame, fitted.histories)[last] if background else None,
-    )
-
-
 def _ever_at_risk(frame: Frame, histories: Histories, roles: Roles) -> tuple[Frame, Histories]:
     """Without the subjects who have no time at risk, or none after `min_time`. The model says nothing of them."""
     seen = histories.seen
@@ -307,7 +221,7 @@ def _ever_at_risk(frame: Frame, histories: Histories, roles: Roles) -> tuple[Fra
     return frame.rows(seen), histories.of_rows(seen)
 
 
-def _outside(design: Design, sample: Sample, fitted: _Fitted) -> Rows | None:
+def _outside(design: Design, sample: Sample, fitted: Fitted) -> Rows | None:
     if len(fitted.last) == len(fitted.histories.last):
         return None
     subject = fitted.histories.subject

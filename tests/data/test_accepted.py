@@ -155,7 +155,8 @@ def test_dropping_is_reported(clean, capsys):
 def test_a_calendar_year_beside_a_fraction(trial):
     formula = "x * arm + I(x**2) + z"
     frame = trial.assign(x=2010 + 5 * trial["x"], z=trial["z"] * 1e-7)
-    moved, plain = fit(frame, formula, "x + z"), fit(trial, formula, "x + z")
+    moved = fit(frame, formula, "x + z")
+    plain = fit(trial, formula, "x + z")
     close(moved.predict_interval(frame, "survival", 1), plain.predict_interval(trial, "survival", 1), 1e-7)
 
 

@@ -69,7 +69,9 @@ def answers(model, rows):
 
 def check(frame, options, path):
     """Whether the frame was fitted, and gave every answer. Whatever was fitted also opens again."""
-    before, results, model = frame.copy(deep=True), [], None
+    before = frame.copy(deep=True)
+    results = []
+    model = None
     with collecting_warnings():
         with suppress(LincureError):
             model = fit(frame, n_sim=19, n_boot=10, **options)

@@ -72,7 +72,8 @@ def test_blank_bytes_are_missing(trial, dtype):
 
 @pytest.mark.parametrize("unit", ["ns", "us", "s", "h"])
 def test_numpy_timedeltas_are_days(trial, unit):
-    model, delta = fit(trial), np.timedelta64(36, "h").astype(f"m8[{unit}]")
+    model = fit(trial)
+    delta = np.timedelta64(36, "h").astype(f"m8[{unit}]")
     for times in (delta, [delta], np.array(delta), np.array([delta])):
         close(model.predict_survival_function(trial, times), model.predict_survival_function(trial, 1.5))
     close(*(model.predict_cure_probability(trial, conditional_after=after) for after in (delta, 1.5)))
@@ -188,7 +189,8 @@ def test_only_a_near_name_is_suggested(colon, name, near):
 def test_results_for_rows_keep_the_order_of_the_input(trial):
     order = np.random.default_rng(0).permutation(300)
     shuffled = trial.iloc[order].set_axis(["b", "a", "c"] * 100)
-    model, expected = fit(shuffled), fit(trial)
+    model = fit(shuffled)
+    expected = fit(trial)
     for result in (lambda m, d: m.posterior_susceptible_, lambda m, d: m.compute_residuals(d)):
         assert result(model, shuffled).index.equals(shuffled.index)
         close(result(model, shuffled), result(expected, trial).iloc[order])

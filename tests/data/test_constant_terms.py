@@ -17,7 +17,8 @@ RX = ["rx[T.Lev]", "rx[T.Lev+5FU]"]
 
 def columns(frame, latency):
     prepared = prepare(frame, ROLES, "1", latency, "raise", True, None)
-    encoder, sample = prepared.design.latency, prepared.sample
+    encoder = prepared.design.latency
+    sample = prepared.sample
     close(working_columns(encoder, sample.z_basis, Frame.read(frame))[prepared.rows], sample.Z)
     assert (sample.n_constant, sample.z_basis.names, sample.spells) == (encoder.n_constant, encoder.names, None)
     return encoder, dict(zip(encoder.names, encoder.encode(Frame.read(frame)).T, strict=True))
@@ -49,7 +50,8 @@ def columns(frame, latency):
 )
 def test_the_columns_are_those_of_the_plain_formula(colon, latency, plain, constant):
     frame = colon.assign(**{"a b": colon["sex"], "it's (+5\"FU\\) ~ const(": colon["age"], "const": colon["extent"]})
-    (encoder, found), (plain_encoder, expected) = columns(frame, latency), columns(frame, plain)
+    encoder, found = columns(frame, latency)
+    plain_encoder, expected = columns(frame, plain)
     assert list(found) == [name for name in expected if name not in constant] + constant
     assert (encoder.n_constant, plain_encoder.n_constant) == (len(constant), 0)
     for name in expected:

@@ -19,7 +19,8 @@ from tests.helpers import close, fit
 )
 def test_names_that_the_code_binds_are_no_columns(colon, term):
     """`nodes` is also a column, with missing values."""
-    model, expected = fit(colon, term, "1"), fit(colon.assign(twice=2 * colon["age"]), "twice", "1")
+    model = fit(colon, term, "1")
+    expected = fit(colon.assign(twice=2 * colon["age"]), "twice", "1")
     close(model.params_, expected.params_)
     close(model.predict_cure_probability(colon.iloc[[7]]), model.predict_cure_probability(colon).iloc[[7]])
 

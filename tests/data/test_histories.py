@@ -53,7 +53,8 @@ def switched():
 
 def test_the_sample_by_hand(few):
     result = prepared(few)
-    sample, spells = result.sample, result.sample.spells
+    sample = result.sample
+    spells = result.sample.spells
     close([sample.time, sample.event, result.rows], [[3, 5, 7, 8], [1, 1, 0, 0], [0, 1, 3, 2]])
     close(result.owner, [0, 1, 2, 3, 1, 2, 0])
     close([spells.subject, spells.start, spells.stop], [[0, 1, 1, 2, 3, 3], [0, 0, 2, 6, 1, 4.5], [3, 2, 5, 7, 4, 8]])
@@ -95,7 +96,8 @@ def test_a_cut_by_hand(few, how):
 )
 def test_each_check_names_the_subject_and_the_column(few, row, change, message):
     good = few.assign(w=1, site=np.where(few["x"] > 1, "b", "a"))
-    bad, roles = good.copy(), {"weights_col": "w", "cluster_col": "site"}
+    bad = good.copy()
+    roles = {"weights_col": "w", "cluster_col": "site"}
     bad.loc[row, list(change)] = list(change.values())
     design = prepared(good, **roles).design
     for call in (lambda: prepared(bad, **roles), lambda: design.histories(Frame.read(bad))):
@@ -157,7 +159,8 @@ def test_cutting_and_shuffling_change_nothing(switched):
         "weights_col": "n",
     }
     pieces = cut(cut(frame, 0.5), frame["age"].mean() / 20).sample(frac=1, random_state=0)
-    one, other = prepared(frame, **terms), prepared(pieces, **terms)
+    one = prepared(frame, **terms)
+    other = prepared(pieces, **terms)
     for name in ("time", "event", "weight", "X", "Z"):
         np.testing.assert_array_equal(getattr(one.sample, name), getattr(other.sample, name))
     for name in ("subject", "start", "stop", "Z"):
@@ -207,7 +210,9 @@ def test_no_false_alarm():
     """Late entry in clusters of any size, on times rounded to any grid, in any order. A warning fails the test."""
     rng = np.random.default_rng(0)
     for _ in range(300):
-        n, grid, size = rng.choice([60, 300, 2000]), rng.choice([1, 4, 12, 1e6]), rng.choice([1, 2, 5, 30])
+        n = rng.choice([60, 300, 2000])
+        grid = rng.choice([1, 4, 12, 1e6])
+        size = rng.choice([1, 2, 5, 30])
         entry = np.floor(grid * rng.uniform(0, 3, n) * (rng.random(n) < 0.7)) / grid
         time = (np.rint(entry * grid) + np.ceil(grid * rng.exponential(2, n))) / grid
         frame = pd.DataFrame({"entry": entry, "time": time, "event": rng.random(n) < 0.4, "id": np.arange(n)})

@@ -41,14 +41,17 @@ def reloaded(model, folder, first_format=False, **options):
 @pytest.mark.parametrize("term", TERMS)
 def test_the_fit_is_that_of_the_column(colon, tmp_path, term):
     frame = colon.assign(made=TERMS[term](colon))
-    model, expected = fit(colon, term, term), fit(frame, "made", "made")
+    model = fit(colon, term, term)
+    expected = fit(frame, "made", "made")
     close(model.params_, expected.params_)
 
     def curve_of(fitted):
         table = fitted.plot_data("kaplan_meier", frame, "rx")
         return table["y"][table["role"] == "estimate"]
 
-    residuals, score, curve = expected.compute_residuals(frame), expected.score(frame), curve_of(expected)
+    residuals = expected.compute_residuals(frame)
+    score = expected.score(frame)
+    curve = curve_of(expected)
     assert len(curve) > 100
     for twin in (model, pickle.loads(pickle.dumps(model)), reloaded(model, tmp_path), reloaded(model, tmp_path, True)):
         close(twin.compute_residuals(colon), residuals)
@@ -67,7 +70,8 @@ def test_a_statistic_is_remembered(colon, tmp_path, term):
 
 @pytest.mark.parametrize("term", BY_ROW)
 def test_a_rank_is_known_for_fitted_values_only(colon, tmp_path, term):
-    model, rows = fit(colon, term, "1"), [5, 2, 700]
+    model = fit(colon, term, "1")
+    rows = [5, 2, 700]
     close(model.predict_cure_probability(colon.iloc[rows]), model.predict_cure_probability(colon).iloc[rows])
     for twin in (model, reloaded(model, tmp_path)):
         with pytest.raises(DataError, match=REFUSAL):
@@ -101,7 +105,8 @@ def test_an_older_file_predicts_what_it_can(colon, tmp_path, term):
 @pytest.mark.parametrize("term", TERMS)
 def test_rows_of_weight_0_play_no_part(colon, term):
     frame = colon.assign(w=1.0 * (colon.index % 7 > 0), age=colon["age"] + 0.5 * (colon.index % 7 == 0))
-    model, expected = fit(frame, term, "1", weights_col="w"), fit(frame.query("w > 0"), term, "1")
+    model = fit(frame, term, "1", weights_col="w")
+    expected = fit(frame.query("w > 0"), term, "1")
     close(model.params_, expected.params_)
     close(model.compute_residuals(frame)[frame["w"] > 0], expected.compute_residuals(frame.query("w > 0")))
     assert model.posterior_susceptible_.between(0, 1).all()

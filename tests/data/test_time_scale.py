@@ -76,7 +76,8 @@ def test_an_event_with_no_time_at_risk_is_never_lost(trial, roles):
 @pytest.mark.parametrize("role", ["id_col", "cluster_col"])
 def test_padding_does_not_split_a_subject_or_a_cluster(rows, role):
     clean = rows.assign(id=rows["id"].map("P{}".format), site=(rows["id"] % 40).map("S{}".format))
-    name, roles = "id" if role == "id_col" else "site", ROWS | {"cluster_col": "site", "tail": "zero"}
+    name = "id" if role == "id_col" else "site"
+    roles = ROWS | {"cluster_col": "site", "tail": "zero"}
     padded = clean.assign(**{name: clean[name].mask(clean["entry"] > 0, clean[name] + " ")})
     with pytest.warns(DataWarning, match=f"{name!r} has labels that differ from others only in padding"):
         same_fit(fit(padded, **roles), fit(clean, **roles))
@@ -135,7 +136,8 @@ def test_a_missing_value_from_r_in_an_unused_column_of_starts_is_quiet(trial):
 
 def test_only_a_death_needs_its_background_rate():
     frame = simulate.registry_design(300, random_state=0)[["time", "event", "arm", "rate"]]
-    rates, first_death = RateColumn("rate"), frame["event"].idxmax()
+    rates = RateColumn("rate")
+    first_death = frame["event"].idxmax()
 
     def read(frame, missing="raise"):
         roles = replace(ROLES, entry_col=None, id_col=None, rate_col="rate")

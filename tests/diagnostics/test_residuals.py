@@ -27,8 +27,10 @@ def test_residuals_sum_to_zero(trial, method):
 
 
 def direct_sums(model, frame, group, times):
-    u, weight = model.posterior_susceptible_, frame["w"]
-    Z, curves = np.column_stack((np.ones(len(frame)), frame[["arm", "z"]])), []
+    u = model.posterior_susceptible_
+    weight = frame["w"]
+    Z = np.column_stack((np.ones(len(frame)), frame[["arm", "z"]]))
+    curves = []
     for time in times:
         hazard = (Z * model.cumulative_coefficients(frame["time"].clip(upper=time)).to_numpy()).sum(axis=1)
         curves.append(np.bincount(group, weight * (frame["event"] * (frame["time"] <= time) - u * hazard)))
@@ -37,10 +39,14 @@ def direct_sums(model, frame, group, times):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_sums_and_their_derivative_in_the_weights(trial, method):
-    trial["w"], group, times = 1.0, (trial["x"] > 0).to_numpy(dtype=int), np.array([0.4, 1.1, 2.5])
+    trial["w"] = 1.0
+    group = (trial["x"] > 0).to_numpy(dtype=int)
+    times = np.array([0.4, 1.1, 2.5])
     model = fit(trial, method=method, weights_col="w")
-    rows, direction = model._fit.subjects.rows, np.random.default_rng(0).normal(size=len(trial))
-    sums, eps = GroupSums(model._fit.variance.influence, group[rows], 2, times), direction[rows, None]
+    rows = model._fit.subjects.rows
+    direction = np.random.default_rng(0).normal(size=len(trial))
+    sums = GroupSums(model._fit.variance.influence, group[rows], 2, times)
+    eps = direction[rows, None]
     close(np.concatenate(sums.observed())[:, :, 0], direct_sums(model, trial, group, times), 1e-7)
     frames = [trial.assign(w=1 + step * direction) for step in (1e-4, -1e-4)]
     up, down = (
@@ -87,11 +93,14 @@ NEWER = {
 @pytest.mark.filterwarnings("ignore::lincure.LincureWarning")
 @pytest.mark.parametrize("name", NEWER)
 def test_the_sums_are_those_of_the_residuals_and_move_as_they_do(name):
-    frame, options = NEWER[name][0]().assign(w=1.0), NEWER[name][1] | {"weights_col": "w", "weight_type": "sampling"}
+    frame = NEWER[name][0]().assign(w=1.0)
+    options = NEWER[name][1] | {"weights_col": "w", "weight_type": "sampling"}
     if "min_time" in options:
         frame = frame.query("time > 0.2")
-    model, times = fit(frame, **options), np.array([0.5, 1.2, 2.5, 99])
-    sums, direction = sums_of(model, frame, times), np.random.default_rng(0).normal(size=len(frame))
+    model = fit(frame, **options)
+    times = np.array([0.5, 1.2, 2.5, 99])
+    sums = sums_of(model, frame, times)
+    direction = np.random.default_rng(0).normal(size=len(frame))
     direction -= direction.mean()
     if "background" in options or "method" in options:
         options["knots"] = model.knots_

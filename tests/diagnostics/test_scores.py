@@ -21,7 +21,9 @@ def test_concordance_is_lifelines(colon, colon_model):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_brier_score_is_scikit_survivals(trial, method):
-    model, new, times = fit(trial, method=method), simulate.trial_design(200, 2), np.linspace(0.2, 4, 15)
+    model = fit(trial, method=method)
+    new = simulate.trial_design(200, 2)
+    times = np.linspace(0.2, 4, 15)
     outcome = Surv.from_arrays(new["event"] == 1, new["time"])
     expected = integrated_brier_score(outcome, outcome, model.predict_survival_function(new, times).T.to_numpy(), times)
     close(model.score(new, "integrated_brier_score", times), -expected)
@@ -29,7 +31,8 @@ def test_the_brier_score_is_scikit_survivals(trial, method):
 
 def test_scores_by_hand_with_a_censoring_tied_to_an_event():
     model = fit(outcomes([1, 2, 2, 5, 6], [1, 1, 1, 0, 0]), "1", "1", tail="zero")
-    new, s = outcomes([1, 1, 1.5, 4], [1, 0, 1, 0]), 0.4 + 0.6 * np.exp(-1 / 3)
+    new = outcomes([1, 1, 1.5, 4], [1, 0, 1, 0])
+    s = 0.4 + 0.6 * np.exp(-1 / 3)
     # At time 1.2: the first event precedes the censoring, so its weight is 1, and the two survivors have 3/2 each.
     close(model.score(new, "integrated_brier_score", [1.2]), -(s**2 + 3 * (1 - s) ** 2) / 4)
     # The windows are [0, 1] and the rest: events have probability 1 - s and s - 0.4, the censored s and 0.4.
@@ -37,14 +40,16 @@ def test_scores_by_hand_with_a_censoring_tied_to_an_event():
 
 
 def test_the_cure_auc_is_scikit_learns_with_u_as_weights(colon, colon_model):
-    pi, u = (1 - colon_model.predict_cure_probability(colon)).round(10), colon_model.posterior_susceptible_
+    pi = (1 - colon_model.predict_cure_probability(colon)).round(10)
+    u = colon_model.posterior_susceptible_
     expected = roc_auc_score(np.repeat([1, 0], len(u)), np.tile(pi, 2), sample_weight=np.append(u, 1 - u))
     close(colon_model.score(colon, "cure_auc"), expected)
 
 
 @pytest.mark.parametrize("name", SCORES)
 def test_the_true_model_scores_higher_on_new_data(name):
-    old, new = simulate.trial_design(3000, 0), simulate.trial_design(3000, 1)
+    old = simulate.trial_design(3000, 0)
+    new = simulate.trial_design(3000, 1)
     assert fit(old).score(new, name) > fit(old, "1", "1").score(new, name)
 
 
@@ -102,9 +107,12 @@ def test_concordance_compares_rows_at_risk_together(histories):
 
 def test_the_likelihood_is_conditional_on_entry(histories):
     model, rows = histories
-    edges, terms = [0, *model._fit.estimate.event_deciles, np.inf], []
+    edges = [0, *model._fit.estimate.event_deciles, np.inf]
+    terms = []
     for _, own in rows.groupby("id"):
-        entry, time, event = own["entry"].min(), own["time"].max(), own["event"].any()
+        entry = own["entry"].min()
+        time = own["time"].max()
+        event = own["event"].any()
         k = np.searchsorted(edges, time)
         times = [entry, max(edges[k - 1], entry), edges[k], time]
         entered, opens, closes, leaves = model.predict_survival_function(own, times).iloc[:, 0]
@@ -116,7 +124,8 @@ def test_the_brier_score_weighs_for_entry(histories):
     model, rows = histories
     first = rows.sort_values("entry").groupby("id").first()
     forecast = model.predict_survival_function(first, 1.5).iloc[0]
-    free, total = 1.0, 0.0
+    free = 1.0
+    total = 0.0
     for time in np.arange(1, 7) / 4:
         at_risk = rows[(rows["entry"] < time) & (time <= rows["time"])]
         cases = at_risk.query("event == 1 and time == @time")["id"]
@@ -130,7 +139,8 @@ def test_the_brier_score_weighs_for_entry(histories):
 
 def test_the_cure_auc_counts_each_subject_once(histories):
     model, rows = histories
-    last_event, chances = model.cumulative_coefficients().index[-1], []
+    last_event = model.cumulative_coefficients().index[-1]
+    chances = []
     for _, own in rows.groupby("id"):
         times = np.array([own["entry"].min(), own["time"].max()])
         survival = model.predict_survival_function(own, times, monotone=False).iloc[:, 0].to_numpy()
@@ -166,7 +176,8 @@ def test_grid_search_gives_the_scores_of_a_plain_loop(trial):
 def test_the_auc_under_the_robust_tail_takes_u_from_its_first_step():
     frame = simulate.trial_design(600, 0)
     model = fit(frame, tail="robust", max_time=3)
-    pi, u = (1 - model.predict_cure_probability(frame)).round(10), model.posterior_susceptible_
+    pi = (1 - model.predict_cure_probability(frame)).round(10)
+    u = model.posterior_susceptible_
     expected = roc_auc_score(np.repeat([1, 0], 600), np.tile(pi, 2), sample_weight=np.append(u, 1 - u))
     close(model.score(frame, "cure_auc"), expected)
 
@@ -184,8 +195,10 @@ def test_with_a_life_table_the_forecasts_are_of_death_from_any_cause(deaths):
         expected = np.outer(np.expm1(growth * times) / growth, 0.015 * 2 ** ((frame["age"] - 60) / 8))
         return model.predict_survival_function(frame, times).to_numpy() * np.exp(-expected)
 
-    (frame, model), times = deaths, np.linspace(0.2, 4, 8)
-    outcome, last = Surv.from_arrays(frame["event"] == 1, frame["time"]), frame.query("event == 1")["time"].max()
+    frame, model = deaths
+    times = np.linspace(0.2, 4, 8)
+    outcome = Surv.from_arrays(frame["event"] == 1, frame["time"])
+    last = frame.query("event == 1")["time"].max()
     forecast = all_causes(times).T
     close(
         model.score(frame, "integrated_brier_score", times),
@@ -195,7 +208,8 @@ def test_with_a_life_table_the_forecasts_are_of_death_from_any_cause(deaths):
     grid = np.linspace(0, last, 1001)
     mean = np.trapezoid(all_causes(grid), grid, axis=0)
     close(model.score(frame, "concordance_index"), concordance_index(frame["time"], mean, frame["event"]), 1e-4)
-    pi, u = (1 - model.predict_cure_probability(frame)).round(10), model.posterior_susceptible_
+    pi = (1 - model.predict_cure_probability(frame)).round(10)
+    u = model.posterior_susceptible_
     assert (u[frame["event"] == 1] < 1).all()
     expected = roc_auc_score(np.repeat([1, 0], 800), np.tile(pi, 2), sample_weight=np.append(u, 1 - u))
     close(model.score(frame, "cure_auc"), expected)
@@ -204,7 +218,8 @@ def test_with_a_life_table_the_forecasts_are_of_death_from_any_cause(deaths):
 def test_the_all_cause_likelihood_is_that_of_an_exponential_cure_model(deaths):
     frame = deaths[0]
     model = fit(frame, latency="1", background="rate", knots=1, tail="constant")
-    pi, slope = 1 - model.predict_cure_probability(frame), model.cumulative_coefficients([1.0]).iloc[0, 0]
+    pi = 1 - model.predict_cure_probability(frame)
+    slope = model.cumulative_coefficients([1.0]).iloc[0, 0]
     ill = pi * np.exp(-slope * frame["time"])
     density = (frame["rate"] * (1 - pi + ill) + slope * ill) * frame.query("event == 1")["time"].max() / 10
     close(model.score(frame), np.log(density.where(frame["event"] == 1, 1 - pi + ill)).mean())

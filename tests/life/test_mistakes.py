@@ -97,7 +97,8 @@ def test_an_age_that_moves_between_rows_is_refused():
 
 def test_timedeltas_settle_the_unit():
     spans = DEATHS.assign(time=pd.to_timedelta((DEATHS["time"] * 365.25).round(), unit="D"))
-    in_days, in_years = fit(spans, matched(time_unit=None)), fit()
+    in_days = fit(spans, matched(time_unit=None))
+    in_years = fit()
     np.testing.assert_allclose(in_days.params_, in_years.params_, atol=1e-6)
     with pytest.raises(DataError, match="timedeltas, which are read as days"):
         fit(spans)

@@ -35,7 +35,8 @@ def test_rows_get_the_rate_at_their_end():
 
 @pytest.mark.parametrize("shape", ["constant", "humped"])
 def test_the_registry_design_follows_its_truth(shape):
-    frame, t = simulate.registry_design(N, shape, 10, random_state=1), 4.0  # nobody is censored before 5
+    frame = simulate.registry_design(N, shape, 10, random_state=1)
+    t = 4.0  # nobody is censored before 5
     share = expit(np.column_stack((np.ones(N), frame[["arm", "x"]])) @ simulate.TRIAL_GAMMA)
     excess = (
         np.column_stack((np.ones(N), frame[["arm", "z"]])) @ simulate.follow_up_cumulative_coefficients(t, shape)[0]

@@ -73,7 +73,8 @@ def huge_formulas(good, tmp_path):
     """Each call, with how its refusal must begin and what it must say."""
     document = good.document()
     reason = "past the limit|is text, where|could not convert string|is not finite|does not give the columns"
-    latency, age = document["content"]["latency"], document["content"]["incidence"]["covariates"]["age"]
+    latency = document["content"]["latency"]
+    age = document["content"]["incidence"]["covariates"]["age"]
     for j, formula in enumerate(HUGE_FORMULAS):
         latency.update(formula=formula, covariates={"age": age})
         (tmp_path / str(j)).write_bytes(good.zipped(document))
