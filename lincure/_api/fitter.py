@@ -2,16 +2,18 @@
 
 import os
 from collections.abc import Hashable, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, Self
+
+import numpy as np
 
 from lincure._api.checks import Checks
 from lincure._api.plots import Plots
 from lincure._api.predictions import Predictions
 from lincure._api.results import Results
-from lincure._data.background import RateColumn, read_background
+from lincure._data.background import Background, RateColumn, read_background
 from lincure._data.frame import Frame, suggest
-from lincure._data.outcome import Roles
+from lincure._data.outcome import Roles, settle_time_unit
 from lincure._data.rounding import snap, tolerance_for
 from lincure._data.values import read_times
 from lincure._fitting.advice.advised_fit import fit_or_advise
@@ -19,6 +21,7 @@ from lincure._fitting.advice.request import Request
 from lincure._result.options import Options, Seed
 from lincure._storage.schema import load_fit, save_fit
 from lincure._support.arguments import require_choice
+from lincure._support.threads import one_at_a_time
 from lincure._support.types import Floats
 from lincure.errors import DataError
 
@@ -120,6 +123,7 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         show_progress: bool = False,
         min_time: float | None = None,
         background: Any = None,
+        time_unit: str | None = None,
     ) -> Self:
         """Fit the model. `df` is never modified, and a fit that fails leaves the model unfitted.
 
@@ -142,6 +146,8 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
                 whose follow-up ends by that time are left out.
             background: Where the event is death from any cause, the rate at which each subject would die anyway: a
                 column of rates at exit, per unit of time, or `LifeTable.matched(...)`.
+            time_unit: That of the durations: `"years"`, `"months"`, `"weeks"` or `"days"`. By default it is the life
+                table's, or days for timedeltas. A timedelta that is passed as a time is converted to it.
 
         Raises:
             DataError: The data or a formula cannot be used.
@@ -151,7 +157,11 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         options = Options(**self.get_params()).for_data(background is not None)
         require_choice("weight_type", weight_type, ("frequency", "sampling"))
         require_choice("missing", missing, ("raise", "drop"))
-        rates = None if background is None else read_background(background, Frame.read(df)[duration_col])
+        rates = read_background(background)
+        time_unit = _time_unit(time_unit, df, duration_col, rates)
+        if rates:
+            rates = rates.for_durations(str(duration_col), time_unit)
+        options = _with_knots_in(time_unit, options)
         knots = options.window_ends()
         roles = Roles(
             duration_col=str(duration_col),
@@ -160,12 +170,13 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
             weights_col=_name(weights_col),
             sampling=weight_type == "sampling",
             cluster_col=_name(cluster_col),
-            max_time=_limit(max_time, "max_time", knots),
+            max_time=_limit(max_time, "max_time", time_unit, knots),
             entry_col=_name(entry_col),
             id_col=_name(id_col),
-            min_time=_limit(min_time, "min_time", knots),
+            min_time=_limit(min_time, "min_time", time_unit, knots),
             rate_col=rates.column if isinstance(rates, RateColumn) else None,
             reserved=tuple(rates.reserved) if rates and not isinstance(rates, RateColumn) else (),
+            time_unit=time_unit,
         )
         self._result = fit_or_advise(Request(df, roles, incidence, latency, missing, options, rates), show_progress)
         return self
@@ -212,12 +223,27 @@ def _name(column: Hashable | None) -> str | None:
     return None if column is None else str(column)
 
 
-def _limit(time: Any, name: str, knots: Floats | None) -> float | None:
+@one_at_a_time
+def _time_unit(stated: str | None, df: Any, duration_col: Hashable, rates: Background | None) -> str | None:
+    durations = Frame.read(df)[duration_col]
+    return settle_time_unit(stated, durations, rates.stated_unit if rates else None)
+
+
+def _with_knots_in(unit: str | None, options: Options) -> Options:
+    """The options, with knots that are timedeltas as numbers."""
+    if options.window_ends() is None or np.asarray(options.knots).dtype.kind not in "mO":
+        return options
+    return replace(options, knots=read_times(options.knots, "knots", unit).tolist())
+
+
+def _limit(time: Any, name: str, unit: str | None, knots: Floats | None) -> float | None:
     """An end of follow-up, which is a knot if it differs from one only by rounding."""
     if time is None:
         return None
-    limit = read_times([time], name)
-    return float((limit if knots is None else snap(limit, knots, tolerance_for(knots[-1], knots)))[0])
+    limit = read_times([time], name, unit)
+    if knots is not None:
+        limit = snap(limit, knots, tolerance_for(knots[-1], knots))
+    return float(limit[0])
 
 
 def load(path: str | os.PathLike[str], *, allow_code: bool = False) -> AdditiveCureFitter:

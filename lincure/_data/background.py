@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from lincure._data import values
 from lincure._data.frame import Frame, first_offender
@@ -39,9 +38,14 @@ class Background(ABC):
     def description(self) -> str:
         """A few words for the summary."""
 
-    def for_durations(self, durations: pd.Series) -> "Background":
-        """The same, with whatever the column of durations settles about the unit of time."""
-        return self
+    @property
+    def stated_unit(self) -> str | None:
+        """The unit of time that the rates were set up for, if any."""
+        return None
+
+    @abstractmethod
+    def for_durations(self, name: str, unit: str | None) -> "Background":
+        """The same, for the column of durations that has this name and this unit."""
 
     @abstractmethod
     def at_exit(self, frame: Frame, histories: Histories) -> Floats:
@@ -70,8 +74,8 @@ class RateColumn(Background):
     def description(self) -> str:
         return f"the rates in column {self.column!r}"
 
-    def for_durations(self, durations: pd.Series) -> "RateColumn":
-        if str(durations.name) == self.column:
+    def for_durations(self, name: str, unit: str | None) -> "RateColumn":
+        if name == self.column:
             raise DataError(f"Column {self.column!r} is both the duration and the background rate. Name two columns.")
         return self
 
@@ -98,12 +102,12 @@ class RateColumn(Background):
         )
 
 
-def read_background(argument: Any, durations: pd.Series) -> Background | None:
-    """`fit`'s argument `background`, for a frame with this column of durations."""
+def read_background(argument: Any) -> Background | None:
+    """`fit`'s argument `background`."""
     if argument is None:
         return None
     if isinstance(argument, Background):
-        return argument.for_durations(durations)
+        return argument
     if hasattr(type(argument), "matched"):
         raise DataError(
             "background= needs to know where each subject stands in the life table. Pass "
@@ -114,7 +118,7 @@ def read_background(argument: Any, durations: pd.Series) -> Background | None:
             f"background= must name a column of rates, or be a matched life table; got {type(argument).__name__}. "
             "Put rates in a column of the data, or pass LifeTable(...).matched(...)."
         )
-    return RateColumn(str(argument)).for_durations(durations)
+    return RateColumn(str(argument))
 
 
 @dataclass(frozen=True)

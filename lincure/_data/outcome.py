@@ -4,10 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lincure._data import values
 from lincure._data.frame import Frame, first_offender
+from lincure._data.time_units import DAYS_IN
 from lincure._support import words
+from lincure._support.arguments import require_choice
 from lincure._support.types import Bools, Floats, Ints
 from lincure.errors import DataError
 
@@ -30,6 +33,8 @@ class Roles:
     """The column of background rates, which only a death needs."""
     reserved: tuple[str, ...] = ()
     """Columns that serve a life table alone, and so are no covariates by default."""
+    time_unit: str | None = None
+    """That of the durations, where it is known."""
 
     def __post_init__(self) -> None:
         if self.duration_col == self.event_col:
@@ -73,6 +78,10 @@ class Roles:
         """Whether anyone may enter after time 0."""
         return self.entry_col is not None or bool(self.min_time)
 
+    def read_times(self, times: Any, name: str = "times") -> Floats:
+        """An argument that holds one time or several, as a flat array in the unit of the durations."""
+        return values.read_times(times, name, self.time_unit)
+
     def events(self, frame: Frame) -> Bools:
         """Whether each row ends in the event, as recorded."""
         if self.event_col is None:
@@ -100,3 +109,24 @@ class Roles:
             return None
         cluster, _ = values.read_groups(frame[self.cluster_col])
         return cluster
+
+
+def settle_time_unit(stated: str | None, durations: pd.Series, of_background: str | None) -> str | None:
+    """The unit of the durations, from `fit`'s argument, a life table's match, or their being timedeltas."""
+    if stated is not None:
+        require_choice("time_unit", stated, DAYS_IN)
+    if stated is not None and of_background not in (None, stated):
+        raise DataError(
+            "The fit has "
+            + words.argument("time_unit", stated)
+            + f", but the life table is matched for times in {of_background}. Give the unit once."
+        )
+    unit = stated or of_background
+    if not values.holds_timedeltas(durations):
+        return unit
+    if unit not in (None, "days"):
+        raise DataError(
+            f"Column {durations.name!r} holds timedeltas, which are read as days, but the times are said to be in "
+            f"{unit}. Leave " + words.argument("time_unit") + " out."
+        )
+    return "days"

@@ -14,6 +14,7 @@ import pandas as pd
 
 from lincure._data.frame import first_offender, is_blank, is_numpy_numeric, list_values, plain
 from lincure._data.rounding import tolerance_for
+from lincure._data.time_units import DAYS_IN
 from lincure._support import words
 from lincure._support.types import Bools, Floats, Ints
 from lincure.errors import DataError
@@ -274,8 +275,8 @@ def _event_marks(labels: list[Any], meanings: list[float], event: Any) -> set[st
     return marks
 
 
-def read_times(times: Any, name: str = "times") -> Floats:
-    """An argument that holds one time or several, as a flat array."""
+def read_times(times: Any, name: str = "times", unit: str | None = None) -> Floats:
+    """An argument that holds one time or several, as a flat array. Timedeltas come in `unit`, or else in days."""
     if np.ndim(times) > 1 or np.size(times) == 0:
         raise DataError(f"{name} must be one time or a flat list of at least one; got shape {np.shape(times)}.")
     if isinstance(times, np.ndarray):
@@ -283,10 +284,14 @@ def read_times(times: Any, name: str = "times") -> Floats:
     elif np.ndim(times) == 0:
         times = [times]
     if any(map(_is_in_months_or_years, times)):
-        raise DataError(f"{name} is in months or years, which have no fixed length. Give it in days.")
+        raise DataError(
+            f"{name} is in months or years, which have no fixed length. Give a number, or a timedelta in days."
+        )
     if isinstance(times, list | tuple):
         times = [plain(time) for time in times]
-    column = as_days(pd.Series(times, name=name))
+    column = pd.Series(times, name=name)
+    if holds_timedeltas(column):
+        column = as_days(column) / DAYS_IN[unit or "days"]
     numbers = _as_floats(column) if holds_numbers(column) else np.full(len(column), np.nan)
     bad = ~(numbers >= 0)
     if bad.any():

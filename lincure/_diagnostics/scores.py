@@ -8,7 +8,6 @@ from scipy.special import expit
 
 from lincure._data.frame import Frame
 from lincure._data.rounding import snap, tolerance_for
-from lincure._data.values import read_times
 from lincure._diagnostics.concordance import concordance
 from lincure._life.matched import require_table
 from lincure._predict.cohort import Cohort
@@ -220,7 +219,7 @@ def _brier_times(scored: _Scored, times: Any) -> Floats:
         times = np.linspace(first, last, 50)
     estimate = scored.fit.estimate
     tolerance = tolerance_for(estimate.last_time, estimate.event_deciles)
-    times = snapped(estimate, read_times(times))
+    times = snapped(estimate, scored.fit.design.roles.read_times(times))
     times = np.unique(snap(times, np.union1d(scored.rows.start, scored.rows.stop), tolerance))
     if times[-1] > scored.time.max():
         raise DataError(

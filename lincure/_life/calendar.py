@@ -8,10 +8,10 @@ import pandas as pd
 
 from lincure._data import values
 from lincure._data.frame import first_offender
+from lincure._data.time_units import DAYS_A_YEAR
 from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
 
-DAYS_A_YEAR = 365.25
 YEARS_IN = {"years": 1.0, "months": 1 / 12, "weeks": 7 / DAYS_A_YEAR, "days": 1 / DAYS_A_YEAR}
 OLDEST = 130.0
 _FIRST_YEAR = 1500

@@ -24,7 +24,7 @@ from lincure.errors import DataError
 class MatchedTable(Background):
     """What `LifeTable.matched` returns. `age`, `date` and `ratio` are each a column's name, or one number for all.
 
-    `by` names the frame's column for each of the table's. `time_unit` is `None` until timedeltas have settled it.
+    `by` names the frame's column for each of the table's. `time_unit` may be `None` until a fit has settled it.
     """
 
     grid: RateGrid
@@ -57,25 +57,22 @@ class MatchedTable(Background):
             text += f", multiplied by {self.ratio:g}"
         return text
 
-    def for_durations(self, durations: pd.Series) -> "MatchedTable":
-        if str(durations.name) in self.columns:
+    @property
+    def stated_unit(self) -> str | None:
+        return self.time_unit
+
+    def for_durations(self, name: str, unit: str | None) -> "MatchedTable":
+        if name in self.columns:
             raise DataError(
-                f"Column {durations.name!r} is the duration, and the life table needs values at time 0. Where age is "
-                "the clock, match with age=0 and the date of birth."
+                f"Column {name!r} is the duration, and the life table needs values at time 0. Where age is the clock, "
+                "match with age=0 and the date of birth."
             )
-        if values.holds_timedeltas(durations):
-            if self.time_unit not in (None, "days"):
-                raise DataError(
-                    f"Column {durations.name!r} holds timedeltas, which are read as days, but the life table is "
-                    f"matched with time_unit={self.time_unit!r}. Leave time_unit out."
-                )
-            return replace(self, time_unit="days")
-        if self.time_unit is None:
+        if unit is None:
             raise DataError(
-                f"The life table needs the unit of column {durations.name!r}. Pass time_unit= to matched(): one of "
+                f"The life table needs the unit of column {name!r}. Pass time_unit= to fit() or to matched(): one of "
                 f"{list_values(list(YEARS_IN))}."
             )
-        return self
+        return replace(self, time_unit=unit)
 
     def expected(self, frame: Frame, rows: Ints | None = None, origin: float = 0.0) -> Expected:
         """The background mortality of the frame's `rows`, or of all, from `origin` on."""

@@ -117,7 +117,7 @@ class LifeTable:
             date: The column of dates, or of decimal years, at time 0; or one for all. A table of a single year needs
                 none.
             time_unit: That of the durations: "years", "months", "weeks" or "days". A year is 12 months, or 365.25 days.
-                Durations that are timedeltas need none.
+                It may be given to `fit` instead, and durations that are timedeltas need none.
             by: For each of the table's strata, the column of the data; by default the one of the same name. Labels
                 must be the table's, but for case and padding.
             ratio: A standardised mortality ratio that multiplies the table's rates, or a column of them.

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from lincure._data.outcome import Roles
+from lincure._data.time_units import DAYS_IN
 from lincure._design.design import Design
 from lincure._formula.encoder import Encoder
 from lincure._formula.parsing import parse
@@ -39,6 +40,8 @@ def read_design(content: dict[str, Any], allow_code: bool) -> Design:
     incidence = None if content["incidence"] is None else _encoder(content, "incidence", allow_code)
     latency = _encoder(content, "latency", allow_code)
     background = read_background_content(content["background"])
+    require(roles.time_unit in (None, *DAYS_IN), "its unit of time is not known")
+    require(background is None or background.stated_unit in (None, roles.time_unit), "it has two units of time")
     return Design(roles, incidence, latency, content["missing"], background)
 
 

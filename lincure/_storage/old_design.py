@@ -1,4 +1,4 @@
-"""The roles and formulas of formats 1 and 2, brought to the form that format 3 has."""
+"""The roles and formulas of older formats, brought to the current form."""
 
 from typing import Any
 
@@ -10,8 +10,23 @@ _ENCODER: dict[str, Any] = {"n_constant": 0, "statistics": None, "by_row": {}, "
 
 
 def with_current_design(content: dict[str, Any]) -> dict[str, Any]:
-    if content["version"] >= 3:
-        return content
+    if content["version"] < 3:
+        content = _from_format_2(content)
+    if content["version"] < 4:
+        content = content | {"roles": content["roles"] | {"time_unit": _time_unit(content)}}
+    return content
+
+
+def _time_unit(content: dict[str, Any]) -> str | None:
+    """Up to format 3 it shows only in a life table, or in the summary's note on timedeltas."""
+    if "The durations are timedeltas, read as days." in content["facts"]["notes"]:
+        return "days"
+    background = content["background"] or {}
+    return background.get("time_unit")
+
+
+def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 is the same in these parts, but for the fields that it lacks."""
     current = content | {"roles": _ROLES | content["roles"], "background": None}
     for part in ("incidence", "latency"):
         saved = content[part]
