@@ -9,6 +9,7 @@ import pandas as pd
 from lincure._data import values
 from lincure._data.frame import first_offender
 from lincure._data.time_units import DAYS_A_YEAR
+from lincure._support import words
 from lincure._support.types import Floats, Ints
 from lincure.errors import DataError
 
@@ -56,14 +57,18 @@ def read_dates(column: pd.Series) -> Floats:
         if unread.any():
             raise DataError(
                 f"Column {column.name!r} should hold dates or decimal years, but has {first_offender(column, unread)}. "
-                "Convert it with pandas.to_datetime, giving the format, or to numbers."
+                "Convert it to dates"
+                + words.python_only(" with pandas.to_datetime, giving the format,")
+                + " or to numbers."
             )
     impossible = (years < _FIRST_YEAR) | (years > _LAST_YEAR)
     if impossible.any():
         raise DataError(
             f"Column {column.name!r} has a date far outside any life table: {first_offender(column, impossible)}. Give "
             "dates, or calendar years such as 1985.5. A year of two digits needs its century, and a count of days, as "
-            "R, SAS and Stata keep a date, needs pandas.to_datetime(..., unit='D', origin=...)."
+            "R, SAS and Stata keep a date, needs converting"
+            + words.python_only(" with pandas.to_datetime(..., unit='D', origin=...)")
+            + "."
         )
     return years
 

@@ -12,6 +12,7 @@ from lincure._data.frame import Frame, first_offender, is_missing, plain, sugges
 from lincure._life.axes import Axis, read_age_groups, read_years
 from lincure._life.grid import RateGrid
 from lincure._life.rates import check_level, closed, per_year, read_hazards
+from lincure._support import words
 from lincure._support.arguments import require_choice
 from lincure._support.types import Bools, Ints
 from lincure.errors import DataError
@@ -123,9 +124,11 @@ def _refuse_repeats(frame: Frame, columns: TableColumns, cell: Ints) -> None:
     remedy = "Remove the repeats"
     others = [name for name in frame.names if name not in (*columns.keys, columns.value)]
     if others:
-        remedy += f", or name in by= or year_col= the one of {others} that tells them apart"
+        remedy += words.python_only(f", or name in by= or year_col= the one of {others} that tells them apart")
     raise DataError(
-        f"The life table has a repeat: {entry} comes more than once ({repeated.sum():,} repeated in all). {remedy}."
+        f"The life table has a repeat: {entry} comes more than once ({repeated.sum():,} repeated in all). "
+        + remedy
+        + "."
     )
 
 

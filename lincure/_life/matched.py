@@ -65,7 +65,7 @@ class MatchedTable(Background):
         if name in self.columns:
             raise DataError(
                 f"Column {name!r} is the duration, and the life table needs values at time 0. Where age is the clock, "
-                "match with age=0 and the date of birth."
+                "match with " + words.argument("age", 0) + " and the date of birth."
             )
         if unit is None:
             raise DataError(

@@ -7,12 +7,18 @@ from lincure._data import values
 from lincure._data.frame import first_offender
 from lincure._life.axes import Axis
 from lincure._life.grid import RateGrid, entry_for
+from lincure._support import words
 from lincure._support.types import Bools, Floats
 from lincure._support.warn import warn
 from lincure.errors import DataError, DataWarning
 
 SPARSE_FROM = 90
 """From this age on, a year may have nobody alive or nobody dying."""
+_FOR_GROUP = words.argument("probability_for", "group")
+_FOR_YEAR = words.argument("probability_for", "year")
+_RATE_COL = words.keyword("rate_col")
+_SURVIVAL_COL = words.keyword("survival_col")
+_DEATH_COL = words.keyword("death_col")
 
 
 def read_hazards(column: pd.Series, kind: str) -> Floats:
@@ -44,8 +50,11 @@ def per_year(hazards: Floats, ages: Axis, probability_for: str | None, name: str
         # The two readings differ by a factor of 5, and populations differ by more, so the numbers cannot tell.
         raise DataError(
             f"The life table's ages are not single years, so the probabilities in column {name!r} have two readings. "
-            'Pass probability_for="group" if each is for a whole group of ages, as in an abridged life table, or '
-            'probability_for="year" if it is for one year. Or name the table\'s death rates, m, as rate_col.'
+            "Pass "
+            + _FOR_GROUP
+            + " if each is for a whole group of ages, as in an abridged life table, or "
+            + _FOR_YEAR
+            + " if it is for one year. Or give the table's death rates, m."
         )
     if probability_for != "group":
         return hazards
@@ -53,8 +62,9 @@ def per_year(hazards: Floats, ages: Axis, probability_for: str | None, name: str
         if np.isfinite(hazards[..., -1]).any():
             raise DataError(
                 f"The life table's last group, from {ages.starts[-1]:g} on, has no end, but column {name!r} does not "
-                'make death certain in it. If the probabilities are for one year, pass probability_for="year". '
-                "Otherwise give that group its end, or name the table's death rates, m, as rate_col."
+                "make death certain in it. If the probabilities are for one year, pass "
+                + _FOR_YEAR
+                + ". Otherwise give that group its end, or give the table's death rates, m."
             )
         widths[-1] = 1.0  # certain death stays infinite
     return hazards / widths
@@ -66,7 +76,7 @@ def closed(rates: Floats, ages: Floats, name: str) -> Floats:
     if certain[..., 0].any() or (certain & ~_closing(certain)).any():
         raise DataError(
             f"The life table's column {name!r} makes death certain before the last age. Check whether it holds "
-            "probabilities of surviving (survival_col=) or of dying (death_col=)."
+            "probabilities of surviving (" + _SURVIVAL_COL + ") or of dying (" + _DEATH_COL + ")."
         )
     unusable = _closing(certain | ((rates == 0) & (ages >= SPARSE_FROM)))
     last_usable = np.count_nonzero(~unusable, axis=-1, keepdims=True) - 1
@@ -85,7 +95,7 @@ def check_level(grid: RateGrid, kind: str, name: str) -> None:
     if at_80 > 2 or at_50 > max(0.5, at_80):
         raise DataError(
             f"{found}, and {at_50:.2g} at 50. Rates must be per person and year, not per 100 or 1,000. Check too that "
-            "the column is named by the right one of rate_col=, survival_col= and death_col=."
+            "the column is named by the right one of " + _RATE_COL + ", " + _SURVIVAL_COL + " and " + _DEATH_COL + "."
         )
     meant_to_be_human = at_80 > 0 and at_80 >= 3 * at_50 and grid.ages[-1] >= 75  # a constant rate, say, is not
     if not meant_to_be_human or 0.012 < at_80 < 0.25:
@@ -96,7 +106,8 @@ def check_level(grid: RateGrid, kind: str, name: str) -> None:
         cause = "It seems to be in another unit: rates must be per person and year."
     else:
         cause = (
-            'Probabilities must be for one year, or with probability_for="group" for a whole group of ages, and never '
-            "since birth."
+            "Probabilities must be for one year, or with "
+            + _FOR_GROUP
+            + " for a whole group of ages, and never since birth."
         )
-    warn(f"{found}, where populations have 0.02 to 0.2. {cause}", DataWarning)
+    warn(f"{found}, where populations have 0.02 to 0.2. " + cause, DataWarning)

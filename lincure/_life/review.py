@@ -46,7 +46,9 @@ def review_match(
     check_unit = (
         f"Check that the times are in {unit}, as "
         + words.argument("time_unit")
-        + " says, and that the age is that at time 0: where age is the clock, it is age=0."
+        + " says, and that the age is that at time 0: where age is the clock, it is "
+        + words.argument("age", 0)
+        + "."
     )
     _refuse_impossible_lives(followed, check_unit)
 
