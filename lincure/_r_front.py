@@ -187,7 +187,7 @@ def _condition(raised: Exception) -> dict[str, Any]:
 
 
 def _parts(message: str) -> Parts:
-    parts = []
+    parts: Parts = []
     for part in words.parts_of(message):
         if isinstance(part, str):
             parts.append({"kind": "text", "text": str(part)})

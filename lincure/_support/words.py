@@ -37,10 +37,10 @@ class Message(str):
         message.parts = parts
         return message
 
-    def __add__(self, other: str) -> "Message":
+    def __add__(self, other: str) -> str:
         return Message(*self.parts, *parts_of(other))
 
-    def __radd__(self, other: str) -> "Message":
+    def __radd__(self, other: str) -> str:
         return Message(*parts_of(other), *self.parts)
 
 
@@ -55,7 +55,7 @@ def message_of(error: BaseException) -> str:
     return str(error)
 
 
-def join(separator: str, texts: Iterable[str]) -> Message:
+def join(separator: str, texts: Iterable[str]) -> str:
     """As `separator.join(texts)`, but with their facts."""
     parts: list[str | Fact] = []
     for text in texts:
@@ -65,7 +65,7 @@ def join(separator: str, texts: Iterable[str]) -> Message:
     return Message(*parts)
 
 
-def argument(name: str, setting: Any = _NO_VALUE) -> Message:
+def argument(name: str, setting: Any = _NO_VALUE) -> str:
     """An argument: `max_iter`, or with its value `tail="robust"`. A column's name is quoted as `id_col='id'`."""
     if setting is _NO_VALUE:
         return Message(Fact("argument", name, {"name": name}))
@@ -78,58 +78,58 @@ def argument(name: str, setting: Any = _NO_VALUE) -> Message:
     return Message(Fact("setting", f"{name}={written}", {"name": name, "value": setting}))
 
 
-def keyword(name: str) -> Message:
+def keyword(name: str) -> str:
     """An argument whose value the user is to supply, or which the text goes on to give: `id_col=`."""
     return Message(Fact("keyword", f"{name}=", {"name": name}))
 
 
-def value(setting: Any) -> Message:
+def value(setting: Any) -> str:
     """A value by itself, as `repr` writes it: `None`, `True`, `'zero'`, `[1, 2]`."""
     if not _is_plain(setting):
         return Message(repr(setting))
     return Message(Fact("value", repr(setting), {"value": setting}))
 
 
-def method(written: str) -> Message:
+def method(written: str) -> str:
     """A method or an attribute of the model, as the sentence needs it: `predict_median()`, `constant_effects_`."""
     return Message(Fact("method", written, {"name": written.removesuffix("()")}))
 
 
-def quantity(name: str) -> Message:
+def quantity(name: str) -> str:
     """One of the quantities that can be predicted, in double quotes: `"cure_probability"`."""
     return Message(Fact("quantity", f'"{name}"', {"name": name}))
 
 
-def term(name: str) -> Message:
+def term(name: str) -> str:
     """A column of a design matrix, in quotes: `'Intercept'`."""
     return Message(Fact("term", repr(name), {"name": name}))
 
 
-def group(column: str, level: Any) -> Message:
+def group(column: str, level: Any) -> str:
     """The subjects with one value of a column: `rx = 'Lev'`. For R the column may be a factor's dummy."""
     if not _is_plain(level):
         return Message(f"{column} = {level!r}")
     return Message(Fact("group", f"{column} = {level!r}", {"name": column, "value": level}))
 
 
-def left_out(column: str) -> Message:
+def left_out(column: str) -> str:
     """A column in a role, which is in neither formula: `'age'`. Only R knows whether its own formulas read it."""
     return Message(Fact("left_out", repr(column), {"name": column}))
 
 
-def constant_terms(terms: list[str]) -> Message:
+def constant_terms(terms: list[str]) -> str:
     """Terms of the latency, written as constant effects: `const(age) + const(sex)`."""
     written = " + ".join(f"const({name})" for name in terms)
     return Message(Fact("constant_terms", written, {"terms": terms}))
 
 
-def formula_without(part: str, rest: str | list[str], dropped: list[str]) -> Message:
+def formula_without(part: str, rest: str | list[str], dropped: list[str]) -> str:
     """The formula of a part that is left when some terms go: `incidence="rx"  (without 'site')`."""
     written = f"{part}={json.dumps(rest, ensure_ascii=False)}  (without {', '.join(map(repr, dropped))})"
     return Message(Fact("formula_without", written, {"part": part, "terms": dropped}))
 
 
-def python_only(text: str) -> Message:
+def python_only(text: str) -> str:
     """Advice that has no counterpart in R, which leaves it out."""
     return Message(Fact("python_only", str(text)))
 

@@ -106,3 +106,9 @@ stopifnot(
   "slopop" = near(curve(slovene, "expected", times, registry[1:20, ]), theirs, 1e-4),
   "relsurv's dates" = near(curve(slovene, "expected", times, colrec[sample[1:20], ]), theirs, 1e-4)
 )
+
+# Python sees columns alone, so R must tell whether a formula reads the table's age.
+stopifnot(
+  "age that is left out" = says(update(slovene, cureform = ~1), "depends on 'age', which is in neither formula"),
+  "and age that is not" = !any(grepl("neither formula", update(slovene, cureform = ~ I(age > 90 * 365.25))$notes))
+)

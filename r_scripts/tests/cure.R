@@ -47,11 +47,10 @@ stopifnot(
   "cure after surviving" = near(ours(conditional_after = 2), ours() / survival$estimate),
   "a cumulative hazard's interval" = near(exp(-hazard[c("estimate", "upper", "lower")]), survival[c("estimate", "lower", "upper")]),
   "a conditional interval" = agree(ours(interval = TRUE, conditional_after = 1)[-1],
-                                   model$predict_interval(three, "cure", conditional_after = 1)$drop(columns = "subject")),
+                                   model$predict_interval(three, "cure_probability", conditional_after = 1)$drop(columns = "subject")),
   "none for the raw curve" = says(ours(type = "survival", interval = TRUE, monotone = FALSE), "no intervals with monotone = FALSE"),
   "advice in R's words" = says(ours(type = "expectation", interval = TRUE), 'type = "expectation" with part = "susceptible"'),
-  "a stray p" = says(ours(type = "median", p = 0.2), "p is for"),
-  "short types" = identical(ours(type = "c"), ours())
+  "a stray p" = says(ours(type = "median", p = 0.2), "p is for")
 )
 for (type in c("survival", "restricted_mean", "median", "expectation")) {
   times <- if (type %in% c("survival", "restricted_mean")) c(1, 6)
@@ -67,7 +66,7 @@ at_age <- function(value) weighted.mean(predict(fit, transform(d, age = value)),
 name <- "age"
 stopifnot(
   "a contrast by hand" = near(contrast(fit, name, 70, 50)$estimate, at_age(70) - at_age(50)),
-  "over new rows" = agree(contrast(fit, "age", 70, 50, newdata = d[1:99, ]), model$contrast(to_pandas(frame[1:99, ]), "age", 70, 50, "cure")),
+  "over new rows" = agree(contrast(fit, "age", 70, 50, newdata = d[1:99, ]), model$contrast(to_pandas(frame[1:99, ]), "age", 70, 50, "cure_probability")),
   "a median that is not reached" = says(contrast(zero, rx, "Lev+5FU", "Obs", "median"), "with rx = Lev\\+5FU"),
   "an unknown level" = says(contrast(fit, rx, "Placebo", "Obs"), "no level Placebo.*Obs, Lev, Lev\\+5FU"),
   "an unknown covariate" = says(contrast(fit, nodes, 1, 2), "nodes is not a covariate")

@@ -75,6 +75,10 @@ stopifnot(
 in_one_window <- function(formula, tail) lincure(formula, ~ sex + node4, d, method = "piecewise", knots = 1, tail = tail)
 one_window <- .lincure$pooled_vcov(in_one_window(Surv(years, status) ~ const(sex), "zero"))
 stopifnot(near(one_window, vcov(in_one_window(Surv(years, status) ~ sex, "zero"), time = 1)[-4, -4], 1e-8))
+# Under the robust tail that holds for the slope past follow-up.
+one_window <- .lincure$pooled_vcov(in_one_window(Surv(years, status) ~ const(sex), "robust"))
+sloping <- in_one_window(Surv(years, status) ~ sex, "robust")
+stopifnot(near(one_window["const(sex)", 1:3], (vcov(sloping, time = 21) - vcov(sloping, time = 20))["latency:sex", 1:3], 1e-8))
 
 # The statistic of Li, Raghunathan and Rubin (1991), by hand.
 larger <- with(imputed, lincure(Surv(years, status) ~ const(nodes), ~ sex + nodes, tail = "zero"))

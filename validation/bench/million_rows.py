@@ -1,16 +1,17 @@
 """A default fit of a million subjects, with the errors of B at all times, and the same of a tenth of them."""
 
 import resource
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 from validation.bench.peers import registry, seconds, trial, with_all_errors
-from validation.cases import SEED
+from validation.cases import SEED, Case
 
 _ROUNDS = 3
-FITS = {
+FITS: dict[str, tuple[Callable[[int, int], Case], Callable[[Case], object]]] = {
     "a million rows": (trial, with_all_errors),
     "a million rows with background mortality": (registry, partial(with_all_errors, background="rate")),
 }

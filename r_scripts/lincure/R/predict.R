@@ -10,9 +10,8 @@ prediction_methods <- c(
 # The parts of the population, each with its prefix in the name of one of Python's quantities.
 part_prefixes <- c(population = "", susceptible = "susceptible_", all_causes = "all_cause_", expected = "expected_")
 
-# The type and the part, with "susceptible_survival" taken apart. "c" and "cu" are short for "cure".
+# The type and the part, with "susceptible_survival" taken apart.
 read_type <- function(type, part, times, known = names(prediction_methods)) {
-  if (identical(type, "c") || identical(type, "cu")) type <- "cure"
   # An argument that was left out holds all its choices, of which the first is the default.
   type <- match.arg(type, known, several.ok = length(type) > 1)[1]
   part <- match.arg(part, names(part_prefixes), several.ok = length(part) > 1)[1]

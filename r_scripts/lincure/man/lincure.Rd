@@ -46,7 +46,8 @@ const(x)
 \item{\code{tail}}{What becomes of the susceptible after the last event. \code{"zero"}: none is left. \code{"constant"}:
   their hazard goes on as it was over the last fifth of the events. \code{"robust"}: it goes on as over the last half,
   and every interval allows for doubt about that. \code{"free"}: nothing is assumed. The default, \code{"auto"}, is the
-  zero tail where follow-up is sufficient; otherwise it warns, and is the robust tail. See \code{\link{compare_tails}}.}
+  zero tail where follow-up is sufficient and the robust tail gives nearly the same chances of cure; otherwise it warns,
+  and is the robust tail. See \code{\link{compare_tails}}.}
 \item{\code{ties}}{\code{"efron"} (the default) or \code{"breslow"}.}
 \item{\code{penalty}}{\code{"firth"} keeps the incidence finite where a level has no cured members.}
 \item{\code{method}, \code{knots}}{\code{method = "piecewise"} has hazards that are constant on windows. \code{knots} is

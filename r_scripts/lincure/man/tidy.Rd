@@ -40,7 +40,7 @@ used, the cured fraction and the verdict on follow-up. \code{augment} adds \code
 \section{With mice}{
 \code{pool} pools both parts. Its summary would exponentiate every row, so there the term of a constant effect ends in
 \code{[hazard difference: exp() is no ratio]}. \code{D1} and \code{D2} test the added terms of \code{cureform} and of
-\code{const()} together, and give no test where the fits differ in an effect that varies with time.
+\code{const()} together, and stop ("computationally singular") where the fits differ in an effect that varies with time.
 }
 \examples{
 d <- transform(subset(colon, etype == 1), years = time / 365.25)
