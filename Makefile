@@ -7,7 +7,10 @@ INSTALL := $(BIN)/python -m pip install --quiet
 # A worker for each core, so BLAS needs no threads. The tests start R and Python many times: R starts with a large heap,
 # and without its JIT compiler, which costs a short run more than it saves. Python keeps its bytecode.
 BRIEF_R := R_NSIZE=4M R_VSIZE=128M R_GC_MEM_GROW=3 R_ENABLE_JIT=0
-PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BRIEF_R) PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest
+PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BRIEF_R) PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest \
+	-n logical --maxprocesses 4 --dist worksteal
+OF_FRAMES := tests/data tests/life/test_tables.py tests/storage/test_files.py tests/storage/test_format_3.py \
+	tests/predict/test_points.py tests/report/test_printed.py
 
 # TRIALS=file gives the validation and the release check a file of real two-arm trials.
 WITH_TRIALS := $(if $(TRIALS),--trials "$(TRIALS)")
@@ -20,16 +23,14 @@ demo: $(VENV)/.plot  ## Analyse the colon trial, and save its figures
 setup: $(VENV)/.dev  ## Install everything: the tools, R with its packages, and the rpy2 that suits that R
 	$(BIN)/python -m validation.setup_r
 
-test: setup $(PANDAS3)/.installed  ## Run all tests, those against R included
-	@values=$$(mktemp -d) && trap 'rm -r "$$values"' EXIT && \
-		SHARED_VALUES="$$values" $(MAKE) --no-print-directory --jobs 2 test-pandas2 test-pandas3
+test: setup test-pandas2 test-pandas3  ## Run all tests, those against R included
 
-test-pandas2: $(VENV)/.dev
-	$(PYTEST) -n logical --maxprocesses 4 --dist worksteal
+test-pandas2: setup
+	$(PYTEST)
 
-# lifelines holds the main environment at pandas 2, so pandas 3 is laid over it for the tests that take frames.
+# lifelines holds the main environment at pandas 2, so pandas 3 is laid over it for the tests of reading frames.
 test-pandas3: $(PANDAS3)/.installed
-	PYTHONPATH=$(PANDAS3) $(PYTEST) --quiet --pandas=3 tests/data tests/storage tests/predict tests/report
+	PYTHONPATH=$(PANDAS3) $(PYTEST) --quiet --pandas=3 $(OF_FRAMES)
 
 lint: $(VENV)/.dev  ## ruff on all code, and mypy on the source
 	$(BIN)/ruff check .

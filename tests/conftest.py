@@ -1,19 +1,15 @@
-import gc
 import os
 import sys
 
 import pandas as pd
 import pytest
-from filelock import FileLock
 from hypothesis import HealthCheck, settings
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import is_jitted
 
 from lincure import datasets, simulate
 from tests.helpers import COLON_TERMS, fit
 
 os.environ["MPLBACKEND"] = "agg"
-gc.set_threshold(50_000)  # fits make many short-lived objects, and each collection takes time
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
@@ -53,16 +49,6 @@ def kernels():
     return {function for function in compiled if not function.targetoptions["forceinline"]}
 
 
-@pytest.fixture(scope="session", autouse=True)
-def _one_compile(kernels, pytestconfig):
-    """A worker waits for a kernel that another is compiling, and then reads it from disk."""
-    folder = pytestconfig.rootpath / ".pytest_cache" / "kernel_locks"
-    for kernel in kernels:
-        in_turn = FileLock(folder / f"{kernel.__module__}.{kernel.__name__}")
-        # numba's lock among threads is taken first, as a fit does, or two threads could each hold one.
-        kernel.compile = global_compiler_lock(in_turn(kernel.compile))
-
-
 @pytest.fixture(autouse=True)
 def _no_kernel_compiles_twice(kernels):
     """Other types of argument, such as a read-only array, would make a user wait for a second compile."""
@@ -71,14 +57,9 @@ def _no_kernel_compiles_twice(kernels):
     assert not {kernel.__name__: kernel.signatures for kernel in kernels if len(kernel.overloads) > before[kernel]}
 
 
-@pytest.fixture(scope="session")
-def read_colon():
-    return datasets.load_colon()
-
-
 @pytest.fixture
-def colon(read_colon):
-    return read_colon.copy()
+def colon():
+    return datasets.load_colon()
 
 
 @pytest.fixture(scope="session")
@@ -86,11 +67,6 @@ def colon_model():
     return fit(datasets.load_colon(), COLON_TERMS, COLON_TERMS)
 
 
-@pytest.fixture(scope="session")
-def drawn_trial():
-    return simulate.trial_design(300, 1)
-
-
 @pytest.fixture
-def trial(drawn_trial):
-    return drawn_trial.copy()
+def trial():
+    return simulate.trial_design(300, 1)
