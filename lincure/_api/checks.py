@@ -31,7 +31,7 @@ class Checks(Fitted):
         """
         return residuals.cumulative_residuals(self._fit, df, by, groups)
 
-    def score(self, df: Any, scoring_method: str = "log_likelihood", times: ArrayLike | None = None) -> float:
+    def score(self, df: Any, scoring_method: str | None = "log_likelihood", times: ArrayLike | None = None) -> float:
         """How well the model predicts the outcomes in `df`. Larger is always better.
 
         Every score allows for late entry, and counts a subject with several rows once. With background mortality the
@@ -44,6 +44,9 @@ class Checks(Fitted):
                 fitted event times and no probability taken below 1e-6. `"concordance_index"` is Harrell's C for
                 the restricted mean up to the last event. `"integrated_brier_score"` is *minus* that score, weighted
                 for censoring. `"cure_auc"` is the AUC of π for being susceptible, with u for the unknown status.
+                `None` is the default too, since scikit-learn passes its absent target here.
             times: The Brier score's grid; by default 50 times across the middle 80% of `df`'s events.
         """
+        if scoring_method is None:
+            scoring_method = "log_likelihood"
         return scores.score(self._fit, df, scoring_method, times)

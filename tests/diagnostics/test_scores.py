@@ -3,7 +3,7 @@ import pytest
 from lifelines.utils import concordance_index, k_fold_cross_validation
 from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.utils.validation import check_is_fitted
 from sksurv.metrics import integrated_brier_score
 from sksurv.util import Surv
@@ -171,6 +171,15 @@ def test_grid_search_gives_the_scores_of_a_plain_loop(trial):
     close(search.cv_results_["mean_test_score"], expected)
     check_is_fitted(search.best_estimator_)
     assert len(search.best_estimator_.knots_) == (1, 3)[np.argmax(expected)]
+
+
+def test_nested_cross_validation_scores_each_outer_fold(trial):
+    search = GridSearchCV(clone(fit(trial, method="piecewise", tail="zero", variance=None)), {"knots": [3]}, cv=2)
+    arguments = {"duration_col": "time", "event_col": "event", "incidence": "arm + x", "latency": "arm + z"}
+    found = cross_val_score(search, trial, cv=2, params=arguments, error_score="raise")
+    folds = KFold(2).split(trial)
+    options = {"method": "piecewise", "tail": "zero", "knots": 3}
+    close(found, [fit(trial.iloc[train], **options).score(trial.iloc[test]) for train, test in folds])
 
 
 def test_the_auc_under_the_robust_tail_takes_u_from_its_first_step():
