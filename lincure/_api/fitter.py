@@ -181,14 +181,14 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         self._result = fit_or_advise(Request(df, roles, incidence, latency, missing, options, rates), show_progress)
         return self
 
-    def save(self, path: str | os.PathLike[str], *, include_data: bool = True) -> None:
+    def save(self, path: str | os.PathLike[str], *, include_data: bool = False) -> None:
         """Write the model to one file, atomically and without pickle.
 
         Args:
             path: Any name; `.lincure` is the usual ending.
-            include_data: By default the file holds each subject's time, event, weight, cluster, covariates and row
-                label. `False` leaves them out. The loaded model then has no `posterior_susceptible_`, residual
-                tests or intervals for restricted means. A nonparametric B(t) still jumps at the event times.
+            include_data: Also keep each subject's time, event, weight, cluster, covariates and row label, which
+                `posterior_susceptible_`, residual tests and refits need. Without them, a nonparametric B(t) still
+                jumps at the event times (docs/saving.md).
         """
         save_fit(self._fit, path, include_data)
 

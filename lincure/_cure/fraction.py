@@ -78,8 +78,6 @@ def _of_rows(fit: Fit, frame: Frame, by: Any) -> tuple[Floats, pd.Index]:
     estimate, (frame, entry) = fit.estimate, first_rows(fit, frame)
     group, index = (None, pd.Index(["all"])) if by is None else _groups(complete_rows(frame, [by])[by])
     entrants = _entrants(fit, frame, entry)
-    if len(entrants.late) and fit.variance is not None:
-        fit.require_subjects("The cured fraction of rows that enter late")
     return entrants.fractions(estimate.gamma, estimate.path, fit.variance, group), index
 
 

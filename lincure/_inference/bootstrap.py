@@ -36,6 +36,10 @@ class Bootstrap(Uncertainty):
         values = self.gammas.T @ gamma_gradient + np.tensordot(self.paths, path_gradient, axes=((0, 1), (0, 1)))
         return values / np.sqrt(self._degrees)
 
+    def covariance_with(self, gamma_gradient: Floats, path_gradient: Floats) -> tuple[Floats, Floats]:
+        terms = self.terms(gamma_gradient, path_gradient) / np.sqrt(self._degrees)
+        return self.gammas @ terms, self.paths @ terms
+
     def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:
         """The replicates themselves, however many were asked for."""
         parts = batches(self.paths.shape[2], self.paths[:, :, 0].size)

@@ -120,6 +120,10 @@ class Sandwich(Uncertainty):
     def terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
         return unit_totals(self.risk_sets.sample, self.influence.of(gamma_gradient, path_gradient))
 
+    def covariance_with(self, gamma_gradient: Floats, path_gradient: Floats) -> tuple[Floats, Floats]:
+        by_unit = self._units.T @ self.influence.of(gamma_gradient, path_gradient)
+        return self.influence.respond(self._units @ by_unit)
+
     def multipliers(self, n_draws: int, seed: int) -> Iterator[Floats]:
         """Batches (n, R) of Gaussian changes in the weights. The draws do not depend on the batch size."""
         rng = np.random.default_rng(seed)

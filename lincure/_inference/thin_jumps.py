@@ -12,7 +12,6 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from lincure._inference.uncertainty import Uncertainty
 from lincure._inference.wrappers import Errors
 from lincure._risk.risk_sets import RiskSets
 from lincure._risk.timeline import Timeline, event_quantiles
@@ -51,10 +50,6 @@ class ThinJumps:
             else:
                 accrued[1:, k] = timeline.starts >= end
         return Errors(self.gamma.T, accrued[:, None] * self.jump.T)
-
-
-def apart_from_thin_jumps(variance: Uncertainty) -> tuple[Uncertainty]:
-    return (variance.without(THIN_JUMPS),)
 
 
 def thin_start(risk_sets: RiskSets, u: Floats) -> ThinJumps | None:

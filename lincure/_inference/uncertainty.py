@@ -110,6 +110,11 @@ class Uncertainty(ABC):
         """The part that comes from sampling the subjects."""
         return self
 
+    @property
+    def knows_pairs_of_times(self) -> bool:
+        """Whether it has the covariance of B at two times. An older file without subjects does not."""
+        return True
+
     def without(self, name: str) -> "Uncertainty":
         """Less the added part of this name, if it has one."""
         return self
@@ -147,6 +152,10 @@ class Uncertainty(ABC):
     @abstractmethod
     def terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
         """The independent terms (units, R) in the errors of R numbers with gradients (p, R) and (m + 1, q, R)."""
+
+    @abstractmethod
+    def covariance_with(self, gamma_gradient: Floats, path_gradient: Floats) -> tuple[Floats, Floats]:
+        """The covariances of such numbers with γ, (p, R), and with B, (m + 1, q, R)."""
 
     def _batches_of_terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Iterator[Floats]:
         parts = batches(path_gradient.shape[2], self.numbers_each)
@@ -187,27 +196,8 @@ class Uncertainty(ABC):
         """
 
 
-class Tabulated(Uncertainty):
-    """What is left in a model saved without its subjects: the variance at each time, but not between times."""
-
-    def __init__(self, timeline: Timeline, gamma_variance: Floats, table: CovarianceTable) -> None:
-        self.timeline = timeline
-        self.gamma_variance = gamma_variance
-        self._stored = table
-
-    def _tabulate(self) -> CovarianceTable:
-        return self._stored
-
-    def terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
-        raise needs_subjects("An interval for a restricted mean")
-
-    def final_variance(self, rows: Floats) -> Floats:
-        return rows @ self._stored.variance[-1, -1] @ rows.T
-
-    def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:
-        raise needs_subjects("Resampling")
-
-
 def needs_subjects(what: str) -> DataError:
     """The error for a result that a model saved without its subjects cannot give."""
-    return DataError(f"{what} needs the subjects, and this model was saved without them. Save with include_data=True.")
+    return DataError(
+        f"{what} needs the subjects, and this model was saved without them. Save it with include_data=True."
+    )

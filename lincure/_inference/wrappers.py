@@ -1,16 +1,18 @@
 """Variances that are made from another: with parts added to it, or on finer cells."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from lincure._inference.uncertainty import CovarianceTable, Uncertainty, at_stops, stops
 from lincure._risk.timeline import Timeline
 from lincure._support.types import Floats
 
 
-class Errors(NamedTuple):
+@dataclass(frozen=True)
+class Errors:
     """Independent errors of one standard deviation, in γ (p, units) and with them in B (m + 1, q, units)."""
 
     gamma: Floats
@@ -19,28 +21,28 @@ class Errors(NamedTuple):
 
 class _Wrapper(Uncertainty):
     def __init__(self, inner: Uncertainty) -> None:
-        self._inner = inner
+        self.inner = inner
         self.timeline = inner.timeline
         self.gamma_variance = inner.gamma_variance
 
     @property
     def sampling(self) -> Uncertainty:
-        return self._inner.sampling
+        return self.inner.sampling
 
     @property
     def table_is_cheap(self) -> bool:
-        return self._inner.table_is_cheap
+        return self.inner.table_is_cheap
 
     def takes_passes(self, n_times: int) -> bool:
-        return self._inner.takes_passes(n_times)
+        return self.inner.takes_passes(n_times)
 
     @property
     def draw_cost(self) -> float:
-        return self._inner.draw_cost
+        return self.inner.draw_cost
 
     @property
     def numbers_each(self) -> int:
-        return self._inner.numbers_each
+        return self.inner.numbers_each
 
 
 def widened(inner: Uncertainty, parts: dict[str, Errors]) -> Uncertainty:
@@ -61,31 +63,39 @@ class Widened(_Wrapper):
     def without(self, name: str) -> Uncertainty:
         if name not in self.parts:
             return self
-        return widened(self._inner, {key: part for key, part in self.parts.items() if key != name})
+        return widened(self.inner, {key: part for key, part in self.parts.items() if key != name})
 
     def _tabulate(self) -> CovarianceTable:
-        table = self._inner.table
+        table = self.inner.table
         values = at_stops(self.timeline, self._paths)
         variance = table.variance + values @ values.swapaxes(2, 3)
         return CovarianceTable(variance, table.cross + self._paths @ self._gammas.T)
 
     def covariance(self, times: Floats) -> tuple[Floats, Floats]:
-        variance, cross = self._inner.covariance(times)
+        variance, cross = self.inner.covariance(times)
         values = self.timeline.at(self._paths, times)
         return variance + values @ values.swapaxes(1, 2), cross + values @ self._gammas.T
 
     def final_variance(self, rows: Floats) -> Floats:
         values = rows @ self._paths[-1]
-        return self._inner.final_variance(rows) + values @ values.T
+        return self.inner.final_variance(rows) + values @ values.T
+
+    def _added_terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
+        return self._gammas.T @ gamma_gradient + np.tensordot(self._paths, path_gradient, axes=((0, 1), (0, 1)))
 
     def terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
-        added = self._gammas.T @ gamma_gradient + np.tensordot(self._paths, path_gradient, axes=((0, 1), (0, 1)))
-        return np.vstack((self._inner.terms(gamma_gradient, path_gradient), added))
+        added = self._added_terms(gamma_gradient, path_gradient)
+        return np.vstack((self.inner.terms(gamma_gradient, path_gradient), added))
+
+    def covariance_with(self, gamma_gradient: Floats, path_gradient: Floats) -> tuple[Floats, Floats]:
+        with_gamma, with_path = self.inner.covariance_with(gamma_gradient, path_gradient)
+        added = self._added_terms(gamma_gradient, path_gradient)
+        return with_gamma + self._gammas @ added, with_path + self._paths @ added
 
     def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:
         rng = np.random.default_rng([seed, *self._paths.shape])
         values = self.timeline.at(self._paths, times)
-        for batch in self._inner.draws_at(times, n_draws, seed, corrected):
+        for batch in self.inner.draws_at(times, n_draws, seed, corrected):
             added = values @ rng.standard_normal((batch[0].shape[2], values.shape[2])).T
             yield [draws + added for draws in batch]
 
@@ -100,7 +110,7 @@ class Refined(_Wrapper):
 
     def _tabulate(self) -> CovarianceTable:
         """Only the windows are cut, so the cells before them keep their rows."""
-        table = self._inner.table
+        table = self.inner.table
         first = self.timeline.first_window
         starts = self.timeline.starts[first - 1 :]
         widths = self.timeline.widths[first:]
@@ -110,11 +120,20 @@ class Refined(_Wrapper):
         )
 
     def covariance(self, times: Floats) -> tuple[Floats, Floats]:
-        return self._inner.covariance(times)
+        return self.inner.covariance(times)
 
     def terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
-        rows = self._map.T @ path_gradient.reshape(len(path_gradient), -1)
-        return self._inner.terms(gamma_gradient, rows.reshape(len(rows), *path_gradient.shape[1:]))
+        return self.inner.terms(gamma_gradient, _mapped(self._map.T, path_gradient))
+
+    def covariance_with(self, gamma_gradient: Floats, path_gradient: Floats) -> tuple[Floats, Floats]:
+        with_gamma, with_path = self.inner.covariance_with(gamma_gradient, _mapped(self._map.T, path_gradient))
+        return with_gamma, _mapped(self._map, with_path)
 
     def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:
-        return self._inner.draws_at(times, n_draws, seed, corrected)
+        return self.inner.draws_at(times, n_draws, seed, corrected)
+
+
+def _mapped(matrix: sparse.sparray, path: Floats) -> Floats:
+    """`matrix` applied to the rows of a path."""
+    rows = matrix @ path.reshape(len(path), -1)
+    return rows.reshape(len(rows), *path.shape[1:])

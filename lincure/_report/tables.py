@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, log_ndtr
 
-from lincure._inference.thin_jumps import apart_from_thin_jumps
+from lincure._inference.thin_jumps import THIN_JUMPS
 from lincure._predict.intervals import critical_value
 from lincure._predict.quantities.base import ratio
 from lincure._predict.quantities.hazard import coefficient_variances
@@ -125,7 +125,7 @@ def cumulative_coefficients(fit: Fit, times: Any) -> pd.DataFrame:
 
 def cumulative_standard_errors(fit: Fit, times: Any, widened: bool = False) -> pd.DataFrame:
     """timereg's, unless `widened` after an early event that one or two subjects decide, as intervals are."""
-    uncertainty = fit.uncertainty if widened else apart_from_thin_jumps(fit.uncertainty)[0]
+    uncertainty = fit.uncertainty if widened else fit.uncertainty.without(THIN_JUMPS)
     variance = uncertainty.covariance(curve_times(fit.estimate, times))[0]
     return _by_time(fit, times, fit.estimate.z_basis.standard_errors(variance))
 

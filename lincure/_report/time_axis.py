@@ -44,8 +44,8 @@ def ribbon(interval: Interval, times: Floats, colour: int, steps: bool = False) 
 
 
 def has_rate_intervals(fit: Fit) -> bool:
-    """A rate reads B at many times, and a model saved without its subjects has no variance between times."""
-    return fit.variance is not None and fit.subjects is not None
+    """A rate reads B at many times, and an older file without subjects has no covariance between times."""
+    return fit.variance is not None and fit.variance.sampling.knows_pairs_of_times
 
 
 def missing_intervals(fit: Fit) -> list[Layer]:

@@ -1,9 +1,13 @@
 """Bring the content of an older file up to the current format, without changing an estimate or a prediction."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from lincure._inference.period import trusted_period
+from lincure._result.estimate import Estimate
+from lincure._result.fit import Subjects
 from lincure._risk.follow_up import FollowUp
 from lincure._support.types import Floats
 
@@ -18,6 +22,13 @@ def upgraded(content: dict[str, Any]) -> dict[str, Any]:
     return content
 
 
+def with_trusted_period(estimate: Estimate, subjects: Subjects) -> Estimate:
+    """Format 1 lacks the periods that bands and tests cover. They can be found once its subjects have been read."""
+    if estimate.trusted is not None:
+        return estimate
+    return replace(estimate, trusted=trusted_period(subjects.solution.final, subjects.root.u))
+
+
 def _from_format_1(content: dict[str, Any]) -> None:
     """Format 1 had Breslow's rule, no penalty, no constant effects and no late entry."""
     estimate = content["estimate"]
@@ -26,7 +37,12 @@ def _from_format_1(content: dict[str, Any]) -> None:
     ends = estimate["timeline"]["ends"]
     windows = estimate["timeline"]["windows"]
     starts = np.concatenate(([0.0], ends[:-1])) if windows else ends
-    estimate["timeline"] = {"starts": starts, "ends": ends, "n_windows": len(ends) * windows, "open_ended": False}
+    estimate["timeline"] = {
+        "starts": starts,
+        "ends": ends,
+        "n_windows": len(ends) if windows else 0,
+        "open_ended": False,
+    }
     estimate["rules"] = {
         "tail": "zero" if estimate.pop("zero_tail") else "free",
         "ties": {"times": none, "counts": none, "gaps": none},
@@ -76,6 +92,15 @@ def _from_format_3(content: dict[str, Any]) -> None:
     content["facts"]["little_excess"] = False
     if content["follow_up"]:
         content["follow_up"] |= {"tail_gap": None, "differs_most": None}
+    if content["variance"] and not content["subjects"]:  # it kept no joint covariance, and its table holds every part
+        gamma_variance = content["variance"].pop("gamma_variance")
+        content["variance"] = {
+            "gamma_variance": gamma_variance,
+            "table": content["variance"],
+            "joint": None,
+            "part_names": [],
+            "parts": [],
+        }
 
 
 def _span_of_format_2(known: dict[str, Floats], sufficient: bool) -> Floats:

@@ -9,59 +9,52 @@ from dataclasses import replace
 from typing import Any
 
 from lincure._cure import fraction, tails
-from lincure._inference.bootstrap import Bootstrap
-from lincure._inference.period import trusted_period
-from lincure._inference.thin_jumps import THIN_JUMPS, ThinJumps
-from lincure._inference.uncertainty import CovarianceTable, Tabulated, Uncertainty
-from lincure._inference.variance import closed_form_variance, whole_variance
-from lincure._inference.wrappers import Widened
+from lincure._inference.thin_jumps import ThinJumps
 from lincure._model.tails import TAILS
 from lincure._result.estimate import Estimate
-from lincure._result.fit import Facts, Fit, Subjects
+from lincure._result.fit import Facts, Fit
 from lincure._result.options import Options
 from lincure._result.suprema import Suprema
 from lincure._risk.follow_up import FollowUp
 from lincure._storage import archive
-from lincure._storage.archive import fields_of
 from lincure._storage.design import design_content, read_design
-from lincure._storage.migrate import upgraded
+from lincure._storage.migrate import upgraded, with_trusted_period
 from lincure._storage.sections import read_section, read_value
-from lincure._storage.shapes import check_estimate, check_fit, check_uncertainty, checked_thin_jumps
+from lincure._storage.shapes import check_estimate, check_fit, check_suprema, check_thin_jumps
 from lincure._storage.subjects import read_subjects, subjects_content
-from lincure._support.types import Floats
+from lincure._storage.variance import read_with_subjects, read_without_subjects, variance_content
 from lincure.errors import ModelFileError
 
 
 def save_fit(fit: Fit, path: str | os.PathLike[str], include_data: bool) -> None:
-    options = fit.options
     subjects = fit.subjects if include_data else None
-    variance = None if fit.variance is None else fit.variance.without(THIN_JUMPS)
     suprema = fit.known_suprema
-    stored = None
-    if variance is not None and subjects is None:
+    if subjects is None and fit.variance is not None:  # the bands and tests could not be drawn later
         suprema = fit.suprema
-        stored = {"gamma_variance": variance.gamma_variance, **fields_of(variance.table)}
-    elif variance is not None and isinstance(replicates := variance.sampling, Bootstrap):
-        stored = {"gammas": replicates.gammas, "paths": replicates.paths}
-    ends = options.window_ends()
-    options = replace(
-        options,
-        knots=options.knots if ends is None else ends.tolist(),
-        random_state=None if options.random_state is None else fit.facts.seed,
-    )
     content = {
-        "options": options,
+        "options": _plain_options(fit),
         **design_content(fit.design, include_data),
         "estimate": fit.estimate,
         "follow_up": fit.follow_up,
         "facts": fit.facts,
-        "variance": stored,
+        "variance": variance_content(fit, with_subjects=subjects is not None),
         "thin_jumps": fit.thin_jumps,
         "suprema": suprema,
-        "subjects": subjects and subjects_content(subjects, fit.design),
+        "subjects": None if subjects is None else subjects_content(subjects, fit.design),
         "known": _known(fit) if subjects is None else {},
     }
     archive.write(path, content)
+
+
+def _plain_options(fit: Fit) -> Options:
+    """With a list in place of an array of knots, and a seed in place of a generator."""
+    options = fit.options
+    ends = options.window_ends()
+    if ends is not None:
+        options = replace(options, knots=ends.tolist())
+    if options.random_state is not None:
+        options = replace(options, random_state=fit.facts.seed)
+    return options
 
 
 def load_fit(path: str | os.PathLike[str], allow_code: bool) -> Fit:
@@ -83,20 +76,23 @@ def _read_fit(content: dict[str, Any], allow_code: bool) -> Fit:
     subjects = None
     if content["subjects"] is not None:
         subjects = read_subjects(content["subjects"], options, estimate, facts, design)
-        if estimate.trusted is None:  # as in format 1
-            estimate = replace(estimate, trusted=trusted_period(subjects.solution.final, subjects.root.u))
+        estimate = with_trusted_period(estimate, subjects)
     follow_up = read_value(FollowUp | None, content["follow_up"], "follow_up")
     suprema = read_value(Suprema | None, content["suprema"], "suprema")
-    variance = _sampling_variance(content["variance"], options, estimate, subjects)
-    check_uncertainty(estimate, variance, suprema)
-    thin_jumps = checked_thin_jumps(read_value(ThinJumps | None, content["thin_jumps"], "thin_jumps"), estimate)
-    if variance is not None and subjects is not None:
-        variance = whole_variance(variance, subjects.solution, thin_jumps)
-    elif variance is not None and thin_jumps is not None:
-        variance = Widened(variance, {THIN_JUMPS: thin_jumps.errors(estimate.timeline)})
+    if suprema is not None:
+        check_suprema(suprema, estimate)
+    thin_jumps = read_value(ThinJumps | None, content["thin_jumps"], "thin_jumps")
+    if thin_jumps is not None:
+        check_thin_jumps(thin_jumps, estimate)
+    if subjects is None:
+        variance = read_without_subjects(content["variance"], estimate, thin_jumps)
+    else:
+        variance = read_with_subjects(content["variance"], options.variance, subjects.solution, thin_jumps)
+
     fit = Fit(options, design, estimate, follow_up, facts, variance, subjects, suprema, thin_jumps)
     for name, numbers in content["known"].items():
-        fit.known[name] = numbers.reshape((3, len(estimate.gamma) + 1) if name in TAILS else 2).astype(float)
+        shape = (3, len(estimate.gamma) + 1) if name in TAILS else (2,)
+        fit.known[name] = numbers.reshape(shape).astype(float)
     check_fit(fit)
     return fit
 
@@ -107,17 +103,3 @@ def _known(fit: Fit) -> dict[str, Any]:
         fraction.overall(fit)
         tails.compare_tails(fit)
     return dict(sorted(fit.known.items()))
-
-
-def _sampling_variance(
-    stored: Any, options: Options, estimate: Estimate, subjects: Subjects | None
-) -> Uncertainty | None:
-    """A table that was saved without the subjects has the added parts in it already."""
-    if stored is None:
-        if subjects is None or options.variance in (None, "bootstrap"):
-            return None
-        return closed_form_variance(str(options.variance), subjects.solution)
-    arrays = read_value(dict[str, Floats], stored, "variance")
-    if subjects is None:
-        return Tabulated(estimate.timeline, arrays.pop("gamma_variance"), CovarianceTable(**arrays))
-    return Bootstrap(subjects.solution.final.timeline, **arrays)

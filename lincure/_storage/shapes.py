@@ -6,13 +6,16 @@ import numpy as np
 
 from lincure._design.design import Design
 from lincure._inference.bootstrap import Bootstrap
+from lincure._inference.tabulated import Tabulated
 from lincure._inference.thin_jumps import ThinJumps
-from lincure._inference.uncertainty import Tabulated, Uncertainty, stops
+from lincure._inference.uncertainty import stops
+from lincure._inference.wrappers import Errors
 from lincure._result.estimate import Estimate
 from lincure._result.fit import Fit
 from lincure._result.suprema import Suprema
 from lincure._risk.timeline import Timeline
 from lincure._sample.sample import Sample
+from lincure._solver.solution import Solution
 from lincure._solver.solver import Root
 
 _LARGEST = 1e152
@@ -65,7 +68,8 @@ def check_estimate(estimate: Estimate, design: Design) -> None:
     for basis, size in ((estimate.x_basis, p), (estimate.z_basis, q)):
         _require(_has((size,), basis.centre, basis.scale), _has((size, size), basis.rotation))
         _require((basis.scale > 0).all(), np.diag(basis.rotation).all())
-    if (twins := estimate.rules.twins) is not None:
+    twins = estimate.rules.twins
+    if twins is not None:
         _require(_has((q, q), twins.squares), 0 < twins.exposure < _LARGEST, estimate.rules.tail.penalised, p > 0)
     _require(
         _has((p,), estimate.gamma),
@@ -107,7 +111,8 @@ def check_subjects(sample: Sample, root: Root, rows: Any, n_rows: int, estimate:
     )
     _require(_has((n,), sample.unit, kind="iu"), 0 <= sample.unit.min() <= sample.unit.max() < n)
     _require(0 <= rows.min() <= rows.max() < n_rows)
-    if (spells := sample.spells) is not None:
+    spells = sample.spells
+    if spells is not None:
         size = len(spells.subject)
         _require(_has((size,), spells.start, spells.stop), _has((size, q), spells.Z))
         _require(_has((size,), spells.subject, kind="i"), np.array_equal(spells.subject[spells.is_last], np.arange(n)))
@@ -117,36 +122,56 @@ def check_subjects(sample: Sample, root: Root, rows: Any, n_rows: int, estimate:
         )
 
 
-def check_uncertainty(estimate: Estimate, variance: Uncertainty | None, suprema: Suprema | None) -> None:
+def check_replicates(bootstrap: Bootstrap, solution: Solution) -> None:
+    replicates = bootstrap.gammas.shape[1]
+    _require(
+        replicates > 1,
+        _has((len(solution.root.gamma), replicates), bootstrap.gammas),
+        _has((len(bootstrap.timeline) + 1, solution.root.path.shape[1], replicates), bootstrap.paths),
+    )
+
+
+def check_tabulated(variance: Tabulated, estimate: Estimate) -> None:
     rows, q = estimate.path.shape
     p = len(estimate.gamma)
+    _require(_has((p, p), variance.gamma_variance), variance.exact is not None or variance.joint is not None)
+    if variance.exact is not None:
+        _require(
+            _has((len(stops(estimate.timeline)), rows, q, q), variance.exact.variance),
+            _has((rows, q, p), variance.exact.cross),
+        )
+    if variance.joint is not None:
+        cells = variance.joint.cells
+        size = p + cells.size * q
+        _require(cells.ndim == 1, cells.size > 1, _has((size, size), variance.joint.matrix))
+        _require(cells[0] == 0, cells[-1] == rows - 1, (np.diff(cells) > 0).all())
+
+
+def check_added_part(part: Errors, estimate: Estimate) -> None:
+    units = part.path.shape[-1]
+    _require(_has((len(estimate.gamma), units), part.gamma), _has((*estimate.path.shape, units), part.path))
+
+
+def check_suprema(suprema: Suprema, estimate: Estimate) -> None:
     varying = estimate.n_varying
-    if isinstance(variance, Bootstrap):
-        _require(_has((len(variance.timeline) + 1, q, replicates := variance.gammas.shape[1]), variance.paths))
-        _require(_has((p, replicates), variance.gammas), replicates > 1)
-    if isinstance(variance, Tabulated):
-        _require(
-            _has((p, p), variance.gamma_variance),
-            _has((len(stops(estimate.timeline)), rows, q, q), variance.table.variance),
-            _has((rows, q, p), variance.table.cross),
-        )
-    if suprema is not None:
-        _require(
-            suprema.simulated.ndim == 3 and suprema.simulated.size > 0,
-            suprema.observed.shape == suprema.simulated.shape[:2] == (2, varying),
-            _has((varying,), suprema.floor, suprema.end),
-            suprema.start is None or _has((varying,), suprema.start),
-        )
+    _require(
+        suprema.simulated.ndim == 3 and suprema.simulated.size > 0,
+        suprema.observed.shape == suprema.simulated.shape[:2] == (2, varying),
+        _has((varying,), suprema.floor, suprema.end),
+        suprema.start is None or _has((varying,), suprema.start),
+    )
 
 
-def checked_thin_jumps(thin: ThinJumps | None, estimate: Estimate) -> ThinJumps | None:
+def check_thin_jumps(thin: ThinJumps, estimate: Estimate) -> None:
     """Each becomes a whole path, so their number is bounded where paths are long."""
-    if thin is not None:
-        size = len(thin.subject)
-        q = estimate.path.shape[1]
-        _require(_has((size,), thin.subject, kind="i"), _has((size,), thin.start, thin.end), _has((size, q), thin.jump))
-        _require(_has((size, len(estimate.gamma)), thin.gamma), size <= max(1000, _MOST_DRAWS // estimate.path.size))
-    return thin
+    size = len(thin.subject)
+    _require(
+        _has((size,), thin.subject, kind="i"),
+        _has((size,), thin.start, thin.end),
+        _has((size, estimate.path.shape[1]), thin.jump),
+        _has((size, len(estimate.gamma)), thin.gamma),
+        size <= max(1000, _MOST_DRAWS // estimate.path.size),
+    )
 
 
 def check_fit(fit: Fit) -> None:
@@ -154,6 +179,7 @@ def check_fit(fit: Fit) -> None:
     options = fit.options
     estimate = fit.estimate
     facts = fit.facts
+    has_replicates = fit.variance is not None and isinstance(fit.variance.sampling, Bootstrap)
     if max(options.n_sim, options.n_boot) > _MOST_DRAWS:
         raise ValueError(f"it asks for more than {_MOST_DRAWS:,} draws")
     _require(
@@ -161,8 +187,7 @@ def check_fit(fit: Fit) -> None:
         (fit.follow_up is not None) == (estimate.cure and fit.design.background is None),
         (facts.other_deaths is None) == (fit.design.background is None),
         (options.variance is None) == (fit.variance is None),
-        (options.variance == "bootstrap") == isinstance(fit.variance and fit.variance.sampling, Bootstrap)
-        or fit.subjects is None,
+        (options.variance == "bootstrap") == has_replicates or fit.subjects is None,
         fit.subjects is not None or fit.variance is None or fit.stored_suprema is not None,
         0 < facts.n_events <= facts.n_subjects,
         facts.seed >= 0,

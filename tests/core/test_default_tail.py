@@ -93,7 +93,7 @@ def test_without_a_root_of_the_zero_tail_it_takes_the_robust_tail(colon, tmp_pat
     with pytest.warns(FollowUpWarning, match="the zero tail has no finite estimate for 'annex"):
         model = fit(separated(colon), "rx + annex", "rx")
     assert model.tail_ == "robust"
-    model.save(tmp_path / "model")
+    model.save(tmp_path / "model", include_data=True)
     assert load(tmp_path / "model").follow_up_ == model.follow_up_
 
 

@@ -92,7 +92,7 @@ def test_a_lasting_excess_is_followed(arguments):
 def test_no_excess_is_not_called_no_cure(background, arguments, tmp_path, capsys):
     with pytest.warns(DataWarning, match="little or no excess mortality"):
         model = fit(registry(2000, lambda _: 0.0, 1.0), "1", "1", background=background, **arguments)
-    model.save(tmp_path / "model")
+    model.save(tmp_path / "model", include_data=True)
     load(tmp_path / "model").print_summary()
     printed = " ".join(capsys.readouterr().out.split())
     assert "little or no excess mortality" in printed

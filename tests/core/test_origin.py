@@ -32,7 +32,7 @@ def test_a_pause_changes_only_the_times(method, tail, tmp_path):
     )
     arguments = {"latency": "arm + const(z)", "entry_col": "entry", "method": method, "tail": tail}
     joined, paused = (fit(rows, **arguments) for rows in frames)
-    paused.save(tmp_path / "model")
+    paused.save(tmp_path / "model", include_data=True)
     later = times + 10 * (times > 1.5)
     for model in (paused, load(tmp_path / "model")):
         close(model.params_, joined.params_, 1e-7)

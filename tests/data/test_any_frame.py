@@ -79,7 +79,7 @@ def check(frame, options, path):
             for answer in answers(model, frame[frame.index.isin(model.posterior_susceptible_.index)]):
                 with suppress(LincureError):
                     results.append(answer())
-            model.save(path)
+            model.save(path, include_data=True)
             close(lincure.load(path).cumulative_coefficients(), model.cumulative_coefficients(), 0)
     assert all(np.isfinite(np.asarray(result, dtype=float)).all() for result in results)
     pd.testing.assert_frame_equal(frame, before)

@@ -91,7 +91,7 @@ def test_against_a_separate_solver_and_after_saving(colon, tmp_path):
     frame = colon.assign(time=np.ceil(colon["time"] * 4) / 4)
     model = fit(frame, COLON_TERMS, "const(node4) + rx + const(sex + age)", tail="zero", variance=None)
     close(model.params_, [0.328848, -0.057151, -0.732934, 1.133789, -0.034655, -0.004225], 1e-6)
-    model.save(tmp_path / "model")
+    model.save(tmp_path / "model", include_data=True)
     loaded = lincure.load(tmp_path / "model")
     assert loaded._fit.design.latency.n_constant == 3
     close(loaded.predict_survival_function(frame, [1, 3]), model.predict_survival_function(frame, [1, 3]))

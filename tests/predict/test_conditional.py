@@ -132,21 +132,19 @@ def test_a_median_given_survival(model):
     close(row[["mean_a", "mean_b"]], model.predict_median(ROWS.iloc[[0, 0]].assign(arm=[1, 0]), 0.5, "susceptible"))
 
 
-def test_a_model_saved_without_subjects_answers_or_refuses_by_name(model, tmp_path):
+def test_a_model_saved_without_subjects_answers_alike(model, tmp_path):
     model.save(tmp_path / "model", include_data=False)
     loaded = lincure.load(tmp_path / "model")
     close(loaded.predict_hazard(ROWS), model.predict_hazard(ROWS))
     for quantity in ("cure_probability", "time_to_cure"):
         close(*(one.predict_interval(ROWS, quantity, None, AFTER).iloc[:, 2:] for one in (loaded, model)), 1e-7)
-    for name, ask in {
-        "a hazard": lambda: loaded.predict_interval(ROWS, "hazard", 1),
-        "conditional_after": lambda: loaded.predict_interval(ROWS, "survival", 1, AFTER),
-        "smoothed coefficient": lambda: loaded.smoothed_standard_errors(1),
-        "times to cure": lambda: loaded.contrast(ROWS, "arm", 1, 0, "time_to_cure"),
-    }.items():
-        with pytest.raises(DataError, match=f"{name}.* needs the subjects"):
-            ask()
-    assert "no intervals: saved without its subjects" in set(loaded.plot_data("rate")["label"])
+    for ask in (
+        lambda one: one.predict_interval(ROWS, "hazard", 1)["se"],
+        lambda one: one.smoothed_standard_errors(1),
+        lambda one: one.contrast(ROWS, "arm", 1, 0, "time_to_cure")["se"],
+    ):
+        close(ask(loaded) / ask(model), 1, 0.03)
+    assert "interval" in set(loaded.plot_data("rate")["role"])
     assert "interval" in set(loaded.plot_data("cure", ROWS)["role"])
 
 

@@ -85,7 +85,7 @@ def test_every_variance(trial):
 
 
 def test_it_is_saved(colon, colon_model, tmp_path):
-    colon_model.save(tmp_path / "with")
+    colon_model.save(tmp_path / "with", include_data=True)
     colon_model.save(tmp_path / "without", include_data=False)
     whole, bare = lincure.load(tmp_path / "with"), lincure.load(tmp_path / "without")
     for by in ("rx", "sex", "age"):

@@ -42,7 +42,7 @@ def test_the_cured_fraction_with_late_entry(tail, latency):
 def test_a_subject_counts_once(switch, tmp_path, capsys):
     model, once = fit(switch, **ROWS), switch.query("entry == 0")
     expected = expit(-model.params_["Intercept"] - once[["arm", "x"]] @ model.params_[1:]).groupby(once["arm"]).mean()
-    model.save(tmp_path / "model")
+    model.save(tmp_path / "model", include_data=True)
     loaded = lincure.load(tmp_path / "model")
     for table in (model.cured_fraction(by="arm"), model.cured_fraction(switch, "arm"), loaded.cured_fraction(by="arm")):
         close(table["estimate"], expected)

@@ -51,7 +51,7 @@ def results(model, colon, subjects=True):
 def test_a_model_comes_back_exactly(colon, path, options):
     colon = colon.assign(clinic=colon.index % 70, w=1 + colon["sex"] / 3)
     model = fit(colon, FORMULA, "rx + poly(age, 2) + np.log1p(`extent`)", n_sim=99, **options)
-    model.save(path)
+    model.save(path, include_data=True)
     twins = [lincure.load(path), pickle.loads(pickle.dumps(model)), copy.deepcopy(model)]
     expected = results(model, colon)
     for twin in twins:
@@ -77,7 +77,7 @@ def test_a_model_comes_back_exactly(colon, path, options):
 def test_row_labels_and_interval_levels_come_back(trial, path, index):
     frame = trial.set_axis(index).assign(band=lambda d: pd.cut(d["x"], [-9, 0, 1, 9]))
     model = fit(frame, "band", "1", variance=None)
-    model.save(path)
+    model.save(path, include_data=True)
     loaded = lincure.load(path)
     assert loaded.posterior_susceptible_.index.tolist() == index.tolist()
     assert loaded.posterior_susceptible_.index.names == index.names
@@ -95,7 +95,6 @@ def test_the_form_without_subjects(colon, path):
     loaded = lincure.load(path)
     for request in (
         lambda: loaded.posterior_susceptible_,
-        lambda: loaded.predict_interval(colon, "restricted_mean"),
         lambda: loaded.cumulative_residuals(colon, "age"),
     ):
         with pytest.raises(DataError, match="include_data=True"):
@@ -103,7 +102,7 @@ def test_the_form_without_subjects(colon, path):
 
 
 def test_damaged_files(colon_model, path):
-    colon_model.save(path)
+    colon_model.save(path, include_data=True)
     whole = path.read_bytes()
     flipped = [whole[:i] + bytes([whole[i] ^ 1]) + whole[i + 1 :] for i in (100, len(whole) // 2)]
     for data in (b"", whole[:10], whole[: len(whole) // 2], whole[:-1], *flipped, pickle.dumps(colon_model)):
@@ -124,7 +123,7 @@ def test_damaged_files(colon_model, path):
     ],
 )
 def test_files_that_this_version_cannot_read(colon_model, path, change, message):
-    colon_model.save(path)
+    colon_model.save(path, include_data=True)
     rewrite(path, change)
     with pytest.raises(ModelFileError, match=message):
         lincure.load(path)
@@ -146,7 +145,7 @@ def test_files_that_this_version_cannot_read(colon_model, path, change, message)
 )
 def test_loading_runs_no_unknown_code(colon_model, path, code):
     marker = path.with_name("marker")
-    colon_model.save(path)
+    colon_model.save(path, include_data=True)
     rewrite(path, lambda document: document["content"]["latency"].update(formula=code.format(marker=marker)))
     with pytest.raises(ModelFileError, match=r"not a known transform.*allow_code=True"):
         lincure.load(path)
@@ -155,7 +154,7 @@ def test_loading_runs_no_unknown_code(colon_model, path, code):
 
 def test_the_caller_can_allow_code(colon, path):
     model = fit(colon, "I(age.clip(40, 70))", "1")
-    model.save(path)
+    model.save(path, include_data=True)
     with pytest.raises(ModelFileError, match=r"age\.clip"):
         lincure.load(path)
     assert_array_equal(
@@ -170,6 +169,6 @@ def test_a_failed_save_leaves_the_old_file(colon_model, path, monkeypatch):
     path.write_bytes(b"old")
     monkeypatch.setattr(np, "save", full_disk)
     with pytest.raises(OSError, match="No space"):
-        colon_model.save(path)
+        colon_model.save(path, include_data=True)
     assert list(path.parent.iterdir()) == [path]
     assert path.read_bytes() == b"old"

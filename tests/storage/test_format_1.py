@@ -35,7 +35,7 @@ def test_its_bands_and_tests_are_those_of_today():
 def test_a_file_keeps_the_rules_that_it_was_fitted_with(name, tmp_path):
     expected = json.loads((FIXTURES / "format1_old_rules.json").read_text())[name]
     model = lincure.load(FIXTURES / f"{name}.lincure")
-    model.save(tmp_path / "again")
+    model.save(tmp_path / "again", include_data=True)
     for opened in (model, lincure.load(tmp_path / "again")):
         same_numbers(results(opened, recorded()), expected)
         assert opened.ties == "breslow"

@@ -17,7 +17,9 @@ EXPECTED = json.loads((FIXTURES / "format2.json").read_text())
 @pytest.mark.parametrize("name", CASES)
 def test_a_file_gives_the_numbers_of_its_release(name, tmp_path):
     allow_code, bare = name == "statistics", name.endswith("bare")
-    lincure.load(FIXTURES / f"format2_{name}.lincure", allow_code=allow_code).save(tmp_path / "again")
+    lincure.load(FIXTURES / f"format2_{name}.lincure", allow_code=allow_code).save(
+        tmp_path / "again", include_data=True
+    )
     model = lincure.load(tmp_path / "again", allow_code=allow_code)
     assert model.tail_ == EXPECTED[name]["tail"]
     found = results(model, frame(CASES[name][0]), bare)

@@ -142,5 +142,5 @@ def test_large_real_formulas_are_within_the_limits(tmp_path):
         variance=None,
     )
     assert len(model.params_) == 2**5 + 1 + 12
-    model.save(tmp_path / "model")
+    model.save(tmp_path / "model", include_data=True)
     close(lincure.load(tmp_path / "model").predict_cure_probability(frame), model.predict_cure_probability(frame))

@@ -156,7 +156,7 @@ def test_a_time_zone_cannot_name_a_file(good, tmp_path):
 )
 def test_nothing_is_learnt_again_from_the_rows_of_a_prediction(tmp_path, term, change):
     model, path = fit(COLON, term, "1", tail="zero", penalty="firth", variance=None), tmp_path / "model"
-    model.save(path)
+    model.save(path, include_data=True)
     alone = lincure.load(path, allow_code=True).predict_cure_probability(COLON.tail(1))
     close(alone, model.predict_cure_probability(COLON).tail(1))
     rewrite(path, lambda document: change(document["content"]["incidence"]))

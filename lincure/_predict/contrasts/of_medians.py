@@ -96,7 +96,7 @@ def contrast_of_medians(quantity: Median, a: Arm, b: Arm, z: float, names: list[
 
 def _correlation(fit: Fit, a: Arm, b: Arm, median_a: float, median_b: float) -> float:
     """Between the two mean curves, each at its own median."""
-    errors = Errors(fit, "A contrast of medians")
+    errors = Errors(fit)
     one = Survival(fit).mean(a, np.array([median_a]))
     other = Survival(fit).mean(b, np.array([median_b]))
     of_difference = (one - other).variance(errors).item()

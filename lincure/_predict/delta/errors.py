@@ -1,7 +1,7 @@
 """From derivatives to variances.
 
 One route always works: a pass over the fitted subjects for each number. The others give the same answer sooner, and
-the first two also serve a model that was saved without its subjects.
+the first two also serve a file of format 3 or before that has no subjects.
 
 | what a number reads | where its variance comes from |
 |---|---|
@@ -32,11 +32,10 @@ def _quadratic(gradient: Floats, covariance: Floats) -> Floats:
 
 
 class Errors:
-    """The variances of one request's numbers. `what` names them in a refusal."""
+    """The variances of one request's numbers."""
 
-    def __init__(self, fit: Fit, what: str) -> None:
+    def __init__(self, fit: Fit) -> None:
         self._fit = fit
-        self._what = what
         self._estimate = fit.estimate
         self._last: dict[bytes, tuple[Floats, Floats]] = {}
 
@@ -63,7 +62,6 @@ class Errors:
         uncertainty = self._fit.uncertainty
         if not by_path.any():
             return _quadratic(by_gamma, uncertainty.gamma_variance)
-        self._fit.require_subjects(self._what)
         if len(self._estimate.gamma) + self._estimate.path.size < min(n_in_all, _FEW_COEFFICIENTS):
             return _quadratic(np.hstack((by_gamma, by_path.reshape(-1, len(by_gamma)).T)), self._whole_covariance)
         return uncertainty.linear_variance(by_gamma.T, by_path)
@@ -167,7 +165,6 @@ class Errors:
 
     def _each_at_shared_places(self, curves: Curves, numbers: Linearised) -> Floats:
         """For k reads that takes p + k q passes at each time, and not n."""
-        self._fit.require_subjects(self._what)
         p = len(self._estimate.gamma)
         n_nodes, q = self._estimate.path.shape
         readings = [read.reading(curves, read.own_times[0]) for read in numbers.reads]

@@ -20,7 +20,6 @@ class Area(Quantity):
     Nobody has the event before the curve starts, so that much of the area is `certain`.
     """
 
-    what = "An interval for a restricted mean"
     _sign = 1.0  # how the quantity moves with the area under the subject's own curve
 
     def __init__(self, fit: Fit, times: Floats, weight: TimeWeight, certain: float) -> None:
@@ -79,7 +78,6 @@ class Area(Quantity):
 class Expectation(Area):
     """The whole area under a curve that has no other hazard to end it."""
 
-    what = "An interval for an expectation"
     beyond = "An expectation needs the curve"
 
     def __init__(self, fit: Fit, weight: TimeWeight, certain: float) -> None:
@@ -99,7 +97,6 @@ class Expectation(Area):
 class LifeExpectancy(Area):
     """The whole area under survival from all causes."""
 
-    what = "An interval for a mean or a median lifetime"
     beyond = "A life expectancy needs the curve"
     why_infinite = "The life table's last rate is 0"
     instead = words.argument("quantity", "all_cause_restricted_mean")

@@ -38,8 +38,6 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
 class Quantity(ABC):
     """A function of a curve, at some `times`. Those count from the time survived."""
 
-    what = "An interval with conditional_after, or for a path of covariates,"
-    """Its interval, in the refusal of a model that was saved without its subjects."""
     beyond = "This prediction reaches"
     """How the warning opens that it rests on a curve held flat."""
     why_infinite = "The last hazard is not positive"
@@ -51,7 +49,7 @@ class Quantity(ABC):
 
     @cached_property
     def errors(self) -> Errors:
-        return Errors(self.fit, self.what)
+        return Errors(self.fit)
 
     @abstractmethod
     def values(self, curves: Curves, times: Floats) -> Floats:

@@ -27,8 +27,6 @@ def cure_limits(estimate: Estimate, log_odds: Floats, margin: Floats) -> tuple[F
 class ChanceOfCure(Pointwise):
     """At the curve's start; or if it is given times, for those who reach each."""
 
-    what = "This interval for the chance of cure"
-
     def _log_odds(self, curves: Curves, times: Floats) -> Linearised:
         return cure_odds(curves, times if np.isfinite(times).all() else None)
 

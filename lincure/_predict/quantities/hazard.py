@@ -15,7 +15,7 @@ from lincure._support.types import Floats
 def coefficient_variances(fit: Fit, smoother: Smoother, times: Floats, back: Floats) -> Floats:
     """The variances (T, k) of `back` (k, q) times β(`times`). Each takes a pass over the fitted subjects."""
     estimate = fit.estimate
-    errors = Errors(fit, "A standard error of a smoothed coefficient")
+    errors = Errors(fit)
     variances = np.empty((len(times), len(back)))
     parts = batches(len(times), estimate.path.size * len(back), widest=16)
     for part in with_progress(parts, "standard errors of rates, by time"):
@@ -27,8 +27,6 @@ def coefficient_variances(fit: Fit, smoother: Smoother, times: Floats, back: Flo
 
 
 class Hazard(Pointwise):
-    what = "An interval for a hazard"
-
     def __init__(self, fit: Fit, times: Floats, smoother: Smoother) -> None:
         super().__init__(fit, times)
         self._smoother = smoother

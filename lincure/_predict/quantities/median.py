@@ -29,7 +29,6 @@ class Percentile(Pointwise):
     Those derivatives give its interval where another hazard brings the curve down smoothly, through windows.
     """
 
-    what = "An interval for a mean or a median lifetime"
     beyond = "This percentile lies"
     why_infinite = "The life table's last rate is 0"
     instead = words.argument("quantity", "all_cause_restricted_mean")
@@ -72,7 +71,6 @@ def _pace(survival: Callable[[Floats], Floats], times: Floats) -> Floats:
 class Median(Percentile):
     """The median of a curve that may move by jumps, or level off above one half. Its limits need no density."""
 
-    what = Survival.what
     beyond = "This median lies"
 
     def subject_intervals(self, curves: Curves, z: float) -> Interval:

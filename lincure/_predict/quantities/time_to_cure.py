@@ -37,7 +37,6 @@ def _grid(estimate: Estimate, number: int) -> Floats:
 
 
 class TimeToCure(Pointwise):
-    what = "A contrast of times to cure"
     beyond = "This time to cure lies"
     why_infinite = "The chance of cure never reaches that probability"
     instead = words.argument("quantity", "cure_probability") + " with conditional_after"
@@ -66,7 +65,7 @@ class TimeToCure(Pointwise):
 
     def subject_intervals(self, curves: Curves, z: float) -> Interval:
         grid = _grid(curves.estimate, 200 if self.fit.uncertainty.table_is_cheap else 50)
-        errors = Errors(self.fit, "An interval for the time to cure along a path of covariates")
+        errors = Errors(self.fit)
         out = np.empty((4, len(curves), 1))
         for rows, part in curves.in_blocks(len(grid)):
             crossings = self._crossings(part, grid, errors)
