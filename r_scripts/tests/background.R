@@ -87,7 +87,7 @@ stopifnot(
   "or of deaths, in any order" = near(coef(with_frame(transform(long, qx = 1 - p, p = NULL)[nrow(long):1, ])), coef(by_frame)),
   "of groups of ages" = near(expected(with_frame(transform(grouped, nqx = 1 - p^5, p = NULL))),
                              expected(with_frame(transform(grouped, rate = -log(p), p = NULL)))),
-  "which must say what a probability spans" = says(with_frame(grouped), "two readings"),
+  "which must say what a probability spans" = says(with_frame(grouped), "two readings.*nqx"),
   "whose ages are years" = says(update(in_years, ratetable = long), "ages are in years"),
   "whose labels have no numbers" = says(update(in_years, ratetable = long, rmap = list(sex = 2 - sex, year = entered)), 'has "M", "F". Recode'),
   "without its mortality" = says(with_frame(long[1:3]), "one of `rate`.*This one has age, year, sex"),

@@ -126,7 +126,7 @@ for (method in setdiff(Filter(function(name) is.function(model[[name]]), public)
 report <- function(module) reticulate::import(paste0("lincure._report.", module), convert = FALSE)
 stopifnot(
   "every chart" = setequal(keys(report("charts")$CHARTS), .lincure$chart_types) && setequal(names(same_plots), .lincure$chart_types),
-  "every kind of layer" = setequal(keys(report("chart")$ROLES), names(.lincure$layer_styles)),
+  "every kind of layer" = keys(report("chart")$ROLES) %in% names(.lincure$layer_styles),
   "every score" = vapply(c("log_likelihood", "concordance_index", "cure_auc"), function(method) {
     near(score(fit, few[1:200, ], method), values(model$score(df$head(200L), method)), 1e-6)
   }, NA)

@@ -19,6 +19,7 @@ layer_styles <- list(
   expected = list(shape = "line", lty = 4, lwd = 1.3),
   extrapolated = list(shape = "line", lty = 2, lwd = 1.5),
   estimate = list(shape = "line", lty = 1, lwd = 1.5),
+  censored = list(shape = "points", pch = 3),
   bars = list(shape = "bars", lty = 1, lwd = 1.5),
   points = list(shape = "points", pch = 15),
   `open points` = list(shape = "points", pch = 22),
