@@ -11,6 +11,7 @@ from lincure._api.base import Fitted
 from lincure._report import check_charts, coefficient_charts, curve_charts, tail_chart
 from lincure._report.charts import CHARTS
 from lincure._report.drawing import draw_one, draw_overlaid, draw_panels
+from lincure._report.subgroups.chart import forest
 from lincure._support import words
 from lincure._support.arguments import require_choice
 from lincure.errors import DataError
@@ -71,6 +72,23 @@ class Plots(Fitted):
         """`compare_tails`, a panel for each row: each rule's interval, over their span. Returns the axes."""
         return draw_panels(tail_chart.tail_rules(self._fit, columns, labels), ax)
 
+    def plot_subgroups(
+        self,
+        df: Any,
+        column: Hashable,
+        a: Any,
+        b: Any,
+        quantity: str,
+        times: ArrayLike | None = None,
+        *,
+        by: Hashable | Sequence[Hashable],
+        scale: str = "difference",
+        labels: Labels = None,
+        ax: Any = None,
+    ) -> Any:
+        """A forest plot of `subgroups`, with the numbers beside it. Returns the axes."""
+        return draw_one(forest(self._fit, df, column, a, b, quantity, times, by=by, scale=scale, labels=labels), ax)
+
     def plot_predictions(
         self,
         df: Any,
@@ -94,7 +112,7 @@ class Plots(Fitted):
             column: `None` draws one curve, for `df` as it is.
             values: By default a factor's levels, or the 10th, 50th and 90th percentiles of a number.
             part: As in `predict_survival_function`.
-            quantity: `"survival"`, or `"hazard"` for the mean of `predict_hazard`.
+            quantity: `"survival"`, or `"hazard"` for the hazard of the mean curve.
             intervals: Whether to shade pointwise intervals. By default a hazard has them, and survival does not.
             bandwidth: That of `predict_hazard`.
             max_time: Where to end the time axis. Past follow-up the curves are dashed.
@@ -118,8 +136,8 @@ class Plots(Fitted):
     ) -> Any:
         """The chance of cure against the time survived, with pointwise intervals. Returns the axes.
 
-        It is the mean over `df` of `predict_cure_probability` with each time as `conditional_after`, so one row gives
-        one patient's curve. The arguments are as in `plot_predictions`.
+        It is the `average` of `"cure_probability"` with each time as `conditional_after`, so one row gives one
+        patient's curve. The arguments are as in `plot_predictions`.
         """
         return draw_one(curve_charts.cure(self._fit, df, column, values, max_time, labels), ax)
 
@@ -180,7 +198,8 @@ class Plots(Fitted):
 
         Args:
             name: `"coefficients"` or `"rate"` for `plot`; `"incidence"`, `"constant_effects"`, `"tails"`,
-                `"predictions"`, `"cure"`, `"kaplan_meier"`, `"hazard"` or `"residuals"` for the other methods.
+                `"predictions"`, `"cure"`, `"kaplan_meier"`, `"hazard"`, `"subgroups"` or `"residuals"` for the other
+                methods.
             *args: That method's arguments, but `ax` and `kind`.
             **arguments: Likewise.
 

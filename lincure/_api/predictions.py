@@ -1,19 +1,17 @@
 """Predictions for new rows."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lincure._api.base import Fitted
+from lincure._api.populations import Populations
 from lincure._predict import intervals, points
 from lincure._predict.request import Request
-from lincure._predict.standardised import Standardised
 
 
-class Predictions(Fitted):
+class Predictions(Populations):
     """Each row of `df` is a subject. If the fit has an `id_col`, and `df` has the id, entry and duration columns, a
     subject's rows are its path of covariates instead, and the answers are labelled by id."""
 
@@ -43,6 +41,8 @@ class Predictions(Fitted):
         conditional_after: ArrayLike | None = None,
         part: str = "population",
         monotone: bool = True,
+        *,
+        background: Any = None,
     ) -> pd.DataFrame:
         """Survival, with times as rows and subjects as columns.
 
@@ -60,8 +60,12 @@ class Predictions(Fitted):
                 relative survival. A matched life table also gives `"all_causes"`, and `"expected"` for people like
                 these in the general population.
             monotone: `False` uses the raw Z'B(t), with no floor, running maximum or drop to 0.
+            background: Another matched life table, for this prediction alone. The fit, and so relative survival,
+                stays as it is.
         """
-        return points.by_time(self._fit, df, Request("survival", part, times), conditional_after, monotone)
+        return points.by_time(
+            self._fit, df, Request("survival", part, times, background=background), conditional_after, monotone
+        )
 
     def predict_cumulative_hazard(
         self,
@@ -70,9 +74,11 @@ class Predictions(Fitted):
         conditional_after: ArrayLike | None = None,
         part: str = "population",
         monotone: bool = True,
+        *,
+        background: Any = None,
     ) -> pd.DataFrame:
         """Minus the log of `predict_survival_function`, with the same arguments."""
-        request = Request("survival", part, times)
+        request = Request("survival", part, times, background=background)
         return points.by_time(self._fit, df, request, conditional_after, monotone, minus_log=True)
 
     def predict_hazard(
@@ -82,6 +88,8 @@ class Predictions(Fitted):
         part: str = "population",
         bandwidth: float | None = None,
         conditional_after: ArrayLike | None = None,
+        *,
+        background: Any = None,
     ) -> pd.DataFrame:
         """The rate of events among those still free of the event, shaped as `predict_survival_function`.
 
@@ -89,7 +97,9 @@ class Predictions(Fitted):
         The population's is that times w(t), the chance that someone who has survived to t is susceptible. With
         `background=` these are excess hazards, and `part="all_causes"` adds the life table's rate.
         """
-        return points.by_time(self._fit, df, Request("hazard", part, times, bandwidth=bandwidth), conditional_after)
+        return points.by_time(
+            self._fit, df, Request("hazard", part, times, bandwidth=bandwidth, background=background), conditional_after
+        )
 
     def predict_percentile(
         self,
@@ -98,15 +108,29 @@ class Predictions(Fitted):
         conditional_after: ArrayLike | None = None,
         part: str = "population",
         monotone: bool = True,
+        *,
+        background: Any = None,
     ) -> pd.Series:
         """The first time at which `predict_survival_function` is at most `p`; infinite if it never is."""
-        return points.by_subject(self._fit, df, Request("percentile", part, probability=p), conditional_after, monotone)
+        return points.by_subject(
+            self._fit,
+            df,
+            Request("percentile", part, probability=p, background=background),
+            conditional_after,
+            monotone,
+        )
 
     def predict_median(
-        self, df: Any, conditional_after: ArrayLike | None = None, part: str = "population", monotone: bool = True
+        self,
+        df: Any,
+        conditional_after: ArrayLike | None = None,
+        part: str = "population",
+        monotone: bool = True,
+        *,
+        background: Any = None,
     ) -> pd.Series:
         """`predict_percentile` at 0.5: infinite for a subject who is more likely cured than not."""
-        return self.predict_percentile(df, 0.5, conditional_after, part, monotone)
+        return self.predict_percentile(df, 0.5, conditional_after, part, monotone, background=background)
 
     def predict_restricted_mean(
         self,
@@ -115,35 +139,67 @@ class Predictions(Fitted):
         conditional_after: ArrayLike | None = None,
         part: str = "population",
         monotone: bool = True,
+        *,
+        discount: float = 0.0,
+        background: Any = None,
     ) -> pd.Series | pd.DataFrame:
         """The area under `predict_survival_function` up to a horizon.
 
         `times` is the horizon, by default the largest time in the fitted data. One horizon gives a Series, and a list
         gives horizons as rows and subjects as columns. The area is exact, or for very many subjects and events within
         1e-5 of the horizon.
+
+        A yearly `discount` d, such as 0.035, weights a time that lies t years after the curve's start by (1 + d)^-t. It
+        needs the unit of time, from `fit` or from the life table.
         """
-        request = Request("restricted_mean", part, times)
+        request = Request("restricted_mean", part, times, discount=discount, background=background)
         if times is not None and np.ndim(times):
             return points.by_time(self._fit, df, request, conditional_after, monotone)
         return points.by_subject(self._fit, df, request, conditional_after, monotone)
 
     def predict_expectation(
-        self, df: Any, conditional_after: ArrayLike | None = None, part: str = "population", monotone: bool = True
+        self,
+        df: Any,
+        conditional_after: ArrayLike | None = None,
+        part: str = "population",
+        monotone: bool = True,
+        *,
+        discount: float = 0.0,
+        background: Any = None,
     ) -> pd.Series:
         """The mean time to the event: the whole area under `predict_survival_function`.
 
         It is infinite for the population where some are cured, so pass `part="susceptible"`. It is infinite too under
         the robust or the constant tail if a subject's last hazard is not positive, and, with a `FollowUpWarning`, if
         the curve is merely held flat after follow-up. With a life table, `part="all_causes"` gives the life expectancy.
+        `discount` is as in `predict_restricted_mean`, and makes every expectation finite.
         """
-        return points.by_subject(self._fit, df, Request("expectation", part), conditional_after, monotone)
+        return points.by_subject(
+            self._fit,
+            df,
+            Request("expectation", part, discount=discount, background=background),
+            conditional_after,
+            monotone,
+        )
 
-    def predict_life_lost(self, df: Any, conditional_after: ArrayLike | None = None) -> pd.Series:
+    def predict_life_lost(
+        self,
+        df: Any,
+        conditional_after: ArrayLike | None = None,
+        *,
+        discount: float = 0.0,
+        background: Any = None,
+    ) -> pd.Series:
         """The life expectancy that the disease takes: `predict_expectation` for `"expected"`, less for `"all_causes"`.
 
         It needs a matched life table, and is in the fit's unit of time.
         """
-        return points.by_subject(self._fit, df, Request("life_lost", "all_causes"), conditional_after)
+        return points.by_subject(
+            self._fit,
+            df,
+            Request("life_lost", "all_causes", discount=discount, background=background),
+            conditional_after,
+        )
 
     def predict_interval(
         self,
@@ -154,6 +210,8 @@ class Predictions(Fitted):
         *,
         probability: float | None = None,
         bandwidth: float | None = None,
+        discount: float = 0.0,
+        background: Any = None,
     ) -> pd.DataFrame:
         """Predictions with confidence intervals that stay inside the quantity's range.
 
@@ -167,41 +225,12 @@ class Predictions(Fitted):
             conditional_after: As in the `predict_` methods. Times then count from there.
             probability: That of `predict_time_to_cure`.
             bandwidth: That of `predict_hazard`.
+            discount: That of `predict_restricted_mean`, for any area.
+            background: That of `predict_survival_function`.
 
         Returns:
             One row for each subject and time: `subject` (the label in `df`), `time` (infinite for a quantity
                 that has none), `estimate`, `se`, `lower` and `upper`.
         """
-        request = Request.read(quantity, times, probability, bandwidth)
+        request = Request.read(quantity, times, probability, bandwidth, discount=discount, background=background)
         return intervals.predict_interval(self._fit, df, request, conditional_after)
-
-    def contrast(
-        self,
-        df: Any,
-        column: Hashable,
-        a: Any,
-        b: Any,
-        quantity: str,
-        times: ArrayLike | None = None,
-        conditional_after: ArrayLike | None = None,
-        *,
-        probability: float | None = None,
-        bandwidth: float | None = None,
-    ) -> pd.DataFrame:
-        """The mean of a quantity over `df` with `column` set to `a`, less the mean with `b`.
-
-        The interval includes the sampling of `df`'s covariates. If `df` has the fit's weight or cluster column,
-        the mean and its error use it. After a fit with `missing="drop"`, rows are dropped as they were there.
-        `quantity` and the later arguments are as in `predict_interval`.
-
-        For a median, the curves are averaged first: `mean_a` and `mean_b` are the medians of the two mean curves. One
-        that is not reached is infinite, with a warning. With late entry the mean is over `df`'s subjects, who all
-        survived to enter, and not over the population at time 0. A hazard, or anything with `conditional_after`, is
-        likewise a mean over all of `df`'s subjects, each taken as still free of the event.
-
-        Returns:
-            One row for each time: `time`, `estimate`, `se`, `lower`, `upper`, `p`, `mean_a` and `mean_b`.
-        """
-        request = Request.read(quantity, times, probability, bandwidth)
-        subjects = Standardised.of_column(self._fit, df, column, a, b, conditional_after)
-        return intervals.contrast_of(self._fit, subjects, request)

@@ -1,7 +1,7 @@
 """Estimates, their uncertainty, and the summary."""
 
 import sys
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -109,22 +109,27 @@ class Results(Fitted):
         """The share of subjects whose raw fitted cumulative hazard is negative at their own time."""
         return self._fit.facts.negative_hazard_share
 
-    def cured_fraction(self, df: Any = None, by: Hashable | None = None) -> pd.DataFrame:
+    def cured_fraction(
+        self, df: Any = None, by: Hashable | Sequence[Hashable] | None = None, *, weights_col: Hashable | None = None
+    ) -> pd.DataFrame:
         """The share who are cured, as `estimate`, `se`, and `lower` and `upper` from the logit scale.
 
         It is the weighted mean of 1 - π, with each subject counted once. Someone who enters late counts 1/S(entry)
-        times, so that it describes the population at time 0. Under the robust tail the interval allows for the
-        shape of the hazard past follow-up, and starts at 0 if the data show no cure. Under any other it takes the
-        rule as right: see `compare_tails`. With `variance=None`, all but the estimate are NaN.
+        times, for S from all causes, so that it describes the population at time 0. Under the robust tail the
+        interval allows for the shape of the hazard past follow-up, and starts at 0 if the data show no cure. Under any
+        other it takes the rule as right: see `compare_tails`. With `variance=None`, all but the estimate are NaN.
 
         Args:
             df: `None` is the fitted subjects, and the variance then includes the sampling of their covariates. The
                 covariates of other rows are taken as given, with their weights, entries and ids if `df` has them.
                 After a fit with `missing="drop"`, rows are dropped as they were there.
-            by: A column, for a row for each of its values; or for each quarter, if it is a number with more than 20.
-                Without `df` it must be a covariate of the model. A subject's first row gives its value.
+            by: A column or a list of columns, for a row for each group. A number with more than 20 values is cut into
+                quarters. Without `df` they must be columns that the model reads. A subject's first row gives its
+                values. A group that the incidence formula cannot tell apart gets the mean of 1 - u instead, which
+                needs the outcome: for a `df` without one, it is only the model's prediction for those covariates.
+            weights_col: A column of `df` with standard weights, in place of the fit's.
         """
-        return fraction.cured_fraction(self._fit, df, by)
+        return fraction.cured_fraction(self._fit, df, by, weights_col)
 
     def compare_tails(self) -> pd.DataFrame:
         """How much rests on the tail rule: γ, and in the last row the `"cured fraction"`, refitted under each.
@@ -201,11 +206,13 @@ class Results(Fitted):
 
         Args:
             decimals: Places after the point.
-            style: `"ascii"` or `"html"`. By default HTML in a notebook and text elsewhere.
+            style: `"ascii"`, `"html"` or `"latex"`. By default HTML in a notebook and text elsewhere.
         """
         require_count("decimals", decimals, 0)
-        require_choice("style", style, (None, "ascii", "html"))
-        if style != "ascii" and _in_notebook():
+        require_choice("style", style, (None, "ascii", "html", "latex"))
+        if style == "latex":
+            print(printed.as_latex(self._fit, decimals))
+        elif style != "ascii" and _in_notebook():
             bundle = {
                 "text/html": printed.as_html(self._fit, decimals),
                 "text/plain": printed.as_text(self._fit, decimals),

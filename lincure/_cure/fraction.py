@@ -1,93 +1,181 @@
 """The cured fraction of the fitted subjects, or of other rows, as a table."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lincure._data import values
-from lincure._data.frame import Frame
+from lincure._cure.groups import each_warning_once, groups_of, read_by
+from lincure._data.frame import Frame, is_missing
 from lincure._data.missing import complete_rows
-from lincure._diagnostics.groups import group_rows
-from lincure._formula.covariates import Covariate
-from lincure._inference.cured_fraction import Entrants, fraction_bounds, of_fitted
+from lincure._inference.cured_fraction import fraction_bounds, of_fitted
+from lincure._life.matched import MatchedTable
 from lincure._predict.cohort import fitted_rows
-from lincure._predict.request import require_cure
-from lincure._result.fit import Fit
-from lincure._result.own_times import own_times
-from lincure._support.types import Floats, Ints
+from lincure._predict.intervals import arms_of
+from lincure._predict.population import Arm
+from lincure._predict.quantities.cure import ChanceOfCure
+from lincure._predict.request import Request, require_cure
+from lincure._predict.standardised import Standardised, first_rows, warn_of_unknown_entrants
+from lincure._result.fit import Fit, Subjects
+from lincure._support import words
+from lincure._support.types import Bools, Floats, Ints
 from lincure.errors import DataError
-
-_MAX_VALUES = 20  # a number with more distinct values is cut at its quartiles
 
 
 def overall(fit: Fit) -> Floats | None:
     """The fitted subjects' fraction and its standard error; `None` if a file holds neither them nor their subjects."""
     if "cured_fraction" not in fit.known and fit.subjects is not None:
-        fit.known["cured_fraction"] = of_fitted(fit.subjects.solution, fit.variance)[0]
+        fit.known["cured_fraction"] = of_fitted(fit.subjects.solution, fit.variance, other=other_hazard_at_entry(fit))[
+            0
+        ]
     return fit.known.get("cured_fraction")
 
 
-def cured_fraction(fit: Fit, data: Any, by: Any) -> pd.DataFrame:
+def cured_fraction(fit: Fit, data: Any, by: Any, weights_col: Hashable | None = None) -> pd.DataFrame:
     require_cure(fit, "cured fraction")
-    if by is not None and not pd.api.types.is_scalar(by):
-        raise DataError(f"by must name one column; got a {type(by).__name__}. Add the grouping to df as a column.")
+    names = read_by(by)
     if data is not None:
-        numbers, index = _of_rows(fit, fitted_rows(fit, data), by)
-    elif by is None and (known := overall(fit)) is not None:
-        numbers, index = known[None], pd.Index(["all"])
-    elif (subjects := fit.subjects) is None:
-        raise DataError("This model was saved without its subjects. Pass them as df, or save with include_data=True.")
-    elif (column := subjects.columns.of(str(by))) is None:
+        return each_warning_once(lambda: _of_rows(fit, fitted_rows(fit, data), names, weights_col))
+    if weights_col is not None:
+        raise DataError(words.argument("weights_col") + " names a column of the data. Pass them too.")
+    numbers = None if names else overall(fit)
+    if numbers is not None:
+        _warn_if_entrants_unknown(fit)
+        return _table(fit, numbers[None], pd.Index(["all"]))
+    if fit.subjects is None:
         raise DataError(
-            f"The model does not hold one value of column {by!r} for each subject. Pass the data too, as in "
-            f"cured_fraction(df, by={by!r})."
+            "This model was saved without its subjects. Pass them as df, or save with "
+            + words.argument("include_data", True)
+            + "."
         )
-    else:
-        group, index = _groups(column)
-        numbers = of_fitted(subjects.solution, fit.variance, group)
-    fraction, se = numbers.T
+    return of_fitted_groups(fit, [_fitted_column(fit.subjects, name) for name in names])
+
+
+def _fitted_column(subjects: Subjects, name: Hashable) -> pd.Series:
+    column = subjects.columns.of(str(name))
+    if column is None:
+        raise DataError(
+            f"The model does not hold one value of column {name!r} for each subject. Pass the data too"
+            + words.python_only(f", as in cured_fraction(df, by={name!r})")
+            + "."
+        )
+    return column
+
+
+def of_fitted_groups(fit: Fit, columns: list[pd.Series]) -> pd.DataFrame:
+    """By these columns, which are in the order of the fitted sample."""
+    require_cure(fit, "cured fraction")
+    solution = fit.require_subjects("The cured fraction by group").solution
+    X = solution.risk_sets.sample.X
+    group, index = groups_of(columns, len(X))
+    hidden = _hidden_from_incidence(fit, X, group, columns)
+    _warn_if_entrants_unknown(fit)
+    return _table(fit, of_fitted(solution, fit.variance, group, other_hazard_at_entry(fit), hidden), index)
+
+
+def _table(fit: Fit, numbers: Floats, index: pd.Index) -> pd.DataFrame:
+    fraction = numbers[:, 0].clip(0, 1)  # a mean residual can carry it just outside
+    se = numbers[:, 1]
     lower, upper = fraction_bounds(fraction, se, fit.options.alpha, fit.estimate.rules.tail)
     return pd.DataFrame({"estimate": fraction, "se": se, "lower": lower, "upper": upper}, index)
 
 
-def first_rows(fit: Fit, frame: Frame) -> tuple[Frame, Floats]:
-    """The first row of each subject who would count in a fit, and its entry. `frame` need not have the outcome."""
-    return fit.design.first_rows(frame, own_times(fit.estimate))
+def _table_columns(fit: Fit) -> Frame | None:
+    """What places the fitted subjects in the life table; `None` if there is no table, or an older file lacks them."""
+    table = fit.design.background
+    if fit.subjects is None or not isinstance(table, MatchedTable):
+        return None
+    columns = {name: fit.subjects.columns.of(name) for name in table.columns}
+    if any(column is None for column in columns.values()):
+        return None
+    return Frame(pd.DataFrame(columns, index=range(len(fit.subjects.rows))))
 
 
-def weights_at_origin(fit: Fit, frame: Frame, entry: Floats) -> Floats:
-    """How many subjects at the origin each of `first_rows` stands for."""
-    weight, estimate = fit.design.roles.weights(frame), fit.estimate
-    if not (entry > estimate.timeline.origin).any():
-        return weight
-    entrants = _entrants(fit, frame, entry)
-    return weight * entrants.stands_for(estimate.logit(entrants.X), estimate.path)
+def _entries(fit: Fit) -> Floats:
+    """Those of the fitted subjects, if the model holds them."""
+    return np.zeros(0) if fit.subjects is None else fit.subjects.risk_sets.sample.entry
 
 
-def _entrants(fit: Fit, frame: Frame, entry: Floats) -> Entrants:
-    estimate, late = fit.estimate, np.flatnonzero(entry > fit.estimate.timeline.origin)
-    Z = fit.latency_columns(frame)[late] if len(late) else estimate.path[:0]
-    cured = late[estimate.rules.cured_by(entry[late], estimate.last_event)]
-    reading = estimate.timeline.reading(entry[late], Z)
-    return Entrants(fit.incidence_columns(frame), fit.design.roles.weights(frame), late, reading, cured)
+def other_hazard_at_entry(fit: Fit) -> Floats | float:
+    """The life table's cumulative hazard that each fitted subject had survived when it entered."""
+    origin = fit.estimate.timeline.origin
+    table = fit.design.background
+    if not isinstance(table, MatchedTable) or not (_entries(fit) > origin).any():
+        return 0.0
+    frame = _table_columns(fit)
+    if frame is None:
+        return 0.0
+    return table.expected(frame, origin=origin).cumulative_hazard(_entries(fit)[:, None])[:, 0]
 
 
-def _of_rows(fit: Fit, frame: Frame, by: Any) -> tuple[Floats, pd.Index]:
+def _warn_if_entrants_unknown(fit: Fit) -> None:
+    if fit.design.background is None or not (_entries(fit) > fit.estimate.timeline.origin).any():
+        return
+    if not isinstance(fit.design.background, MatchedTable):
+        warn_of_unknown_entrants("A column of rates does not give")
+    elif _table_columns(fit) is None:
+        warn_of_unknown_entrants("This older model file does not hold")
+
+
+def _hidden_from_incidence(fit: Fit, X: Floats, group: Ints, columns: list[pd.Series]) -> Bools:
+    """The groups that the incidence formula cannot tell from the others, so that π says little about their cure.
+
+    It can if the group is a sum of its columns. It also can if it reads the columns that make the groups, and gives
+    nobody outside the group the same row: the quarters of a number, say.
+    """
+    n_groups = group.max() + 1
+    hidden = np.zeros(n_groups, dtype=bool)
+    if n_groups == 1:
+        return hidden
+    for j in range(n_groups):
+        member = (group == j).astype(float)
+        hidden[j] = np.abs(X @ np.linalg.lstsq(X, member, rcond=1e-10)[0] - member).max() > 1e-6
+    assert fit.design.incidence is not None
+    if hidden.any() and all(column.name in fit.design.incidence.column_names for column in columns):
+        row = np.unique(X.round(9), axis=0, return_inverse=True)[1].ravel()
+        in_several = pd.Series(group).groupby(row).transform("nunique").to_numpy() > 1
+        hidden &= np.bincount(group, in_several) > 0
+    return hidden
+
+
+def _incidence_residuals(fit: Fit, frame: Frame) -> Floats | None:
+    """Each row's subject's u, less its chance of being susceptible at entry; `None` if the rows have no outcome."""
+    roles = fit.design.roles
+    outcome = [name for name in (roles.duration_col, roles.event_col) if name is not None]
+    if any(name not in frame.names or is_missing(frame[name]).all() for name in outcome):
+        return None
+    observed = fit.follow(frame)
+    return (observed.posterior() - observed.at_entry())[observed.histories.subject]
+
+
+def _of_rows(fit: Fit, frame: Frame, names: list[Hashable], weights_col: Hashable | None) -> pd.DataFrame:
     """The covariates of these rows are taken as given."""
-    estimate, (frame, entry) = fit.estimate, first_rows(fit, frame)
-    group, index = (None, pd.Index(["all"])) if by is None else _groups(complete_rows(frame, [by])[by])
-    entrants = _entrants(fit, frame, entry)
-    return entrants.fractions(estimate.gamma, estimate.path, fit.variance, group), index
+    rows, _ = first_rows(fit, frame, weights_col)
+    firsts = frame.rows(rows)
+    columns = [complete_rows(firsts, [str(name)])[name] for name in names]
+    group, index = groups_of(columns, len(rows))
+    hidden = _hidden_from_incidence(fit, fit.incidence_columns(firsts), group, columns)
+    residuals = _incidence_residuals(fit, frame) if hidden.any() else None
+    chance = ChanceOfCure(fit)
+    numbers = np.empty((len(index), 2))
+    for j in range(len(index)):
+        members = firsts.rows(group == j)
+        subjects = Standardised(fit, members, {"": members}, weights_col=weights_col, paths=False)
+        (arm,) = arms_of(fit, subjects, Request("cure_probability"))
+        mean = chance.mean(arm, chance.times)
+        fraction = mean.value
+        variance = np.array([np.nan]) if fit.variance is None else chance.errors.of_sums(mean.gradient)
+        if residuals is not None and hidden[j]:
+            residual, of_residual = _mean_residual(arm, residuals[rows[group == j]])
+            fraction = fraction - residual
+            variance = variance + of_residual
+        numbers[j] = fraction.item(), np.sqrt(np.maximum(variance, 0.0)).item()
+    return _table(fit, numbers, index)
 
 
-def _groups(column: pd.Series) -> tuple[Ints, pd.Index]:
-    """Each row's group, and the groups: the levels or values of `column`, or the quarters of a number with many."""
-    covariate = Covariate.learn(column, declared_factor=not values.holds_numbers(column))
-    codes, levels = pd.factorize(covariate.conform(column), sort=True)
-    labels = list(levels)
-    if covariate.kind == "number" and len(labels) > _MAX_VALUES:
-        codes, labels = group_rows(Frame(column.to_frame()), column.name, 4)
-    elif covariate.kind == "number" and all(value % 1 == 0 and abs(value) < 2**53 for value in labels):
-        labels = list(map(int, labels))
-    return codes, pd.Index(labels, name=column.name, tupleize_cols=False)
+def _mean_residual(arm: Arm, residuals: Floats) -> tuple[float, float]:
+    """With its variance."""
+    share = arm.shares()[:, 0]
+    mean = float(share @ residuals)
+    return mean, float((arm.population.by_unit(share * (residuals - mean)) ** 2).sum())

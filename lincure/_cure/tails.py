@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from lincure._cure.fraction import other_hazard_at_entry
 from lincure._fitting.tail import solve_under
 from lincure._inference.cured_fraction import fraction_bounds, of_fitted
 from lincure._inference.sandwich import Sandwich
 from lincure._inference.uncertainty import Uncertainty
 from lincure._inference.variance import whole_variance
 from lincure._model.tails import CONSTANT, FREE, ROBUST, ZERO, Tail
-from lincure._predict.intervals import critical_value
-from lincure._predict.request import require_cure
+from lincure._predict.request import critical_value, require_cure
 from lincure._result.fit import Fit
 from lincure._sample.failures import fault_of
 from lincure._solver.solution import Solution
@@ -50,7 +50,7 @@ def _table(fit: Fit, solution: Solution, variance: Uncertainty) -> Floats:
     alpha = fit.options.alpha
     coef = basis.back @ solution.root.gamma
     margin = critical_value(alpha) * basis.standard_errors(variance.gamma_variance)
-    fraction, se = of_fitted(solution, variance).T
+    fraction, se = of_fitted(solution, variance, other=other_hazard_at_entry(fit)).T
     lower, upper = fraction_bounds(fraction, se, alpha, solution.risk_sets.rules.tail)
     return np.hstack(([coef, coef - margin, coef + margin], [fraction, lower, upper]))
 

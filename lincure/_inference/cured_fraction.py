@@ -1,6 +1,5 @@
-"""The cured fraction of a set of subjects: the weighted mean of 1 - π, with its standard error."""
+"""The cured fraction of the fitted subjects: the weighted mean of 1 - π, with its standard error."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,95 +10,117 @@ from lincure._inference.sandwich import Sandwich
 from lincure._inference.uncertainty import Uncertainty, batches, unit_totals
 from lincure._model.tails import Tail
 from lincure._risk.marks import entry_reading
+from lincure._risk.risk_sets import RiskSets
 from lincure._sample.sample import Sample
 from lincure._solver.solution import Solution
-from lincure._support.types import Floats, Ints
+from lincure._support.types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
-class Entrants:
-    """Subjects with working columns `X`. `reading` gives the `late` ones' cumulative hazards at entry from a path.
+class _Fractions:
+    """The fractions (R,) of some groups, and their derivatives."""
 
-    Someone who enters at L stands for 1/S(L) subjects at the origin. `cured_at_entry` are those who enter after the
-    zero tail has left nobody susceptible.
+    value: Floats
+    by_gamma: Floats
+    """(p, R)."""
+    by_path: Floats
+    """(m + 1, q, R)."""
+    by_weight: Floats
+    """(n, R), at fixed γ and path."""
+    stands_for: Floats
+    """(n, R): each subject's part in a group's mean, for a unit of its weight."""
+
+
+def of_fitted(
+    solution: Solution,
+    variance: Uncertainty | None,
+    group: Ints | None = None,
+    other: Floats | float = 0.0,
+    with_residual: Bools | None = None,
+) -> Floats:
+    """(groups, 2): each group's cured fraction and its standard error.
+
+    Args:
+        other: The cumulative hazard of other causes that each subject had survived at entry.
+        with_residual: The groups whose fraction is corrected by their mean incidence residual.
     """
-
-    X: Floats
-    weight: Floats
-    late: Ints
-    reading: sparse.csr_array
-    cured_at_entry: Ints
-
-    def _entry_hazard(self, path: Floats) -> Floats:
-        hazard = np.zeros(len(self.X))
-        hazard[self.late] = self.reading @ path.ravel()
-        hazard[self.cured_at_entry] = np.inf
-        return hazard
-
-    def stands_for(self, log_odds: Floats, path: Floats) -> Floats:
-        """1/S(L), for these log odds of being susceptible."""
-        return 1 / (expit(-log_odds) + expit(log_odds) * np.exp(-self._entry_hazard(path)))
-
-    def fractions(
-        self,
-        gamma: Floats,
-        path: Floats,
-        variance: Uncertainty | None,
-        group: Ints | None,
-        fitted: Sample | None = None,
-    ) -> Floats:
-        """(groups, 2): each group's cured fraction and its standard error.
-
-        The covariates are taken as given, unless these are the `fitted` subjects. The sandwich then has the exact
-        derivative in the weights. The other variances add that of the mean over the subjects, which under the model is
-        uncorrelated with the estimate.
-        """
-        rows = []
-        for members in _memberships(group, len(self.X), path.size):
-            fraction, by_gamma, by_path, by_weight = self._linearise(gamma, path, members)
-            of_mean = np.zeros((0, len(fraction))) if fitted is None else unit_totals(fitted, by_weight)
-            if variance is None:
-                squares = np.full(len(fraction), np.nan)
-            elif fitted is not None and isinstance(variance.sampling, Sandwich):
-                terms = variance.terms(by_gamma, by_path)
-                terms[: len(of_mean)] += of_mean
-                squares = (terms**2).sum(axis=0)
-            elif by_path.any():
-                squares = variance.linear_variance(by_gamma, by_path) + (of_mean**2).sum(axis=0)
-            else:
-                squares = (by_gamma * (variance.gamma_variance @ by_gamma)).sum(axis=0) + (of_mean**2).sum(axis=0)
-            rows.append(np.column_stack((fraction, np.sqrt(np.maximum(squares, 0.0)))))
-        return np.vstack(rows)
-
-    def _linearise(self, gamma: Floats, path: Floats, members: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """The fractions (R,) of the groups that `members` (n, R) marks, and their derivatives.
-
-        Those are in γ, (p, R); in the path, (m + 1, q, R); and in each weight at fixed γ and path, (n, R).
-        """
-        log_odds = self.X @ gamma
-        susceptible, cured, at_entry = expit(log_odds), expit(-log_odds), expit(log_odds - self._entry_hazard(path))
-        stands_for = members * self.stands_for(log_odds, path)[:, None]
-        stands_for /= self.weight @ stands_for
-        fraction = (self.weight * cured) @ stands_for
-        by_weight = stands_for * (cured[:, None] - fraction)
-        by_logit = (susceptible - at_entry)[:, None] * by_weight - (susceptible * cured)[:, None] * stands_for
-        by_hazard = (self.weight * at_entry)[self.late, None] * by_weight[self.late]
-        by_path = (self.reading.T @ by_hazard).reshape(*path.shape, -1)
-        return fraction, (self.X.T * self.weight) @ by_logit, by_path, by_weight
-
-
-def of_fitted(solution: Solution, variance: Uncertainty | None, group: Ints | None = None) -> Floats:
-    """`Entrants.fractions` of the fitted subjects."""
-    risk_sets, sample = solution.risk_sets, solution.risk_sets.sample
-    reading = entry_reading(sample, solution.timeline.reading, risk_sets.late)
-    entrants = Entrants(sample.X, sample.weight, risk_sets.late, reading, risk_sets.cured_at_entry)
-    return entrants.fractions(solution.root.gamma, solution.reported(solution.path), variance, group, sample)
-
-
-def _memberships(group: Ints | None, n: int, path_size: int) -> Iterator[Floats]:
-    group = np.zeros(n, dtype=int) if group is None else group
+    sample = solution.risk_sets.sample
+    if group is None:
+        group = np.zeros(len(sample.X), dtype=int)
     labels = np.arange(group.max() + 1)
-    return ((group[:, None] == labels[part]).astype(float) for part in batches(len(labels), 8 * (n + path_size)))
+    rows = []
+    for part in batches(len(labels), 8 * (len(group) + solution.path.size)):
+        fractions = _linearised(solution, group[:, None] == labels[part], other)
+        value = fractions.value
+        squares = _variance(fractions, sample, variance)
+        if with_residual is not None and with_residual[part].any():
+            residual, of_residual = _mean_residuals(solution, fractions.stands_for)
+            value = np.where(with_residual[part], value - residual, value)
+            squares = np.where(with_residual[part], squares + of_residual, squares)
+        rows.append(np.column_stack((value, np.sqrt(np.maximum(squares, 0.0)))))
+    return np.vstack(rows)
+
+
+def _hazard_at_entry(risk_sets: RiskSets, reading: sparse.csr_array, path: Floats) -> Floats:
+    """It is infinite for those who enter after the zero tail has left nobody susceptible."""
+    hazard = np.zeros(len(risk_sets.sample.X))
+    hazard[risk_sets.late] = reading @ path.ravel()
+    hazard[risk_sets.cured_at_entry] = np.inf
+    return hazard
+
+
+def _linearised(solution: Solution, members: Bools, other: Floats | float) -> _Fractions:
+    """For the groups that `members` (n, R) marks. Someone who enters at L stands for 1/S(L) subjects at the origin."""
+    risk_sets = solution.risk_sets
+    sample = risk_sets.sample
+    path = solution.reported(solution.path)
+    reading = entry_reading(sample, solution.timeline.reading, risk_sets.late)
+    hazard = _hazard_at_entry(risk_sets, reading, path)
+    log_odds = sample.X @ solution.root.gamma
+    susceptible = expit(log_odds)
+    cured = expit(-log_odds)
+    at_entry = expit(log_odds - hazard)
+
+    survived = (cured + susceptible * np.exp(-hazard)) * np.exp(-other)
+    stands_for = members / survived[:, None]
+    stands_for /= sample.weight @ stands_for
+    fraction = (sample.weight * cured) @ stands_for
+    by_weight = stands_for * (cured[:, None] - fraction)
+    by_logit = (susceptible - at_entry)[:, None] * by_weight - (susceptible * cured)[:, None] * stands_for
+    by_hazard = (sample.weight * at_entry)[risk_sets.late, None] * by_weight[risk_sets.late]
+    by_path = (reading.T @ by_hazard).reshape(*path.shape, -1)
+    return _Fractions(fraction, (sample.X.T * sample.weight) @ by_logit, by_path, by_weight, stands_for)
+
+
+def _variance(fractions: _Fractions, sample: Sample, variance: Uncertainty | None) -> Floats:
+    """The sandwich has the exact derivative in the weights.
+
+    The other variances add that of the mean over the subjects, which under the model is uncorrelated with the estimate.
+    """
+    if variance is None:
+        return np.full(len(fractions.value), np.nan)
+    by_gamma = fractions.by_gamma
+    of_mean = unit_totals(sample, fractions.by_weight)
+    if isinstance(variance.sampling, Sandwich):
+        terms = variance.terms(by_gamma, fractions.by_path)
+        terms[: len(of_mean)] += of_mean
+        return (terms**2).sum(axis=0)
+    if fractions.by_path.any():
+        of_model = variance.linear_variance(by_gamma, fractions.by_path)
+    else:
+        of_model = (by_gamma * (variance.gamma_variance @ by_gamma)).sum(axis=0)
+    return of_model + (of_mean**2).sum(axis=0)
+
+
+def _mean_residuals(solution: Solution, stands_for: Floats) -> tuple[Floats, Floats]:
+    """The groups' means of u less the chance of being susceptible at entry, and their variances."""
+    risk_sets = solution.risk_sets
+    sample = risk_sets.sample
+    root = solution.root
+    hazard = _hazard_at_entry(risk_sets, entry_reading(sample, risk_sets.timeline.reading, risk_sets.late), root.path)
+    residual = root.u - expit(sample.X @ root.gamma - hazard)
+    mean = (sample.weight * residual) @ stands_for
+    return mean, (unit_totals(sample, stands_for * (residual[:, None] - mean)) ** 2).sum(axis=0)
 
 
 def fraction_bounds(fraction: Floats, se: Floats, alpha: float, tail: Tail) -> tuple[Floats, Floats]:
@@ -108,6 +129,10 @@ def fraction_bounds(fraction: Floats, se: Floats, alpha: float, tail: Tail) -> t
     Such an interval never holds 0, and the robust tail's penalty keeps the estimate above 0 on any data. So under that
     rule it starts at 0 where the estimate is within z standard errors of 0.
     """
-    inside, margin = np.clip(fraction, 1e-300, 1 - 1e-16), -ndtri(alpha / 2) * se
-    lower, upper = (expit(logit(inside) + side * margin / (inside * (1 - inside))) for side in (-1, 1))
-    return np.where(tail.allows_for_doubt & (fraction <= margin), 0.0, lower), upper
+    inside = np.clip(fraction, 1e-300, 1 - 1e-16)
+    margin = -ndtri(alpha / 2) * se
+    spread = margin / (inside * (1 - inside))
+    lower = expit(logit(inside) - spread)
+    if tail.allows_for_doubt:
+        lower = np.where(fraction <= margin, 0.0, lower)
+    return lower, expit(logit(inside) + spread)

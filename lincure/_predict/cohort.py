@@ -8,7 +8,6 @@ import pandas as pd
 from lincure._data.frame import Frame, is_missing
 from lincure._data.histories import Histories
 from lincure._data.missing import complete_rows
-from lincure._data.values import read_times
 from lincure._life.grid import Expected
 from lincure._life.matched import MatchedTable
 from lincure._life.review import warn_if_outside
@@ -34,9 +33,9 @@ def fitted_rows(fit: Fit, data: Any) -> Frame:
     return complete_rows(frame, [name for name in used if not is_missing(frame[name]).all()], design.roles, "drop")
 
 
-def settable(fit: Fit, column: Any) -> str:
+def settable(fit: Fit, column: Any, table: MatchedTable | None = None) -> str:
     """The name of a column that predictions depend on: a covariate, or one that places a subject in the life table."""
-    background = fit.design.background
+    background = fit.design.background if table is None else table
     if isinstance(background, MatchedTable) and str(column) in background.columns:
         return str(column)
     return fit.design.covariate(column).name
@@ -45,14 +44,16 @@ def settable(fit: Fit, column: Any) -> str:
 class Cohort:
     """`labels` names the subjects, and `first` places each one's first row in the frame.
 
-    Without `histories`, the rows are read as paths if the frame has the fit's id, entry and duration columns.
-    `after` (n, 1) is the time that each is known to have survived, or `None`.
+    Without `histories`, the rows are read as paths if the frame has the fit's id, entry and duration columns, unless
+    `paths` is `False`. `after` (n, 1) is the time that each is known to have survived, or `None`.
     """
 
-    def __init__(self, fit: Fit, frame: Frame, histories: Histories | None = None, after: Any = None) -> None:
+    def __init__(
+        self, fit: Fit, frame: Frame, histories: Histories | None = None, after: Any = None, *, paths: bool = True
+    ) -> None:
         roles = fit.design.roles
         has_paths = all(name in frame.names for name in (roles.id_col, roles.entry_col, roles.duration_col))
-        if histories is None and has_paths:
+        if histories is None and paths and has_paths:
             histories = fit.histories(frame, outcome=False)
         self._fit = fit
         self.frame = frame
@@ -78,7 +79,7 @@ class Cohort:
                     "as groupby gives it, or an array in the order of the ids."
                 )
             conditional_after = conditional_after.loc[index]
-        after = read_times(conditional_after, "conditional_after")
+        after = self._fit.design.roles.read_times(conditional_after, "conditional_after")
         if len(after) not in (1, len(index)) or np.isinf(after).any():
             raise DataError(
                 f"conditional_after must be one finite time, or one for each of {len(index)} {unit}s; got {len(after)}."

@@ -29,7 +29,6 @@ def by_time(
     fit: Fit, data: Any, request: Request, conditional_after: Any, monotone: bool = True, *, minus_log: bool = False
 ) -> pd.DataFrame:
     """Times as rows, and subjects as columns. `minus_log` gives the cumulative hazard in place of survival."""
-    request.table(fit)
     cohort = Cohort(fit, Frame.read(data), after=conditional_after)
     quantity = request.quantity(fit, conditional=cohort.after is not None)
     require_room(len(cohort), len(quantity.times), 2 if request.kind == "restricted_mean" else 1)
@@ -47,7 +46,7 @@ def by_time(
 def by_subject(fit: Fit, data: Any, request: Request, conditional_after: Any, monotone: bool = True) -> pd.Series:
     """For a quantity that has no time, or at a single one."""
     values = by_time(fit, data, request, conditional_after, monotone).iloc[0]
-    if request.kind == "expectation" and not monotone and _ends_level(fit, request):
+    if request.kind == "expectation" and not monotone and not request.discount and _ends_level(fit, request):
         warn(
             "With " + words.argument("monotone", False) + " the curves end level, so their mean is infinite.",
             FollowUpWarning,

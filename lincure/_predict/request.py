@@ -1,15 +1,16 @@
 """What a prediction is asked for: a quantity's name, and the arguments that go with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import ndtri
 
-from lincure._data.values import read_times
 from lincure._life.matched import MatchedTable, require_table
 from lincure._life.whole_life import require_whole_life
-from lincure._predict.areas.weight import EVEN
+from lincure._predict.areas.weight import discounted
 from lincure._predict.cohort import Cohort
+from lincure._predict.contrasts.scales import SCALES
 from lincure._predict.curves import Curves
 from lincure._predict.past_follow_up import warn_if_beyond
 from lincure._predict.quantities.area import Area, Expectation, LifeExpectancy, LifeLost
@@ -20,7 +21,7 @@ from lincure._predict.quantities.median import Median, Percentile
 from lincure._predict.quantities.survival import Survival
 from lincure._predict.quantities.time_to_cure import TimeToCure
 from lincure._predict.smoothing import Smoother
-from lincure._predict.times import curve_times, horizons
+from lincure._predict.times import asked_times, curve_times, horizons
 from lincure._result.fit import Fit
 from lincure._support import words
 from lincure._support.arguments import require_choice, require_fraction
@@ -31,6 +32,7 @@ _PREFIXES = {"": "population", "susceptible_": "susceptible", "all_cause_": "all
 PARTS = tuple(_PREFIXES.values())
 WITH_TABLE = ("all_causes", "expected")
 _OF_CURVES = ("survival", "hazard", "restricted_mean", "expectation", "median")
+_AREAS = ("restricted_mean", "expectation", "life_lost")
 _OF_WHOLE_LIFE = {
     "expectation": "Life expectancy",
     "life_lost": "Life lost",
@@ -43,6 +45,10 @@ QUANTITIES = {
     "life_lost": ("life_lost", "all_causes"),
     **{prefix + kind: (kind, part) for kind in _OF_CURVES for prefix, part in _PREFIXES.items()},
 }
+
+
+def critical_value(alpha: float) -> float:
+    return float(-ndtri(alpha / 2))
 
 
 def named(quantity: str) -> str:
@@ -58,17 +64,46 @@ class Request:
     times: Any = None
     probability: float = 0.95
     bandwidth: Any = None
+    discount: float = 0.0
+    background: Any = None
+    """Another matched life table, in place of the fit's."""
+    scale: str = "difference"
+    alpha: float | None = None
 
     def __post_init__(self) -> None:
         require_choice("part", self.part, PARTS)
         require_fraction("p" if self.kind == "percentile" else "probability", self.probability)
+        require_choice("scale", self.scale, SCALES)
+        if self.alpha is not None:
+            require_fraction("alpha", self.alpha)
+        if self.scale == "odds_ratio" and self.kind not in ("survival", "cure_probability"):
+            raise DataError(
+                words.argument("scale", "odds_ratio")
+                + " compares two probabilities: survival, or the chance of cure. Use "
+                + words.argument("scale", "ratio")
+                + "."
+            )
+        if self.kind not in _AREAS and (np.ndim(self.discount) or self.discount != 0):
+            raise DataError(
+                words.argument("discount") + " applies to areas: a restricted mean, an expectation or life lost. "
+                f"Leave it out for the {self.kind.replace('_', ' ')}."
+            )
+        if self.background is not None and not self.needs_table:
+            raise DataError(
+                words.argument("background")
+                + " changes all-cause and expected survival, and what is made of them. Ask for one of those, such as "
+                + named("all_cause_survival")
+                + " or "
+                + words.argument("part", "all_causes")
+                + ", or leave it out."
+            )
 
     @classmethod
-    def read(cls, name: str, times: Any = None, probability: Any = None, bandwidth: Any = None) -> Self:
-        """From the arguments of `predict_interval`."""
+    def read(cls, name: str, times: Any = None, probability: Any = None, bandwidth: Any = None, **options: Any) -> Self:
+        """From the arguments of `predict_interval`, `average` or `contrast`."""
         require_choice("quantity", name, QUANTITIES)
         kind, part = QUANTITIES[name]
-        request = cls(kind, part, times, 0.95 if probability is None else probability, bandwidth)
+        request = cls(kind, part, times, 0.95 if probability is None else probability, bandwidth, **options)
         if times is not None and not request.has_times:
             remedy = "Leave times out, "
             if kind == "cure_probability":
@@ -89,16 +124,21 @@ class Request:
     def has_times(self) -> bool:
         return self.kind in ("survival", "hazard", "restricted_mean")
 
+    def critical_value(self, fit: Fit) -> float:
+        return critical_value(fit.options.alpha if self.alpha is None else self.alpha)
+
     def asked_times(self, quantity: Quantity) -> Floats:
         """The labels of the answer's rows: the user's own values, or infinity for a quantity that has no time."""
         if not self.has_times:
             return NO_TIME
-        return quantity.times if self.times is None else read_times(self.times)
+        return quantity.times if self.times is None else asked_times(quantity.fit, self.times)
 
     def table(self, fit: Fit) -> MatchedTable | None:
         """The life table that gives the other hazard, if the curve has one."""
         if not self.needs_table:
             return None
+        if self.background is not None:
+            return _other_table(fit, self.background)
         what = "Life lost" if self.kind == "life_lost" else "All-cause or expected survival"
         return require_table(fit.design.background, what)
 
@@ -114,30 +154,31 @@ class Request:
         """`conditional` says whether the subjects are known to have survived a while."""
         estimate = fit.estimate
         certain = 0.0 if conditional else estimate.timeline.origin
+        weight = discounted(self.discount, time_unit(fit, self.table(fit)))
         match self.kind:
             case "cure_probability":
                 return ChanceOfCure(fit)
             case "time_to_cure":
                 return TimeToCure(fit, self.probability)
             case "survival":
-                return Survival(fit, curve_times(estimate, self.times))
+                return Survival(fit, curve_times(fit, self.times))
             case "hazard":
-                return Hazard(fit, curve_times(estimate, self.times), Smoother(fit, self.bandwidth))
+                return Hazard(fit, curve_times(fit, self.times), Smoother(fit, self.bandwidth))
             case "percentile":
                 return Percentile(fit, self.probability)
             case "median":
                 return Percentile(fit) if self.needs_table else Median(fit)
             case "restricted_mean":
-                return Area(fit, horizons(estimate, self.times), EVEN, certain)
+                return Area(fit, horizons(fit, self.times), weight, certain)
             case "expectation":
-                return LifeExpectancy(fit, EVEN, certain) if self.needs_table else Expectation(fit, EVEN, certain)
+                return LifeExpectancy(fit, weight, certain) if self.needs_table else Expectation(fit, weight, certain)
             case _:
-                return LifeLost(fit, EVEN)
+                return LifeLost(fit, weight)
 
     def require_interval(self, fit: Fit) -> None:
         """Refuse what has a value, but one that is too plainly infinite or certain to have an interval."""
         estimate = fit.estimate
-        endless = self.times is not None and np.isinf(read_times(self.times)).any()
+        endless = self.times is not None and np.isinf(asked_times(fit, self.times)).any()
         if self.kind == "survival" and endless and estimate.timeline.open_ended:
             raise DataError(
                 f"Under the {estimate.rules.tail.name} tail, survival has an interval at finite times only. "
@@ -145,7 +186,7 @@ class Request:
             )
         if self.kind == "time_to_cure":
             require_cure(fit, "time to cure")
-        if self.kind == "expectation" and self.part == "population" and estimate.cure:
+        if self.kind == "expectation" and self.part == "population" and estimate.cure and not self.discount:
             raise DataError(
                 "The expectation is infinite where some are cured. Ask for "
                 + named("susceptible_expectation")
@@ -159,6 +200,34 @@ class Request:
         if self.part == "expected" or (self.has_times and self.times is None):
             return
         warn_if_beyond(quantity.fit, max(quantity.reach(*answer) for answer in answers), quantity.beyond)
+
+
+def time_unit(fit: Fit, table: MatchedTable | None = None) -> str | None:
+    """The fit's unit of time, if it is known; or else that of the prediction's own `table`."""
+    if fit.design.roles.time_unit is not None:
+        return fit.design.roles.time_unit
+    return None if table is None else table.time_unit
+
+
+def _other_table(fit: Fit, table: Any) -> MatchedTable:
+    background = words.argument("background")
+    if not isinstance(table, MatchedTable):
+        raise DataError(background + f" must be a life table's matched(...) here; got a {type(table).__name__}.")
+    if fit.design.background is None:
+        raise DataError(
+            "This model was fitted without " + background + ", so its survival is not relative to any table, and "
+            "deaths from other causes could count twice. Refit with the mortality of the fitted subjects."
+        )
+    unit = time_unit(fit, table)
+    if unit is None:
+        raise DataError("The life table needs the unit of time. Pass " + words.keyword("time_unit") + " to matched().")
+    if table.time_unit not in (None, unit):
+        raise DataError(
+            f"The model's times are in {unit}, and this life table is matched for times in {table.time_unit}. Pass "
+            + words.argument("time_unit", unit)
+            + " to matched()."
+        )
+    return replace(table, time_unit=unit)
 
 
 def require_cure(fit: Fit, what: str) -> None:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lincure._data.values import read_times
 from lincure._predict.blocks import blocks
 from lincure._result.fit import Fit
 from lincure._support import words
@@ -54,7 +53,7 @@ def nearest_events(times: Floats, quantiles: Floats, n_events: float) -> Floats:
     return high
 
 
-def read_bandwidth(bandwidth: Any, span: float) -> float | None:
+def _read_bandwidth(fit: Fit, bandwidth: Any, span: float) -> float | None:
     """The kernel's half-width, in the unit of time. `span` is the length of follow-up."""
     if bandwidth is None:
         return None
@@ -70,7 +69,7 @@ def read_bandwidth(bandwidth: Any, span: float) -> float | None:
             + words.value(bandwidth)
             + "."
         )
-    width = float(read_times(bandwidth, "bandwidth")[0])
+    width = float(fit.design.roles.read_times(bandwidth, "bandwidth")[0])
     if not 1e-7 * span <= width <= 1e7 * span:
         raise DataError(
             words.keyword("bandwidth")
@@ -91,7 +90,7 @@ class Smoother:
         self.end = min(estimate.last_time, estimate.susceptible_end)
         if self.end <= self.start:
             raise DataError(f"Every event is at time {self.start:g}, so there is no rate. Check the durations.")
-        self._bandwidth = read_bandwidth(bandwidth, self.end - self.start)
+        self._bandwidth = _read_bandwidth(fit, bandwidth, self.end - self.start)
         self.windows_from = timeline.starts[timeline.first_window - 1] if timeline.n_windows else np.inf
         # A jump is what built up since the event before it. Spread over that gap, tied times give no spikes.
         jumps = timeline.ends[timeline.widths[1:] == 0]

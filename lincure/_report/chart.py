@@ -25,6 +25,7 @@ ROLES = {
     "bars": "horizontal lines from lower to upper, at the heights y",
     "points": "filled squares at (x, y)",
     "open points": "open squares at (x, y)",
+    "censored": "small upright ticks at (x, y)",
     "note": "the label as text, centred, at the share y[0] of the panel's height",
 }
 
@@ -72,6 +73,8 @@ class Panel:
     """The range of y that should set the scale. Where an estimate or a ribbon leaves the panel, that is marked."""
     rows: list[str] | None = None
     """In a forest plot, the labels of y = 0, 1, ..., which run downwards."""
+    beside: list[list[str]] | None = None
+    """Columns of text to write to the right of those rows. Each starts with its heading."""
     log_x: bool = False
     xticks: Floats | None = None
     at_risk: pd.DataFrame | None = None

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from lincure._report import check_charts, coefficient_charts, curve_charts, tail_chart
 from lincure._report.chart import Chart
+from lincure._report.subgroups.chart import forest
 
 CHARTS: dict[str, Callable[..., Chart]] = {
     "coefficients": coefficient_charts.coefficients,
@@ -15,5 +16,6 @@ CHARTS: dict[str, Callable[..., Chart]] = {
     "cure": curve_charts.cure,
     "kaplan_meier": check_charts.over_kaplan_meier,
     "hazard": check_charts.over_empirical_hazard,
+    "subgroups": forest,
     "residuals": check_charts.residuals,
 }

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lincure._data.values import read_times
 from lincure._diagnostics.residuals import cumulative_residuals
 from lincure._predict.quantities.cure import ChanceOfCure
 from lincure._predict.smoothing import Smoother, local_linear
@@ -51,7 +50,7 @@ def over_kaplan_meier(
         if estimate.cure:
             arm = data.arm(members)
             cured.append(ChanceOfCure(fit).mean_values(arm).item())
-            sizes.append(arm.population.weight.sum())
+            sizes.append(arm.population.size)
             if not all_causes:
                 layers.append(Layer("level", y=np.array(cured[-1:]), colour=j))
 
@@ -82,7 +81,7 @@ def _numbers_at_risk(data: Groups, axis: TimeAxis, at_risk: Any) -> pd.DataFrame
             return None
         times = round_numbers(axis.start, axis.end) if axis.end > axis.start else np.array([axis.start])
     else:
-        times = np.unique(read_times(at_risk, "at_risk"))
+        times = np.unique(data.fit.design.roles.read_times(at_risk, "at_risk"))
         times = times[(times >= axis.start) & (times <= axis.end)]
     counts = [data.at_risk(members, snapped(data.fit.estimate, times)) for _, _, members in data.members]
     return pd.DataFrame(counts, [label for _, label, _ in data.members], pd.Index(times, name="time")).astype(int)

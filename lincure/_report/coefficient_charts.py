@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from lincure._data.frame import suggest
-from lincure._predict.intervals import critical_value
+from lincure._predict.delta.errors import is_joint
+from lincure._predict.request import critical_value
 from lincure._report import tables
 from lincure._report.chart import Chart, Layer, Panel
-from lincure._report.time_axis import TimeAxis, has_rate_intervals, level, missing_intervals, readable, round_numbers
+from lincure._report.time_axis import TimeAxis, level, missing_intervals, readable, round_numbers
 from lincure._report.y_range import legible_range, legible_rates
 from lincure._result.fit import Fit
 from lincure._support import words
@@ -128,7 +129,7 @@ def rate(fit: Fit, columns: Any = None, max_time: Any = None, labels: Any = None
     axis = TimeAxis.of(fit, max_time, labels, fit.estimate.default_times()[-1])
     times = axis.rate_times(_RATE_TIMES)
     centre = tables.smoothed_coefficients(fit, times, bandwidth)
-    se = tables.smoothed_standard_errors(fit, times, bandwidth, names) if has_rate_intervals(fit) else None
+    se = tables.smoothed_standard_errors(fit, times, bandwidth, names) if is_joint(fit) else None
     panels = []
     for name in names:
         middle = centre[name].to_numpy()

@@ -6,24 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from lincure._cure.fraction import first_rows, weights_at_origin
 from lincure._data.frame import Frame
-from lincure._data.missing import complete_rows
-from lincure._data.values import read_numbers
-from lincure._formula.covariates import Covariate
-from lincure._life.matched import MatchedTable
 from lincure._predict.cohort import fitted_rows, settable
-from lincure._predict.intervals import arms_of, critical_value
+from lincure._predict.delta.errors import is_joint
+from lincure._predict.intervals import arms_of
 from lincure._predict.quantities.cure import ChanceOfCure
 from lincure._predict.quantities.survival import Survival
-from lincure._predict.request import WITH_TABLE, Request, require_cure
-from lincure._predict.standardised import Standardised
+from lincure._predict.request import Request, critical_value, require_cure
+from lincure._predict.standardised import Standardised, chosen_values, first_rows
 from lincure._report.chart import Chart, Layer
-from lincure._report.time_axis import TimeAxis, has_rate_intervals, level, missing_intervals, readable, ribbon
+from lincure._report.time_axis import TimeAxis, level, missing_intervals, readable, ribbon
 from lincure._report.y_range import legible_rates
 from lincure._result.fit import Fit
 from lincure._support.arguments import require_choice
-from lincure._support.types import Floats
 from lincure.errors import DataError
 
 RATE_TIMES = 80
@@ -33,25 +28,8 @@ CURED_KEY = Layer("level", label="cured fraction")
 def _settings(fit: Fit, frame: Frame, column: Any, values: Any) -> dict[str, Frame]:
     """The frame with `column` set to each value, by the name of its curve."""
     name = settable(fit, column)
-    if values is None:
-        values = _typical_values(fit, frame, name)
-    values = [values] if np.ndim(values) == 0 else list(values)
-    if not values:
-        raise DataError(f"values is empty. Pass the values of {column!r} to draw, or leave it out.")
+    values = chosen_values(fit, frame, name, values)
     return {label: frame.with_value(name, value) for label, value in zip(_names(column, values), values, strict=True)}
-
-
-def _typical_values(fit: Fit, frame: Frame, name: str) -> Any:
-    """A factor's levels, or three deciles of a number."""
-    covariate = fit.design.covariates.get(name)
-    if covariate is None:  # it places the subjects in the life table
-        covariate = Covariate.learn(complete_rows(frame, [name])[name], False)
-    if covariate.levels:
-        return covariate.levels
-    seen = read_numbers(complete_rows(frame, [name])[name])
-    if covariate.kind != "number" or len(np.unique(seen)) == 2:
-        return np.unique(seen)
-    return np.unique(np.quantile(seen, [0.1, 0.5, 0.9], method="inverted_cdf"))
 
 
 def _names(column: Any, values: list[Any]) -> list[str]:
@@ -61,16 +39,6 @@ def _names(column: Any, values: list[Any]) -> list[str]:
         if len(set(written)) == len(set(values)):
             break
     return [f"{column} = {text}" for text in written]
-
-
-def shares_at_origin(fit: Fit, frame: Frame, entry: Floats, part: str = "population") -> Floats:
-    """How many subjects at the origin each row stands for. In a curve of all causes, it outlived the others too."""
-    weight = weights_at_origin(fit, frame, entry)
-    table = fit.design.background
-    if part not in WITH_TABLE or not isinstance(table, MatchedTable):
-        return weight
-    expected = table.expected(frame, origin=fit.estimate.timeline.origin)
-    return weight * np.exp(expected.cumulative_hazard(entry[:, None]))[:, 0]
 
 
 def axis_name(fit: Fit, quantity: str, part: str) -> str:
@@ -84,22 +52,21 @@ def axis_name(fit: Fit, quantity: str, part: str) -> str:
     return f"{quantity} of the susceptible" if part == "susceptible" else quantity
 
 
-def _subjects(fit: Fit, data: Any, column: Any, values: Any, part: str = "population") -> Standardised:
-    """An arm for each curve. Subjects count as in the cured fraction, with the covariates of their first rows.
+def _subjects(fit: Fit, data: Any, column: Any, values: Any, observed: Any) -> Standardised:
+    """An arm for each curve. Subjects have the covariates of their first rows.
 
-    `data` may instead give a frame for each curve by name, with the same subjects in each.
+    `data` may instead give a frame for each curve by name, each with the subjects of `observed`.
     """
     if column is None and values is not None:
         raise DataError("values needs a column. Name the covariate that takes these values.")
     if column is None and isinstance(data, Mapping) and all(np.ndim(frame) == 2 for frame in data.values()):
         frames = {str(name): fitted_rows(fit, frame) for name, frame in data.items()}
-        given = next(iter(frames.values()))
+        given = next(iter(frames.values())) if observed is None else fitted_rows(fit, observed)
     else:
         given = fitted_rows(fit, data)
         frames = {"": given} if column is None else _settings(fit, given, column, values)
-    frame, entry = first_rows(fit, given)
-    stands_for = shares_at_origin(fit, frame, entry, part) / fit.design.roles.weights(frame)
-    return Standardised(fit, {name: first_rows(fit, arm)[0] for name, arm in frames.items()}, None, stands_for)
+    rows, _ = first_rows(fit, given)
+    return Standardised(fit, given.rows(rows), {name: arm.rows(rows) for name, arm in frames.items()}, paths=False)
 
 
 def _interval_key(fit: Fit) -> Layer:
@@ -117,10 +84,11 @@ def predictions(
     intervals: bool | None = None,
     bandwidth: Any = None,
     labels: Any = None,
+    observed: Any = None,
 ) -> Chart:
     require_choice("quantity", quantity, ("survival", "hazard"))
     request = replace(Request.read(quantity, bandwidth=bandwidth), part=part)
-    subjects = _subjects(fit, df, column, values, part)
+    subjects = _subjects(fit, df, column, values, observed)
     if quantity == "survival":
         return _survival(TimeAxis.of(fit, max_time, labels), subjects, request, bool(intervals), labels)
     end = min(fit.estimate.last_time, fit.estimate.susceptible_end) if part == "susceptible" else None
@@ -154,16 +122,16 @@ def _hazards(axis: TimeAxis, subjects: Standardised, request: Request, intervals
     fit = axis.fit
     times = axis.rate_times(RATE_TIMES)
     hazard = replace(request, times=times).quantity(fit)
-    shows_intervals = has_rate_intervals(fit) if intervals is None else intervals
+    shows_intervals = is_joint(fit) if intervals is None else intervals
     layers = []
     drawn = []
     for j, arm in enumerate(arms_of(fit, subjects, request)):
         label = readable(subjects.names[j], labels) or None
-        mean = hazard.mean_values(arm)
+        interval = hazard.mean_interval(arm, critical_value(fit.options.alpha)) if shows_intervals else None
+        mean = hazard.mean_values(arm) if interval is None else interval.estimate
         layers += axis.curve(times, mean, j, label, smooth=True)
         drawn.append(mean)
-        if shows_intervals:
-            interval = hazard.mean_interval(arm, critical_value(fit.options.alpha))
+        if interval is not None:
             layers.append(ribbon(interval, times, j))
             drawn += [interval.lower, interval.upper]
     if shows_intervals:
@@ -176,17 +144,27 @@ def _hazards(axis: TimeAxis, subjects: Standardised, request: Request, intervals
     return Chart([axis.panel(layers, title=title, ylabel=axis_name(fit, "hazard", request.part), legible=legible)])
 
 
-def cure(fit: Fit, df: Any, column: Any = None, values: Any = None, max_time: Any = None, labels: Any = None) -> Chart:
+def cure(
+    fit: Fit,
+    df: Any,
+    column: Any = None,
+    values: Any = None,
+    max_time: Any = None,
+    labels: Any = None,
+    observed: Any = None,
+) -> Chart:
     require_cure(fit, "chance of cure")
-    subjects = _subjects(fit, df, column, values)
+    subjects = _subjects(fit, df, column, values, observed)
     axis = TimeAxis.of(fit, max_time, labels)
     times = axis.variance_times(axis.survival_times())
     chance = ChanceOfCure(fit, times)
     layers = []
     for j, arm in enumerate(arms_of(fit, subjects, Request("survival"))):
-        layers += axis.curve(times, chance.mean_values(arm), j, readable(subjects.names[j], labels) or "estimate")
-        if fit.variance is not None:
-            layers.append(ribbon(chance.mean_interval(arm, critical_value(fit.options.alpha)), times, j, axis.steps))
+        interval = None if fit.variance is None else chance.mean_interval(arm, critical_value(fit.options.alpha))
+        mean = chance.mean_values(arm) if interval is None else interval.estimate
+        layers += axis.curve(times, mean, j, readable(subjects.names[j], labels) or "estimate")
+        if interval is not None:
+            layers.append(ribbon(interval, times, j, axis.steps))
     if fit.variance is not None:
         layers.append(_interval_key(fit))
     all_cured = fit.estimate.susceptible_end

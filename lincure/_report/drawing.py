@@ -7,7 +7,7 @@ import numpy as np
 
 from lincure._report.axes import literal, one_panel, panels, shared_legend
 from lincure._report.chart import Chart, Layer, Panel
-from lincure._report.margins import fit_to_legible_range, write_numbers_at_risk
+from lincure._report.margins import fit_to_legible_range, write_beside_rows, write_numbers_at_risk
 
 _LINES: dict[str, dict[str, Any]] = {
     "estimate": {},
@@ -15,6 +15,7 @@ _LINES: dict[str, dict[str, Any]] = {
     "observed": {"lw": 3.5, "alpha": 0.3},
     "expected": {"ls": (0, (9, 3, 1, 3)), "lw": 1.0},
     "simulated": {"color": "0.75", "lw": 0.5},
+    "censored": {"ls": "", "marker": "|", "ms": 6, "mew": 0.7, "alpha": 0.6},
     "points": {"ls": "", "marker": "s"},
     "open points": {"ls": "", "marker": "s", "mfc": "white"},
 }
@@ -38,7 +39,7 @@ def draw_one(chart: Chart, ax: Any) -> Any:
     height = 4.5 if panel.rows is None else 1.4 + 0.38 * len(panel.rows)
     if panel.at_risk is not None:
         height += 0.2 * (len(panel.at_risk) + 1)
-    ax = one_panel(ax, (7.0, height))
+    ax = one_panel(ax, (7.0 if panel.beside is None else 9.0, height))
     _draw(panel, ax)
     if panel.rows is None and ax.get_legend_handles_labels()[1]:
         ax.legend(fontsize="small", frameon=False, ncols=2)
@@ -91,6 +92,8 @@ def _draw(panel: Panel, ax: Any) -> None:
     if panel.rows is not None:
         ax.set_yticks(range(len(panel.rows)), [literal(row) for row in panel.rows])
         ax.set_ylim(len(panel.rows) - 0.5, -0.5)
+    if panel.beside is not None:
+        write_beside_rows(ax, panel.beside)
     if panel.legible is not None:
         fit_to_legible_range(ax, panel, earlier)
     if panel.at_risk is not None:

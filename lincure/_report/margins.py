@@ -1,4 +1,4 @@
-"""What is written at a panel's edges: where a curve leaves it, and the numbers at risk."""
+"""What is written at a panel's edges: where a curve leaves it, the numbers at risk, and those of a forest plot."""
 
 from typing import Any
 
@@ -7,6 +7,8 @@ import numpy as np
 from lincure._report.axes import literal
 from lincure._report.chart import Layer, Panel
 from lincure._support.types import Floats
+
+_POINTS_A_LETTER = 4.9  # of small text
 
 
 def fit_to_legible_range(ax: Any, panel: Panel, earlier: Floats) -> None:
@@ -68,3 +70,15 @@ def write_numbers_at_risk(ax: Any, panel: Panel) -> None:
             ax.annotate(
                 f"{count:,}", (time, 0), (0, drop), ("data", "axes fraction"), ha="center", color=colour, **style
             )
+
+
+def write_beside_rows(ax: Any, columns: list[list[str]]) -> None:
+    """Each column is centred in as much room as its longest text needs, with its heading above the first row."""
+    style = {"textcoords": "offset points", "ha": "center", "fontsize": "small", "annotation_clip": False}
+    left = 6.0
+    for heading, *cells in columns:
+        width = 10 + _POINTS_A_LETTER * max(map(len, [heading, *cells]))
+        ax.annotate(literal(heading, 200), (1, 1), (left + width / 2, 4), "axes fraction", weight="bold", **style)
+        for row, text in enumerate(cells):
+            ax.annotate(text, (1, row), (left + width / 2, 0), ("axes fraction", "data"), va="center", **style)
+        left += width

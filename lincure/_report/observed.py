@@ -12,7 +12,6 @@ from lincure._predict.population import Arm
 from lincure._predict.quantities.survival import Survival
 from lincure._predict.request import Request
 from lincure._predict.standardised import Standardised
-from lincure._report.curve_charts import shares_at_origin
 from lincure._report.time_axis import readable
 from lincure._result.fit import Fit
 from lincure._risk.kaplan_meier import kaplan_meier
@@ -58,8 +57,8 @@ class Groups:
         rows = self.rows.order[members[self.rows.order]]
         first = rows[np.diff(self.rows.subject[rows], prepend=-1) > 0]
         frame = self.frame.rows(first)
-        stands_for = shares_at_origin(self.fit, frame, self.rows.start[first], part) / self.weight[first]
-        return arms_of(self.fit, Standardised(self.fit, {"": frame}, None, stands_for), Request("survival", part))[0]
+        subjects = Standardised(self.fit, frame, {"": frame}, paths=False)
+        return arms_of(self.fit, subjects, Request("survival", part))[0]
 
     def mean_curve(self, members: Bools, times: Floats, part: str) -> Floats:
         return Survival(self.fit, times).mean_values(self.arm(members, part))
@@ -74,6 +73,11 @@ class Groups:
             return along_paths
         relative = self.mean_curve(members, times, "population")  # the life table's part does not depend on the path
         return along_paths * np.divide(mean, relative, out=np.zeros(len(times)), where=relative > 0)
+
+    def censored(self, members: Bools) -> Floats:
+        """The distinct times at which a subject leaves without the event."""
+        last = self.rows.last[members[self.rows.last]]
+        return np.unique(self.rows.stop[last[~self.rows.event[last]]])
 
     def at_risk(self, members: Bools, times: Floats, weight: Floats | None = None) -> Floats:
         """The number at risk, or their `weight`. Frequencies count, and so does an entry at the origin."""

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.special import chdtrc, log_ndtr
 
 from lincure._inference.thin_jumps import THIN_JUMPS
-from lincure._predict.intervals import critical_value
 from lincure._predict.quantities.base import ratio
 from lincure._predict.quantities.hazard import coefficient_variances
+from lincure._predict.request import critical_value
 from lincure._predict.smoothing import Smoother
 from lincure._predict.times import asked_times, curve_times
 from lincure._report.time_axis import level
@@ -113,39 +113,39 @@ def wald_tests(fit: Fit) -> pd.DataFrame:
 def _by_time(fit: Fit, times: Any, values: Floats) -> pd.DataFrame:
     names = fit.estimate.varying_names
     return pd.DataFrame(
-        values[:, : len(names)], pd.Index(asked_times(fit.estimate, times), name="time"), _terms(names), copy=False
+        values[:, : len(names)], pd.Index(asked_times(fit, times), name="time"), _terms(names), copy=False
     )
 
 
 def cumulative_coefficients(fit: Fit, times: Any) -> pd.DataFrame:
     estimate = fit.estimate
-    at = curve_times(estimate, times)
+    at = curve_times(fit, times)
     return _by_time(fit, times, estimate.timeline.at(estimate.path, at) @ estimate.z_basis.back.T)
 
 
 def cumulative_standard_errors(fit: Fit, times: Any, widened: bool = False) -> pd.DataFrame:
     """timereg's, unless `widened` after an early event that one or two subjects decide, as intervals are."""
     uncertainty = fit.uncertainty if widened else fit.uncertainty.without(THIN_JUMPS)
-    variance = uncertainty.covariance(curve_times(fit.estimate, times))[0]
+    variance = uncertainty.covariance(curve_times(fit, times))[0]
     return _by_time(fit, times, fit.estimate.z_basis.standard_errors(variance))
 
 
 def smoothed_coefficients(fit: Fit, times: Any, bandwidth: Any) -> pd.DataFrame:
-    at = curve_times(fit.estimate, times)
+    at = curve_times(fit, times)
     return _by_time(fit, times, Smoother(fit, bandwidth).rates(at) @ fit.estimate.z_basis.back.T)
 
 
 def smoothed_standard_errors(fit: Fit, times: Any, bandwidth: Any, names: list[str] | None = None) -> pd.DataFrame:
-    at = curve_times(fit.estimate, times)
+    at = curve_times(fit, times)
     terms = _terms(fit.estimate.varying_names if names is None else tuple(names)).unique()
     back = fit.estimate.z_basis.back[[fit.estimate.varying_names.index(name) for name in terms]]
     se = np.sqrt(coefficient_variances(fit, Smoother(fit, bandwidth), at, back))
-    return pd.DataFrame(se, pd.Index(asked_times(fit.estimate, times), name="time"), terms)
+    return pd.DataFrame(se, pd.Index(asked_times(fit, times), name="time"), terms)
 
 
 def joint_variance_matrix(fit: Fit, time: Any) -> pd.DataFrame:
     x_basis = fit.estimate.x_basis
-    (variance,), (cross,) = fit.uncertainty.covariance(curve_times(fit.estimate, [time]))
+    (variance,), (cross,) = fit.uncertainty.covariance(curve_times(fit, [time]))
     back = fit.estimate.z_basis.back[: fit.estimate.n_varying]
     cross = back @ cross @ x_basis.back.T
     matrix = np.block([[variance_matrix(fit).to_numpy(), cross.T], [cross, back @ variance @ back.T]])

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from lincure._data.values import read_times
+from lincure._predict.delta.errors import is_joint
 from lincure._predict.quantities.base import Interval
 from lincure._report.chart import Layer, Panel
 from lincure._result.fit import Fit
@@ -43,13 +43,9 @@ def ribbon(interval: Interval, times: Floats, colour: int, steps: bool = False) 
     return Layer("interval", times, lower=interval.lower, upper=interval.upper, colour=colour, steps=steps)
 
 
-def has_rate_intervals(fit: Fit) -> bool:
-    """A rate reads B at many times, and an older file without subjects has no covariance between times."""
-    return fit.variance is not None and fit.variance.sampling.knows_pairs_of_times
-
-
 def missing_intervals(fit: Fit) -> list[Layer]:
-    if fit.variance is None or has_rate_intervals(fit):
+    """A rate reads B at many times, and an older file without subjects has no covariance between times."""
+    if fit.variance is None or is_joint(fit):
         return []
     return [Layer("note", y=np.array([0.94]), label="no intervals: saved without its subjects")]
 
@@ -68,7 +64,7 @@ class TimeAxis:
         start = fit.estimate.timeline.origin
         end = fit.estimate.last_time
         if max_time is not None:
-            end = float(snapped(fit.estimate, read_times([max_time], "max_time"))[0])
+            end = float(snapped(fit.estimate, fit.design.roles.read_times([max_time], "max_time"))[0])
         elif default_end is not None:
             end = default_end
         if np.isinf(end):

@@ -26,7 +26,7 @@ ROWS.loc[200:, "z"] = np.linspace(-4, 12, 100)
 @pytest.fixture(scope="module", params=FITS)
 def model(request):
     n, options = FITS[request.param]
-    return fit(simulate.trial_design(n, 0).assign(w=1.0), weights_col="w", **options)
+    return fit(simulate.trial_design(n, 0).assign(w=1.0), weights_col="w", time_unit="years", **options)
 
 
 def in_a_crowd(model, rows):
@@ -74,6 +74,11 @@ def test_restricted_means_are_within_their_bound(model, after):
 
 def test_so_are_their_contrasts(model):
     assert_contrasts_agree(model, ROWS[:200], [1, 6])
+
+
+def test_so_are_both_with_a_discount(model):
+    assert_areas_agree(model, ROWS, [2, 12], np.linspace(0, 2, 300), discount=0.1)
+    assert_contrasts_agree(model, ROWS[:200], [6], discount=0.1)
 
 
 @pytest.mark.parametrize(

@@ -52,11 +52,41 @@ def test_groups(colon, colon_model):
             close(table["estimate"], expected)
     quarter = colon_model.cured_fraction(by="age").loc["age 18 to 53", "estimate"]
     close(quarter, cured[colon["age"] <= 53].mean())
-    close(colon_model.cured_fraction(colon, "surg")["estimate"], cured.groupby(colon["surg"]).mean())
+    close(
+        colon_model.cured_fraction(colon.drop(columns="time"), "surg")["estimate"], cured.groupby(colon["surg"]).mean()
+    )
     with pytest.raises(DataError, match=r"cured_fraction\(df, by='surg'\)"):
         colon_model.cured_fraction(by="surg")
     with pytest.raises(DataError, match="one column"):
-        colon_model.cured_fraction(by=["rx", "sex"])
+        colon_model.cured_fraction(by=colon["rx"])
+    both = cured.groupby([colon["rx"], colon["sex"]], observed=True).mean()
+    for table in (colon_model.cured_fraction(by=["rx", "sex"]), colon_model.cured_fraction(colon, ["rx", "sex"])):
+        assert table.index.tolist() == both.index.tolist()
+        close(table["estimate"], both)
+
+
+def test_standard_weights(colon, colon_model):
+    expected = np.average(colon_model.predict_cure_probability(colon), weights=colon["extent"])
+    close(colon_model.cured_fraction(colon, weights_col="extent")["estimate"], expected)
+    with pytest.raises(DataError, match="Pass them too"):
+        colon_model.cured_fraction(weights_col="extent")
+
+
+def test_a_group_that_the_incidence_cannot_tell_apart_has_the_mean_of_one_less_u(colon):
+    model = fit(colon, "rx + I(extent > 2)", "sex", tail="zero")
+    cured = 1 - model.posterior_susceptible_
+    residual = model.predict_cure_probability(colon) - cured
+    for by in ("sex", "surg", "extent"):
+        table = model.cured_fraction(colon, by)
+        close(table["estimate"], cured.groupby(colon[by]).mean())
+        of_model = model.cured_fraction(colon.drop(columns="time"), by)["se"]
+        groups = residual.groupby(colon[by])
+        close(table["se"] ** 2, of_model**2 + groups.var(ddof=0) / groups.size())
+    fitted = model.cured_fraction(by="sex")
+    close(fitted["estimate"], cured.groupby(colon["sex"]).mean())
+    close(fitted["se"], model.cured_fraction(colon, "sex")["se"], 1e-3)
+    renamed = model.cured_fraction(colon.assign(treated=colon["rx"] != "Obs"), "treated")
+    close(renamed.iloc[0], model.cured_fraction(colon, "rx").loc["Obs"])
 
 
 def test_one_row_is_that_subjects_probability(colon, colon_model):

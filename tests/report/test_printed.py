@@ -84,3 +84,13 @@ def test_negative_hazards_are_reported_when_material(capsys):
     share = np.mean(path[:, 0] + path[:, 1] * z < 0)
     assert model.negative_hazard_share_ == pytest.approx(share)
     assert f"{share:.1%} of subjects have a negative raw cumulative hazard" in printed(model, capsys)
+
+
+def test_latex_keeps_users_text_as_text(trial, capsys):
+    name = "a_b & 50%"
+    model = fit(trial.rename(columns={"x": name}), [name], "arm", tail="zero")
+    model.print_summary(style="latex")
+    text = capsys.readouterr().out
+    assert text.count(r"\begin{tabular}") == text.count(r"\end{tabular}") >= 2
+    row = next(line for line in text.splitlines() if line.startswith(r"a\_b \& 50\%"))
+    assert f"{abs(model.params_[name]):.3f}" in row

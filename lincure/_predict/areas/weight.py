@@ -1,10 +1,15 @@
 """How much each moment counts in an area."""
 
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
+from lincure._life.calendar import YEARS_IN
+from lincure._support import words
 from lincure._support.types import Floats
+from lincure.errors import DataError
 
 
 @dataclass(frozen=True)
@@ -27,3 +32,23 @@ class TimeWeight:
 
 
 EVEN = TimeWeight(0.0)
+
+
+def discounted(discount: Any, time_unit: str | None) -> TimeWeight:
+    """The weight (1 + d)^(-t in years), for a yearly discount d."""
+    if isinstance(discount, bool) or not isinstance(discount, Real) or not 0 <= float(discount) < 1:
+        raise DataError(
+            words.argument("discount")
+            + " must be a yearly share from 0 up to 1, such as 0.035 for 3.5%; got "
+            + words.value(discount)
+            + "."
+        )
+    if discount == 0:
+        return EVEN
+    if time_unit is None:
+        raise DataError(
+            "A discount is yearly, and this model does not know its unit of time. Refit with "
+            + words.argument("time_unit", "years")
+            + ', or "months", "weeks" or "days".'
+        )
+    return TimeWeight(float(np.log1p(float(discount))) * YEARS_IN[time_unit])

@@ -1,8 +1,9 @@
-"""The difference of two means, by the delta method."""
+"""The difference or the ratio of two means, by the delta method."""
 
 import numpy as np
 from scipy.special import expit, logit, ndtr
 
+from lincure._predict.contrasts.scales import Scale
 from lincure._predict.population import Arm
 from lincure._predict.quantities.base import Quantity, ratio
 from lincure._predict.quantities.cure import ChanceOfCure
@@ -14,26 +15,27 @@ Columns = dict[str, Floats]
 _DIRECTIONS = np.linspace(0, 2 * np.pi, 3600, endpoint=False)
 
 
-def contrast_of_means(quantity: Quantity, a: Arm, b: Arm, z: float) -> Columns:
-    mean_a, mean_b, estimate, se = np.empty((4, len(quantity.times)))
-    for block in max(quantity.time_blocks(a.curves), quantity.time_blocks(b.curves), key=len):
+def contrast_of_means(quantity: Quantity, a: Arm, b: Arm, z: float, scale: Scale) -> Columns:
+    mean_a, mean_b, gap, se = np.empty((4, len(quantity.times)))
+    for block in max(quantity.mean_blocks(a), quantity.mean_blocks(b), key=len):
         one = quantity.mean(a, quantity.times[block])
         other = quantity.mean(b, quantity.times[block])
-        difference = one - other
+        difference = one.through(*scale.of(one.value)) - other.through(*scale.of(other.value))
         mean_a[block] = one.value
         mean_b[block] = other.value
-        estimate[block] = difference.value
+        gap[block] = difference.value
         se[block] = np.sqrt(difference.variance(quantity.errors))
+    widest = np.inf if scale.is_ratio else quantity.widest_gap
     columns = {
-        "estimate": estimate,
-        "se": se,
-        "lower": np.maximum(estimate - z * se, -quantity.widest_gap),
-        "upper": np.minimum(estimate + z * se, quantity.widest_gap),
-        "p": np.where(np.isnan(se), np.nan, 2 * ndtr(-np.abs(ratio(estimate, se)))),
+        "estimate": scale.back(gap),
+        "se": scale.error_back(gap, se),
+        "lower": scale.back(np.maximum(gap - z * se, -widest)),
+        "upper": scale.back(np.minimum(gap + z * se, widest)),
+        "p": np.where(np.isnan(se), np.nan, 2 * ndtr(-np.abs(ratio(gap, se)))),
         "mean_a": mean_a,
         "mean_b": mean_b,
     }
-    if isinstance(quantity, ChanceOfCure) and quantity.fit.estimate.rules.tail.allows_for_doubt:
+    if isinstance(quantity, ChanceOfCure) and quantity.fit.estimate.rules.tail.allows_for_doubt and not scale.is_ratio:
         columns |= _on_logit_scale(quantity, a, b, z, se.item())
     return columns
 

@@ -1,4 +1,4 @@
-"""The difference between the medians of two mean curves."""
+"""The difference or the ratio of the medians of two mean curves."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from lincure._predict.contrasts.of_means import Columns
+from lincure._predict.contrasts.scales import Scale
 from lincure._predict.crossings import Crossings
 from lincure._predict.delta.errors import Errors
 from lincure._predict.past_follow_up import is_held_flat, warn_if_beyond
@@ -27,20 +28,28 @@ class _Difference:
     a: Crossings
     b: Crossings
     correlation: float
+    scale: Scale
 
     def _joined(self, one: float, other: float) -> float:
         if np.isinf(max(one, other)):
             return np.inf
         return max(one**2 + other**2 - 2 * self.correlation * one * other, 0.0) ** 0.5
 
+    def _scaled(self, median: Crossings, z: float) -> list[float]:
+        """The estimate, its lower limit and its upper, on the scale of the difference."""
+        scaled: list[float] = self.scale.of(np.concatenate((median.estimate, *median.limits(z))))[0].tolist()
+        return scaled
+
+    def estimate(self) -> float:
+        return self._scaled(self.a, 0.0)[0] - self._scaled(self.b, 0.0)[0]
+
     def standard_error(self) -> float:
-        return self._joined(self.a.standard_error().item(), self.b.standard_error().item())
+        one, other = (median.standard_error() * self.scale.of(median.estimate)[1] for median in (self.a, self.b))
+        return self._joined(one.item(), other.item()) if np.isfinite(self.estimate()) else np.nan
 
     def limits(self, z: float) -> tuple[float, float]:
-        a = self.a.estimate.item()
-        b = self.b.estimate.item()
-        low_a, high_a = np.ravel(self.a.limits(z)).tolist()
-        low_b, high_b = np.ravel(self.b.limits(z)).tolist()
+        a, low_a, high_a = self._scaled(self.a, z)
+        b, low_b, high_b = self._scaled(self.b, z)
         if np.isfinite(a + b):
             return a - b - self._joined(a - low_a, high_b - b), a - b + self._joined(high_a - a, b - low_b)
         lower = low_a - high_b if high_b < np.inf else -np.inf
@@ -61,7 +70,7 @@ class _Difference:
         return low
 
 
-def contrast_of_medians(quantity: Median, a: Arm, b: Arm, z: float, names: list[str]) -> Columns:
+def contrast_of_medians(quantity: Median, a: Arm, b: Arm, z: float, scale: Scale, names: list[str]) -> Columns:
     fit = quantity.fit
     median_a = quantity.mean_values(a).item()
     median_b = quantity.mean_values(b).item()
@@ -74,24 +83,24 @@ def contrast_of_medians(quantity: Median, a: Arm, b: Arm, z: float, names: list[
     towards_a = 1 if median_a < median_b else -1
     took_new_times = True
     while took_new_times:
-        difference = _Difference(search_a.crossing(median_a), search_b.crossing(median_b), correlation)
+        difference = _Difference(search_a.crossing(median_a), search_b.crossing(median_b), correlation, scale)
         statistic = difference.z_statistic()
         near = np.array([statistic, statistic + 1e-9])  # a limit may leap at just that z
         took_new_times = search_a.settle(*(-towards_a * near))
         took_new_times |= search_b.settle(*(towards_a * near))
     if not reached:
-        _warn_not_reached(fit, names, [difference.a, difference.b])
-    lower, upper = difference.limits(z)
-    row = {
-        "estimate": median_a - median_b,
-        "se": difference.standard_error() if reached else np.nan,
-        "lower": lower,
-        "upper": upper,
-        "p": np.nan if np.isnan(median_a - median_b) else 2 * ndtr(-statistic),
-        "mean_a": median_a,
-        "mean_b": median_b,
+        _warn_not_reached(fit, scale, names, [difference.a, difference.b])
+    gap = np.array([difference.estimate()])
+    lower, upper = scale.back(np.array(difference.limits(z)))
+    return {
+        "estimate": scale.back(gap),
+        "se": scale.error_back(gap, np.array([difference.standard_error()])),
+        "lower": np.array([lower]),
+        "upper": np.array([upper]),
+        "p": np.where(np.isnan(gap), np.nan, 2 * ndtr(-statistic)),
+        "mean_a": np.array([median_a]),
+        "mean_b": np.array([median_b]),
     }
-    return {name: np.array([value]) for name, value in row.items()}
 
 
 def _correlation(fit: Fit, a: Arm, b: Arm, median_a: float, median_b: float) -> float:
@@ -107,14 +116,16 @@ def _correlation(fit: Fit, a: Arm, b: Arm, median_a: float, median_b: float) -> 
     return float(np.clip((of_one + of_other - of_difference) / (2 * np.sqrt(of_one * of_other)), -1, 1))
 
 
-def _warn_not_reached(fit: Fit, names: list[str], medians: list[Crossings]) -> None:
+def _warn_not_reached(fit: Fit, scale: Scale, names: list[str], medians: list[Crossings]) -> None:
     arms = [
         f"{name} (survival ends at {0.5 - median.excess[0, -1]:.1%})"
         for name, median in zip(names, medians, strict=True)
         if np.isinf(median.estimate[0])
     ]
     outcome = "infinite" if len(arms) == 1 else "undefined"
-    opening = f"The median is not reached with {' or '.join(arms)}, so the difference is {outcome}."
+    if scale.is_ratio and np.isfinite(medians[0].estimate[0]):
+        outcome = "0"
+    opening = f"The median is not reached with {' or '.join(arms)}, so the {scale.words} is {outcome}."
     if is_held_flat(fit):
         warn_if_beyond(fit, np.inf, f"{opening} If there is a median, it lies")
         return

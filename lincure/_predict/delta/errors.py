@@ -27,8 +27,17 @@ _ROUNDING = 1e-14
 _FEW_COEFFICIENTS = 500  # in γ and the path together: their covariance matrix is then small
 
 
+def is_joint(fit: Fit) -> bool:
+    """Whether the fit has the covariance between times. An older file without its subjects has not."""
+    return fit.variance is not None and fit.variance.sampling.knows_pairs_of_times
+
+
 def _quadratic(gradient: Floats, covariance: Floats) -> Floats:
     return ((gradient @ covariance) * gradient).sum(axis=1)
+
+
+def _flattened(by_gamma: Floats, by_path: Floats) -> Floats:
+    return np.hstack((by_gamma, by_path.reshape(-1, len(by_gamma)).T))
 
 
 class Errors:
@@ -52,18 +61,20 @@ class Errors:
                 variance = _quadratic(by_gamma, uncertainty.gamma_variance)
                 variance += 2 * np.einsum("ta,tap,tp->t", reads[0].by, cross, by_gamma)
                 return variance + np.einsum("ta,tab,tb->t", reads[0].by, of_path, reads[0].by)
-            if self._fit.subjects is None and all(self._is_past(read.times) for read in reads):
+            if not is_joint(self._fit) and all(self._is_past(read.times) for read in reads):
                 return self._past(by_gamma, [(read.times, read.by) for read in reads])
-        parts = with_progress(batches(len(by_gamma), self._estimate.path.size), "standard errors")
-        return np.concatenate([self.of_path(by_gamma[part], gradient.on_path(self._estimate, part)) for part in parts])
+        variance = np.empty(len(by_gamma))
+        for part in with_progress(batches(len(by_gamma), self._estimate.path.size), "standard errors"):
+            variance[part] = self.of_path(by_gamma[part], gradient.on_path(self._estimate, part), len(by_gamma))
+        return variance
 
     def of_path(self, by_gamma: Floats, by_path: Floats, n_in_all: int = 0) -> Floats:
         """For derivatives (R, p) in γ and (m + 1, q, R) in the path, of R among `n_in_all` such numbers."""
         uncertainty = self._fit.uncertainty
         if not by_path.any():
             return _quadratic(by_gamma, uncertainty.gamma_variance)
-        if len(self._estimate.gamma) + self._estimate.path.size < min(n_in_all, _FEW_COEFFICIENTS):
-            return _quadratic(np.hstack((by_gamma, by_path.reshape(-1, len(by_gamma)).T)), self._whole_covariance)
+        if self._is_few(n_in_all):
+            return _quadratic(_flattened(by_gamma, by_path), self._whole_covariance)
         return uncertainty.linear_variance(by_gamma.T, by_path)
 
     def of_each(self, curves: Curves, numbers: Linearised) -> Floats:
@@ -85,6 +96,17 @@ class Errors:
         if share_places and n > p + len(reads) * q:
             return self._each_at_shared_places(curves, numbers)
         return self._one_by_one(curves, numbers)
+
+    def covariance_of(self, by_gamma: Floats, by_path: Floats) -> Floats:
+        """The covariance matrix (R, R) of numbers with derivatives as in `of_path`."""
+        if not self._is_few(len(by_gamma)):
+            return self._fit.uncertainty.linear_covariance(by_gamma.T, by_path)
+        gradient = _flattened(by_gamma, by_path)
+        return gradient @ self._whole_covariance @ gradient.T
+
+    def _is_few(self, n_numbers: int) -> bool:
+        """Whether the model has so few coefficients that their covariance matrix is quicker than a pass a number."""
+        return len(self._estimate.gamma) + self._estimate.path.size < min(n_numbers, _FEW_COEFFICIENTS)
 
     def _covariance(self, times: Floats) -> tuple[Floats, Floats]:
         """One block of subjects after another asks for the same times, and with clusters each costs a sweep."""

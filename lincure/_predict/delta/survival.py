@@ -30,6 +30,19 @@ def log_survival(curves: Curves, times: Floats, other: Floats) -> Linearised:
     return _with_log_slopes(-population_hazard(curves.current_logit, hazard) - other, curves, hazard, times)
 
 
+def log_survived(curves: Curves) -> Linearised:
+    """The log of the chance (n, 1) that each subject had, at the origin, of reaching its time survived."""
+    after = curves.susceptible.survived
+    hazard = curves.susceptible.passed
+    if not curves.nobody_cured:
+        hazard = np.where(curves.estimate.rules.cured_by(after, curves.estimate.susceptible_end), np.inf, hazard)
+    w = still_susceptible(curves.logit, hazard)
+    value = -population_hazard(curves.logit, hazard)
+    if curves.other is not None:
+        value = value - curves.other.cumulative_hazard(after)
+    return Linearised(value, w - expit(curves.logit), (Read(-w, after),))
+
+
 def cure_odds(curves: Curves, times: Floats | None = None) -> Linearised:
     """H(t) - X'γ, the log odds of cure for those who reach these times; or without them, the curve's start."""
     if curves.nobody_cured:

@@ -31,7 +31,7 @@ class Area(Quantity):
     def _of(self, areas: Areas, logit: Floats) -> Floats:
         return areas.lived(logit)
 
-    def time_blocks(self, curves: Curves) -> list[slice]:
+    def time_blocks(self, curves: Curves, late: bool = False) -> list[slice]:
         return [slice(j, j + 1) for j in range(len(self.times))]
 
     def values(self, curves: Curves, times: Floats) -> Floats:

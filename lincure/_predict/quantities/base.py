@@ -76,11 +76,18 @@ class Quantity(ABC):
         """The last time, on the fit's own clock, on which these values rest: the subjects', or one row of means."""
         return float(self.times.max() + curves.susceptible.survived.max())
 
-    def time_blocks(self, curves: Curves) -> list[slice]:
-        """Runs of times that can be worked together."""
-        if curves.paths.vary or curves.after is not None:  # each time then has derivatives in the whole path
+    def reached(self, times: Floats) -> Floats | None:
+        """These times, if a mean at each is over those who are still there."""
+        return None
+
+    def time_blocks(self, curves: Curves, late: bool = False) -> list[slice]:
+        """Runs of times that can be worked together. `late` says whether a mean's subjects enter late."""
+        if curves.paths.vary or curves.after is not None or late:  # each time then has derivatives in the whole path
             return list(batches(len(self.times), self.fit.estimate.path.size + 8 * len(curves.paths.Z)))
         return list(blocks(len(self.times), max(1, len(curves) // 64)))
+
+    def mean_blocks(self, arm: Arm) -> list[slice]:
+        return self.time_blocks(arm.curves, arm.population.late is not None)
 
     def subject_values(self, curves: Curves) -> Floats:
         return self.values(curves, self.times)
@@ -94,17 +101,19 @@ class Quantity(ABC):
         return Interval(value, se, *self.bounds(value, z * se))
 
     def mean(self, arm: Arm, times: Floats) -> Mean:
-        return arm.mean(partial(self.total, arm.curves, times))
+        return arm.mean(partial(self.total, arm.curves, times), self.reached(times))
 
     def mean_values(self, arm: Arm) -> Floats:
         """The means (T,), without their derivatives."""
-        runs = [self.times[block] for block in self.time_blocks(arm.curves)]
-        return np.concatenate([arm.mean_of_values(self.values(arm.curves, times)) for times in runs])
+        runs = [self.times[block] for block in self.mean_blocks(arm)]
+        return np.concatenate(
+            [arm.mean_of_values(self.values(arm.curves, times), self.reached(times)) for times in runs]
+        )
 
     def mean_interval(self, arm: Arm, z: float) -> Interval:
         value = np.empty(len(self.times))
         se = np.empty(len(self.times))
-        for block in self.time_blocks(arm.curves):
+        for block in self.mean_blocks(arm):
             mean = self.mean(arm, self.times[block])
             value[block] = mean.value
             se[block] = np.sqrt(mean.variance(self.errors))

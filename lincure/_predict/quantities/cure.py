@@ -27,8 +27,11 @@ def cure_limits(estimate: Estimate, log_odds: Floats, margin: Floats) -> tuple[F
 class ChanceOfCure(Pointwise):
     """At the curve's start; or if it is given times, for those who reach each."""
 
+    def reached(self, times: Floats) -> Floats | None:
+        return times if np.isfinite(times).all() else None
+
     def _log_odds(self, curves: Curves, times: Floats) -> Linearised:
-        return cure_odds(curves, times if np.isfinite(times).all() else None)
+        return cure_odds(curves, self.reached(times))
 
     def linearised(self, curves: Curves, times: Floats) -> Linearised:
         log_odds = self._log_odds(curves, times)
@@ -54,9 +57,11 @@ class ChanceOfCure(Pointwise):
     def mean_interval(self, arm: Arm, z: float) -> Interval:
         value = np.empty(len(self.times))
         variance = np.empty(len(self.times))
-        for block in self.time_blocks(arm.curves):
+        for block in self.mean_blocks(arm):
             log_odds = self._log_odds(arm.curves, self.times[block])
-            of_mean = arm.log_mean(log_chance(log_odds, 1)) - arm.log_mean(log_chance(log_odds, -1))
+            reached = self.reached(self.times[block])
+            cured, susceptible = arm.log_means(log_chance(log_odds, 1), log_chance(log_odds, -1), reached=reached)
+            of_mean = cured - susceptible
             value[block] = of_mean.value
             variance[block] = of_mean.variance(self.errors)
         return self._interval(value, variance, z)

@@ -11,6 +11,8 @@ from lincure._predict.smoothing import Smoother
 from lincure._result.fit import Fit
 from lincure._support.types import Floats
 
+_FOR_EVER = 1e6  # lengths of follow-up: a finite time at which those with the least hazard are all who are left
+
 
 def coefficient_variances(fit: Fit, smoother: Smoother, times: Floats, back: Floats) -> Floats:
     """The variances (T, k) of `back` (k, q) times β(`times`). Each takes a pass over the fitted subjects."""
@@ -31,7 +33,10 @@ class Hazard(Pointwise):
         super().__init__(fit, times)
         self._smoother = smoother
 
-    def time_blocks(self, curves: Curves) -> list[slice]:
+    def reached(self, times: Floats) -> Floats:
+        return np.minimum(times, _FOR_EVER * self.fit.estimate.last_time)
+
+    def time_blocks(self, curves: Curves, late: bool = False) -> list[slice]:
         path = self.fit.estimate.path
         return list(batches(len(self.times), path.size + 8 * path.shape[1] * len(curves.paths.Z)))
 

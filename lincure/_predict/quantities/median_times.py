@@ -67,8 +67,9 @@ def median_of_mean(curves: Curves, share: Floats) -> float:
         middle = len(nodes) // 2
         nodes = nodes[: middle + 1] if above(nodes[middle]) <= SLACK else nodes[middle:]
     low = float(nodes[0])
-    high = float(np.nextafter(nodes[1], 0))
-    if above(min(low + _INSTANT * estimate.last_time, high)) <= SLACK:  # as at the zero tail's last drop
+    instant = min(_INSTANT * estimate.last_time, (nodes[1] - low) / 2)
+    high = float(nodes[1] - instant)
+    if above(low + instant) <= SLACK:  # as at the zero tail's last drop
         return low
     if above(high) > 0:  # a jump
         return float(nodes[1])

@@ -36,6 +36,13 @@ class Survival(Pointwise):
         return np.minimum(mean, 1.0)  # the shares sum to 1 only up to rounding
 
     def mean_interval(self, arm: Arm, z: float) -> Interval:
-        symmetric = Interval(*(column[None] for column in super().mean_interval(arm, z)))
-        estimate, se, lower, upper = with_past_limits(symmetric, OfMean(self.errors, arm), arm.curves, self.times, z)
-        return Interval(np.minimum(estimate[0], 1.0), se[0], np.minimum(lower[0], 1.0), upper[0])
+        estimate, se, _, _ = super().mean_interval(arm, z)
+        estimate = np.minimum(estimate, 1.0)
+        lower, upper = self.mean_limits(arm, estimate, se, np.array([[z]]))
+        return Interval(estimate, se, lower[0], upper[0])
+
+    def mean_limits(self, arm: Arm, estimate: Floats, se: Floats, z: Floats) -> tuple[Floats, Floats]:
+        """The limits (R, T) of a mean curve, at critical values (R, 1) or (R, T)."""
+        symmetric = Interval(estimate, se, *self.bounds(estimate, z * se))
+        _, _, lower, upper = with_past_limits(symmetric, OfMean(self.errors, arm), arm.curves, self.times, z)
+        return lower, upper

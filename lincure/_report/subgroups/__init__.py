@@ -1,0 +1,1 @@
+"""One contrast in each of several subgroups, which are fitted apart."""
