@@ -149,21 +149,23 @@ class Plots(Fitted):
         *,
         part: str = "population",
         at_risk: bool | ArrayLike = False,
+        show_censors: bool = True,
         max_time: float | None = None,
         labels: Labels = None,
         ax: Any = None,
     ) -> Any:
-        """Kaplan-Meier under the mean fitted curve of each group, with the plateau and the follow-up verdict.
+        """Kaplan-Meier under each group's mean fitted curve, with the follow-up verdict and any plateau it found.
 
         `by` and `groups` are as in `cumulative_residuals`, and a subject stays in the group of its first row. Both
         curves allow for late entry. Where covariates change, the fitted curve is the Kaplan-Meier curve that the model
         expects of those at risk. `at_risk=True`, or a list of times, writes the numbers at risk under the axis.
-        `max_time` ends the time axis. Returns the axes.
+        `show_censors` marks where subjects are censored, and `max_time` ends the time axis. Returns the axes.
 
         With a life table, the fit is set beside Pohar Perme's estimate of relative survival. `part="all_causes"` sets
         it beside Kaplan-Meier instead, with the curve that the general population would have.
         """
-        return draw_one(check_charts.over_kaplan_meier(self._fit, df, by, groups, max_time, at_risk, part, labels), ax)
+        chart = check_charts.over_kaplan_meier(self._fit, df, by, groups, max_time, at_risk, part, labels, show_censors)
+        return draw_one(chart, ax)
 
     def plot_hazard(
         self,

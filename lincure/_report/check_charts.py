@@ -18,7 +18,7 @@ from lincure._result.fit import Fit
 from lincure._result.own_times import snapped
 from lincure._support.types import Bools, Floats
 
-_LEVELS = 1000  # the most steps that are drawn of a Kaplan-Meier curve
+_LEVELS = 1000  # the most steps, and marks, that are drawn of a Kaplan-Meier curve
 
 
 def over_kaplan_meier(
@@ -30,6 +30,7 @@ def over_kaplan_meier(
     at_risk: Any = False,
     part: str = "population",
     labels: Any = None,
+    show_censors: bool = True,
 ) -> Chart:
     estimate = fit.estimate
     data = Groups(fit, df, by, groups, part, labels)
@@ -37,14 +38,18 @@ def over_kaplan_meier(
     all_causes = part == "all_causes"
     times = axis.survival_times(smooth=all_causes)
     layers = []
+    marks = []
     cured = []
     sizes = []
     top = 1.0
     for j, label, members in data.members:
-        steps = Layer("observed", *_thinned(axis.start, *data.observed(members)), colour=j, steps=True)
+        observed = data.observed(members)
+        steps = Layer("observed", *_thinned(axis.start, *observed), colour=j, steps=True)
         top = max(top, min(steps.y.max(), 1.25))  # relative survival may pass 1
         layers.append(steps)
         layers += axis.curve(times, data.fitted(members, times), j, label, smooth=all_causes)
+        if show_censors:
+            marks.append(Layer("censored", *_censoring_marks(axis, data.censored(members), *observed), colour=j))
         if all_causes:
             layers.append(Layer("expected", times, data.mean_curve(members, times, "expected"), colour=j))
         if estimate.cure:
@@ -56,13 +61,13 @@ def over_kaplan_meier(
 
     name = "Pohar Perme" if data.relative else "Kaplan-Meier"
     layers.append(Layer("observed", label=name))
-    if estimate.last_event < estimate.last_time and fit.design.background is None:
+    if estimate.last_event < estimate.last_time and fit.follow_up is not None and fit.follow_up.sufficient:
         layers.append(Layer("shaded", np.array([estimate.last_event, estimate.last_time]), label="plateau: no events"))
     if all_causes:
         layers.append(Layer("expected", label="general population"))
     elif estimate.cure:
         layers.append(CURED_KEY)
-    layers += axis.past_follow_up()
+    layers += marks + axis.past_follow_up()
 
     title = f"Fitted curves over {name}"
     if estimate.cure:
@@ -85,6 +90,15 @@ def _numbers_at_risk(data: Groups, axis: TimeAxis, at_risk: Any) -> pd.DataFrame
         times = times[(times >= axis.start) & (times <= axis.end)]
     counts = [data.at_risk(members, snapped(data.fit.estimate, times)) for _, _, members in data.members]
     return pd.DataFrame(counts, [label for _, label, _ in data.members], pd.Index(times, name="time")).astype(int)
+
+
+def _censoring_marks(axis: TimeAxis, censored: Floats, times: Floats, survival: Floats) -> tuple[Floats, Floats]:
+    """The points of an observed curve at which subjects are censored. Of those too close to tell apart, the first."""
+    censored = censored[censored <= min(axis.end, times[-1])]
+    if len(censored) > _LEVELS:
+        place = np.floor(_LEVELS * (censored - axis.start) / (axis.end - axis.start))
+        censored = censored[np.diff(place, prepend=-1) > 0]
+    return censored, np.append(1.0, survival)[np.searchsorted(times, censored, side="right")]
 
 
 def _thinned(origin: float, times: Floats, survival: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """What the plots of rates, cure and numbers at risk show, and their labels."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from lincure import DataError, LincureWarning, simulate
@@ -145,3 +146,22 @@ def test_a_costly_variance_is_drawn_at_about_100_times():
     model = fit(frame, latency="arm + z + on", entry_col="entry", id_col="id", tail="zero", n_sim=20)
     for table in (model.plot_data("coefficients", "arm"), model.plot_data("cure", frame.head(1))):
         assert 50 < (table["role"] == "interval").sum() <= 112
+
+
+def test_censored_subjects_are_marked_on_their_curve():
+    frame = pd.DataFrame({"time": [1, 2, 2, 3, 4, 5], "event": [1, 1, 0, 0, 1, 0]})
+    model = fit(frame, "1", "1", tail="zero")
+    marks = model.plot_data("kaplan_meier", frame).query("role == 'censored'")
+    close(marks[["x", "y"]], [[2, 2 / 3], [3, 2 / 3], [5, 1 / 3]])
+    assert "censored" not in set(model.plot_data("kaplan_meier", frame, show_censors=False)["role"])
+
+
+def test_a_plateau_is_shaded_only_where_the_verdict_found_one(trial):
+    short = simulate.follow_up_design(600, "constant", 2, 0)
+    for frame, options, shaded in [
+        (trial, {}, True),
+        (trial, {"cure": False}, False),
+        (short, {"tail": "zero"}, False),
+    ]:
+        assert frame.query("event == 1")["time"].max() < frame["time"].max()
+        assert ("shaded" in set(fit(frame, **options).plot_data("kaplan_meier", frame)["role"])) == shaded
