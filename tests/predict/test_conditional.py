@@ -98,7 +98,7 @@ def test_the_interval_for_cure_after_a_year_is_walds_on_the_logit_scale(model):
     close(row[["lower", "upper"]], expit([centre - margin, centre + margin]))
 
 
-def test_contrasts_are_differences_of_mean_predictions(model, frame):
+def test_contrasts_are_of_mean_predictions_among_those_still_there(model, frame):
     after = np.linspace(0, 1, len(frame))
     for quantity, times, predict in (
         ("cure_probability", None, lambda rows: model.predict_cure_probability(rows, after)),
@@ -107,7 +107,11 @@ def test_contrasts_are_differences_of_mean_predictions(model, frame):
         ("time_to_cure", None, lambda rows: model.predict_time_to_cure(rows, conditional_after=after)),
     ):
         row = model.contrast(frame, "arm", 1, 0, quantity, times, after).iloc[0]
-        close(row[["mean_a", "mean_b"]], [np.mean(predict(frame.assign(arm=arm)).to_numpy()) for arm in (1, 0)])
+        reached = after + times if quantity == "hazard" else after
+        for arm, mean in [(1, "mean_a"), (0, "mean_b")]:
+            rows = frame.assign(arm=arm)
+            still_there = np.diag(model.predict_survival_function(rows, reached))
+            close(row[mean], np.average(np.ravel(predict(rows)), weights=still_there))
         assert row["lower"] < row["estimate"] < row["upper"]
 
 
