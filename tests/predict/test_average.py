@@ -6,7 +6,7 @@ import pytest
 from scipy.special import logit
 from scipy.stats import norm
 
-from lincure import DataError, DataWarning, FollowUpWarning, LifeTable, simulate
+from lincure import DataError, DataWarning, FollowUpWarning, LifeTable, load, simulate
 from tests.helpers import close, fit
 from tests.nudges import weight_derivatives
 
@@ -232,3 +232,19 @@ def test_bad_arguments_are_refused(model, arguments, message):
 def test_odds_need_a_probability(model):
     with pytest.raises(DataError, match="two probabilities"):
         model.contrast(TRIAL, "arm", 1, 0, "restricted_mean", scale="odds_ratio")
+
+
+def test_a_model_saved_without_its_subjects_gives_the_same_means_and_draws(tmp_path):
+    rows = period_analysis(1500)
+    model = fit(rows, **PERIOD)
+    model.save(tmp_path / "model", include_data=False)
+    loaded = load(tmp_path / "model")
+    for ask in (
+        lambda one: one.cured_fraction(),
+        lambda one: one.cured_fraction(rows, "arm"),
+        lambda one: one.average(rows, "all_cause_survival", [2, 20], by="arm"),
+        lambda one: one.contrast(rows, "arm", 1, 0, "life_lost", discount=0.03, scale="ratio"),
+        lambda one: one.draw_survival(rows, [2, 20], 5),
+        lambda one: one.subgroups(rows.assign(old=rows["age"] > 70), "arm", 1, 0, "survival", 2, by="old").iloc[:, 2:],
+    ):
+        close(ask(loaded), ask(model), 1e-6)

@@ -142,9 +142,9 @@ class Errors:
         distinct, position = np.unique(read.own_times, return_inverse=True)
         position = position.reshape(read.by.shape)
         of_path, cross = self._covariance(distinct)
-        for t in range(position.shape[1]):
-            of_hazard[:, t] = np.einsum("ia,iab,ib->i", Z, of_path[position[:, t]], Z)
-            with_logit[:, t] = np.einsum("ia,iap,ip->i", Z, cross[position[:, t]], X)
+        for t, places in enumerate(position.T):
+            of_hazard[:, t] = np.einsum("ia,iab,ib->i", Z, of_path[places], Z)
+            with_logit[:, t] = np.einsum("ia,iap,ip->i", Z, cross[places], X)
         return of_hazard, with_logit
 
     def _is_past(self, times: Floats) -> bool:
