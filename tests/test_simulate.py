@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 from scipy.special import expit
 
 from lincure import DataError, simulate
@@ -38,6 +38,10 @@ def test_the_designs_have_their_stated_survival(name, last):
         ({"beta": [1, -2]}, "negative hazard"),
         ({"censoring": np.inf}, "censoring"),
         ({"latency": ["y"]}, "numeric column 'y'"),
+        ({"competing": ["z"]}, "competing needs competing_beta"),
+        ({"competing_beta": [1]}, "competing_beta has 1 values, and needs 2"),
+        ({"competing_beta": [1, -2]}, "competing_beta gives 50% of subjects a negative hazard"),
+        ({"competing_beta": [1, 0], "background": "z"}, "competing_beta and background"),
     ],
 )
 def test_bad_arguments(arguments, message):
@@ -175,6 +179,68 @@ def test_switch_design():
     later = trial_survival(after, after["entry"] + 1, 0.5) / trial_survival(after, after["entry"])
     assert agrees(after["time"] > after["entry"] + 1, later * (14 - after["entry"]) / (15 - after["entry"]))
     assert simulate.switch_cumulative_coefficients(2).tolist() == [[1.6, -0.6, 0.8, 1.0]]
+
+
+def test_the_cured_have_the_competing_hazard_too():
+    frame = simulate.simulate(
+        ONE_COLUMN, gamma=[-50, 0], beta=[1, 0], competing_beta=lambda t: (2 * t, 0.5), censoring=50, random_state=0
+    )
+    assert (frame["event"] == 2).all()
+    assert stats.kstest(frame["time"] ** 2 + 0.5 * frame["z"] * frame["time"], "expon").pvalue > 0.001
+
+
+def test_a_competing_event_follows_a_path_and_ends_it():
+    frame = simulate.simulate(
+        paths(20_000),
+        gamma=None,
+        beta=[1],
+        latency=[],
+        competing_beta=[0, 3],
+        competing=["z"],
+        censoring=2,
+        entry=0.25,
+        id_col="who",
+        start_col="from",
+        random_state=0,
+    )
+    last = frame.drop_duplicates("who", keep="last")
+    assert (frame.drop(last.index)["event"] == 0).all()
+    assert last.query("event == 2")["time"].between(0.5, 1).all()
+    assert agrees(last["event"] == 2, np.full(len(last), np.exp(-0.25) * 3 / 4 * (1 - np.exp(-2))))
+    assert agrees(last["event"] == 0, np.full(len(last), np.exp(-1.75 - 1.5)))
+
+
+def test_the_competing_design_has_its_stated_hazards():
+    frame = simulate.competing_design(100_000, 0)
+
+    def density(t, cause):
+        """Of being seen to have that cause at time t, under censoring that is uniform up to 15."""
+        competing_hazard = 0.1 + 0.15 * frame["arm"]
+        survival = trial_survival(frame, t)
+        fall = (0.8 - 0.3 * frame["arm"] + 0.4 * frame["z"]) * (survival - trial_survival(frame, np.inf))
+        rate = fall if cause == 1 else competing_hazard * survival
+        return (rate * np.exp(-competing_hazard * t) * (1 - t / 15)).to_numpy()
+
+    for cause in (1, 2):
+        chance, _ = integrate.quad_vec(density, 0, 3, args=(cause,), epsrel=1e-4)
+        happened = (frame["event"] == cause) & (frame["time"] <= 3)
+        for arm in (0, 1):
+            assert agrees(happened[frame["arm"] == arm], chance[frame["arm"] == arm])
+
+
+def test_the_true_incidences_are_the_integrals_of_their_hazards():
+    subjects = pd.DataFrame({"arm": [0, 1], "x": [0.3, -1.0], "z": [0.2, 0.9]})
+    competing_hazard = np.array([0.1, 0.25])
+
+    def free_of_both(t):
+        return trial_survival(subjects, t).to_numpy() * np.exp(-competing_hazard * t)
+
+    competing, _ = integrate.quad_vec(lambda t: competing_hazard * free_of_both(t), 0, 4)
+    event = 1 - free_of_both(4) - competing
+    assert np.allclose(simulate.competing_cumulative_incidence(subjects, [0, 4], "competing"), [[0, 0], competing])
+    assert np.allclose(simulate.competing_cumulative_incidence(subjects, 4), [event])
+    with pytest.raises(DataError, match="cause is 2"):
+        simulate.competing_cumulative_incidence(subjects, 4, 2)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,12 @@
 """Draw data from the additive cure model."""
 
 from lincure.simulate._designs import (
+    COMPETING_BETA,
     PAPER_GAMMA,
     SWITCH_EFFECT,
     TRIAL_GAMMA,
+    competing_cumulative_incidence,
+    competing_design,
     follow_up_cumulative_coefficients,
     follow_up_design,
     late_entry_design,
@@ -20,9 +23,12 @@ from lincure.simulate._designs import (
 from lincure.simulate._outcomes import simulate
 
 __all__ = [
+    "COMPETING_BETA",
     "PAPER_GAMMA",
     "SWITCH_EFFECT",
     "TRIAL_GAMMA",
+    "competing_cumulative_incidence",
+    "competing_design",
     "follow_up_cumulative_coefficients",
     "follow_up_design",
     "late_entry_design",

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import expit
 
 from lincure._life.table import LifeTable
 from lincure._support.arguments import require_count
 from lincure._support.types import Floats
 from lincure.errors import DataError
-from lincure.simulate._outcomes import simulate
+from lincure.simulate._outcomes import simulate, with_intercept
 
 PAPER_GAMMA = (0.54, 2.60)
 """The true γ of `paper_design`: intercept and x."""
@@ -22,6 +23,8 @@ TRIAL_GAMMA = (0.5, -0.7, 0.5)
 _TRIAL_BETA = (0.8, -0.3, 0.4)
 SWITCH_EFFECT = 0.5
 """What the second treatment of `switch_design` adds to the hazard."""
+COMPETING_BETA = (0.1, 0.15)
+"""The competing event's hazard in `competing_design`: intercept and arm."""
 
 
 class _Shape(NamedTuple):
@@ -230,6 +233,43 @@ def switch_design(n: int, random_state: int | np.random.Generator | None = None)
 def switch_cumulative_coefficients(times: ArrayLike) -> Floats:
     """The true B(t) of `switch_design`, of shape (times, 4): intercept, arm, z and on."""
     return np.outer(np.asarray(times, dtype=float), (*_TRIAL_BETA, SWITCH_EFFECT))
+
+
+def competing_design(n: int, random_state: int | np.random.Generator | None = None) -> pd.DataFrame:
+    """`trial_design` with a competing event, whose hazard is 0.1 + 0.15 arm for the cured and the susceptible alike.
+
+    `event` is 0 for censoring, 1 for the event and 2 for the competing one. Fit it with `event_value=1,
+    competing_value=2, incidence="arm + x", latency="arm + z", competing="arm"`. The truth is `TRIAL_GAMMA`,
+    `trial_cumulative_coefficients`, `COMPETING_BETA` and `competing_cumulative_incidence`.
+    """
+    require_count("n", n, 1)
+    rng = np.random.default_rng(random_state)
+    covariates = _trial_covariates(n, rng)
+    censoring = rng.uniform(0, 15, n)
+    return _trial_outcomes(covariates, censoring, rng, competing_beta=COMPETING_BETA, competing=["arm"])
+
+
+def competing_cumulative_incidence(df: pd.DataFrame, times: ArrayLike, cause: str = "event") -> Floats:
+    """The true chance in `competing_design` of having had the "event", or the "competing" one, by each time.
+
+    Returns:
+        An array of shape (times, subjects), for the subjects' `arm`, `x` and `z` in `df`.
+    """
+    if cause not in ("event", "competing"):
+        raise DataError(f"cause is {cause!r}. Use 'event' or 'competing'.")
+    t = np.atleast_1d(np.asarray(times, dtype=float))[:, None]
+    susceptible = expit(with_intercept(df, ["arm", "x"]) @ TRIAL_GAMMA)
+    hazard = with_intercept(df, ["arm", "z"]) @ _TRIAL_BETA
+    competing_hazard = with_intercept(df, ["arm"]) @ COMPETING_BETA
+
+    # With constant hazards, the susceptible's first events are shared between the causes in a fixed proportion.
+    total_hazard = hazard + competing_hazard
+    had_either = -np.expm1(-total_hazard * t)
+    if cause == "event":
+        return susceptible * had_either * hazard / total_hazard
+    among_susceptible = had_either * competing_hazard / total_hazard
+    among_cured = -np.expm1(-competing_hazard * t)
+    return susceptible * among_susceptible + (1 - susceptible) * among_cured
 
 
 def _trial_covariates(n: int, rng: np.random.Generator) -> pd.DataFrame:

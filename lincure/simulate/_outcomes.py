@@ -18,6 +18,11 @@ from lincure.errors import DataError
 from lincure.simulate._hazard import Hazard, Pieces
 
 Times = ArrayLike | Callable[[np.random.Generator, int], ArrayLike]
+Coefficients = ArrayLike | Callable[[Floats], Sequence[ArrayLike]]
+
+_CENSORED = 0
+_EVENT = 1
+_COMPETING = 2
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ def simulate(
     covariates: pd.DataFrame,
     *,
     gamma: ArrayLike | None,
-    beta: ArrayLike | Callable[[Floats], Sequence[ArrayLike]],
+    beta: Coefficients,
     censoring: Times,
     incidence: Sequence[str] | None = None,
     latency: Sequence[str] | None = None,
@@ -56,6 +61,8 @@ def simulate(
     id_col: str | None = None,
     start_col: str | None = None,
     background: str | MatchedTable | None = None,
+    competing_beta: Coefficients | None = None,
+    competing: Sequence[str] | None = None,
     random_state: int | np.random.Generator | None = None,
 ) -> pd.DataFrame:
     """Draw an outcome for each subject of `covariates`, by inverting the cumulative hazard on a fine grid.
@@ -81,6 +88,9 @@ def simulate(
         background: Mortality from other causes, which the cured have too: a matched life table, or a column with one
             constant rate for each subject. The event is then death from any cause, and `beta` gives the excess hazard.
             Name `incidence` and `latency`, unless these columns are covariates too.
+        competing_beta: The coefficients of a competing event's hazard, given as `beta` is. The cured have that hazard
+            too. `event` is then 2 where the competing event comes first: fit with `event_value=1, competing_value=2`.
+        competing: The columns of the competing hazard; by default the latency's.
         random_state: A seed or a generator.
 
     Returns:
@@ -89,13 +99,17 @@ def simulate(
         `time`, `event` and the covariates. With a life table, a last column `rate` has its rate at each row's end.
 
     Raises:
-        DataError: The sizes do not match, a subject's rows are not a path from time 0, or the hazard is negative
+        DataError: The sizes do not match, a subject's rows are not a path from time 0, or a hazard is negative
             for more than 1 subject in 100.
     """
     if censoring_from_entry and entry is None:
         raise DataError("censoring_from_entry needs entry. Give the entry times, or leave it out.")
     if not isinstance(background, str | MatchedTable | None):
         raise DataError("background must name a column of rates, or be a life table's matched(...).")
+    if competing is not None and competing_beta is None:
+        raise DataError("competing needs competing_beta. Give the competing hazard's coefficients, or leave it out.")
+    if competing_beta is not None and background is not None:
+        raise DataError("competing_beta and background both give the hazard that the cured share. Give one of them.")
     paths = _read_paths(covariates, id_col, start_col)
     leading = ["time", "event"] if entry is None and id_col is None else ["entry", "time", "event"]
     trailing = ["rate"] if isinstance(background, MatchedTable) else []
@@ -113,11 +127,18 @@ def simulate(
         limit = limit + entered
 
     susceptible = _draw_susceptible(paths, gamma, incidence, rng)
-    time = np.where(susceptible, _draw_event_times(paths, beta, latency, limit, rng), np.inf)
+    time = np.where(susceptible, _draw_event_times(paths, beta, "beta", latency, limit, rng), np.inf)
     if background is not None:
         time = np.minimum(time, _draw_other_deaths(paths, background, limit.max(), rng))
+    cause = np.full(n, _EVENT)
+    if competing_beta is not None:
+        columns = latency if competing is None else competing
+        competing_time = _draw_event_times(paths, competing_beta, "competing_beta", columns, limit, rng)
+        cause[competing_time < time] = _COMPETING
+        time = np.minimum(time, competing_time)
+    cause[time > limit] = _CENSORED
 
-    rows, outcome = _observed_rows(paths.pieces, entered, np.minimum(time, limit), event=time <= limit)
+    rows, outcome = _observed_rows(paths.pieces, entered, np.minimum(time, limit), cause)
     result = paths.covariates.iloc[rows].copy()
     for position, name in enumerate(leading):
         result.insert(position, name, outcome[name])
@@ -143,15 +164,15 @@ def _draw_susceptible(
 
 
 def _draw_event_times(
-    paths: _Paths, beta: Any, latency: Sequence[str] | None, limit: Floats, rng: np.random.Generator
+    paths: _Paths, beta: Any, argument: str, columns: Sequence[str] | None, limit: Floats, rng: np.random.Generator
 ) -> Floats:
-    """When each subject would have the event if it were susceptible. Past its `limit`, any later time."""
+    """When each subject would have the event under the hazard Z'β alone. Past its `limit`, any later time."""
     n = paths.n_subjects
     hazard = Hazard.on_grid(beta, limit.max())
-    Z = _design(paths.covariates, latency, hazard.rates.shape[1], "beta")
+    Z = _design(paths.covariates, columns, hazard.rates.shape[1], argument)
     n_negative = hazard.count_negative(Z, paths.pieces, limit)
     if n_negative > max(1, 0.01 * n):
-        raise DataError(f"beta gives {n_negative / n:.0%} of subjects a negative hazard. Raise its intercept.")
+        raise DataError(f"{argument} gives {n_negative / n:.0%} of subjects a negative hazard. Raise its intercept.")
     return hazard.time_to_reach(Z, paths.pieces, rng.exponential(size=n))
 
 
@@ -170,14 +191,14 @@ def _draw_other_deaths(paths: _Paths, background: str | MatchedTable, until: flo
     return background.expected(frame, paths.pieces.first).time_to_reach(level, until)
 
 
-def _observed_rows(pieces: Pieces, entry: Floats, time: Floats, event: Bools) -> tuple[Ints, dict[str, Any]]:
+def _observed_rows(pieces: Pieces, entry: Floats, time: Floats, cause: Ints) -> tuple[Ints, dict[str, Any]]:
     """The rows that overlap their subject's time under observation, cut to it."""
     subject = pieces.subject
     start = np.maximum(pieces.start, entry[subject])
     stop = np.minimum(pieces.stop, time[subject])
-    ends_in_event = event[subject] & (stop == time[subject])
+    event = np.where(stop == time[subject], cause[subject], _CENSORED)
     rows = np.flatnonzero((start < stop) | (start == 0))
-    return rows, {"entry": start[rows], "time": stop[rows], "event": ends_in_event[rows].astype(int)}
+    return rows, {"entry": start[rows], "time": stop[rows], "event": event[rows]}
 
 
 def _times(given: Times, argument: str, rng: np.random.Generator, n: int) -> Floats:
@@ -218,6 +239,10 @@ def _design(covariates: pd.DataFrame, columns: Sequence[str] | None, size: int, 
     names = list(covariates.columns if columns is None else columns)
     if size != len(names) + 1:
         raise DataError(f"{argument} has {size} values, and needs {len(names) + 1}: the intercept, then {names}.")
+    return with_intercept(covariates, names)
+
+
+def with_intercept(covariates: pd.DataFrame, names: list[str]) -> Floats:
     return np.column_stack((np.ones(len(covariates)), _numbers(covariates, names)))
 
 
