@@ -77,10 +77,16 @@ def test_errors_against_finite_differences(timeline):
     model, rows, times = fit(frame, **options), PATHS.query("id != 'c'"), [0.5, 1.2, 2.4]
     gaps = rows.assign(on=0)  # with one group's rising hazard, a restricted mean is smooth too
 
+    def shares(model):
+        """b enters late, and so stands for more than one."""
+        survived = model.predict_survival_function(rows, 0.3, monotone=False).loc[0.3, "b"]
+        stands_for = np.array([1, 1 / survived, 1])
+        return stands_for / stands_for.sum()
+
     def result(model):
         raw = [model.predict_survival_function(data, times, monotone=False) for data in (rows, rows.assign(arm=0))]
         area = model.predict_restricted_mean(gaps, [2.4], monotone=False)
-        return np.concatenate((raw[0].T.stack(), (raw[0] - raw[1]).mean(axis=1), area.iloc[0]))
+        return np.concatenate((raw[0].T.stack(), (raw[0] - raw[1]) @ shares(model), area.iloc[0]))
 
     variance = (weight_derivatives(frame, result, by="id", **options) ** 2).sum(axis=0)
     table, arms = model.predict_interval(rows, "survival", times), (rows, rows.assign(arm=0))
@@ -90,7 +96,8 @@ def test_errors_against_finite_differences(timeline):
     assert_allclose(table["se"][at_peak] ** 2, variance[:9][at_peak], rtol=1e-5)
     one, other = (model.predict_survival_function(data, times) for data in arms)
     whole = at_peak.reshape(3, 3).all(axis=0)
-    expected = variance[9:12] + (one - other).var(axis=1, ddof=0) / 3
+    gap = (one - other).to_numpy()
+    expected = variance[9:12] + (gap - (gap @ shares(model))[:, None]) ** 2 @ shares(model) ** 2
     assert whole.any()
     assert_allclose(model.contrast(rows, "arm", 1, 0, "survival", times)["se"][whole] ** 2, expected[whole], rtol=1e-5)
     if "drifts" not in timeline:
