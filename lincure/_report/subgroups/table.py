@@ -11,7 +11,6 @@ from scipy.special import chdtrc
 from lincure._cure.groups import each_warning_once, groups_of, read_by
 from lincure._data.frame import Frame
 from lincure._data.missing import complete_rows
-from lincure._data.values import read_times
 from lincure._predict.cohort import settable
 from lincure._predict.contrasts.scales import SCALES, Scale
 from lincure._predict.intervals import contrast_of
@@ -64,7 +63,9 @@ def subgroups_of(
         contrasts = []
         for j, level in enumerate(levels):
             rows = group[histories.subject] == j
-            contrasts.append(_contrast(refitter, frame, rows, request, subjects_of, words.group(str(column.name), level)))
+            contrasts.append(
+                _contrast(refitter, frame, rows, request, subjects_of, words.group(str(column.name), level))
+            )
         estimate, se, lower, upper = np.transpose(contrasts)
         table = {
             "variable": str(column.name),
@@ -104,7 +105,10 @@ def _contrast(
     try:
         table = each_warning_once(compare, "In the subgroup " + name + ": ")
     except LincureError as error:
-        warn("The subgroup " + name + " cannot be fitted, so its row is empty. " + words.message_of(error), LincureWarning)
+        warn(
+            "The subgroup " + name + " cannot be fitted, so its row is empty. " + words.message_of(error),
+            LincureWarning,
+        )
         return np.full(4, np.nan)
     return table[["estimate", "se", "lower", "upper"]].to_numpy()[0]
 
