@@ -12,14 +12,17 @@ from lincure._api.plots import Plots
 from lincure._api.predictions import Predictions
 from lincure._api.results import Results
 from lincure._data.background import Background, RateColumn, read_background
+from lincure._data.competing import read_competing_values
 from lincure._data.frame import Frame, suggest
 from lincure._data.outcome import Roles, settle_time_unit
 from lincure._data.rounding import snap, tolerance_for
 from lincure._data.values import read_times
 from lincure._fitting.advice.advised_fit import fit_or_advise
 from lincure._fitting.advice.request import Request
+from lincure._result.fit import Fit
 from lincure._result.options import Options, Seed
 from lincure._storage.schema import load_fit, save_fit
+from lincure._support import words
 from lincure._support.arguments import require_choice
 from lincure._support.threads import one_at_a_time
 from lincure._support.types import Floats
@@ -124,6 +127,8 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         min_time: float | None = None,
         background: Any = None,
         time_unit: str | None = None,
+        competing_value: Any = None,
+        competing: str | Sequence[Hashable] | None = None,
     ) -> Self:
         """Fit the model. `df` is never modified, and a fit that fails leaves the model unfitted.
 
@@ -148,6 +153,9 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
                 column of rates at exit, per unit of time, or `LifeTable.matched(...)`.
             time_unit: That of the durations: `"years"`, `"months"`, `"weeks"` or `"days"`. By default it is the life
                 table's, or days for timedeltas. A timedelta that is passed as a time is converted to it.
+            competing_value: The value of `event_col`, or a list of them, that rules the event out, as death in
+                remission does a relapse. It needs `event_value`.
+            competing: The formula of that event's additive hazard; by default the latency's.
 
         Raises:
             DataError: The data or a formula cannot be used.
@@ -157,6 +165,7 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         options = Options(**self.get_params()).for_data(background is not None)
         require_choice("weight_type", weight_type, ("frequency", "sampling"))
         require_choice("missing", missing, ("raise", "drop"))
+        _check_competing(competing_value, competing, background, options)
         rates = read_background(background)
         time_unit = _time_unit(time_unit, df, duration_col, rates)
         if rates:
@@ -177,9 +186,16 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
             rate_col=rates.column if isinstance(rates, RateColumn) else None,
             reserved=tuple(rates.reserved) if rates and not isinstance(rates, RateColumn) else (),
             time_unit=time_unit,
+            competing_values=read_competing_values(competing_value),
         )
-        self._result = fit_or_advise(Request(df, roles, incidence, latency, missing, options, rates), show_progress)
+        request = Request(df, roles, incidence, latency, missing, options, rates, competing)
+        self._result = fit_or_advise(request, show_progress)
         return self
+
+    @property
+    def competing_(self) -> "AdditiveCureFitter":
+        """The competing event's own fit, with `cure=False`. The event that can be cured is censoring there."""
+        return _holding(self._fit.require_competing("competing_"))
 
     def save(self, path: str | os.PathLike[str], *, include_data: bool = False) -> None:
         """Write the model to one file, atomically and without pickle.
@@ -217,6 +233,32 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
         state = f"fitted to {facts.n_subjects} subjects with {facts.n_events} events" if facts else "not fitted"
         method = self._result.options.method if self._result else self.method or "nonparametric"
         return f"<lincure.AdditiveCureFitter: {method}, {state}>"
+
+
+def _holding(fit: Fit) -> AdditiveCureFitter:
+    model = AdditiveCureFitter(**vars(fit.options))
+    model._result = fit
+    return model
+
+
+def _check_competing(competing_value: Any, competing: Any, background: Any, options: Options) -> None:
+    named = words.argument("competing_value")
+    if competing_value is None and competing is not None:
+        raise DataError(
+            words.argument("competing") + " is the formula of a competing event. Name that event with " + named + "."
+        )
+    if competing_value is not None and background is not None:
+        raise DataError(
+            words.argument("background")
+            + " stands for the deaths from other causes, and so cannot go beside "
+            + named
+            + ". Where the cause of death is known, leave the background out."
+        )
+    if competing_value is not None and options.variance == "martingale":
+        raise DataError(
+            words.argument("variance", "martingale")
+            + ' does not cover a competing event. Use "sandwich" or "bootstrap".'
+        )
 
 
 def _name(column: Hashable | None) -> str | None:
@@ -257,7 +299,4 @@ def load(path: str | os.PathLike[str], *, allow_code: bool = False) -> AdditiveC
     Raises:
         ModelFileError: The file is damaged, is from a newer lincure, or holds code that is not allowed.
     """
-    fit = load_fit(path, allow_code)
-    model = AdditiveCureFitter(**vars(fit.options))
-    model._result = fit
-    return model
+    return _holding(load_fit(path, allow_code))

@@ -35,6 +35,9 @@ class Roles:
     """Columns that serve a life table alone, and so are no covariates by default."""
     time_unit: str | None = None
     """That of the durations, where it is known."""
+    competing_values: tuple[Any, ...] = ()
+    fits_competing: bool = False
+    """Whether this is the competing event's own fit, in which the other event is censoring."""
 
     def __post_init__(self) -> None:
         if self.duration_col == self.event_col:
@@ -50,6 +53,8 @@ class Roles:
             raise DataError(f"Column {self.id_col!r} is both the entry and the id. Name two columns.")
         if self.event_value is not None and (self.event_col is None or np.ndim(self.event_value)):
             raise DataError(f"event_value={self.event_value!r} must be one value of the column named by event_col.")
+        if self.competing_values:
+            self._check_competing()
         if self.rate_col is not None and self.rate_col in (self.duration_col, self.event_col, self.entry_col):
             raise DataError(f"Column {self.rate_col!r} is both the background rate and a time or the event. Name two.")
         start, end = self.period
@@ -59,6 +64,17 @@ class Roles:
                 + f" = {self.min_time:g} must be finite and come before the end of follow-up ("
                 + words.argument("max_time")
                 + ", or the last knot). Lower it."
+            )
+
+    def _check_competing(self) -> None:
+        competing = words.argument("competing_value")
+        if self.event_value is None:
+            raise DataError(
+                "With " + competing + ", name the event that can be cured with " + words.keyword("event_value") + "."
+            )
+        if values.fold(self.event_value) in map(values.fold, self.competing_values):
+            raise DataError(
+                f"{self.event_value!r} is both the event and a competing one. Take it out of " + competing + "."
             )
 
     @property
@@ -86,7 +102,8 @@ class Roles:
         """Whether each row ends in the event, as recorded."""
         if self.event_col is None:
             return np.ones(len(frame), dtype=bool)
-        return values.read_events(frame[self.event_col], self.event_value) == 1
+        marks = self.competing_values if self.fits_competing else (self.event_value,)
+        return np.logical_or.reduce([values.read_events(frame[self.event_col], mark) == 1 for mark in marks])
 
     def weights(self, frame: Frame) -> Floats:
         """Each row's weight: 1 where the fit had no weights, or these rows come without them."""

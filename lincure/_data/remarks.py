@@ -57,6 +57,8 @@ def _no_events(frame: Frame, roles: Roles) -> DataError:
         message += f" up to time {roles.max_time:g} (" + words.argument("max_time") + ", or the last knot)"
     held = list_values(pd.unique(column)) or "nothing"
     message += f"; it holds {held}. "
+    if roles.fits_competing:
+        return DataError(message + "Leave " + words.argument("competing_value") + " out.")
     if roles.event_value is not None and not (values.read_events(column, roles.event_value) == 1).any():
         message += f"None of these is event_value={roles.event_value!r}: pass the one that marks the event."
     else:
@@ -128,7 +130,7 @@ def notes_on_reading(given: Frame, complete: Frame, roles: Roles, weight: Floats
     if values.holds_timedeltas(complete[roles.duration_col]):
         notes.append("The durations are timedeltas, read as days.")
     if roles.event_value is not None:
-        notes.append(f"{roles.event_col} = {roles.event_value!r} is the event; every other value is censoring.")
+        notes.append(note_on_coding(complete, roles))
     if roles.min_time:
         notes.append("Nobody enters before " + _setting("min_time", roles.min_time) + ".")
     if roles.cluster_col not in (None, roles.id_col):
@@ -138,6 +140,22 @@ def notes_on_reading(given: Frame, complete: Frame, roles: Roles, weight: Floats
     if roles.max_time is not None:
         notes.append("Follow-up is censored at " + _setting("max_time", roles.max_time) + ".")
     return notes
+
+
+def note_on_coding(frame: Frame, roles: Roles) -> str:
+    competing = list_values(roles.competing_values)
+    if roles.fits_competing:
+        return f"{roles.event_col} = {competing} is the event of this fit; every other value is censoring."
+    opening = f"{roles.event_col} = {roles.event_value!r} is the event"
+    if roles.competing_values:
+        return f"{opening}, and {competing} the competing event; every other value is censoring."
+    note = f"{opening}; every other value is censoring."
+    _, labels = values.read_labels(frame[roles.event_col])
+    if len(set(map(values.fold, labels))) > 2:
+        note += (
+            " If one of them rules the event out, as death does, name it with " + words.keyword("competing_value") + "."
+        )
+    return note
 
 
 def _check_padding(frame: Frame, name: str | None, what: str) -> list[str]:

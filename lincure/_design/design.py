@@ -10,6 +10,7 @@ import pandas as pd
 from lincure._data import remarks, values
 from lincure._data.background import Background
 from lincure._data.coarse_times import check_coarse_times
+from lincure._data.competing import about_competing_event, check_competing_values, with_competing_events
 from lincure._data.frame import Frame, suggest
 from lincure._data.histories import Histories, histories_of, read_periods
 from lincure._data.missing import complete_rows
@@ -19,6 +20,7 @@ from lincure._design.fitted import Fitted, encode_parts, sample_of
 from lincure._design.parts import read_formula, working_columns
 from lincure._formula.covariates import Covariate
 from lincure._formula.encoder import Encoder
+from lincure._formula.parsing import ParsedFormula
 from lincure._sample.basis import Basis
 from lincure._sample.sample import Sample
 from lincure._support import words
@@ -35,6 +37,8 @@ class Design:
     latency: Encoder
     missing: str
     background: Background | None = None
+    competing: Encoder | None = None
+    """The formula of the competing event's hazard."""
 
     @property
     def columns(self) -> list[str]:
@@ -44,7 +48,7 @@ class Design:
 
     @property
     def covariates(self) -> dict[str, Covariate]:
-        parts = [part for part in (self.incidence, self.latency) if part]
+        parts = [part for part in (self.incidence, self.latency, self.competing) if part]
         return {covariate.name: covariate for part in parts for covariate in part.covariates.values()}
 
     def covariate(self, column: Hashable) -> Covariate:
@@ -136,6 +140,8 @@ class Prepared:
     """With `id_col`, that position for each row of `frame`."""
     outside: Rows | None = None
     """The rows of the subjects who play no part in the fit, if there are any."""
+    competing: "Prepared | None" = None
+    """The same subjects in the same order, for the competing event's fit."""
 
 
 def prepare(
@@ -148,6 +154,7 @@ def prepare(
     knots: Floats | float | None,
     with_variance: bool = True,
     background: Background | None = None,
+    competing: Any = None,
 ) -> Prepared:
     """Check and encode the data. Follow-up is cut at the last of the user's `knots` if events lie beyond it.
 
@@ -162,6 +169,11 @@ def prepare(
     formulas["latency"] = read_formula(latency, "latency", given, roles)
     fixed = formulas["incidence"].columns(given.names) if cure else []
     covariates = [*fixed, *formulas["latency"].columns(given.names)]
+    competing_formula = None
+    if roles.competing_values and not roles.fits_competing:
+        with about_competing_event():
+            competing_formula = read_formula(latency if competing is None else competing, "latency", given, roles)
+            covariates += competing_formula.columns(given.names)
     for_rates = background.columns if background else []
     complete = complete_rows(given, [*roles.columns, *covariates, *for_rates], roles, missing)
 
@@ -183,7 +195,8 @@ def prepare(
             histories = histories_of(complete, roles, fixed, known)
     notes += remarks.notes_on_idle_rows(histories)
 
-    frame, histories = _ever_at_risk(complete, histories, roles)
+    all_histories = histories
+    frame, histories = _ever_at_risk(complete, all_histories, roles)
     fitted = Fitted(frame, roles, histories, roles.weights(frame))
     if roles.entry_col is not None:
         notes += remarks.notes_on_histories(histories, roles, fitted.weight > 0, fitted.rows)
@@ -198,7 +211,7 @@ def prepare(
     sample = sample_of(fitted, x_part, z_part, spells, background)
     if sample.cluster is not None:
         remarks.check_clusters(sample.cluster, roles, with_variance)
-    return Prepared(
+    prepared = Prepared(
         design=design,
         sample=sample,
         frame=frame,
@@ -209,6 +222,35 @@ def prepare(
         owner=None if roles.id_col is None else histories.last[histories.subject],
         outside=_outside(design, sample, fitted),
     )
+    if competing_formula is None:
+        return prepared
+
+    check_competing_values(complete, roles)
+    with about_competing_event():
+        own = histories_of(complete, replace(roles, fits_competing=True), fixed, known)
+    own = with_competing_events(all_histories, own, roles).of_rows(all_histories.seen)
+    with about_competing_event():
+        return _with_competing(prepared, own, competing_formula)
+
+
+def _with_competing(prepared: Prepared, histories: Histories, formula: ParsedFormula) -> Prepared:
+    """`histories` are the cure model's, but for their events."""
+    frame = prepared.frame
+    roles = replace(prepared.design.roles, fits_competing=True)
+    fitted = Fitted(frame, roles, histories, roles.weights(frame))
+    remarks.refuse_uninformative(frame, roles, histories.event[fitted.last], cure=False)
+    _, z_part, spells = encode_parts(fitted, {"latency": formula})
+    design = Design(roles, None, z_part.encoder, prepared.design.missing)
+    sample = sample_of(fitted, None, z_part, spells, None)
+    competing = replace(
+        prepared,
+        design=design,
+        sample=sample,
+        notes=[remarks.note_on_coding(frame, roles)],
+        histories=histories,
+        outside=_outside(design, sample, fitted),
+    )
+    return replace(prepared, design=replace(prepared.design, competing=z_part.encoder), competing=competing)
 
 
 def _ever_at_risk(frame: Frame, histories: Histories, roles: Roles) -> tuple[Frame, Histories]:

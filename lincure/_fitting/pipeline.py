@@ -1,15 +1,18 @@
 """From checked data to a `Fit`."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from lincure._data.competing import about_competing_event
 from lincure._design.design import Prepared
 from lincure._fitting.excess_notes import review_excess
 from lincure._fitting.notes import risk_set_notes, separation_notes, warn_of_tail
 from lincure._fitting.tail_choice import Chosen, solve_under_chosen_tail
 from lincure._fitting.thin_start import thin_start_notes, unseen_jump_notes
+from lincure._inference.bootstrap import Resamples
 from lincure._inference.thin_jumps import THIN_JUMPS
 from lincure._inference.variance import estimate_variance
 from lincure._result.estimate import Estimate
@@ -41,16 +44,45 @@ def fit_prepared(prepared: Prepared, options: Options, show_progress: bool = Fal
     )
     chosen = solve_under_chosen_tail(prepared, options, control, variance_of)
 
-    solution = chosen.solution
-    estimate = Estimate.from_solution(solution)
-    variance = chosen.variance.uncertainty
-    facts = _facts(prepared, chosen, options, seed)
-    subjects = _subjects(prepared, solution, estimate)
-    thin_jumps = chosen.variance.thin_jumps
-    fit = Fit(options, prepared.design, estimate, chosen.follow_up, facts, variance, subjects, thin_jumps=thin_jumps)
+    competing = None
+    if prepared.competing is not None:
+        own_options = _competing_options(options, prepared.competing.sample, seed)
+        shared = Resamples(chosen.solution.risk_sets.sample, chosen.variance.failed_replicates)
+        with about_competing_event():
+            own = solve_under_chosen_tail(prepared.competing, own_options, control, partial(variance_of, shared=shared))
+            competing = _fit_of(prepared.competing, own, own_options, seed)
+        if own.variance.failed_replicates != shared.failed:  # a replicate counts in both fits, or in neither
+            shared = shared._replace(failed=own.variance.failed_replicates)
+            chosen = chosen._replace(variance=variance_of(chosen.solution, shared=shared))
+
+    fit = _fit_of(prepared, chosen, options, seed, competing)
     _warn_of_failed_replicates(fit)
     warn_of_tail(fit)
     return fit
+
+
+def _fit_of(prepared: Prepared, chosen: Chosen, options: Options, seed: int, competing: Fit | None = None) -> Fit:
+    estimate = Estimate.from_solution(chosen.solution)
+    return Fit(
+        options=options,
+        design=prepared.design,
+        estimate=estimate,
+        follow_up=chosen.follow_up,
+        facts=_facts(prepared, chosen, options, seed),
+        variance=chosen.variance.uncertainty,
+        subjects=_subjects(prepared, chosen.solution, estimate),
+        thin_jumps=chosen.variance.thin_jumps,
+        competing=competing,
+    )
+
+
+def _competing_options(options: Options, sample: Sample, seed: int) -> Options:
+    """Those of the cure model, less what concerns cure. The user's knots go on to the end of follow-up."""
+    knots = options.knots
+    ends = options.window_ends()
+    if ends is not None and ends[-1] < sample.last_event:
+        knots = np.append(ends, sample.last_time).tolist()
+    return replace(options, cure=False, tail="auto", penalty=None, knots=knots, random_state=seed)
 
 
 def _require_martingale(sample: Sample) -> None:
@@ -98,7 +130,7 @@ def _facts(prepared: Prepared, chosen: Chosen, options: Options, seed: int) -> F
         n_clusters=None if sample.cluster is None else int(sample.cluster.max()) + 1,
         n_dropped=prepared.n_dropped,
         n_iter=solution.root.n_iter,
-        n_boot_failed=chosen.variance.n_boot_failed,
+        n_boot_failed=len(chosen.variance.failed_replicates),
         negative_hazard_share=float(np.average(has_negative_hazard, weights=sample.weight)),
         seed=seed,
         notes=(*notes, *excess.notes),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,10 @@ class Bootstrap(Uncertainty):
         self._degrees = paths.shape[2] - 1
         self.gamma_variance = gammas @ gammas.T / self._degrees
 
+    @property
+    def n_units(self) -> int:
+        return self.paths.shape[2]
+
     def _tabulate(self) -> CovarianceTable:
         values = at_stops(self.timeline, self.paths)
         return CovarianceTable(
@@ -36,8 +41,8 @@ class Bootstrap(Uncertainty):
         values = self.gammas.T @ gamma_gradient + np.tensordot(self.paths, path_gradient, axes=((0, 1), (0, 1)))
         return values / np.sqrt(self._degrees)
 
-    def covariance_with(self, gamma_gradient: Floats, path_gradient: Floats) -> tuple[Floats, Floats]:
-        terms = self.terms(gamma_gradient, path_gradient) / np.sqrt(self._degrees)
+    def covariance_with(self, terms: Floats) -> tuple[Floats, Floats]:
+        terms = terms / np.sqrt(self._degrees)
         return self.gammas @ terms, self.paths @ terms
 
     def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:
@@ -46,35 +51,48 @@ class Bootstrap(Uncertainty):
         return ([self.timeline.at(self.paths[:, :, part], times)] * len(corrected) for part in parts)
 
 
+class Resamples(NamedTuple):
+    """Those that two fits share: the sample that they are drawn from, and the replicates that either has lost."""
+
+    sample: Sample
+    failed: tuple[int, ...]
+
+
 def run_bootstrap(
-    solution: Solution, control: Control, n_boot: int, seed: int, n_jobs: int | None
-) -> tuple[Bootstrap, int]:
-    """Refit on `n_boot` resamples. Returns the result and the number of replicates that failed."""
+    solution: Solution, control: Control, n_boot: int, seed: int, n_jobs: int | None, shared: Resamples | None = None
+) -> tuple[Bootstrap, tuple[int, ...]]:
+    """Refit on `n_boot` resamples, or on the `shared` ones. Returns the result and the replicates that failed."""
     gammas = np.empty((len(solution.root.gamma), n_boot))
     paths = np.empty((*solution.path.shape, n_boot))
-    shared = (solution, replace(control, report=None))
+    drawn_from = solution.risk_sets.sample if shared is None else shared.sample
+    arguments = (solution, drawn_from, replace(control, report=None))
     label = None if control.report is None else "bootstrap"
+    failed = []
     done = 0
-    for replicate in seeded_map(_replicate, shared, n_boot, seed, n_jobs, label):
-        if replicate is not None:
+    for number, replicate in enumerate(seeded_map(_replicate, arguments, n_boot, seed, n_jobs, label)):
+        if replicate is None or (shared is not None and number in shared.failed):
+            failed.append(number)
+        else:
             gammas[:, done], paths[:, :, done] = replicate
             done += 1
     if done < max(2, n_boot / 2):
         raise ConvergenceError(
-            f"{n_boot - done} of {n_boot} bootstrap replicates had no finite estimate, so the rest would mislead. "
+            f"{len(failed)} of {n_boot} bootstrap replicates had no finite estimate, so the rest would mislead. "
             "Merge rare levels, or use fewer terms."
         )
     gammas = gammas[:, :done]
     paths = np.ascontiguousarray(paths[:, :, :done])
     paths -= paths.mean(axis=2, keepdims=True)
-    return Bootstrap(solution.final.timeline, gammas - gammas.mean(axis=1, keepdims=True), paths), n_boot - done
+    return Bootstrap(solution.final.timeline, gammas - gammas.mean(axis=1, keepdims=True), paths), tuple(failed)
 
 
-def _replicate(rng: np.random.Generator, solution: Solution, control: Control) -> tuple[Floats, Floats] | None:
+def _replicate(
+    rng: np.random.Generator, solution: Solution, drawn_from: Sample, control: Control
+) -> tuple[Floats, Floats] | None:
     """Refit from the root, with its rules and cells."""
-    sample = _resample(rng, solution.risk_sets.sample)
-    if not sample.event.any():
-        return None
+    sample = solution.risk_sets.sample.reweighted(*_resample(rng, drawn_from))
+    if not sample.event.any():  # a hazard is then 0, but who is cured cannot be told
+        return None if sample.cure else (solution.root.gamma, np.zeros(solution.path.shape))
     try:
         checked_cholesky(sample.X.T @ sample.X / len(sample.X), sample.x_basis.names, "incidence")
         refit = solution.refitted(sample, control)
@@ -85,12 +103,12 @@ def _replicate(rng: np.random.Generator, solution: Solution, control: Control) -
     return refit.root.gamma, refit.path
 
 
-def _resample(rng: np.random.Generator, sample: Sample) -> Sample:
-    """Draw clusters, or else subjects; a row of frequency c is c subjects."""
+def _resample(rng: np.random.Generator, sample: Sample) -> tuple[Floats, Floats]:
+    """New weights and counts, from drawing clusters, or else subjects; a row of frequency c is c subjects."""
     if sample.cluster is not None:
         n_clusters = int(sample.cluster.max()) + 1
         drawn = np.bincount(rng.integers(n_clusters, size=n_clusters), minlength=n_clusters)[sample.cluster]
-        return sample.reweighted(sample.weight * drawn, sample.count * drawn)
+        return sample.weight * drawn, sample.count * drawn
     counts = np.bincount(sample.unit, sample.count)
     drawn = rng.multinomial(int(counts.sum()), counts / counts.sum())[sample.unit]
-    return sample.reweighted(sample.weight / sample.count * drawn, drawn.astype(float))
+    return sample.weight / sample.count * drawn, drawn.astype(float)

@@ -138,9 +138,12 @@ class Martingale(Uncertainty):
         own = np.einsum("ia,iar->ir", path_terms, on_increments[cell])
         return own + self._carried @ path_gradient[-1] + gamma_terms @ gamma_gradient
 
-    def covariance_with(self, gamma_gradient: Floats, path_gradient: Floats) -> tuple[Floats, Floats]:
+    @property
+    def n_units(self) -> int:
+        return len(self._terms[0])
+
+    def covariance_with(self, terms: Floats) -> tuple[Floats, Floats]:
         path_terms, gamma_terms, cell = self._terms
-        terms = self.terms(gamma_gradient, path_gradient)
         with_path = np.cumsum(self._by_cell(path_terms[:, :, None] * terms[:, None, :], cell), axis=0)
         with_path[-1] += self._carried.T @ terms
         return gamma_terms.T @ terms, with_path

@@ -78,7 +78,7 @@ class Sandwich(Uncertainty):
         return min(self._pass_cost, by_blocks)
 
     @property
-    def _n_units(self) -> int:
+    def n_units(self) -> int:
         sample = self.risk_sets.sample
         return len(sample.time) if sample.cluster is None else self._units.shape[1]
 
@@ -89,7 +89,7 @@ class Sandwich(Uncertainty):
 
     @property
     def _table_cost(self) -> float:
-        passes = min(self._n_units, self._n_entries)
+        passes = min(self.n_units, self._n_entries)
         if self._has_exact_blocks:
             passes = min(passes, _BLOCK_PASSES)
         return min(recursion_cost(self.solution), passes * self._pass_cost)
@@ -120,9 +120,10 @@ class Sandwich(Uncertainty):
     def terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
         return unit_totals(self.risk_sets.sample, self.influence.of(gamma_gradient, path_gradient))
 
-    def covariance_with(self, gamma_gradient: Floats, path_gradient: Floats) -> tuple[Floats, Floats]:
-        by_unit = self._units.T @ self.influence.of(gamma_gradient, path_gradient)
-        return self.influence.respond(self._units @ by_unit)
+    def covariance_with(self, terms: Floats) -> tuple[Floats, Floats]:
+        if self.risk_sets.sample.cluster is None:  # the terms are then in the sample's order
+            return self.influence.respond(self._units.data[:, None] * terms)
+        return self.influence.respond(self._units @ terms)
 
     def multipliers(self, n_draws: int, seed: int) -> Iterator[Floats]:
         """Batches (n, R) of Gaussian changes in the weights. The draws do not depend on the batch size."""
@@ -195,7 +196,7 @@ class Sandwich(Uncertainty):
 
     def _tabulate(self) -> CovarianceTable:
         table = self._tabulate_in_linear_time()
-        if table is None and self._n_units <= self._n_entries:
+        if table is None and self.n_units <= self._n_entries:
             table = self._tabulate_unit_by_unit()
         elif table is None:
             table = self._tabulate_time_by_time()
@@ -205,7 +206,7 @@ class Sandwich(Uncertainty):
 
     def _tabulate_in_linear_time(self) -> CovarianceTable | None:
         """`None` where there is no such route. A small sample needs none, and is spared a long compile."""
-        by_passes = min(self._n_units, self._n_entries) * self._pass_cost
+        by_passes = min(self.n_units, self._n_entries) * self._pass_cost
         if by_passes < _NO_WAIT:
             return None
         if recursion_cost(self.solution) <= by_passes:

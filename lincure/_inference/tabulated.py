@@ -23,30 +23,53 @@ _MOST_WINDOWS = 256  # by default there are up to √n, and each costs passes ov
 
 @dataclass(frozen=True)
 class JointCovariance:
-    """The `matrix` of γ and then of B at the ends of the rising `cells`, which run from 0 to m."""
+    """That of γ and then of B at the ends of the rising `cells`, which run from 0 to m. It is `root` @ `root`.T.
+
+    The root's columns are independent units. A competing event's fit has the same ones.
+    """
 
     cells: Ints
-    matrix: Floats
-
-    @classmethod
-    def of(cls, variance: Uncertainty, path: Floats) -> "JointCovariance":
-        """Each column takes one pass over the subjects and back, so the time is linear in n."""
-        cells = _grid(variance.timeline, path)
-        p = len(variance.gamma_variance)
-        q = path.shape[1]
-        size = p + len(cells) * q
-        require_memory(3 * size**2, "The joint covariance of γ and B", "Save with include_data=True.")
-        matrix = np.empty((size, size))
-        for part in with_progress(batches(size, variance.numbers_each + path.size), "covariance to save"):
-            picking = np.eye(size, part.stop - part.start, -part.start)
-            on_path = np.zeros((*path.shape, picking.shape[1]))
-            on_path[cells] = picking[p:].reshape(len(cells), q, -1)
-            with_gamma, with_path = variance.covariance_with(picking[:p], on_path)
-            matrix[:, part] = np.vstack((with_gamma, with_path[cells].reshape(size - p, -1)))
-        return cls(cells, (matrix + matrix.T) / 2)
+    root: Floats
 
 
-def _grid(timeline: Timeline, path: Floats) -> Ints:
+def joint_covariances(variances: list[Uncertainty], paths: list[Floats]) -> list[JointCovariance]:
+    """Those of fits on one sample. A column takes one pass over the subjects and back, so the time is linear in n."""
+    grids = [_Grid(variance, path) for variance, path in zip(variances, paths, strict=True)]
+    size = sum(grid.size for grid in grids)
+    require_memory(4 * size**2, "The joint covariance of γ and B", "Save with include_data=True.")
+    columns = []
+    for grid in grids:
+        for part in with_progress(batches(grid.size, grid.numbers_each), "covariance to save"):
+            terms = grid.terms(part)
+            columns.append(np.vstack([other.covariance_with(terms) for other in grids]))
+    matrix = np.hstack(columns)
+    roots = np.vsplit(_root((matrix + matrix.T) / 2), np.cumsum([grid.size for grid in grids[:-1]], dtype=int))
+    return [JointCovariance(grid.cells, root) for grid, root in zip(grids, roots, strict=True)]
+
+
+class _Grid:
+    """The numbers of one fit whose covariance is kept: γ, and B at the ends of the `cells`."""
+
+    def __init__(self, variance: Uncertainty, path: Floats) -> None:
+        self._variance = variance
+        self._shape = path.shape
+        self._p = len(variance.gamma_variance)
+        self.cells = _kept_cells(variance.timeline, path)
+        self.size = self._p + len(self.cells) * path.shape[1]
+        self.numbers_each = variance.numbers_each + path.size
+
+    def terms(self, part: slice) -> Floats:
+        picking = np.eye(self.size, part.stop - part.start, -part.start)
+        on_path = np.zeros((*self._shape, picking.shape[1]))
+        on_path[self.cells] = picking[self._p :].reshape(len(self.cells), self._shape[1], -1)
+        return self._variance.terms(picking[: self._p], on_path)
+
+    def covariance_with(self, terms: Floats) -> Floats:
+        with_gamma, with_path = self._variance.covariance_with(terms)
+        return np.vstack((with_gamma, with_path[self.cells].reshape(self.size - self._p, -1)))
+
+
+def _kept_cells(timeline: Timeline, path: Floats) -> Ints:
     first = timeline.first_window
     jumps = spaced(path[:first], _GRID)
     windows = first - 1 + spaced(path[first - 1 :], _MOST_WINDOWS)
@@ -98,7 +121,11 @@ class Tabulated(Uncertainty):
     def final_variance(self, rows: Floats) -> Floats:
         return rows @ self.table.variance[-1, -1] @ rows.T
 
-    def covariance_with(self, gamma_gradient: Floats, path_gradient: Floats) -> tuple[Floats, Floats]:
+    @property
+    def n_units(self) -> int:
+        return 0 if self.joint is None else self.joint.root.shape[1]
+
+    def covariance_with(self, terms: Floats) -> tuple[Floats, Floats]:
         raise needs_subjects("A new joint covariance")
 
     def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:
@@ -117,8 +144,8 @@ class _TiedWalk:
         self._first = joint.cells[:-1]
         n_nodes = len(joint.cells)
         q = path.shape[1]
-        p = len(joint.matrix) - n_nodes * q
-        root = _root(joint.matrix)
+        root = joint.root
+        p = len(root) - n_nodes * q
         self._gammas = root[:p]
         """(p, units)"""
         nodes = root[p:].reshape(n_nodes, q, -1)

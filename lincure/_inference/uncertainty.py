@@ -153,9 +153,14 @@ class Uncertainty(ABC):
     def terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
         """The independent terms (units, R) in the errors of R numbers with gradients (p, R) and (m + 1, q, R)."""
 
+    @property
     @abstractmethod
-    def covariance_with(self, gamma_gradient: Floats, path_gradient: Floats) -> tuple[Floats, Floats]:
-        """The covariances of such numbers with γ, (p, R), and with B, (m + 1, q, R)."""
+    def n_units(self) -> int:
+        """How many of the `terms`, from the first, come from sampling the subjects."""
+
+    @abstractmethod
+    def covariance_with(self, terms: Floats) -> tuple[Floats, Floats]:
+        """The covariances with γ, (p, R), and with B, (m + 1, q, R), of numbers that have these first terms alone."""
 
     def _batches_of_terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Iterator[Floats]:
         parts = batches(path_gradient.shape[2], self.numbers_each)

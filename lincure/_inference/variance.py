@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from lincure._inference.added_parts import added_parts
-from lincure._inference.bootstrap import run_bootstrap
+from lincure._inference.bootstrap import Resamples, run_bootstrap
 from lincure._inference.influence import Influence
 from lincure._inference.martingale import Martingale
 from lincure._inference.sandwich import Sandwich
@@ -21,11 +21,17 @@ class Variance(NamedTuple):
 
     uncertainty: Uncertainty | None
     thin_jumps: ThinJumps | None = None
-    n_boot_failed: int = 0
+    failed_replicates: tuple[int, ...] = ()
 
 
 def estimate_variance(
-    solution: Solution, kind: str | None, control: Control, n_boot: int, seed: int, n_jobs: int | None
+    solution: Solution,
+    kind: str | None,
+    control: Control,
+    n_boot: int,
+    seed: int,
+    n_jobs: int | None,
+    shared: Resamples | None = None,
 ) -> Variance:
     """The whole variance, with that of the subjects of this `kind`."""
     if kind is None:
@@ -34,11 +40,11 @@ def estimate_variance(
     sampling: Uncertainty
     try:
         if kind == "bootstrap":
-            sampling, n_failed = run_bootstrap(solution, control, n_boot, seed, n_jobs)
+            sampling, failed = run_bootstrap(solution, control, n_boot, seed, n_jobs, shared)
         else:
             sampling = closed_form_variance(kind, solution)
-            n_failed = 0
-        return Variance(whole_variance(sampling, solution, thin_jumps), thin_jumps, n_failed)
+            failed = ()
+        return Variance(whole_variance(sampling, solution, thin_jumps), thin_jumps, failed)
     except ConvergenceError as error:
         raise blamed(error, fault_of(error) or Fault("variance", "incidence")) from None
 

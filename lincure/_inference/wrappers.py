@@ -44,6 +44,13 @@ class _Wrapper(Uncertainty):
     def numbers_each(self) -> int:
         return self.inner.numbers_each
 
+    @property
+    def n_units(self) -> int:
+        return self.inner.n_units
+
+    def covariance_with(self, terms: Floats) -> tuple[Floats, Floats]:
+        return self.inner.covariance_with(terms)
+
 
 def widened(inner: Uncertainty, parts: dict[str, Errors]) -> Uncertainty:
     """`inner`, with these parts added if there are any."""
@@ -80,17 +87,9 @@ class Widened(_Wrapper):
         values = rows @ self._paths[-1]
         return self.inner.final_variance(rows) + values @ values.T
 
-    def _added_terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
-        return self._gammas.T @ gamma_gradient + np.tensordot(self._paths, path_gradient, axes=((0, 1), (0, 1)))
-
     def terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
-        added = self._added_terms(gamma_gradient, path_gradient)
+        added = self._gammas.T @ gamma_gradient + np.tensordot(self._paths, path_gradient, axes=((0, 1), (0, 1)))
         return np.vstack((self.inner.terms(gamma_gradient, path_gradient), added))
-
-    def covariance_with(self, gamma_gradient: Floats, path_gradient: Floats) -> tuple[Floats, Floats]:
-        with_gamma, with_path = self.inner.covariance_with(gamma_gradient, path_gradient)
-        added = self._added_terms(gamma_gradient, path_gradient)
-        return with_gamma + self._gammas @ added, with_path + self._paths @ added
 
     def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:
         rng = np.random.default_rng([seed, *self._paths.shape])
@@ -125,8 +124,8 @@ class Refined(_Wrapper):
     def terms(self, gamma_gradient: Floats, path_gradient: Floats) -> Floats:
         return self.inner.terms(gamma_gradient, _mapped(self._map.T, path_gradient))
 
-    def covariance_with(self, gamma_gradient: Floats, path_gradient: Floats) -> tuple[Floats, Floats]:
-        with_gamma, with_path = self.inner.covariance_with(gamma_gradient, _mapped(self._map.T, path_gradient))
+    def covariance_with(self, terms: Floats) -> tuple[Floats, Floats]:
+        with_gamma, with_path = self.inner.covariance_with(terms)
         return with_gamma, _mapped(self._map, with_path)
 
     def draws_at(self, times: Floats, n_draws: int, seed: int, corrected: list[bool]) -> Iterator[list[Floats]]:

@@ -10,6 +10,7 @@ from lincure._data.frame import Frame
 from lincure._data.histories import Histories
 from lincure._design.design import Design, Rows
 from lincure._design.parts import working_columns
+from lincure._inference.paired import Paired
 from lincure._inference.thin_jumps import ThinJumps
 from lincure._inference.uncertainty import Uncertainty, needs_subjects
 from lincure._life.matched import MatchedTable
@@ -107,6 +108,8 @@ class Fit:
     stored_suprema: Suprema | None = None
     thin_jumps: ThinJumps | None = None
     """What the variance's part of that name is made from."""
+    competing: "Fit | None" = None
+    """The competing event's own fit, on the same subjects."""
     known: dict[str, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
     """What `lincure._cure` has worked out so far, or has been read from a file without subjects."""
 
@@ -129,6 +132,18 @@ class Fit:
                 + "."
             )
         return self.variance
+
+    @property
+    def paired(self) -> Paired:
+        """The joint errors of this fit and the competing event's."""
+        return Paired(self.uncertainty, self.require_competing("This").uncertainty)
+
+    def require_competing(self, what: str) -> "Fit":
+        if self.competing is None:
+            raise DataError(
+                f"{what} needs a competing event. Name it in the fit, with " + words.keyword("competing_value") + "."
+            )
+        return self.competing
 
     def require_subjects(self, what: str) -> Subjects:
         if self.subjects is None:

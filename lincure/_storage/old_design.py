@@ -13,7 +13,8 @@ def with_current_design(content: dict[str, Any]) -> dict[str, Any]:
     if content["version"] < 3:
         content = _from_format_2(content)
     if content["version"] < 4:
-        content = content | {"roles": content["roles"] | {"time_unit": _time_unit(content)}}
+        added = {"time_unit": _time_unit(content), "competing_values": (), "fits_competing": False}
+        content = content | {"roles": content["roles"] | added}
     return content
 
 

@@ -22,28 +22,46 @@ from lincure._storage.migrate import upgraded, with_trusted_period
 from lincure._storage.sections import read_section, read_value
 from lincure._storage.shapes import check_estimate, check_fit, check_suprema, check_thin_jumps
 from lincure._storage.subjects import read_subjects, subjects_content
-from lincure._storage.variance import read_with_subjects, read_without_subjects, variance_content
+from lincure._storage.variance import (
+    content_with_subjects,
+    contents_without_subjects,
+    read_with_subjects,
+    read_without_subjects,
+)
 from lincure.errors import ModelFileError
 
 
 def save_fit(fit: Fit, path: str | os.PathLike[str], include_data: bool) -> None:
+    fits = [fit] if fit.competing is None else [fit, fit.competing]
+    variances: list[Any]
+    if include_data and fit.subjects is not None:
+        variances = [content_with_subjects(one) for one in fits]
+    else:
+        variances = contents_without_subjects(fits)
+    content = _content(fit, variances[0], include_data)
+    if fit.competing is not None:
+        content["competing"] = _content(fit.competing, variances[1], include_data)
+    archive.write(path, content)
+
+
+def _content(fit: Fit, variance: Any, include_data: bool) -> dict[str, Any]:
     subjects = fit.subjects if include_data else None
     suprema = fit.known_suprema
     if subjects is None and fit.variance is not None:  # the bands and tests could not be drawn later
         suprema = fit.suprema
-    content = {
+    return {
         "options": _plain_options(fit),
         **design_content(fit.design, include_data),
         "estimate": fit.estimate,
         "follow_up": fit.follow_up,
         "facts": fit.facts,
-        "variance": variance_content(fit, with_subjects=subjects is not None),
+        "variance": variance,
         "thin_jumps": fit.thin_jumps,
         "suprema": suprema,
         "subjects": None if subjects is None else subjects_content(subjects, fit.design),
         "known": _known(fit) if subjects is None else {},
+        "competing": None,
     }
-    archive.write(path, content)
 
 
 def _plain_options(fit: Fit) -> Options:
@@ -73,6 +91,10 @@ def _read_fit(content: dict[str, Any], allow_code: bool) -> Fit:
     estimate = read_section(Estimate, content["estimate"])
     design = read_design(content, allow_code)
     check_estimate(estimate, design)
+    competing = None
+    if content["competing"] is not None:
+        competing = _read_fit(content["competing"] | {"version": content["version"]}, allow_code)
+        design = replace(design, competing=competing.design.latency)
     subjects = None
     if content["subjects"] is not None:
         subjects = read_subjects(content["subjects"], options, estimate, facts, design)
@@ -89,7 +111,7 @@ def _read_fit(content: dict[str, Any], allow_code: bool) -> Fit:
     else:
         variance = read_with_subjects(content["variance"], options.variance, subjects.solution, thin_jumps)
 
-    fit = Fit(options, design, estimate, follow_up, facts, variance, subjects, suprema, thin_jumps)
+    fit = Fit(options, design, estimate, follow_up, facts, variance, subjects, suprema, thin_jumps, competing)
     for name, numbers in content["known"].items():
         shape = (3, len(estimate.gamma) + 1) if name in TAILS else (2,)
         fit.known[name] = numbers.reshape(shape).astype(float)

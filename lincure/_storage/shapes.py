@@ -1,5 +1,6 @@
 """Check that a file's arrays fit together. The compiled loops trust their shapes, and index without checking."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -143,7 +144,7 @@ def check_tabulated(variance: Tabulated, estimate: Estimate) -> None:
     if variance.joint is not None:
         cells = variance.joint.cells
         size = p + cells.size * q
-        _require(cells.ndim == 1, cells.size > 1, _has((size, size), variance.joint.matrix))
+        _require(cells.ndim == 1, cells.size > 1, variance.joint.root.ndim == 2, len(variance.joint.root) == size)
         _require(cells[0] == 0, cells[-1] == rows - 1, (np.diff(cells) > 0).all())
 
 
@@ -179,6 +180,7 @@ def check_fit(fit: Fit) -> None:
     options = fit.options
     estimate = fit.estimate
     facts = fit.facts
+    roles = fit.design.roles
     has_replicates = fit.variance is not None and isinstance(fit.variance.sampling, Bootstrap)
     if max(options.n_sim, options.n_boot) > _MOST_DRAWS:
         raise ValueError(f"it asks for more than {_MOST_DRAWS:,} draws")
@@ -191,4 +193,20 @@ def check_fit(fit: Fit) -> None:
         fit.subjects is not None or fit.variance is None or fit.stored_suprema is not None,
         0 < facts.n_events <= facts.n_subjects,
         facts.seed >= 0,
+        (fit.competing is not None) == (bool(roles.competing_values) and not roles.fits_competing),
     )
+    if fit.competing is not None:
+        _check_competing(fit, fit.competing)
+
+
+def _check_competing(fit: Fit, competing: Fit) -> None:
+    _require(
+        competing.design.roles == replace(fit.design.roles, fits_competing=True),
+        not competing.estimate.cure,
+        fit.design.background is None,
+        competing.estimate.last_time == fit.estimate.last_time,
+        competing.options.variance == fit.options.variance,
+        (competing.subjects is None) == (fit.subjects is None),
+    )
+    if fit.variance is not None:
+        _require(competing.uncertainty.n_units == fit.variance.n_units)

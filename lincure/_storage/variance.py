@@ -4,11 +4,12 @@ With the subjects, only a bootstrap's replicates are kept, and the rest is found
 `Tabulated` needs, and each added part whole.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from lincure._inference.bootstrap import Bootstrap
-from lincure._inference.tabulated import JointCovariance, Tabulated
+from lincure._inference.tabulated import JointCovariance, Tabulated, joint_covariances
 from lincure._inference.thin_jumps import THIN_JUMPS, ThinJumps
 from lincure._inference.uncertainty import CovarianceTable, Uncertainty
 from lincure._inference.variance import closed_form_variance, whole_variance
@@ -30,25 +31,35 @@ class WithoutSubjects:
     parts: list[Errors]
 
 
-def variance_content(fit: Fit, with_subjects: bool) -> Any:
-    if fit.variance is None:
+def content_with_subjects(fit: Fit) -> dict[str, Floats] | None:
+    if fit.variance is None or not isinstance(fit.variance.sampling, Bootstrap):
         return None
-    if with_subjects:
-        sampling = fit.variance.sampling
-        return {"gammas": sampling.gammas, "paths": sampling.paths} if isinstance(sampling, Bootstrap) else None
+    return {"gammas": fit.variance.sampling.gammas, "paths": fit.variance.sampling.paths}
 
-    variance = fit.variance.without(THIN_JUMPS)  # they have a section of their own
+
+def contents_without_subjects(fits: list[Fit]) -> list[WithoutSubjects | None]:
+    """Those of a fit and, if it has one, of its competing event's fit."""
+    if fits[0].variance is None:
+        return [None] * len(fits)
+    whole = [fit.uncertainty.without(THIN_JUMPS) for fit in fits]  # those have a section of their own
+    inner = [variance.inner if isinstance(variance, Widened) else variance for variance in whole]
+    joints: Sequence[JointCovariance | None]
+    joints = [variance.joint for variance in inner if isinstance(variance, Tabulated)]
+    if not joints:
+        joints = joint_covariances(inner, [fit.estimate.path for fit in fits])
+    return [_content(variance, joint) for variance, joint in zip(whole, joints, strict=True)]
+
+
+def _content(variance: Uncertainty, joint: JointCovariance | None) -> WithoutSubjects:
     parts = {}
     if isinstance(variance, Widened):
         parts = variance.parts
         variance = variance.inner
+    table = None
     if isinstance(variance, Tabulated):
-        return WithoutSubjects(
-            variance.gamma_variance, variance.exact, variance.joint, list(parts), list(parts.values())
-        )
-    # With late entry the exact variance at all times is quadratic in n.
-    table = variance.table if variance.table_is_cheap else None
-    joint = JointCovariance.of(variance, fit.estimate.path)
+        table = variance.exact
+    elif variance.table_is_cheap:  # with late entry the exact variance at all times is quadratic in n
+        table = variance.table
     return WithoutSubjects(variance.gamma_variance, table, joint, list(parts), list(parts.values()))
 
 

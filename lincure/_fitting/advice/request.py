@@ -24,6 +24,7 @@ class Request:
     missing: str
     options: Options
     background: Background | None
+    competing: Any = None
 
     def formula(self, part: str) -> ParsedFormula:
         return read_formula(getattr(self, part), part, Frame.read(self.data), self.roles)
@@ -41,4 +42,5 @@ class Request:
             options.window_ends(),
             options.variance in ("sandwich", "bootstrap"),
             self.background,
+            self.competing,
         )
