@@ -6,7 +6,7 @@ import pandas as pd
 
 from lincure._life.table import LifeTable
 
-__all__ = ["load_colon", "load_colon_deaths", "load_heart", "load_myeloma", "load_us_life_table"]
+__all__ = ["load_colon", "load_colon_deaths", "load_heart", "load_myeloma", "load_transplant", "load_us_life_table"]
 
 
 def load_colon() -> pd.DataFrame:
@@ -78,8 +78,26 @@ def load_heart() -> pd.DataFrame:
     return _read("heart.csv")
 
 
+def load_transplant() -> pd.DataFrame:
+    """Stem cell transplants for acute leukaemia: 177 patients, 56 relapses and 75 competing events.
+
+    This is `bmtcrr` in the R package casebase, by Sahir Bhatnagar, Maxime Turgeon, Olli Saarela and James Hanley (MIT
+    licence, whose notice is shipped beside the data). It cites Scrucca, Santucci and Aversa (2007), Bone Marrow
+    Transplant 40:381-387.
+
+    Returns:
+        `time` (years from the transplant, as months / 12); `event` (0 for censoring, 1 for relapse, and 2 for a
+            competing event, such as a death related to the transplant); `disease` (`ALL` for lymphoblastic, or `AML`);
+            `phase` (at the transplant: `CR1`, `CR2` or `CR3` for a complete remission, or `Relapse`); `source` (of
+            the cells: `PB` for peripheral blood, or `BM+PB` with bone marrow); `sex` (`F` or `M`); and `age`.
+    """
+    frame = _read("transplant.csv")
+    frame.insert(0, "time", frame.pop("months") / 12)
+    return frame
+
+
 def _read(name: str) -> pd.DataFrame:
-    """The files hold days, as R has them. The frames begin with the same times in years."""
+    """The files hold times as R has them. Those in days become years, and the frame's first columns."""
     with files(__name__).joinpath(name).open() as file:
         frame = pd.read_csv(file)
     for days, years in (("days", "time"), ("entry_days", "entry")):
