@@ -37,15 +37,25 @@ expected_survival_in_even_years <- function(age, sex, year, times, table) {
   list(survival = unname(vapply(times, at, age)))
 }
 
-# That of all of colrec, by the `method` "pohar-perme" or "ederer2". Pohar Perme's is taken a day at a time: rs.surv
+# That of colrec's `rows`, by the `method` "pohar-perme" or "ederer2". Pohar Perme's is taken a day at a time: rs.surv
 # lets it grow by 1 + x for exp(x), which tells over longer steps once the very old hold much of the weight.
-relative_survival <- function(times, method) {
+relative_survival <- function(times, method, rows = TRUE) {
   suppressPackageStartupMessages(library(relsurv))
   utils::capture.output(fit <- rs.surv(
-    Surv(time, stat) ~ 1, relsurv::colrec, relsurv::slopop, method = method, rmap = list(year = diag),
+    Surv(time, stat) ~ 1, relsurv::colrec[rows, ], relsurv::slopop, method = method, rmap = list(year = diag),
     add.times = seq_len(max(times))
   ))
   list(survival = fit$surv[findInterval(times, fit$time)])
+}
+
+# The crude probabilities of death in all of colrec: from the cancer, and from other causes.
+crude_probabilities <- function(times) {
+  suppressPackageStartupMessages(library(relsurv))
+  utils::capture.output(fit <- cmp.rel(
+    Surv(time, stat) ~ 1, relsurv::colrec, relsurv::slopop, rmap = list(year = diag), tau = max(times)
+  ))
+  at <- findInterval(times, fit$causeSpec$time)
+  list(disease = fit$causeSpec$est[at], other = fit$population$est[at])
 }
 
 if (sys.nframe() == 0L) print(relative_survival(c(1, 5, 10) * 365.25, "pohar-perme"))

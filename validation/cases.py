@@ -15,6 +15,8 @@ from validation import bridge
 SEED = 20201125
 CONSTANT, ENTRY, BACKGROUND = "constant effects", "late entry or several rows a subject", "background mortality"
 RATE = "(rate)"
+ICSS = pd.Series([0.07, 0.12, 0.23, 0.29, 0.29], [0, 45, 55, 65, 75])
+"""The first International Cancer Survival Standard: each age group's share, by its lowest age."""
 
 
 @dataclass(frozen=True)
@@ -138,6 +140,11 @@ class Case:
 def rounded(frame: pd.DataFrame) -> pd.DataFrame:
     """Simulated data to 7 decimals, so that they are the same to the bit on every machine."""
     return frame.round(7)
+
+
+def icss_group(age: pd.Series) -> NDArray:
+    """The lowest age of each one's group."""
+    return ICSS.index[np.digitize(age, ICSS.index) - 1].to_numpy()
 
 
 def _trial(n: int = 400) -> Case:

@@ -10,7 +10,9 @@ from lincure._support.warn import collecting_warnings
 from validation import bridge, cases
 from validation.checks import (
     aalen,
+    assessment,
     background,
+    competing,
     extended,
     incidence,
     life_tables,
@@ -32,6 +34,7 @@ from validation.studies import (
     hazards,
     nobody_cured,
     null_tests,
+    populations,
     recovery,
     registry,
     residual_test,
@@ -48,6 +51,8 @@ LIFELINES = "4. Special cases that lifelines fits"
 STUDIES = "5. Simulation studies"
 PUBLIC = "6. Public data"
 BACKGROUND = "7. Background mortality"
+POPULATIONS = "8. Means over a population"
+COMPETING = "9. A competing event"
 
 _REAL = ("colon", "nwtco", "melanoma", "e1684")
 _WEIGHTED = ("weights", "clusters", "weights, clusters and a factor")
@@ -175,6 +180,13 @@ def comparisons() -> list[Job]:
         ),
         on_its_own_data(BACKGROUND, "US and Slovenian life tables", "against survexp", life_tables.against_survexp),
         on_its_own_data(BACKGROUND, "colrec", "against relsurv", life_tables.against_relsurv),
+        on_its_own_data(POPULATIONS, "colrec", "age-standardised survival", life_tables.age_standardised),
+        on_its_own_data(POPULATIONS, "the life-table tutorial", "discounting", assessment.discounted_life_expectancy),
+        on_its_own_data(POPULATIONS, "the life-table tutorial", "draws", assessment.draws),
+        *(
+            on_its_own_data(COMPETING, name, "the competing hazard", competing.against_timereg, name)
+            for name in competing.HAZARD_CASES
+        ),
     ]
 
 
@@ -221,6 +233,8 @@ def studies(n_jobs: int | None, samples: int | None = None, trials_file: Path | 
         job("trial design, hazards and time to cure", "their intervals", hazards.study),
         *(job(f"age scale, {method}", "few at risk at first", age_scale.study, method) for method in _METHODS),
         *(job(f"{name} design", "extended model", extensions.study, name) for name in extensions.MODELS),
+        job("period analysis", "means with late entry", populations.period_study, share=0.5),
+        job("trial design, means and subgroups", "their intervals and test", populations.trial_study),
         Job(PUBLIC, "public data sets", "a fit or a remedy", lambda _: public_fits.check()),
         Job(PUBLIC, "studies stopped early", "the later answer", lambda _: stopped_early.study()),
         Job(PUBLIC, "a file of trials", "each arm's curve", lambda _: trials.study(trials_file)),

@@ -1,4 +1,4 @@
-"""Expected survival is `survexp`'s, and relative survival is relsurv's."""
+"""Expected survival is `survexp`'s, and relative survival and the crude probabilities of death are relsurv's."""
 
 from dataclasses import replace
 from functools import cache
@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from lincure import AdditiveCureFitter, LifeTable, datasets
 from validation import bridge
-from validation.cases import SEED
+from validation.cases import ICSS, SEED, icss_group
 from validation.figures import overlay
 from validation.results import Check, Tolerance, agreement
 
@@ -24,6 +24,8 @@ POHAR_PERME = Tolerance(
     1e-3, "relsurv sums over whole days, and lincure takes the weights as straight between 200 times."
 )
 NEAR_EDERER = Tolerance(0.015, "The model must follow the registry's curve to a point and a half.")
+NEAR_RELSURV = Tolerance(0.02, "With age in it, the model must follow the registry's own estimate to two points.")
+_WITH_AGE = ("age", "C(age_group)")
 _TIMES = np.round(np.array([0.5, 1, 5, 10, 20, 40]) * YEAR)
 
 
@@ -36,16 +38,18 @@ def _as_frame(subjects: dict[str, np.ndarray]) -> pd.DataFrame:
     )
 
 
-def _fit(frame: pd.DataFrame, table: LifeTable) -> AdditiveCureFitter:
+def _fit(frame: pd.DataFrame, table: LifeTable, terms: str = "1") -> AdditiveCureFitter:
     background = table.matched(age="age", date="date", time_unit="days")
-    return AdditiveCureFitter().fit(frame, "time", "event", incidence="1", latency="1", background=background)
+    return AdditiveCureFitter().fit(frame, "time", "event", incidence=terms, latency=terms, background=background)
 
 
 @cache
-def _colrec() -> tuple[dict[str, np.ndarray], pd.DataFrame, AdditiveCureFitter]:
+def _colrec(terms: str = "1") -> tuple[dict[str, np.ndarray], pd.DataFrame, AdditiveCureFitter]:
     patients = bridge.call("life_tables", "slovenian_patients")
     table = LifeTable(pd.DataFrame(bridge.call("life_tables", "slovenian_table")), rate_col="rate")
-    return patients, _as_frame(patients), _fit(_as_frame(patients), table)
+    frame = _as_frame(patients)
+    frame["age_group"] = icss_group(frame["age"])
+    return patients, frame, _fit(frame, table, terms)
 
 
 def _survexp(name: str, model: AdditiveCureFitter, subjects: dict, table: str, tolerance: Tolerance) -> Check:
@@ -110,3 +114,41 @@ def against_relsurv() -> list[Check]:
         agreement("the plot's estimate is rs.surv's Pohar Perme", ours, theirs, POHAR_PERME, note=note, figure=figure),
         agreement("the fit without covariates is near Ederer II", fitted, ederer, NEAR_EDERER, table=table.round(4)),
     ]
+
+
+def age_standardised() -> list[Check]:
+    """The reference is the mean of the age groups' Pohar Perme estimates, with the standard's shares."""
+    years = pd.Index([1, 5], name="years")
+    at = np.round(years.to_numpy() * YEAR)
+    group = _colrec()[1]["age_group"]
+    theirs = np.zeros(len(at))
+    for youngest, share in ICSS.items():
+        rows = np.flatnonzero(group == youngest) + 1
+        estimate = bridge.call("life_tables", "relative_survival", times=at, method="pohar-perme", rows=rows)
+        theirs += share * estimate["survival"]
+
+    weight = group.map(ICSS / group.value_counts())
+    checks = []
+    for terms in _WITH_AGE:
+        _, frame, model = _colrec(terms)
+        ours = model.average(frame.assign(standard=weight), "survival", at, weights_col="standard").set_index(years)
+        table = ours[["estimate", "lower", "upper"]].assign(**{"Pohar Perme": theirs})
+        name = f"age-standardised net survival is near Pohar Perme's, with {terms}"
+        checks.append(agreement(name, ours["estimate"], theirs, NEAR_RELSURV, table=table.round(4)))
+    return checks
+
+
+def crude_probabilities() -> list[Check]:
+    years = pd.Index([1, 5, 10], name="years")
+    at = np.round(years.to_numpy() * YEAR)
+    theirs = pd.DataFrame(bridge.call("life_tables", "crude_probabilities", times=at), years)
+    quantities = {"disease": "cumulative_incidence", "other": "competing_incidence"}
+    checks = []
+    for terms in _WITH_AGE:
+        _, frame, model = _colrec(terms)
+        means = {cause: model.average(frame, quantity, at)["estimate"] for cause, quantity in quantities.items()}
+        ours = pd.DataFrame(means).set_index(years)
+        table = ours.add_prefix("lincure, ").join(theirs.add_prefix("cmp.rel, "))
+        name = f"the crude probabilities of death are near cmp.rel's, with {terms}"
+        checks.append(agreement(name, ours, theirs, NEAR_RELSURV, table=table.round(4)))
+    return checks
