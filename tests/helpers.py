@@ -39,5 +39,6 @@ def same_fit(one, other, tolerance=1e-8, times=(0.5, 1, 2, 20)):
 def subjects_only(model):
     """The model, with none of the parts that its rules add to the variance."""
     model = copy.copy(model)
-    model._result = replace(model._fit, variance=model._fit.variance.sampling)
+    competing = model._fit.competing and subjects_only(model.competing_)._fit
+    model._result = replace(model._fit, variance=model._fit.variance.sampling, competing=competing)
     return model

@@ -11,6 +11,7 @@ from lincure._api.base import Fitted
 from lincure._report import check_charts, coefficient_charts, curve_charts, tail_chart
 from lincure._report.charts import CHARTS
 from lincure._report.drawing import draw_one, draw_overlaid, draw_panels
+from lincure._report.incidence_chart import over_observed_incidence
 from lincure._report.subgroups.chart import forest
 from lincure._support import words
 from lincure._support.arguments import require_choice
@@ -167,6 +168,23 @@ class Plots(Fitted):
         chart = check_charts.over_kaplan_meier(self._fit, df, by, groups, max_time, at_risk, part, labels, show_censors)
         return draw_one(chart, ax)
 
+    def plot_cumulative_incidence(
+        self,
+        df: Any,
+        by: Hashable | None = None,
+        groups: int = 4,
+        *,
+        max_time: float | None = None,
+        labels: Labels = None,
+        ax: Any = None,
+    ) -> Any:
+        """Each group's mean `predict_cumulative_incidence` of both causes, over Aalen-Johansen's. Returns the axes.
+
+        With a life table they are set over the crude probabilities that the data give without the model. The arguments
+        are as in `plot_kaplan_meier`. A subject has the covariates of its first row.
+        """
+        return draw_one(over_observed_incidence(self._fit, df, by, groups, max_time, labels), ax)
+
     def plot_hazard(
         self,
         df: Any,
@@ -200,8 +218,8 @@ class Plots(Fitted):
 
         Args:
             name: `"coefficients"` or `"rate"` for `plot`; `"incidence"`, `"constant_effects"`, `"tails"`,
-                `"predictions"`, `"cure"`, `"kaplan_meier"`, `"hazard"`, `"subgroups"` or `"residuals"` for the other
-                methods.
+                `"predictions"`, `"cure"`, `"kaplan_meier"`, `"cumulative_incidence"`, `"hazard"`, `"subgroups"` or
+                `"residuals"` for the other methods.
             *args: That method's arguments, but `ax` and `kind`.
             **arguments: Likewise.
 

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -13,6 +14,7 @@ from lincure._predict.standardised import Standardised
 from lincure._report import averages
 from lincure._report.subgroups.table import subgroups
 from lincure._result.options import Seed
+from lincure.errors import DataError
 
 
 class Populations(Fitted):
@@ -126,7 +128,7 @@ class Populations(Fitted):
         *,
         column: Hashable | None = None,
         values: Any = None,
-        part: str = "population",
+        part: str | Sequence[str] = "population",
         weights_col: Hashable | None = None,
         background: Any = None,
         random_state: Seed = None,
@@ -142,11 +144,19 @@ class Populations(Fitted):
             n: The number of draws.
             column: A column to set to each of `values`, for one curve each.
             values: As in `plot_predictions`.
-            part: As in `predict_survival_function`.
+            part: As in `predict_survival_function`; or `"cumulative_incidence"` or `"competing_incidence"`, whose
+                draws never fall. Curves that go into one model must be drawn together, as a list.
             random_state: `None` acts as 0, so that an analysis repeats exactly.
 
         Returns:
-            A row for each draw, and a column for each time; with `column`, for each value and time.
+            A row for each draw, and a column for each time; with `column`, for each value and time. A list of parts
+                adds a first level, `part`.
         """
-        request = Request("survival", part, times, background=background)
-        return draws.table_of_draws(self._fit, df, request, n, column, values, weights_col, random_state)
+        parts = [part] if np.ndim(part) == 0 else list(part)
+        if not parts:
+            raise DataError("part is empty. Name the curves to draw.")
+        requests = [draws.request_for(str(name), times, background) for name in parts]
+        table = draws.table_of_draws(self._fit, df, requests, n, column, values, weights_col, random_state)
+        if np.ndim(part) == 0:
+            return table.droplevel(0, axis=1)
+        return table.rename(columns=dict(enumerate(parts)), level=0)

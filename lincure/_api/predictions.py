@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from lincure._api.populations import Populations
 from lincure._predict import intervals, points
 from lincure._predict.request import Request
+from lincure._support.arguments import require_choice
 
 
 class Predictions(Populations):
@@ -58,7 +59,8 @@ class Predictions(Populations):
                 lifelines, `times` then count from there.
             part: `"population"`, or `"susceptible"` for those who are not cured. With `background=` both are
                 relative survival. A matched life table also gives `"all_causes"`, and `"expected"` for people like
-                these in the general population.
+                these in the general population. With a competing event, `"all_causes"` is survival free of both,
+                and the first two are those that there would be without it.
             monotone: `False` uses the raw Z'B(t), with no floor, running maximum or drop to 0.
             background: Another matched life table, for this prediction alone. The fit, and so relative survival,
                 stays as it is.
@@ -80,6 +82,26 @@ class Predictions(Populations):
         """Minus the log of `predict_survival_function`, with the same arguments."""
         request = Request("survival", part, times, background=background)
         return points.by_time(self._fit, df, request, conditional_after, monotone, minus_log=True)
+
+    def predict_cumulative_incidence(
+        self,
+        df: Any,
+        times: ArrayLike | None = None,
+        cause: str = "event",
+        conditional_after: ArrayLike | None = None,
+        *,
+        background: Any = None,
+    ) -> pd.DataFrame:
+        """The chance of having had the `"event"`, or the `"competing"` one, shaped as `predict_survival_function`.
+
+        With survival from `"all_causes"` the two add up to 1. Beside a competing event they end with follow-up. With a
+        life table they are the crude probabilities of death from the disease and from other causes, and an infinite
+        time gives those over the whole of life.
+        """
+        names = {"event": "cumulative_incidence", "competing": "competing_incidence"}
+        require_choice("cause", cause, names)
+        request = Request.read(names[cause], times, background=background)
+        return points.by_time(self._fit, df, request, conditional_after)
 
     def predict_hazard(
         self,
@@ -219,7 +241,8 @@ class Predictions(Populations):
             df: The subjects' covariates.
             quantity: `"cure_probability"`, `"time_to_cure"`, `"survival"`, `"hazard"`, `"restricted_mean"`, `"median"`
                 or `"expectation"`. The last five also take the prefix `susceptible_`. With a life table they take
-                `all_cause_` and `expected_` too, and there is `"life_lost"`.
+                `all_cause_` and `expected_` too, and there is `"life_lost"`. With a competing event they take
+                `all_cause_`. With either there are `"cumulative_incidence"` and `"competing_incidence"`.
             times: Times of survival or of a hazard, or horizons of a restricted mean, with the defaults of the
                 `predict_` methods.
             conditional_after: As in the `predict_` methods. Times then count from there.

@@ -9,7 +9,7 @@ import pandas as pd
 from lincure._cure.groups import each_warning_once, groups_of, read_by
 from lincure._data.frame import Frame, is_missing
 from lincure._data.missing import complete_rows
-from lincure._inference.cured_fraction import fraction_bounds, of_fitted
+from lincure._inference.cured_fraction import fraction_bounds, of_fitted, reading_at_entry
 from lincure._life.matched import MatchedTable
 from lincure._predict.cohort import fitted_rows
 from lincure._predict.intervals import arms_of
@@ -26,9 +26,7 @@ from lincure.errors import DataError
 def overall(fit: Fit) -> Floats | None:
     """The fitted subjects' fraction and its standard error; `None` if a file holds neither them nor their subjects."""
     if "cured_fraction" not in fit.known and fit.subjects is not None:
-        fit.known["cured_fraction"] = of_fitted(fit.subjects.solution, fit.variance, other=other_hazard_at_entry(fit))[
-            0
-        ]
+        fit.known["cured_fraction"] = _of_fitted(fit)[0]
     return fit.known.get("cured_fraction")
 
 
@@ -71,7 +69,15 @@ def of_fitted_groups(fit: Fit, columns: list[pd.Series]) -> pd.DataFrame:
     group, index = groups_of(columns, len(X))
     hidden = _hidden_from_incidence(fit, X, group, columns)
     _warn_if_entrants_unknown(fit)
-    return _table(fit, of_fitted(solution, fit.variance, group, other_hazard_at_entry(fit), hidden), index)
+    return _table(fit, _of_fitted(fit, group, hidden), index)
+
+
+def _of_fitted(fit: Fit, group: Ints | None = None, hidden: Bools | None = None) -> Floats:
+    competing = None
+    if fit.competing is not None and fit.variance is not None and (_entries(fit) > fit.estimate.timeline.origin).any():
+        competing = (fit.competing.require_subjects("The cured fraction").solution, fit.competing.uncertainty)
+    solution = fit.require_subjects("The cured fraction").solution
+    return of_fitted(solution, fit.variance, group, other_hazard_at_entry(fit), hidden, competing)
 
 
 def _table(fit: Fit, numbers: Floats, index: pd.Index) -> pd.DataFrame:
@@ -98,9 +104,12 @@ def _entries(fit: Fit) -> Floats:
 
 
 def other_hazard_at_entry(fit: Fit) -> Floats | float:
-    """The life table's cumulative hazard that each fitted subject had survived when it entered."""
+    """The cumulative hazard of other causes that each fitted subject had survived when it entered."""
     origin = fit.estimate.timeline.origin
     table = fit.design.background
+    if fit.competing is not None and (_entries(fit) > origin).any():
+        solution = fit.competing.require_subjects("The cured fraction").solution
+        return reading_at_entry(solution) @ fit.competing.estimate.path.ravel()
     if not isinstance(table, MatchedTable) or not (_entries(fit) > origin).any():
         return 0.0
     frame = _table_columns(fit)

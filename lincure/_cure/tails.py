@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lincure._cure.fraction import other_hazard_at_entry
+from lincure._cure.fraction import other_hazard_at_entry, overall
 from lincure._fitting.tail import solve_under
 from lincure._inference.cured_fraction import fraction_bounds, of_fitted
 from lincure._inference.sandwich import Sandwich
@@ -50,7 +50,10 @@ def _table(fit: Fit, solution: Solution, variance: Uncertainty) -> Floats:
     alpha = fit.options.alpha
     coef = basis.back @ solution.root.gamma
     margin = critical_value(alpha) * basis.standard_errors(variance.gamma_variance)
-    fraction, se = of_fitted(solution, variance, other=other_hazard_at_entry(fit)).T
+    numbers = overall(fit) if variance is fit.variance else None
+    if numbers is None:
+        numbers = of_fitted(solution, variance, other=other_hazard_at_entry(fit))[0]
+    fraction, se = numbers[:, None]
     lower, upper = fraction_bounds(fraction, se, alpha, solution.risk_sets.rules.tail)
     return np.hstack(([coef, coef - margin, coef + margin], [fraction, lower, upper]))
 

@@ -51,7 +51,7 @@ class _Scored:
         self.logit = fit.estimate.logit(self.cohort.incidence_columns())
 
     def along_paths(self) -> Curves:
-        return Curves(self.fit.estimate, self.logit[:, None], self.cohort.paths())
+        return Curves(self.fit.estimate, self.logit[:, None], self.cohort.paths(self.fit))
 
     def susceptible(self) -> tuple[Floats, Floats]:
         """Each subject's probability of being susceptible at entry, and given its outcome."""

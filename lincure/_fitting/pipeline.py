@@ -19,6 +19,7 @@ from lincure._result.estimate import Estimate
 from lincure._result.fit import Columns, Facts, Fit, Subjects, kept_columns
 from lincure._result.observed_rows import ObservedRows
 from lincure._result.options import Options, draw_seed
+from lincure._risk.kaplan_meier import aalen_johansen
 from lincure._sample.sample import Sample
 from lincure._solver.solution import Solution
 from lincure._solver.solver import Control
@@ -26,6 +27,8 @@ from lincure._support import words
 from lincure._support.types import Floats
 from lincure._support.warn import warn
 from lincure.errors import BootstrapWarning, DataError
+
+_STILL_FOLLOWED = 10
 
 
 def fit_prepared(prepared: Prepared, options: Options, show_progress: bool = False) -> Fit:
@@ -138,7 +141,21 @@ def _facts(prepared: Prepared, chosen: Chosen, options: Options, seed: int) -> F
         n_late=int(sample.count @ (sample.entry > 0)),
         other_deaths=other_deaths,
         little_excess=excess.little_excess,
+        incidences=None if prepared.competing is None else _incidences(sample, prepared.competing.sample),
     )
+
+
+def _incidences(sample: Sample, competing: Sample) -> tuple[float, float, float]:
+    """By the last time with `_STILL_FOLLOWED` subjects yet to leave. After that, one event moves them far."""
+    spells = sample.all_spells
+    event = spells.is_last & sample.event[spells.subject]
+    other = spells.is_last & competing.event[spells.subject]
+    entry = np.where(spells.start > sample.origin, spells.start, 0.0)
+    times, of_event, of_other = aalen_johansen(spells.stop, event, other, sample.weight[spells.subject], entry)
+    to_leave = np.cumsum(sample.count[::-1])[::-1]
+    late = sample.time[to_leave >= min(_STILL_FOLLOWED, to_leave[0])][-1]
+    at = np.searchsorted(times, late)
+    return float(late), float(of_event[at]), float(of_other[at])
 
 
 def _subjects(prepared: Prepared, solution: Solution, estimate: Estimate) -> Subjects:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, logit, ndtri
 
+from lincure._inference.paired import Paired
 from lincure._inference.sandwich import Sandwich
 from lincure._inference.uncertainty import Uncertainty, batches, unit_totals
 from lincure._model.tails import Tail
@@ -37,12 +38,14 @@ def of_fitted(
     group: Ints | None = None,
     other: Floats | float = 0.0,
     with_residual: Bools | None = None,
+    competing: tuple[Solution, Uncertainty] | None = None,
 ) -> Floats:
     """(groups, 2): each group's cured fraction and its standard error.
 
     Args:
         other: The cumulative hazard of other causes that each subject had survived at entry.
         with_residual: The groups whose fraction is corrected by their mean incidence residual.
+        competing: The fit that gave `other`, if its error is to count. It has the units of `variance`.
     """
     sample = solution.risk_sets.sample
     if group is None:
@@ -52,7 +55,7 @@ def of_fitted(
     for part in batches(len(labels), 8 * (len(group) + solution.path.size)):
         fractions = _linearised(solution, group[:, None] == labels[part], other)
         value = fractions.value
-        squares = _variance(fractions, sample, variance)
+        squares = _variance(fractions, sample, variance, competing)
         if with_residual is not None and with_residual[part].any():
             residual, of_residual = _mean_residuals(solution, fractions.stands_for)
             value = np.where(with_residual[part], value - residual, value)
@@ -92,7 +95,9 @@ def _linearised(solution: Solution, members: Bools, other: Floats | float) -> _F
     return _Fractions(fraction, (sample.X.T * sample.weight) @ by_logit, by_path, by_weight, stands_for)
 
 
-def _variance(fractions: _Fractions, sample: Sample, variance: Uncertainty | None) -> Floats:
+def _variance(
+    fractions: _Fractions, sample: Sample, variance: Uncertainty | None, competing: tuple[Solution, Uncertainty] | None
+) -> Floats:
     """The sandwich has the exact derivative in the weights.
 
     The other variances add that of the mean over the subjects, which under the model is uncorrelated with the estimate.
@@ -101,15 +106,27 @@ def _variance(fractions: _Fractions, sample: Sample, variance: Uncertainty | Non
         return np.full(len(fractions.value), np.nan)
     by_gamma = fractions.by_gamma
     of_mean = unit_totals(sample, fractions.by_weight)
-    if isinstance(variance.sampling, Sandwich):
+    is_exact = isinstance(variance.sampling, Sandwich)
+    if competing is not None:  # more of that hazard before entry makes a subject stand for more
+        solution, its_variance = competing
+        by_competing = reading_at_entry(solution).T @ (sample.weight[:, None] * fractions.by_weight)
+        by_competing = by_competing.reshape(-1, solution.path.shape[1], by_gamma.shape[1])
+        terms = Paired(variance, its_variance).terms(by_gamma, fractions.by_path, by_competing)
+    elif is_exact or fractions.by_path.any():
         terms = variance.terms(by_gamma, fractions.by_path)
+    else:
+        return (by_gamma * (variance.gamma_variance @ by_gamma)).sum(axis=0) + (of_mean**2).sum(axis=0)
+    if is_exact:
         terms[: len(of_mean)] += of_mean
         return (terms**2).sum(axis=0)
-    if fractions.by_path.any():
-        of_model = variance.linear_variance(by_gamma, fractions.by_path)
-    else:
-        of_model = (by_gamma * (variance.gamma_variance @ by_gamma)).sum(axis=0)
-    return of_model + (of_mean**2).sum(axis=0)
+    return (terms**2).sum(axis=0) + (of_mean**2).sum(axis=0)
+
+
+def reading_at_entry(solution: Solution) -> sparse.csr_array:
+    """The matrix that gives from the reported path the cumulative hazard that each subject had survived at entry."""
+    sample = solution.risk_sets.sample
+    is_late = sparse.diags_array((sample.entry > sample.origin).astype(float))
+    return is_late @ entry_reading(sample, solution.timeline.reading, np.arange(len(sample.time)))
 
 
 def _mean_residuals(solution: Solution, stands_for: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from lincure._life.grid import Expected
 from lincure._life.matched import MatchedTable
 from lincure._life.review import warn_if_outside
 from lincure._predict.curves import Curves
-from lincure._predict.other_hazards import OtherHazard
+from lincure._predict.other_hazards import CompetingHazard, OtherHazard
 from lincure._predict.paths import Paths
 from lincure._result.fit import Fit
 from lincure._result.own_times import snapped
@@ -90,8 +90,9 @@ class Cohort:
         X = self._fit.incidence_columns(self.frame)
         return X if self.histories is None else X[self.first]
 
-    def paths(self) -> Paths:
-        Z = self._fit.latency_columns(self.frame)
+    def paths(self, fit: Fit) -> Paths:
+        """In the latency columns of the cure model's fit, or of the competing event's."""
+        Z = fit.latency_columns(self.frame)
         histories = self.histories
         if histories is None:
             return Paths.fixed(Z)
@@ -107,7 +108,7 @@ class Cohort:
         return expected
 
     def curves(
-        self, part: str, other: OtherHazard | None = None, monotone: bool = True, latency: bool = True
+        self, part: str, other: OtherHazard | CompetingHazard | None = None, monotone: bool = True, latency: bool = True
     ) -> Curves:
         """A frame needs only the columns that `part` depends on, and without `latency` only the incidence's."""
         estimate = self._fit.estimate
@@ -120,7 +121,7 @@ class Cohort:
             X = self.incidence_columns()
             logit = estimate.logit(X)
         if latency and part != "expected":
-            paths = self.paths()
+            paths = self.paths(self._fit)
         else:
             paths = Paths.fixed(np.zeros((len(self), estimate.path.shape[1])))
         return Curves(estimate, logit[:, None], paths, self.after, monotone, X=X, other=other)

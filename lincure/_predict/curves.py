@@ -1,6 +1,6 @@
 """The one curve of which every prediction is a function: S(t) = [1 - π + π exp(-H(t))] exp(-the other hazard)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -11,15 +11,17 @@ from lincure._predict.areas.weight import EVEN, TimeWeight
 from lincure._predict.blocks import blocks
 from lincure._predict.cumulative_hazards import Coefficients, CumulativeHazards
 from lincure._predict.lifetime.summaries import areas_beside, percentiles_beside
-from lincure._predict.other_hazards import OtherHazard
+from lincure._predict.other_hazards import CompetingHazard, OtherHazard
 from lincure._predict.paths import Paths
 from lincure._predict.peaks import alike_together
 from lincure._predict.susceptible import Susceptible
 from lincure._result.estimate import Estimate
+from lincure._result.own_times import snapped
 from lincure._support.types import Floats, Ints
 
 __all__ = ["SLACK", "Curves", "blocks", "population_hazard", "still_susceptible"]
 
+_HALVINGS = 55
 SLACK = 1e-9
 """A curve within this of a probability has reached it. The root is only good to the solver's tolerance."""
 
@@ -56,7 +58,7 @@ class Curves:
         monotone: bool = True,
         *,
         X: Floats | None = None,
-        other: OtherHazard | None = None,
+        other: OtherHazard | CompetingHazard | None = None,
         B: Coefficients | None = None,
     ) -> None:
         self.estimate = estimate
@@ -93,6 +95,16 @@ class Curves:
             yield rows, self.subjects(rows)
 
     @property
+    def competing(self) -> CompetingHazard | None:
+        """The other hazard, if it is a competing event's."""
+        return self.other if isinstance(self.other, CompetingHazard) else None
+
+    @property
+    def _known_other(self) -> OtherHazard | None:
+        assert not isinstance(self.other, CompetingHazard)
+        return self.other
+
+    @property
     def nobody_cured(self) -> bool:
         return bool(np.isposinf(self.logit).all())
 
@@ -118,9 +130,10 @@ class Curves:
         return hazard[:, 1:] - hazard[:, :1]
 
     def other_rate(self, times: Floats) -> Floats:
-        if self.other is None:
+        """A life table's."""
+        if self._known_other is None:
             return np.zeros(())
-        return self.other.hazard(times if self.after is None else times + self.after)
+        return self._known_other.hazard(times if self.after is None else times + self.after)
 
     def hazard(self, times: Floats) -> Floats:
         """Minus the log of survival, of shape (n, T)."""
@@ -152,8 +165,10 @@ class Curves:
     def percentile(self, p: float) -> Floats:
         """The first time at which survival is at most p, of shape (n,); infinite where it stays above."""
         logit = self.current_logit[:, 0]
-        if self.other is not None:
-            return percentiles_beside(self.susceptible, self.other, expit(logit), p)
+        if self.competing is not None:
+            return self.first_time(self.survival, p, self.susceptible.survived)[:, 0]
+        if self._known_other is not None:
+            return percentiles_beside(self.susceptible, self._known_other, expit(logit), p)
         cured = expit(-logit)
         slack = SLACK * 2 * min(p, 1 - p)
         passes = p > cured + slack
@@ -164,6 +179,20 @@ class Curves:
         # A curve that levels off at p gets there only if a time comes when no susceptible subject is left.
         return np.where(p > cured - slack, self.time_left(time), np.inf)
 
+    def first_time(self, survival: Callable[[Floats], Floats], p: float, survived: Floats) -> Floats:
+        """Beside a competing event, the wait until `survival` is at most p; infinite if follow-up ends first."""
+        assert self.competing is not None
+        low = np.zeros(survived.shape)
+        high = np.maximum(self.estimate.last_time - survived, 0.0)
+        is_reached = survival(high) <= p + SLACK
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            is_down = survival(middle) <= p + SLACK
+            low = np.where(is_down, low, middle)
+            high = np.where(is_down, middle, high)
+        time = self.competing.followed(snapped(self.estimate, high + survived))
+        return np.where(is_reached, time - survived, np.inf)
+
     def time_left(self, reached: Floats) -> Floats:
         """From the times (n,) at which H reaches some levels, to the wait for them. The zero tail ends every wait."""
         time = np.minimum(reached, self.susceptible.end)
@@ -173,9 +202,9 @@ class Curves:
         self, horizon: float, weight: TimeWeight = EVEN, share: Floats | None = None, *, each: bool = False
     ) -> Areas:
         """Those of the cured and of the susceptible. With `share` (n,) they come with derivatives: see `Areas`."""
-        if self.other is None:
+        if self._known_other is None:
             return areas_alone(self.susceptible, horizon, weight, share, each)
-        return areas_beside(self.susceptible, self.other, horizon, weight, share, each)
+        return areas_beside(self.susceptible, self._known_other, horizon, weight, share, each)
 
     def restricted_mean(self, horizon: float, weight: TimeWeight = EVEN) -> Floats:
         """The mean time free of the event up to `horizon`, of shape (n,). An infinite horizon gives the mean."""

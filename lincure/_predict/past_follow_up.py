@@ -34,3 +34,11 @@ def warn_if_beyond(fit: Fit, latest: float, what: str = "This prediction reaches
         + " to carry the late hazard on.",
         FollowUpWarning,
     )
+
+
+def warn_not_reached(fit: Fit) -> None:
+    warn(
+        f"Survival free of both events has not fallen that far when follow-up ends, at time "
+        f"{fit.estimate.last_time:.4g}. Such a time is given as infinite, though it may only be later.",
+        FollowUpWarning,
+    )

@@ -12,17 +12,20 @@ from lincure._predict.areas.weight import discounted
 from lincure._predict.cohort import Cohort
 from lincure._predict.contrasts.scales import SCALES
 from lincure._predict.curves import Curves
-from lincure._predict.past_follow_up import warn_if_beyond
+from lincure._predict.other_hazards import CompetingHazard, OtherHazard
+from lincure._predict.outcomes import Cause
+from lincure._predict.past_follow_up import warn_if_beyond, warn_not_reached
 from lincure._predict.quantities.area import Area, Expectation, LifeExpectancy, LifeLost
 from lincure._predict.quantities.base import NO_TIME, Quantity
 from lincure._predict.quantities.cure import ChanceOfCure
 from lincure._predict.quantities.hazard import Hazard
+from lincure._predict.quantities.incidence import AreaFreeOfBoth, Incidence
 from lincure._predict.quantities.median import Median, Percentile
 from lincure._predict.quantities.survival import Survival
 from lincure._predict.quantities.time_to_cure import TimeToCure
-from lincure._predict.smoothing import Smoother
 from lincure._predict.times import asked_times, curve_times, horizons
 from lincure._result.fit import Fit
+from lincure._result.own_times import snapped
 from lincure._support import words
 from lincure._support.arguments import require_choice, require_fraction
 from lincure._support.types import Floats
@@ -39,10 +42,12 @@ _OF_WHOLE_LIFE = {
     "median": "A median lifetime",
     "percentile": "A percentile of the lifetime",
 }
+INCIDENCES: dict[str, Cause] = {"cumulative_incidence": "event", "competing_incidence": "competing"}
 QUANTITIES = {
     "cure_probability": ("cure_probability", "population"),
     "time_to_cure": ("time_to_cure", "population"),
     "life_lost": ("life_lost", "all_causes"),
+    **{kind: (kind, "all_causes") for kind in INCIDENCES},
     **{prefix + kind: (kind, part) for kind in _OF_CURVES for prefix, part in _PREFIXES.items()},
 }
 
@@ -76,10 +81,10 @@ class Request:
         require_choice("scale", self.scale, SCALES)
         if self.alpha is not None:
             require_fraction("alpha", self.alpha)
-        if self.scale == "odds_ratio" and self.kind not in ("survival", "cure_probability"):
+        if self.scale == "odds_ratio" and self.kind not in ("survival", "cure_probability", *INCIDENCES):
             raise DataError(
                 words.argument("scale", "odds_ratio")
-                + " compares two probabilities: survival, or the chance of cure. Use "
+                + " compares two probabilities: survival, an incidence, or the chance of cure. Use "
                 + words.argument("scale", "ratio")
                 + "."
             )
@@ -122,7 +127,11 @@ class Request:
 
     @property
     def has_times(self) -> bool:
-        return self.kind in ("survival", "hazard", "restricted_mean")
+        return self.kind in ("survival", "hazard", "restricted_mean", *INCIDENCES)
+
+    def competes(self, fit: Fit) -> bool:
+        """Whether the curve has a competing event's hazard beside the model's."""
+        return fit.competing is not None and self.part == "all_causes" and self.kind != "life_lost"
 
     def critical_value(self, fit: Fit) -> float:
         return critical_value(fit.options.alpha if self.alpha is None else self.alpha)
@@ -139,14 +148,31 @@ class Request:
             return None
         if self.background is not None:
             return _other_table(fit, self.background)
+        if self.competes(fit):
+            return None
+        if self.kind in INCIDENCES and not isinstance(fit.design.background, MatchedTable):
+            raise DataError(
+                "A cumulative incidence needs a second cause. Fit with "
+                + words.keyword("competing_value")
+                + ", or with a matched life table as "
+                + words.keyword("background")
+                + ". With one cause, it is one less survival."
+            )
         what = "Life lost" if self.kind == "life_lost" else "All-cause or expected survival"
         return require_table(fit.design.background, what)
 
     def curves(self, fit: Fit, cohort: Cohort, monotone: bool = True) -> Curves:
         table = self.table(fit)
-        other = None if table is None else cohort.expected(table)
-        if other is not None and self.kind in _OF_WHOLE_LIFE:
-            require_whole_life(other, _OF_WHOLE_LIFE[self.kind], 0.0 if cohort.after is None else cohort.after[:, 0])
+        other: OtherHazard | CompetingHazard | None = None
+        if table is not None:
+            other = expected = cohort.expected(table)
+            what = _OF_WHOLE_LIFE.get(self.kind)
+            if self.kind in INCIDENCES and self._is_endless(fit):
+                what = "A crude probability over the whole of life"
+            if what is not None:
+                require_whole_life(expected, what, 0.0 if cohort.after is None else cohort.after[:, 0])
+        elif fit.competing is not None and self.competes(fit):
+            other = CompetingHazard.of(fit.competing.estimate, cohort.paths(fit.competing), monotone)
         latency = self.kind != "cure_probability" or cohort.after is not None
         return cohort.curves(self.part, other, monotone, latency)
 
@@ -156,18 +182,27 @@ class Request:
         certain = 0.0 if conditional else estimate.timeline.origin
         weight = discounted(self.discount, time_unit(fit, self.table(fit)))
         match self.kind:
+            case "cumulative_incidence" | "competing_incidence":
+                return Incidence(fit, self._curve_times(fit), INCIDENCES[self.kind])
             case "cure_probability":
                 return ChanceOfCure(fit)
             case "time_to_cure":
                 return TimeToCure(fit, self.probability)
             case "survival":
-                return Survival(fit, curve_times(fit, self.times))
+                return Survival(fit, self._curve_times(fit))
             case "hazard":
-                return Hazard(fit, curve_times(fit, self.times), Smoother(fit, self.bandwidth))
+                return Hazard(fit, self._curve_times(fit), self.bandwidth)
             case "percentile":
                 return Percentile(fit, self.probability)
             case "median":
-                return Percentile(fit) if self.needs_table else Median(fit)
+                return Median(fit) if self.table(fit) is None else Percentile(fit)
+            case "restricted_mean" if self.competes(fit):
+                return AreaFreeOfBoth(fit, snapped(estimate, horizons(fit, self.times)), weight, certain)
+            case "expectation" if self.competes(fit):
+                raise DataError(
+                    "The competing event's hazard is known only until follow-up ends, so there is no expectation. Ask "
+                    "for " + named("all_cause_restricted_mean") + "."
+                )
             case "restricted_mean":
                 return Area(fit, horizons(fit, self.times), weight, certain)
             case "expectation":
@@ -175,11 +210,20 @@ class Request:
             case _:
                 return LifeLost(fit, weight)
 
+    def _curve_times(self, fit: Fit) -> Floats:
+        """By default, a curve free of both events has the times of both fits."""
+        if self.times is not None or fit.competing is None or not self.competes(fit):
+            return curve_times(fit, self.times)
+        times = np.union1d(curve_times(fit, None), curve_times(fit.competing, None))
+        return np.unique(times.clip(max=fit.estimate.last_time))
+
+    def _is_endless(self, fit: Fit) -> bool:
+        return self.times is not None and bool(np.isinf(asked_times(fit, self.times)).any())
+
     def require_interval(self, fit: Fit) -> None:
         """Refuse what has a value, but one that is too plainly infinite or certain to have an interval."""
         estimate = fit.estimate
-        endless = self.times is not None and np.isinf(asked_times(fit, self.times)).any()
-        if self.kind == "survival" and endless and estimate.timeline.open_ended:
+        if self.kind == "survival" and self._is_endless(fit) and estimate.timeline.open_ended:
             raise DataError(
                 f"Under the {estimate.rules.tail.name} tail, survival has an interval at finite times only. "
                 "Pass those, or ask for " + named("cure_probability") + "."
@@ -198,6 +242,10 @@ class Request:
     def warn_if_beyond(self, quantity: Quantity, *answers: tuple[Curves, Floats]) -> None:
         """One warning, if any of these curves' values rests on their being held flat. Default times never give it."""
         if self.part == "expected" or (self.has_times and self.times is None):
+            return
+        if self.competes(quantity.fit):  # times past follow-up have been refused
+            if any(np.isinf(values).any() for _, values in answers):
+                warn_not_reached(quantity.fit)
             return
         warn_if_beyond(quantity.fit, max(quantity.reach(*answer) for answer in answers), quantity.beyond)
 

@@ -17,6 +17,8 @@ from lincure._predict.curves import Curves
 from lincure._predict.delta.errors import is_joint
 from lincure._predict.delta.linearised import Linearised
 from lincure._predict.delta.survival import log_survived
+from lincure._predict.other_hazards import CompetingHazard, OtherHazard
+from lincure._predict.paths import Paths
 from lincure._predict.population import Population, Tilt
 from lincure._result.fit import Fit
 from lincure._result.own_times import own_times
@@ -156,7 +158,12 @@ def _entrants(fit: Fit, frame: Frame, entry: Floats, subjects: Ints) -> Tilt:
     """They have survived every cause, under their own covariates. H is the raw one, as in the estimating equations."""
     estimate = fit.estimate
     table = fit.design.background
-    other = table.expected(frame, origin=estimate.timeline.origin) if isinstance(table, MatchedTable) else None
+    other: OtherHazard | CompetingHazard | None = None
+    if isinstance(table, MatchedTable):
+        other = table.expected(frame, origin=estimate.timeline.origin)
+    elif fit.competing is not None:
+        paths = Paths.fixed(fit.competing.latency_columns(frame))
+        other = CompetingHazard.of(fit.competing.estimate, paths, monotone=False)
     X = fit.incidence_columns(frame)
     Z = fit.latency_columns(frame)
     curves = Curves(estimate, estimate.logit(X)[:, None], Z, entry[:, None], monotone=False, X=X, other=other)

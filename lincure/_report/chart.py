@@ -10,6 +10,7 @@ from lincure._support.types import Floats
 ROLES = {
     "estimate": "a solid line through (x, y)",
     "extrapolated": "a dashed line through (x, y)",
+    "competing": "a line of short dashes through (x, y): the other cause",
     "observed": "a thick pale line through (x, y): what the data say without the model",
     "expected": "a dash-dotted line through (x, y): the general population",
     "simulated": "a thin grey line through (x, y)",

@@ -36,6 +36,7 @@ def over_kaplan_meier(
     data = Groups(fit, df, by, groups, part, labels)
     axis = TimeAxis.of(fit, max_time, labels)
     all_causes = part == "all_causes"
+    shows_expected = all_causes and fit.competing is None
     times = axis.survival_times(smooth=all_causes)
     layers = []
     marks = []
@@ -50,7 +51,7 @@ def over_kaplan_meier(
         layers += axis.curve(times, data.fitted(members, times), j, label, smooth=all_causes)
         if show_censors:
             marks.append(Layer("censored", *_censoring_marks(axis, data.censored(members), *observed), colour=j))
-        if all_causes:
+        if shows_expected:
             layers.append(Layer("expected", times, data.mean_curve(members, times, "expected"), colour=j))
         if estimate.cure:
             arm = data.arm(members)
@@ -61,15 +62,18 @@ def over_kaplan_meier(
 
     name = "Pohar Perme" if data.relative else "Kaplan-Meier"
     layers.append(Layer("observed", label=name))
-    if estimate.last_event < estimate.last_time and fit.follow_up is not None and fit.follow_up.sufficient:
+    has_plateau = fit.follow_up is not None and fit.follow_up.sufficient and not all_causes
+    if has_plateau and estimate.last_event < estimate.last_time:
         layers.append(Layer("shaded", np.array([estimate.last_event, estimate.last_time]), label="plateau: no events"))
-    if all_causes:
+    if shows_expected:
         layers.append(Layer("expected", label="general population"))
-    elif estimate.cure:
+    if estimate.cure and not all_causes:
         layers.append(CURED_KEY)
     layers += marks + axis.past_follow_up()
 
     title = f"Fitted curves over {name}"
+    if fit.competing is not None and not all_causes:
+        title += ", with the competing event as censoring"
     if estimate.cure:
         title += f"\nFit: {np.average(cured, weights=sizes):.1%} cured"
     if fit.follow_up is not None:

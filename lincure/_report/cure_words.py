@@ -14,10 +14,26 @@ def cure_lines(fit: Fit) -> dict[str, str]:
     if fit.variance is not None:
         cured += f" ({100 * (1 - fit.options.alpha):g}% interval {row['lower']:.1%} to {row['upper']:.1%})"
     lines = {"cured fraction": cured, "assumes": _assumption(fit)}
+    if fit.competing is not None:
+        lines["cured means"] = (
+            "They would never have the event, even if the competing event did not occur. It is not the share who "
+            "stay free of both: see the outcomes."
+        )
     caution = _caution(fit, starts_at_zero=row["lower"] == 0)
     if caution is not None:
         lines["caution"] = caution
     return lines
+
+
+def outcome_lines(fit: Fit) -> dict[str, str]:
+    """With a competing event, what became of the subjects."""
+    if fit.facts.incidences is None:
+        return {}
+    time, event, competing = fit.facts.incidences
+    return {
+        "outcomes": f"By time {time:.4g}, {event:.1%} have had the event and {competing:.1%} the competing event, and "
+        f"{1 - event - competing:.1%} are free of both (Aalen-Johansen)."
+    }
 
 
 def _assumption(fit: Fit) -> str:

@@ -43,6 +43,8 @@ def _names(column: Any, values: list[Any]) -> list[str]:
 
 def axis_name(fit: Fit, quantity: str, part: str) -> str:
     """With background mortality, the model's own curves are relative survival and the excess hazard."""
+    if part == "all_causes" and fit.competing is not None:
+        return "survival free of both events" if quantity == "survival" else "hazard of either event"
     if part == "all_causes":
         return f"all-cause {quantity}"
     if part == "expected":

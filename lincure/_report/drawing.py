@@ -12,6 +12,7 @@ from lincure._report.margins import fit_to_legible_range, write_beside_rows, wri
 _LINES: dict[str, dict[str, Any]] = {
     "estimate": {},
     "extrapolated": {"ls": "--"},
+    "competing": {"ls": (0, (2, 1))},
     "observed": {"lw": 3.5, "alpha": 0.3},
     "expected": {"ls": (0, (9, 3, 1, 3)), "lw": 1.0},
     "simulated": {"color": "0.75", "lw": 0.5},

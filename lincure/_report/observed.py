@@ -1,5 +1,6 @@
 """Groups of a frame's subjects, with the curves that they show and those that the model expects of them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,14 @@ import numpy as np
 from lincure._diagnostics.groups import group_rows
 from lincure._life.matched import require_table
 from lincure._predict.intervals import arms_of
-from lincure._predict.lifetime.relative_survival import pohar_perme
+from lincure._predict.lifetime.relative_survival import crude_probabilities, pohar_perme
 from lincure._predict.population import Arm
 from lincure._predict.quantities.survival import Survival
 from lincure._predict.request import Request
 from lincure._predict.standardised import Standardised
 from lincure._report.time_axis import readable
 from lincure._result.fit import Fit
-from lincure._risk.kaplan_meier import kaplan_meier
+from lincure._risk.kaplan_meier import aalen_johansen, kaplan_meier
 from lincure._sample.sample import subject_counts
 from lincure._support import words
 from lincure._support.arguments import require_choice
@@ -29,13 +30,17 @@ class Groups:
     def __init__(self, fit: Fit, data: Any, by: Any, n_groups: int, part: str, labels: Any) -> None:
         require_choice("part", part, ("population", "all_causes"))
         self.relative = part == "population" and fit.design.background is not None
-        if self.relative or part == "all_causes":
+        if self.relative or (part == "all_causes" and fit.competing is None):
             what = "Relative survival without the model" if self.relative else words.argument("part", "all_causes")
             self._table = require_table(fit.design.background, what)
         self.fit = fit
         self.part = part
         self.frame = fit.design.with_outcome(data)
         self.rows = fit.histories(self.frame)
+        self._competing = np.zeros(len(self.frame), dtype=bool)
+        if fit.competing is not None and part == "all_causes":  # either event then ends the curve
+            self._competing = fit.competing.histories(self.frame).event
+            self.rows = replace(self.rows, event=self.rows.event | self._competing)
         self.weight = fit.design.roles.weights(self.frame)
         group, names = group_rows(self.frame.rows(self.rows.first), by, n_groups)
         group = np.where((self.weight > 0) & self.rows.kept, group[self.rows.subject], -1)
@@ -52,13 +57,30 @@ class Groups:
         expected = self._table.expected(self.frame, np.flatnonzero(members), self.fit.estimate.timeline.origin)
         return pohar_perme(expected, start, stop, event, self.weight[members])
 
-    def arm(self, members: Bools, part: str = "population") -> Arm:
-        """The subjects, with the covariates of their first rows at risk."""
+    def observed_incidences(self, members: Bools) -> tuple[Floats, Floats, Floats]:
+        """Times, and both causes' incidences just after each: Aalen-Johansen's, or the crude probabilities."""
+        start = self.rows.start[members]
+        stop = self.rows.stop[members]
+        event = self.rows.event[members]
+        if self.fit.competing is not None:
+            competing = self._competing[members]
+            return aalen_johansen(stop, event & ~competing, competing, self.weight[members], start)
+        expected = self._table.expected(self.frame, np.flatnonzero(members), self.fit.estimate.timeline.origin)
+        return crude_probabilities(expected, start, stop, event, self.weight[members])
+
+    @property
+    def covariates_change(self) -> bool:
+        return self._followed is not None and bool(self._followed.changes)
+
+    def subjects(self, members: Bools) -> Standardised:
+        """With the covariates of their first rows at risk."""
         rows = self.rows.order[members[self.rows.order]]
         first = rows[np.diff(self.rows.subject[rows], prepend=-1) > 0]
         frame = self.frame.rows(first)
-        subjects = Standardised(self.fit, frame, {"": frame}, paths=False)
-        return arms_of(self.fit, subjects, Request("survival", part))[0]
+        return Standardised(self.fit, frame, {"": frame}, paths=False)
+
+    def arm(self, members: Bools, part: str = "population") -> Arm:
+        return arms_of(self.fit, self.subjects(members), Request("survival", part))[0]
 
     def mean_curve(self, members: Bools, times: Floats, part: str) -> Floats:
         return Survival(self.fit, times).mean_values(self.arm(members, part))
@@ -71,6 +93,9 @@ class Groups:
         along_paths = self._followed.expected_kaplan_meier(np.flatnonzero(members), self.weight, times)
         if self.part == "population":
             return along_paths
+        if self.fit.competing is not None:
+            followed = self.fit.competing.follow(self.frame)
+            return along_paths * followed.expected_kaplan_meier(np.flatnonzero(members), self.weight, times)
         relative = self.mean_curve(members, times, "population")  # the life table's part does not depend on the path
         return along_paths * np.divide(mean, relative, out=np.zeros(len(times)), where=relative > 0)
 

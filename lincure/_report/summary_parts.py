@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lincure._report import tables
-from lincure._report.cure_words import cure_lines
+from lincure._report.cure_words import cure_lines, outcome_lines
 from lincure._result.fit import Fit
 from lincure._support import words
 
@@ -26,7 +26,8 @@ def heading(fit: Fit) -> str:
 
 def facts(fit: Fit) -> dict[str, str]:
     estimate = fit.estimate
-    lines = cure_lines(fit) | {"subjects": _subjects(fit), "method": _method(fit), "variance": _variance(fit)}
+    lines = cure_lines(fit) | outcome_lines(fit)
+    lines |= {"subjects": _subjects(fit), "method": _method(fit), "variance": _variance(fit)}
     if fit.design.background is not None:
         lines["background"] = (
             fit.design.background.description
@@ -46,6 +47,8 @@ def facts(fit: Fit) -> dict[str, str]:
 def _subjects(fit: Fit) -> str:
     roles = fit.design.roles
     line = f"n = {fit.facts.n_subjects}, with {fit.facts.n_events} events"
+    if fit.competing is not None:
+        line += f" and {fit.competing.facts.n_events} competing events"
     if fit.facts.n_rows:
         line += f", in {fit.facts.n_rows} rows by {roles.id_col!r}"
     if roles.entry_col is not None:
@@ -106,7 +109,23 @@ def _frozen(fit: Fit) -> str:
 
 def sections(fit: Fit) -> list[Section]:
     notes = [Section("Note: " + note) for note in _notes(fit)]
-    return [*_incidence(fit), *_latency(fit), *_constant_effects(fit), *notes]
+    whose = "excess hazard of the susceptible" if fit.estimate.cure else "excess hazard"
+    return [
+        *_incidence(fit),
+        *_latency(fit, "Latency", whose),
+        *_constant_effects(fit, whose),
+        *_competing(fit),
+        *notes,
+    ]
+
+
+def _competing(fit: Fit) -> list[Section]:
+    """The first note of that fit is on the coding of the events, which this one's has too."""
+    if fit.competing is None:
+        return []
+    notes = [Section("Note on the competing event: " + note) for note in _notes(fit.competing)[1:]]
+    whose = "excess hazard of the competing event"
+    return [*_latency(fit.competing, "Competing event", whose), *_constant_effects(fit.competing, whose), *notes]
 
 
 def _without(table: pd.DataFrame, *prefixes: str) -> pd.DataFrame:
@@ -125,15 +144,11 @@ def _incidence(fit: Fit) -> list[Section]:
     return found
 
 
-def _whose_hazard(fit: Fit) -> str:
-    return "excess hazard of the susceptible" if fit.estimate.cure else "excess hazard"
-
-
-def _latency(fit: Fit) -> list[Section]:
+def _latency(fit: Fit, name: str, whose: str) -> list[Section]:
     deciles = fit.estimate.event_deciles
     time = float(f"{deciles[len(deciles) // 2]:.2g}")
     table = pd.DataFrame({f"B({time:g})": tables.cumulative_coefficients(fit, time).iloc[0]})
-    title = f"Latency: B(t) is the cumulative {_whose_hazard(fit)}, shown near the median event time."
+    title = f"{name}: B(t) is the cumulative {whose}, shown near the median event time."
     if fit.variance is None:
         return [Section(title, table)]
     if not fit.resampling_is_quick:
@@ -158,11 +173,11 @@ def _latency(fit: Fit) -> list[Section]:
     return [Section(title, table), Section(opening + words.constant_terms(terms) + ".")]
 
 
-def _constant_effects(fit: Fit) -> list[Section]:
+def _constant_effects(fit: Fit, whose: str) -> list[Section]:
     table = tables.constant_effects(fit)
     if table.empty:
         return []
-    title = f"Constant effects: coef is the {_whose_hazard(fit)}, at all times."
+    title = f"Constant effects: coef is the {whose}, at all times."
     return [Section(title, _without(table, "cmp", "-log2"))]
 
 

@@ -92,6 +92,8 @@ class Facts:
     """With background mortality, Σ (δ - r): the deaths that the fit puts down to other causes."""
     little_excess: bool = False
     """Whether the deaths are not clearly more than other causes explain."""
+    incidences: tuple[float, float, float] | None = None
+    """With a competing event: a time late in follow-up, and Aalen-Johansen's two cumulative incidences by then."""
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,11 @@ class Fit:
                 + "."
             )
         return self.variance
+
+    @property
+    def path_size(self) -> int:
+        """The numbers in B's path, and in the competing event's."""
+        return self.estimate.path.size + (0 if self.competing is None else self.competing.path_size)
 
     @property
     def paired(self) -> Paired:

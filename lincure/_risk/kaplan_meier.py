@@ -27,3 +27,16 @@ def kaplan_meier(
         lost = events
         exposed = at_risk
     return times, np.cumprod(1 - np.divide(lost, exposed, out=np.zeros(len(times)), where=exposed > 0))
+
+
+def aalen_johansen(
+    time: Floats, event: Bools, competing: Bools, weight: Floats, entry: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The distinct times, and the two cumulative incidences just after each. They share out Kaplan-Meier's falls."""
+    times, survival = kaplan_meier(time, event | competing, weight, entry=entry)
+    index = np.searchsorted(times, time)
+    own = np.bincount(index, weight * event)
+    both = own + np.bincount(index, weight * competing)
+    fall = -np.diff(survival, prepend=1.0)
+    of_event = np.cumsum(fall * np.divide(own, both, out=np.zeros(len(times)), where=both > 0))
+    return times, of_event, 1 - survival - of_event

@@ -89,7 +89,7 @@ def _from_format_2(content: dict[str, Any]) -> None:
 def _from_format_3(content: dict[str, Any]) -> None:
     """Format 3's robust tail had no twins, its second step's guard counted events, and no tails were compared."""
     content["estimate"]["rules"] |= {"twins": None, "guard_counts_susceptible_after": np.inf}
-    content["facts"]["little_excess"] = False
+    content["facts"] |= {"little_excess": False, "incidences": None}
     content["competing"] = None
     if content["follow_up"]:
         content["follow_up"] |= {"tail_gap": None, "differs_most": None}

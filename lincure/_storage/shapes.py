@@ -203,6 +203,7 @@ def _check_competing(fit: Fit, competing: Fit) -> None:
     _require(
         competing.design.roles == replace(fit.design.roles, fits_competing=True),
         not competing.estimate.cure,
+        fit.facts.incidences is not None,
         fit.design.background is None,
         competing.estimate.last_time == fit.estimate.last_time,
         competing.options.variance == fit.options.variance,

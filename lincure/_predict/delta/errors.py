@@ -10,7 +10,7 @@ the first two also serve a file of format 3 or before that has no subjects.
 | the same few places as many other numbers | one covariance matrix for them all |
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +19,7 @@ from lincure._inference.uncertainty import batches, with_progress
 from lincure._predict.blocks import blocks
 from lincure._predict.curves import Curves
 from lincure._predict.delta.gradient import Gradient
-from lincure._predict.delta.linearised import Linearised, RateRead, Read
+from lincure._predict.delta.linearised import CompetingRead, Linearised, RateRead, Read
 from lincure._result.fit import Fit
 from lincure._support.types import Floats
 
@@ -50,6 +50,8 @@ class Errors:
 
     def of_sums(self, gradient: Gradient) -> Floats:
         """The variances (T,) of numbers with this gradient."""
+        if gradient.by_competing is not None:
+            return np.concatenate([(terms**2).sum(axis=0) for terms in self._paired_terms(gradient)])
         uncertainty = self._fit.uncertainty
         by_gamma = gradient.by_gamma
         reads = [read for read in gradient.at_times if read.by.any()]
@@ -86,6 +88,9 @@ class Errors:
         reads = numbers.reads
         if not reads:
             return numbers.by_logit**2 * _quadratic(curves.X, uncertainty.gamma_variance)[:, None]
+        if any(isinstance(read, CompetingRead) for read in reads):
+            one = np.ones((1, 1))
+            return self.subject_by_subject(n, lambda row: numbers.part(row).total(curves.subjects(row), one))
         if not any(isinstance(read, RateRead) for read in reads):
             if len(reads) == 1 and not (n < q and uncertainty.takes_passes(n_times)):
                 return self._each_at_one_time(curves, numbers)
@@ -97,8 +102,29 @@ class Errors:
             return self._each_at_shared_places(curves, numbers)
         return self._one_by_one(curves, numbers)
 
-    def covariance_of(self, by_gamma: Floats, by_path: Floats) -> Floats:
-        """The covariance matrix (R, R) of numbers with derivatives as in `of_path`."""
+    def subject_by_subject(self, n: int, gradient_of: Callable[[slice], Gradient]) -> Floats:
+        """The variances (n, T), from each subject's own gradient."""
+        rows = with_progress((slice(i, i + 1) for i in range(n)), "intervals, by subject")
+        return np.vstack([self.of_sums(gradient_of(row)) for row in rows])
+
+    def _paired_terms(self, gradient: Gradient) -> Iterator[Floats]:
+        """Batches (units, R) of the independent terms in the errors that come from both fits."""
+        paired = self._fit.paired
+        for part in with_progress(batches(len(gradient.by_gamma), paired.numbers_each), "standard errors"):
+            by_path = gradient.on_path(self._estimate, part)
+            if gradient.by_competing is None:
+                by_competing = np.zeros((*self._fit.require_competing("This").estimate.path.shape, by_path.shape[2]))
+            else:
+                by_competing = np.ascontiguousarray(gradient.by_competing[:, :, part])
+            yield paired.terms(gradient.by_gamma[part].T, by_path, by_competing)
+
+    def covariance_of(self, gradients: list[Gradient]) -> Floats:
+        """The covariance matrix (R, R) of all these numbers."""
+        if any(gradient.by_competing is not None for gradient in gradients):
+            terms = np.hstack([terms for gradient in gradients for terms in self._paired_terms(gradient)])
+            return terms.T @ terms
+        by_gamma = np.vstack([gradient.by_gamma for gradient in gradients])
+        by_path = np.concatenate([gradient.on_path(self._estimate, slice(None)) for gradient in gradients], axis=2)
         if not self._is_few(len(by_gamma)):
             return self._fit.uncertainty.linear_covariance(by_gamma.T, by_path)
         gradient = _flattened(by_gamma, by_path)

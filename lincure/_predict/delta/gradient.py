@@ -27,23 +27,25 @@ class Gradient:
     at_times: tuple[AtTimes, ...] = ()
     by_path: Floats | None = None
     """(m + 1, q, T), in the whole path."""
+    by_competing: Floats | None = None
+    """Likewise, in the path of the competing event's fit."""
 
     def scaled(self, factor: Floats | float) -> "Gradient":
         """That of the numbers times a factor, or a factor (T,) each."""
         column = np.reshape(factor, (-1, 1))
         at_times = tuple(AtTimes(read.times, column * read.by) for read in self.at_times)
-        return Gradient(column * self.by_gamma, at_times, None if self.by_path is None else factor * self.by_path)
+        by_path = None if self.by_path is None else factor * self.by_path
+        by_competing = None if self.by_competing is None else factor * self.by_competing
+        return Gradient(column * self.by_gamma, at_times, by_path, by_competing)
 
     def __add__(self, other: "Gradient") -> "Gradient":
         merged: dict[bytes, AtTimes] = {}
         for read in self.at_times + other.at_times:
             earlier = merged.get(read.times.tobytes())
             merged[read.times.tobytes()] = read if earlier is None else AtTimes(read.times, earlier.by + read.by)
-        if self.by_path is None or other.by_path is None:
-            by_path = other.by_path if self.by_path is None else self.by_path
-        else:
-            by_path = self.by_path + other.by_path
-        return Gradient(self.by_gamma + other.by_gamma, tuple(merged.values()), by_path)
+        by_path = _sum(self.by_path, other.by_path)
+        by_competing = _sum(self.by_competing, other.by_competing)
+        return Gradient(self.by_gamma + other.by_gamma, tuple(merged.values()), by_path, by_competing)
 
     def on_path(self, estimate: Estimate, columns: slice) -> Floats:
         """All derivatives in B of some of the numbers, as derivatives in the whole path."""
@@ -53,3 +55,9 @@ class Gradient:
         for read in self.at_times:
             total += estimate.timeline.reading(read.times[columns], read.by[columns]).T.toarray().reshape(total.shape)
         return total
+
+
+def _sum(one: Floats | None, other: Floats | None) -> Floats | None:
+    if one is None:
+        return other
+    return one if other is None else one + other

@@ -86,6 +86,21 @@ class RateRead(Read):
 
 
 @dataclass(frozen=True)
+class CompetingRead(Read):
+    """Derivatives in the competing event's hazard instead: the cumulative one, or with a `smoother` its rate."""
+
+    smoother: Smoother | None = None
+
+    def total(self, curves: Curves) -> Gradient:
+        other = curves.competing
+        assert other is not None
+        its_curves = Curves(other.estimate, np.full((len(curves), 1), np.inf), other.hazards.paths, B=other.hazards.B)
+        times = other.followed(self.times)
+        read = Read(self.by, times) if self.smoother is None else RateRead(self.by, times, self.smoother)
+        return Gradient(np.zeros((self.by.shape[1], curves.X.shape[1])), by_competing=read.on_path(its_curves))
+
+
+@dataclass(frozen=True)
 class Linearised:
     """Values (n, T), with their derivatives in the log odds X'γ and in the hazard."""
 

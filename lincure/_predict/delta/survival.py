@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from lincure._predict.curves import Curves, population_hazard, still_susceptible
-from lincure._predict.delta.linearised import Linearised, Read
+from lincure._predict.delta.linearised import CompetingRead, Linearised, Read
 from lincure._support.types import Floats
 
 
@@ -15,6 +15,10 @@ def _with_log_slopes(value: Floats, curves: Curves, hazard: Floats, times: Float
     reads = [Read(-w, curves.susceptible.on_own_clock(times))]
     if curves.after is not None:  # H(after) comes off both the log odds and the hazard that is still to come
         reads.append(Read(np.broadcast_to(at_start, w.shape), curves.after))
+    if curves.competing is not None:
+        reads.append(CompetingRead(-np.ones(w.shape), curves.susceptible.on_own_clock(times)))
+        if curves.after is not None:
+            reads.append(CompetingRead(np.ones(w.shape), curves.after))
     return Linearised(value, w - at_start, tuple(reads))
 
 
@@ -38,9 +42,12 @@ def log_survived(curves: Curves) -> Linearised:
         hazard = np.where(curves.estimate.rules.cured_by(after, curves.estimate.susceptible_end), np.inf, hazard)
     w = still_susceptible(curves.logit, hazard)
     value = -population_hazard(curves.logit, hazard)
+    reads = [Read(-w, after)]
     if curves.other is not None:
         value = value - curves.other.cumulative_hazard(after)
-    return Linearised(value, w - expit(curves.logit), (Read(-w, after),))
+    if curves.competing is not None:
+        reads.append(CompetingRead(-np.ones(w.shape), after))
+    return Linearised(value, w - expit(curves.logit), tuple(reads))
 
 
 def cure_odds(curves: Curves, times: Floats | None = None) -> Linearised:

@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from lincure._life.grid import Expected
+from lincure._risk.kaplan_meier import kaplan_meier
 from lincure._support.types import Bools, Floats, Ints
 
 _NODES = 200
@@ -78,3 +79,24 @@ def _at_risk(since: Ints, until: Ints, weight: Floats, n_steps: int) -> Floats:
 def _is_noise(count: Floats, weight: Floats) -> bool:
     """Kish's effective size, for rows that stand for `count` subjects and have `weight` in all."""
     return bool(weight.sum() ** 2 < _LEAST_EFFECTIVE_SHARE * count.sum() * (weight**2 / count).sum())
+
+
+def crude_probabilities(
+    expected: Expected, start: Floats, stop: Floats, event: Bools, weight: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Times, and the chances of having died by each of the disease and of other causes (Cronin and Feuer 2000).
+
+    Other causes take from Kaplan-Meier's survivors at the mean expected rate of those at risk, and the disease
+    takes the rest.
+    """
+    nodes = np.linspace(expected.origin, stop.max(), _NODES)
+    middles = (nodes[:-1] + nodes[1:]) / 2
+    rates = np.zeros(len(middles))
+    for k, middle in enumerate(middles):
+        rows = np.flatnonzero((start < middle) & (stop >= middle))
+        if len(rows):
+            rates[k] = np.average(expected.subjects(rows).hazard(middles[[k]])[:, 0], weights=weight[rows])
+    times, survival = kaplan_meier(stop, event, weight, entry=start)
+    alive = np.append(1.0, survival)[np.searchsorted(times, nodes, side="right")]
+    other = np.append(0.0, np.cumsum((alive[:-1] + alive[1:]) / 2 * rates * np.diff(nodes)))
+    return nodes, 1 - alive - other, other

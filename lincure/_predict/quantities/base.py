@@ -82,8 +82,9 @@ class Quantity(ABC):
 
     def time_blocks(self, curves: Curves, late: bool = False) -> list[slice]:
         """Runs of times that can be worked together. `late` says whether a mean's subjects enter late."""
-        if curves.paths.vary or curves.after is not None or late:  # each time then has derivatives in the whole path
-            return list(batches(len(self.times), self.fit.estimate.path.size + 8 * len(curves.paths.Z)))
+        reads_whole_path = curves.paths.vary or curves.after is not None or curves.competing is not None or late
+        if reads_whole_path:
+            return list(batches(len(self.times), self.fit.path_size + 8 * len(curves.paths.Z)))
         return list(blocks(len(self.times), max(1, len(curves) // 64)))
 
     def mean_blocks(self, arm: Arm) -> list[slice]:
@@ -118,6 +119,10 @@ class Quantity(ABC):
             value[block] = mean.value
             se[block] = np.sqrt(mean.variance(self.errors))
         return Interval(value, se, *self.bounds(value, z * se))
+
+    def mean_limits(self, arm: Arm, estimate: Floats, se: Floats, z: Floats) -> tuple[Floats, Floats]:
+        """The limits (R, T) of the means, at critical values (R, 1) or (R, T)."""
+        return self.bounds(estimate, z * se)
 
 
 class Pointwise(Quantity):

@@ -1,11 +1,14 @@
 """Hazards as rates: max(0, Z'β(t)) for the susceptible, and w(t) times that for the population."""
 
+from typing import Any
+
 import numpy as np
 
 from lincure._inference.uncertainty import batches, with_progress
 from lincure._predict.curves import Curves, still_susceptible
 from lincure._predict.delta.errors import Errors
-from lincure._predict.delta.linearised import Linearised, RateRead, Read
+from lincure._predict.delta.linearised import CompetingRead, Linearised, RateRead, Read
+from lincure._predict.paths import Paths
 from lincure._predict.quantities.base import Pointwise
 from lincure._predict.smoothing import Smoother
 from lincure._result.fit import Fit
@@ -28,10 +31,18 @@ def coefficient_variances(fit: Fit, smoother: Smoother, times: Floats, back: Flo
     return np.maximum(variances, 0.0)
 
 
+def _rate(smoother: Smoother, paths: Paths, times: Floats) -> Floats:
+    """max(0, Z'β), of shape (n, T)."""
+    distinct, position = np.unique(times, return_inverse=True)
+    rates = smoother.rates(distinct)[position.reshape(times.shape)]
+    return np.maximum((paths.Z[paths.piece_at(times)] * rates).sum(axis=2), 0.0)
+
+
 class Hazard(Pointwise):
-    def __init__(self, fit: Fit, times: Floats, smoother: Smoother) -> None:
+    def __init__(self, fit: Fit, times: Floats, bandwidth: Any) -> None:
         super().__init__(fit, times)
-        self._smoother = smoother
+        self._smoother = Smoother(fit, bandwidth)
+        self._bandwidth = bandwidth
 
     def reached(self, times: Floats) -> Floats:
         return np.minimum(times, _FOR_EVER * self.fit.estimate.last_time)
@@ -43,17 +54,19 @@ class Hazard(Pointwise):
     def linearised(self, curves: Curves, times: Floats) -> Linearised:
         """Where the floor at 0 acts, a hazard is no more certain for it."""
         own_times = curves.susceptible.on_own_clock(times)
-        distinct, position = np.unique(own_times, return_inverse=True)
-        rates = self._smoother.rates(distinct)[position.reshape(own_times.shape)]
-        Z = curves.paths.Z[curves.paths.piece_at(own_times)]
-        of_susceptible = np.maximum((Z * rates).sum(axis=2), 0.0)
+        of_susceptible = _rate(self._smoother, curves.paths, own_times)
         w = still_susceptible(curves.current_logit, curves.susceptible_hazard(times))
         by_logit = (1 - w) * w * of_susceptible
         reads = (
             RateRead(w, own_times, self._smoother),
             Read(-by_logit, np.where(np.isfinite(own_times), own_times, 0.0)),  # at an infinite time it moves nothing
         )
-        return Linearised(w * of_susceptible + curves.other_rate(times), by_logit, reads)
+        if curves.competing is None:
+            return Linearised(w * of_susceptible + curves.other_rate(times), by_logit, reads)
+        smoother = Smoother(self.fit.require_competing("This hazard"), self._bandwidth)
+        competing = _rate(smoother, curves.competing.hazards.paths, curves.competing.followed(own_times))
+        read = CompetingRead(np.ones(w.shape), own_times, smoother)
+        return Linearised(w * of_susceptible + competing, by_logit, (*reads, read))
 
     def bounds(self, value: Floats, margin: Floats) -> tuple[Floats, Floats]:
         """The score interval of a Poisson rate with this standard error.

@@ -89,7 +89,7 @@ class Median(Percentile):
                 one = curves.subjects(row)
                 yield row, self.search(Arm.of_one(one), z).crossing(one.percentile(0.5).item())
             return
-        grid = median_grid(curves.estimate)
+        grid = median_grid(curves)
         for rows, part in curves.in_blocks(len(grid)):
             survival = derivatives.survival(part, grid)
             se = np.sqrt(np.maximum(self.errors.of_each(part, survival), 0.0))
@@ -99,8 +99,7 @@ class Median(Percentile):
         """Along the arm's mean curve, with its median, the limits and the standard error settled."""
         curves = arm.curves
         small = max(self.fit.facts.n_subjects, len(curves)) <= _SMALL_SAMPLE and curves.after is None
-        grid = median_grid(curves.estimate, None if curves.after is None else float(curves.after.min()))
-        search = Search(grid, partial(self._mean_curve, arm), everywhere=small)
+        search = Search(median_grid(curves), partial(self._mean_curve, arm), everywhere=small)
         search.settle(0.0, -z, z, -Z_OF_ERROR, Z_OF_ERROR)
         return search
 

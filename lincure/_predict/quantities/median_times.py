@@ -1,5 +1,7 @@
 """Where to look for a median."""
 
+from functools import partial
+
 import numpy as np
 
 from lincure._predict.curves import SLACK, Curves
@@ -11,7 +13,17 @@ _SPANS = 100  # a curve is followed for this many times the length of follow-up,
 _INSTANT = 1e-10  # of the last time: too short to matter, and too long to be taken for rounding
 
 
-def median_grid(estimate: Estimate, after: float | None = None) -> Floats:
+def median_grid(curves: Curves) -> Floats:
+    """Where to look along these curves."""
+    after = None if curves.after is None else float(curves.after.min())
+    grid = _grid_of(curves.estimate, after)
+    if curves.competing is None:
+        return grid
+    end = max(curves.estimate.last_time - curves.susceptible.survived.max(), 0.0)
+    return np.unique(np.concatenate((grid, _grid_of(curves.competing.estimate, after), [end])).clip(max=end))
+
+
+def _grid_of(estimate: Estimate, after: float | None = None) -> Floats:
     """Times between which a curve is nearly straight. If there are few jumps, both sides of each are among them."""
     timeline = estimate.timeline
     origin = timeline.origin
@@ -50,6 +62,11 @@ def median_of_mean(curves: Curves, share: Floats) -> float:
 
     def above(time: float) -> float:
         return float(curves.mean_survival(np.array([time]), share)[0]) - 0.5
+
+    if curves.competing is not None:
+        mean = partial(curves.mean_survival, share=share)
+        survived = curves.susceptible.survived.max(axis=0)
+        return float(curves.first_time(mean, 0.5, survived)[0])
 
     estimate = curves.estimate
     latest = _SPANS * max(estimate.last_time, estimate.timeline.ends[-1])

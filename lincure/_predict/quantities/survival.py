@@ -42,7 +42,6 @@ class Survival(Pointwise):
         return Interval(estimate, se, lower[0], upper[0])
 
     def mean_limits(self, arm: Arm, estimate: Floats, se: Floats, z: Floats) -> tuple[Floats, Floats]:
-        """The limits (R, T) of a mean curve, at critical values (R, 1) or (R, T)."""
         symmetric = Interval(estimate, se, *self.bounds(estimate, z * se))
         _, _, lower, upper = with_past_limits(symmetric, OfMean(self.errors, arm), arm.curves, self.times, z)
         return lower, upper

@@ -23,8 +23,8 @@ class Refitter:
         self._fit = fit
         self._frame = frame
         self._counts = fit.design.roles.weights(frame) > 0
-        encoders = [encoder for encoder in (fit.design.incidence, fit.design.latency) if encoder is not None]
-        self._parts = {encoder.part: (encoder, _encoded(encoder, frame)) for encoder in encoders}
+        encoders = {"incidence": fit.design.incidence, "latency": fit.design.latency, "competing": fit.design.competing}
+        self._parts = {part: (encoder, _encoded(encoder, frame)) for part, encoder in encoders.items() if encoder}
         self._options = fit.options
         if fit.options.tail == "auto" and fit.estimate.cure:  # or a gap between subgroups might be one between rules
             self._options = replace(fit.options, tail=ROBUST.name)
@@ -44,6 +44,7 @@ class Refitter:
             design.missing,
             self._options,
             design.background,
+            formulas.get("competing"),
         )
         return fit_or_advise(request, show_progress=False)
 

@@ -38,6 +38,8 @@ def subgroups(fit: Fit, data: Any, column: Hashable, a: Any, b: Any, request: Re
         arm = with_values(frame, {name: value})
         fit.incidence_columns(arm)
         fit.latency_columns(arm)
+        if fit.competing is not None:
+            fit.competing.latency_columns(arm)
 
     def subjects_of(refit: Fit, rows: Frame, positions: Ints) -> Standardised:
         if rows[name].nunique() < 2:
