@@ -77,8 +77,8 @@ def _deaths(sample: Sample, expected: Expected, after: float) -> _Deaths:
     periods = np.maximum(np.column_stack((spells.start, spells.stop)), after)
     by_spell = np.diff(expected.subjects(spells.subject).cumulative_hazard(periods))[:, 0]
     foreseen = np.bincount(spells.subject, by_spell)
-    seen = sample.event & (sample.time > after)
-    return _Deaths(sample.weight @ seen, sample.weight @ foreseen, _z_of_sum(sample, seen - foreseen))
+    seen: Floats = (sample.event & (sample.time > after)).astype(float)
+    return _Deaths(float(sample.weight @ seen), float(sample.weight @ foreseen), _z_of_sum(sample, seen - foreseen))
 
 
 def _z_of_sum(sample: Sample, residuals: Floats) -> float:

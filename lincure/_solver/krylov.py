@@ -20,7 +20,7 @@ def gmres(operator: Operator, right: Floats, rtol: float) -> tuple[Floats, Float
     """
     goal = rtol * float(np.linalg.norm(right))
     solution = np.zeros(len(right))
-    first_projection = np.eye(1)
+    first_projection: Floats = np.eye(1)
     rest = right
     for cycle in range(_CYCLES):
         if np.linalg.norm(rest) <= goal:

@@ -66,7 +66,9 @@ def results(model, data, bare):
         errors.append(model.cured_fraction()["se"])
     if not bare:
         estimates.append(model.posterior_susceptible_.head(20))
-        errors.append(model.contrast(data, "rx", "Lev", "Obs", "restricted_mean", 3)["se"])
+        at_origin = data.drop(columns="entry") if "later" not in data and "entry" in data else data
+        # Format 2's mean gave a late entrant no more weight than anyone else.
+        errors.append(model.contrast(at_origin, "rx", "Lev", "Obs", "restricted_mean", 3)["se"])
         tests.append(model.cumulative_residuals(data, "age").tests)
     groups = {"estimates": estimates, "errors": errors, "tests": tests}
     return {
