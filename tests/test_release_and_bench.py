@@ -1,10 +1,16 @@
 import json
 import sys
+from collections import Counter
 
+import numpy as np
 import pytest
 
 from validation import environments, release, setup_r
 from validation.bench import peers, tables
+from validation.figures import overlay, png
+from validation.finished import Finished
+from validation.jobs import Job
+from validation.results import Check, Tolerance
 
 
 def test_stored_results_change_only_on_the_flag(tmp_path):
@@ -93,3 +99,26 @@ def test_the_check_says_where_its_newest_python_came_from(tmp_path, monkeypatch)
     assert (python, source.split(";")[0]) == (sys.executable, "NO NEWER PYTHON WAS FOUND")
     (newer := tmp_path / f"python3.{sys.version_info.minor + 2}").touch(0o755)
     assert next(environments.newest_pythons(tmp_path)) == (str(newer), "the newest on the path")
+
+
+def test_a_second_run_goes_on_where_the_first_stopped(tmp_path):
+    """Each job reports how often it has been run, and the second fails the first time."""
+    runs = Counter()
+
+    def job(name, allowed):
+        def work(peer):
+            runs[name] += 1
+            figure = overlay(np.arange(2), np.ones((2, 1)), np.ones((2, 1)), ["a"], "b")
+            return [Check(name, abs(runs[name] - allowed), Tolerance(0, ""), values=[runs[name]], figure=figure)]
+
+        return Job("group", "case", name, work)
+
+    def run(commit):
+        finished = Finished(tmp_path, commit)
+        return [finished.job(one).run()[0] for one in (job("early", 1), job("late", 2))]
+
+    assert [check.status for check in run("abc")] == ["pass", "fail"]
+    again = run("abc")
+    assert [check.values for check in again] == [[1], [2]]
+    assert png(again[0].figure).startswith(b"\x89PNG")
+    assert [check.values for check in run("def")] == [[2], [3]]

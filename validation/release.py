@@ -9,18 +9,21 @@ import zipfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any, TypeVar
 
+import joblib
 import numpy as np
 from joblib.externals.loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
 import lincure
 from lincure.demo import analyse
-from validation import environments, jobs, report
+from validation import bridge, environments, jobs, report
 from validation.bridge import ROOT
 from validation.environments import ReleaseError, run
+from validation.finished import Finished
 from validation.r_without_checkout import check_r_without_checkout
 
 STORED = Path(__file__).parent / "records" / "last_release.json"
@@ -110,20 +113,31 @@ def short_run(n_jobs: int, with_comparisons: bool) -> Numbers:
 
 def show_repeatable(one: Numbers, two: Numbers, full: Numbers) -> str:
     """One worker must give the studies' numbers as two do, and the comparisons' as the full run does."""
-    if found := differences(one, full | two, 0.0) or differences(two, one, 0.0) or ([] if two else ["no results"]):
+    found = differences(one, full | two, 0.0) + differences(two, one, 0.0)
+    if not two:
+        found.append("no results")
+    if found:
         raise ReleaseError("\n  ".join(["Two runs differ:", *found]))
     return f"{sum(map(len, one.values())):,} numbers are identical."
 
 
 def step(title: str, action: Callable[[], Result]) -> Result:
-    started, result = time.perf_counter(), action()
+    started = time.perf_counter()
+    result = action()
     said = f"\n  {result}" if isinstance(result, str) else ""
     print(f"== {title} ({time.perf_counter() - started:.0f} s){said}", flush=True)
     return result
 
 
-def validate(require_live: bool, trials_file: Path | None) -> Numbers:
-    work = jobs.comparisons() + jobs.studies(-1, trials_file=trials_file)
+def _finished(commit: str, trials_file: Path | None) -> Finished:
+    """R's versions include whether each peer is installed, and so whether its answers are live."""
+    trials = None if trials_file is None else trials_file.read_bytes()
+    packages = sorted(f"{package.name} {package.version}" for package in distributions())
+    return Finished(OUT / "finished", joblib.hash((commit, trials, packages, bridge.versions())))
+
+
+def validate(require_live: bool, trials_file: Path | None, finished: Finished) -> Numbers:
+    work = [finished.job(job) for job in jobs.comparisons() + jobs.studies(-1, trials_file=trials_file)]
     result = report.run(work, "This is the full run of a release check.", require_live=require_live)
     print(f"{result}\nThe report is {result.write(OUT)}")
     if not result.passed:
@@ -148,20 +162,23 @@ def main() -> int:
             raise ReleaseError(f"A release is made from a commit. Commit or remove these first:\n{changed}")
         commit = run("git", "rev-parse", "HEAD").strip()
         wheel = step("Build the sdist and the wheel", lambda: build(ROOT / "dist"))
-        side_by_side: dict[str, Callable[[], Any]] = {
+        finished = _finished(commit, options.trials)
+        installs: dict[str, Callable[[], Any]] = {
             "Install the wheel, then from git, and run the demo without R": partial(install_and_analyse, wheel, commit),
             "Install the R package from git, and fit without a checkout": partial(check_r_without_checkout, commit),
             "Run the data tests on the oldest dependencies": environments.data_tests_on_oldest,
             "Run the data tests on the newest Python and dependencies": environments.data_tests_on_newest,
-            "Run the comparisons and short studies with one worker": partial(short_run, 1, True),
-            "Run the short studies with two workers": partial(short_run, 2, False),
         }
+        side_by_side = {title: partial(finished.once, title, action) for title, action in installs.items()}
+        # These two test whether a run repeats, so they are never kept.
+        side_by_side["Run the comparisons and short studies with one worker"] = partial(short_run, 1, True)
+        side_by_side["Run the short studies with two workers"] = partial(short_run, 2, False)
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             *_, one, two = pool.map(step, side_by_side, side_by_side.values())
-        results = step("Run the full validation", lambda: validate(options.require_live, options.trials))
+        results = step("Run the full validation", lambda: validate(options.require_live, options.trials, finished))
         step("Show that two runs give the same numbers", lambda: show_repeatable(one, two, results))
         step("Compare with the last release", lambda: compare_with_last_release(results, options.store))
-    except ReleaseError as error:
+    except (ReleaseError, bridge.RUnavailableError) as error:
         print(f"NOT READY. {error}", file=sys.stderr)
         return 1
     print(f"lincure {lincure.__version__} at {commit[:12]} is ready to release: see dist/.")
