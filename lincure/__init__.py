@@ -18,7 +18,7 @@ from lincure.errors import (
     SeparationWarning,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AdditiveCureFitter",
