@@ -34,7 +34,7 @@ def cured_fraction(fit: Fit, data: Any, by: Any, weights_col: Hashable | None = 
     require_cure(fit, "cured fraction")
     names = read_by(by)
     if data is not None:
-        return each_warning_once(lambda: _of_rows(fit, fitted_rows(fit, data), names, weights_col))
+        return of_rows(fit, fitted_rows(fit, data), names, weights_col)
     if weights_col is not None:
         raise DataError(words.argument("weights_col") + " names a column of the data. Pass them too.")
     numbers = None if names else overall(fit)
@@ -61,13 +61,13 @@ def _fitted_column(subjects: Subjects, name: Hashable) -> pd.Series:
     return column
 
 
-def of_fitted_groups(fit: Fit, columns: list[pd.Series]) -> pd.DataFrame:
+def of_fitted_groups(fit: Fit, columns: list[pd.Series], in_incidence: bool | None = None) -> pd.DataFrame:
     """By these columns, which are in the order of the fitted sample."""
     require_cure(fit, "cured fraction")
     solution = fit.require_subjects("The cured fraction by group").solution
     X = solution.risk_sets.sample.X
     group, index = groups_of(columns, len(X))
-    hidden = _hidden_from_incidence(fit, X, group, columns)
+    hidden = _hidden_from_incidence(fit, X, group, columns, in_incidence)
     _warn_if_entrants_unknown(fit)
     return _table(fit, _of_fitted(fit, group, hidden), index)
 
@@ -127,11 +127,14 @@ def _warn_if_entrants_unknown(fit: Fit) -> None:
         warn_of_unknown_entrants("This older model file does not hold")
 
 
-def _hidden_from_incidence(fit: Fit, X: Floats, group: Ints, columns: list[pd.Series]) -> Bools:
+def _hidden_from_incidence(
+    fit: Fit, X: Floats, group: Ints, columns: list[pd.Series], in_incidence: bool | None
+) -> Bools:
     """The groups that the incidence formula cannot tell from the others, so that π says little about their cure.
 
     It can if the group is a sum of its columns. It also can if it reads the columns that make the groups, and gives
-    nobody outside the group the same row: the quarters of a number, say.
+    nobody outside the group the same row: the quarters of a number, say. R, whose formulas are not seen here, says
+    with `in_incidence` whether it reads them.
     """
     n_groups = group.max() + 1
     hidden = np.zeros(n_groups, dtype=bool)
@@ -141,7 +144,9 @@ def _hidden_from_incidence(fit: Fit, X: Floats, group: Ints, columns: list[pd.Se
         member = (group == j).astype(float)
         hidden[j] = np.abs(X @ np.linalg.lstsq(X, member, rcond=1e-10)[0] - member).max() > 1e-6
     assert fit.design.incidence is not None
-    if hidden.any() and all(column.name in fit.design.incidence.column_names for column in columns):
+    if in_incidence is None:
+        in_incidence = all(column.name in fit.design.incidence.column_names for column in columns)
+    if hidden.any() and in_incidence:
         row = np.unique(X.round(9), axis=0, return_inverse=True)[1].ravel()
         in_several = pd.Series(group).groupby(row).transform("nunique").to_numpy() > 1
         hidden &= np.bincount(group, in_several) > 0
@@ -158,13 +163,21 @@ def _incidence_residuals(fit: Fit, frame: Frame) -> Floats | None:
     return (observed.posterior() - observed.at_entry())[observed.histories.subject]
 
 
-def _of_rows(fit: Fit, frame: Frame, names: list[Hashable], weights_col: Hashable | None) -> pd.DataFrame:
+def of_rows(
+    fit: Fit, frame: Frame, names: list[Hashable], weights_col: Hashable | None, in_incidence: bool | None = None
+) -> pd.DataFrame:
     """The covariates of these rows are taken as given."""
+    return each_warning_once(lambda: _of_rows(fit, frame, names, weights_col, in_incidence))
+
+
+def _of_rows(
+    fit: Fit, frame: Frame, names: list[Hashable], weights_col: Hashable | None, in_incidence: bool | None
+) -> pd.DataFrame:
     rows, _ = first_rows(fit, frame, weights_col)
     firsts = frame.rows(rows)
     columns = [complete_rows(firsts, [str(name)])[name] for name in names]
     group, index = groups_of(columns, len(rows))
-    hidden = _hidden_from_incidence(fit, fit.incidence_columns(firsts), group, columns)
+    hidden = _hidden_from_incidence(fit, fit.incidence_columns(firsts), group, columns, in_incidence)
     residuals = _incidence_residuals(fit, frame) if hidden.any() else None
     chance = ChanceOfCure(fit)
     numbers = np.empty((len(index), 2))

@@ -53,11 +53,12 @@ def as_html(fit: Fit, decimals: int) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
-def as_latex(fit: Fit, decimals: int) -> str:
+def as_latex(fit: Fit, decimals: int, word: Callable[[str], str] = str) -> str:
     """Paragraphs and `tabular` environments, which need no package. pandas' own writer would need jinja2."""
-    parts = [_tabular(r"lp{0.7\linewidth}", [[label, value] for label, value in facts(fit).items()])]
+    parts = [_tabular(r"lp{0.7\linewidth}", [[label, word(value)] for label, value in facts(fit).items()])]
     for title, table in sections(fit):
-        parts.append(_latex(title))
+        if word(title):
+            parts.append(_latex(word(title)))
         if table is not None:
             cells = _formatted(table, decimals)
             rows = [[str(name), *values] for name, values in zip(cells.index, cells.to_numpy(), strict=True)]

@@ -17,9 +17,13 @@ from lincure._support.types import Bools, Floats
 
 
 class Refitter:
-    """Fits to parts of a `frame` that has its outcome, with the arguments of `fit`."""
+    """Fits to parts of a `frame` that has its outcome, with the arguments of `fit`.
 
-    def __init__(self, fit: Fit, frame: Frame) -> None:
+    `single_columns` says that each term is one column of a design that R made, and so may be an interaction.
+    """
+
+    def __init__(self, fit: Fit, frame: Frame, single_columns: bool) -> None:
+        self._single_columns = single_columns
         self._fit = fit
         self._frame = frame
         self._counts = fit.design.roles.weights(frame) > 0
@@ -34,7 +38,8 @@ class Refitter:
         frame = self._frame.rows(rows)
         data = pd.DataFrame({name: frame[name].array for name in design.columns}, frame.index)
         formulas = {
-            part: _formula(encoder, matrix[rows & self._counts]) for part, (encoder, matrix) in self._parts.items()
+            part: _formula(encoder, matrix[rows & self._counts], self._single_columns)
+            for part, (encoder, matrix) in self._parts.items()
         }
         request = Request(
             data,
@@ -54,7 +59,7 @@ def _encoded(encoder: Encoder, frame: Frame) -> Floats:
     return encoder.encode(frame)
 
 
-def _formula(encoder: Encoder, matrix: Floats) -> terms.Formula:
+def _formula(encoder: Encoder, matrix: Floats, single_columns: bool) -> terms.Formula:
     """Without the terms that are constant in these rows, and the interactions that such a term leaves nothing of."""
     formula = encoder.formula
     centred = matrix - matrix[:1]
@@ -69,7 +74,8 @@ def _formula(encoder: Encoder, matrix: Floats) -> terms.Formula:
     dropped = []
     for term in sorted(terms.terms_of(formula), key=lambda term: len(term.factors)):
         own = encoder.groups[terms.label(formula, term)]
-        if not varies[own].any() or (len(term.factors) > 1 and rank(kept + own) == rank(kept)):
+        may_repeat = single_columns or len(term.factors) > 1
+        if not varies[own].any() or (may_repeat and rank(kept + own) == rank(kept)):
             dropped.append(term)
         else:
             kept += own

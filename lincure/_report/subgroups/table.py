@@ -51,14 +51,19 @@ def subgroups(fit: Fit, data: Any, column: Hashable, a: Any, b: Any, request: Re
 
 
 def subgroups_of(
-    fit: Fit, frame: Frame, columns: list[pd.Series], request: Request, subjects_of: SubjectsOf
+    fit: Fit,
+    frame: Frame,
+    columns: list[pd.Series],
+    request: Request,
+    subjects_of: SubjectsOf,
+    single_columns: bool = False,
 ) -> pd.DataFrame:
     """`frame` has the outcome, and `columns` a value for each of its rows. A subject's first row's counts."""
     request = _at_one_time(fit, request)
     histories = fit.histories(frame)
     weight = fit.design.roles.weights(frame)
     count = np.where(weight > 0, subject_counts(weight, fit.design.roles.sampling), 0)
-    refitter = Refitter(fit, frame)
+    refitter = Refitter(fit, frame, single_columns)
     tables = []
     for column in columns:
         group, levels = groups_of([column.iloc[histories.first]], len(histories.first))
