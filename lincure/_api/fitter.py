@@ -11,6 +11,7 @@ from lincure._api.checks import Checks
 from lincure._api.plots import Plots
 from lincure._api.predictions import Predictions
 from lincure._api.results import Results
+from lincure._cure.fraction import warn_if_no_cure
 from lincure._data.background import Background, RateColumn, read_background
 from lincure._data.competing import read_competing_values
 from lincure._data.frame import Frame, suggest
@@ -189,7 +190,9 @@ class AdditiveCureFitter(Results, Predictions, Checks, Plots):
             competing_values=read_competing_values(competing_value),
         )
         request = Request(df, roles, incidence, latency, missing, options, rates, competing)
-        self._result = fit_or_advise(request, show_progress)
+        fit = fit_or_advise(request, show_progress)
+        warn_if_no_cure(fit)
+        self._result = fit
         return self
 
     @property

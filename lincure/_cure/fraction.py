@@ -20,7 +20,8 @@ from lincure._predict.standardised import Standardised, first_rows, warn_of_unkn
 from lincure._result.fit import Fit, Subjects
 from lincure._support import words
 from lincure._support.types import Bools, Floats, Ints
-from lincure.errors import DataError
+from lincure._support.warn import warn
+from lincure.errors import DataError, FollowUpWarning
 
 
 def overall(fit: Fit) -> Floats | None:
@@ -28,6 +29,23 @@ def overall(fit: Fit) -> Floats | None:
     if "cured_fraction" not in fit.known and fit.subjects is not None:
         fit.known["cured_fraction"] = _of_fitted(fit)[0]
     return fit.known.get("cured_fraction")
+
+
+def warn_if_no_cure(fit: Fit) -> None:
+    """For a new fit. Only the robust tail's interval can reach 0."""
+    if not fit.estimate.cure or not fit.estimate.rules.tail.allows_for_doubt or fit.facts.little_excess:
+        return
+    numbers = overall(fit)
+    assert numbers is not None
+    interval = _table(fit, numbers[None], pd.Index(["all"])).iloc[0]
+    if interval["lower"] == 0:
+        warn(
+            f"The data show no cure: the cured fraction's interval runs from 0 to {interval['upper']:.1%}. The "
+            "incidence's odds ratios then mean little. Compare survival within follow-up instead, or fit with "
+            + words.argument("cure", False)
+            + ".",
+            FollowUpWarning,
+        )
 
 
 def cured_fraction(fit: Fit, data: Any, by: Any, weights_col: Hashable | None = None) -> pd.DataFrame:

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import expit
 
-from lincure._inference.cured_fraction import fraction_bounds, of_fitted
 from lincure._inference.martingale import Martingale
 from lincure._inference.uncertainty import Uncertainty
 from lincure._result.fit import Fit
@@ -58,7 +57,7 @@ def risk_set_notes(risk_sets: RiskSets, options: Options) -> list[str]:
 
 
 def warn_of_tail(fit: Fit) -> None:
-    """Say where the default found follow-up too short, and where the data show no cure."""
+    """Say where the default found follow-up too short."""
     tail = fit.estimate.rules.tail
     if fit.options.tail == "auto" and fit.follow_up is not None and not fit.follow_up.sufficient:
         if tail.allows_for_doubt:
@@ -78,17 +77,6 @@ def warn_of_tail(fit: Fit) -> None:
             + " turns this warning off.",
             FollowUpWarning,
         )
-    if fit.estimate.cure and tail.allows_for_doubt and not fit.facts.little_excess:
-        fraction, se = of_fitted(fit.require_subjects("The cured fraction").solution, fit.variance)[0]
-        lower, upper = fraction_bounds(fraction, se, fit.options.alpha, tail)
-        if lower == 0:
-            warn(
-                f"The data show no cure: the cured fraction's interval runs from 0 to {upper:.1%}. The incidence's "
-                "odds ratios then mean little. Compare survival within follow-up instead, or fit with "
-                + words.argument("cure", False)
-                + ".",
-                FollowUpWarning,
-            )
 
 
 def separation_notes(sample: Sample, gamma: Floats, variance: Uncertainty | None) -> list[str]:

@@ -151,7 +151,8 @@ def _effective_at_risk(risk_sets: RiskSets, count: Floats, plain: Floats) -> Flo
     if timeline.n_windows:
         through = np.append(at_risk[1:], 0.0)
         signed = marks.spread(count)
-        first, second = (through + np.bincount(marks.cell, signed * marks.fraction**k, len(at_risk)) for k in (1, 2))
+        first = through + np.bincount(marks.cell, signed * marks.fraction, len(at_risk))
+        second = through + np.bincount(marks.cell, signed * marks.fraction**2, len(at_risk))
         at_risk[windows] = np.divide(first**2, second, out=np.zeros(len(first)), where=second > 1e-12)[windows]
     at_risk[0] = 0.0
     return at_risk

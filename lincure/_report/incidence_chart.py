@@ -35,15 +35,14 @@ def over_observed_incidence(
         fitted += axis.curve(times, Incidence(fit, times, "event").mean_values(arm), j, label, smooth=True)
         fitted.append(Layer("competing", times, Incidence(fit, times, "competing").mean_values(arm), colour=j))
 
+    title = "Fitted cumulative incidences over Aalen-Johansen"
+    names = {"estimate": "the event", "competing": "the competing event", "observed": "Aalen-Johansen"}
     if fit.competing is None:
-        event, other, estimator = "death from the disease", "other causes", "without the model"
         title = "Crude probabilities of death"
-    else:
-        event, other, estimator = "the event", "the competing event", "Aalen-Johansen"
-        title = "Fitted cumulative incidences over Aalen-Johansen"
+        names = {"estimate": "death from the disease", "competing": "other causes", "observed": "without the model"}
     if data.covariates_change:
         title += "\nThe fitted curves keep each subject's first covariates"
-    key = [Layer("estimate", label=event), Layer("competing", label=other), Layer("observed", label=estimator)]
+    key = [Layer(role, label=name) for role, name in names.items()]
     highest = max(layer.y.max() for layer in observed + fitted)
     layers = observed + fitted + key + axis.past_follow_up()
     return Chart([axis.panel(layers, title=title, ylabel="cumulative incidence", ylim=(0, min(1.02, 1.3 * highest)))])

@@ -97,7 +97,8 @@ def _late_fall(sample: Sample) -> float:
     counted = _at_risk(sample, first, sample.count)
     last = np.flatnonzero(counted >= min(_AT_RISK, sample.count.sum() / 2, counted.max()))[-1] + 1
     at_risk = _at_risk(sample, first, sample.weight)[:last]
-    events, squares = (np.add.reduceat(c * sample.event, first)[:last] for c in (sample.weight, sample.variance_weight))
+    events = np.add.reduceat(sample.weight * sample.event, first)[:last]
+    squares = np.add.reduceat(sample.variance_weight * sample.event, first)[:last]
     since_origin = times[:last] - sample.origin
     left = at_risk - events
     late = since_origin > since_origin[-1] * (2 / 3 + 1e-9)

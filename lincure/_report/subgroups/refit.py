@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from lincure._cure.fraction import warn_if_no_cure
 from lincure._data.frame import Frame
 from lincure._fitting.advice import terms
 from lincure._fitting.advice.advised_fit import fit_or_advise
@@ -51,7 +52,9 @@ class Refitter:
             design.background,
             formulas.get("competing"),
         )
-        return fit_or_advise(request, show_progress=False)
+        refit = fit_or_advise(request, show_progress=False)
+        warn_if_no_cure(refit)
+        return refit
 
 
 @one_at_a_time
