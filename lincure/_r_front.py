@@ -6,7 +6,7 @@ its plain text and its facts, which R words in its own terms.
 
 import copy
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
@@ -14,18 +14,26 @@ import numpy as np
 import pandas as pd
 
 from lincure._api.fitter import AdditiveCureFitter, load
+from lincure._cure import fraction
+from lincure._data.frame import Frame
+from lincure._life.matched import MatchedTable
 from lincure._life.table import LifeTable
 from lincure._predict import intervals
-from lincure._predict.request import Request
+from lincure._predict.draws import draw_together, request_for
+from lincure._predict.request import Request, require_cure
 from lincure._predict.standardised import Standardised
-from lincure._report import printed
+from lincure._report import averages, printed
 from lincure._report.charts import CHARTS
+from lincure._report.subgroups.chart import of_table
+from lincure._report.subgroups.table import subgroups_of
 from lincure._report.tables import constant_variance
+from lincure._result.fit import Fit
 from lincure._support import words
+from lincure._support.types import Floats, Ints
 from lincure._support.warn import collecting_warnings
 from lincure.errors import DataError, LincureError
 
-INTERFACE = 2
+INTERFACE = 3
 """R refuses a library whose number is not its own. Raise both when a function here changes its arguments or result."""
 
 Answer = dict[str, Any]
@@ -33,6 +41,13 @@ Column = list[Any] | dict[str, list[Any]]  # values, or a factor's `values` and 
 Columns = dict[str, Column]
 Arguments = dict[str, Any] | list[Any]  # R sends an empty list for none
 Parts = list[dict[str, Any]]  # of a message
+Subjects = dict[str, Any]
+"""Those of a mean: their `observed` columns, `arms` by name, and perhaps `weights_col` and `conditional_after`.
+
+The model's methods set one column to a value, but a variable of R's may be many columns: a factor's, a spline's, an
+interaction's. So R sets it, and sends the columns of each arm.
+"""
+Groups = Columns | list[Any]  # a value for each row, by the name of each grouping
 
 _LABEL = "(label)"  # the column that holds R's row names
 
@@ -42,14 +57,12 @@ def option_names() -> list[str]:
 
 
 def fit(columns: Columns, options: dict[str, Any], arguments: dict[str, Any]) -> Answer:
-    """The fitted `model`. A life table comes as its `rates`, with the arguments of `table` and of `matched`."""
+    """The fitted `model`."""
 
     def compute() -> Answer:
         keywords = dict(arguments)
-        life = keywords.get("background")
-        if isinstance(life, dict):
-            table = LifeTable(_frame(life["rates"]), **life["table"])
-            keywords["background"] = table.matched(**life["matched"])
+        if isinstance(keywords.get("background"), dict):
+            keywords["background"] = _life_table(keywords["background"])
         return {"model": AdditiveCureFitter(**options).fit(_frame(columns), **keywords)}
 
     return _answer(compute)
@@ -68,7 +81,7 @@ def ask(model: AdditiveCureFitter, name: str, arguments: Arguments) -> Answer:
         result = getattr(model, name)
         if callable(result):
             _require_known(keywords, result, words.method(name))
-            result = result(**keywords)
+            result = result(**_with_table(model, keywords))
         if name == "cumulative_residuals":
             result = result.tests
         if name == "predict_interval":
@@ -80,29 +93,153 @@ def ask(model: AdditiveCureFitter, name: str, arguments: Arguments) -> Answer:
     return _answer(look_up)
 
 
-def cured_fraction_by(model: AdditiveCureFitter, name: str, groups: Column) -> Answer:
-    """The fitted subjects' cured fraction in `groups`, given by row and fixed within a subject."""
-    subjects = model._fit.require_subjects("The cured fraction by group")
-    arrays = {name: pd.Series(_column(groups)).array}
-    columns = replace(subjects.columns, arrays=arrays, rows=subjects.rows, owner=None)
-    grouped = _changed(model, subjects=replace(subjects, columns=columns))
-    return ask(grouped, "cured_fraction", {"by": name})
+def has_entry(model: AdditiveCureFitter) -> bool:
+    return model._fit.design.roles.has_entry
 
 
-def contrast_of(model: AdditiveCureFitter, arms: dict[str, Columns], quantity: str, arguments: Arguments) -> Answer:
-    """The contrast of two frames that hold the same subjects. Messages call them by their names.
-
-    The model's `contrast` sets one column to a value, but a variable of R's may be many columns: a factor's, a
-    spline's, an interaction's.
-    """
-    keywords = dict(arguments)
-    frames = {name: _frame(columns) for name, columns in arms.items()}
+def cured_fraction_of_fitted(model: AdditiveCureFitter, by: Groups, in_incidence: bool) -> Answer:
+    """The groups are fixed within a subject. `in_incidence` says whether R's formula reads what makes them."""
 
     def compute() -> Answer:
-        subjects = Standardised.of_frames(model._fit, frames, keywords.pop("conditional_after", None))
-        return _flat(intervals.contrast_of(model._fit, subjects, Request.read(quantity, **keywords)))
+        rows = model._fit.require_subjects("The cured fraction by group").rows
+        columns = [column.iloc[rows] for column in _series(by)]
+        table = fraction.of_fitted_groups(model._fit, columns, in_incidence)
+        return _labelled(table.index.to_frame(), table)
 
     return _answer(compute)
+
+
+def cured_fraction_of_rows(model: AdditiveCureFitter, subjects: Subjects, by: Groups, in_incidence: bool) -> Answer:
+    data = _frame(subjects["observed"])
+    names: list[Hashable] = []
+    for column in _series(by):
+        name = str(column.name)
+        while name in data and data[name].tolist() != column.tolist():
+            name += " (by)"
+        data[name] = column.array
+        names.append(name)
+
+    def compute() -> Answer:
+        require_cure(model._fit, "cured fraction")
+        table = fraction.of_rows(model._fit, Frame.read(data), names, subjects.get("weights_col"), in_incidence)
+        return _labelled(table.index.to_frame(), table)
+
+    return _answer(compute)
+
+
+def average(model: AdditiveCureFitter, subjects: Subjects, request: dict[str, Any], by: Groups) -> Answer:
+    """`request` has the arguments of `Request.read`, here and below."""
+
+    def compute() -> Answer:
+        (arm,) = subjects["arms"].values()
+        table = averages.of_groups(
+            model._fit,
+            Frame.read(_frame(arm)),
+            Frame.read(_frame(subjects["observed"])),
+            _series(by),
+            Request.read(**_with_table(model, request)),
+            subjects.get("conditional_after"),
+            subjects.get("weights_col"),
+        )
+        return _labelled(table.iloc[:, : len(by)], table.iloc[:, len(by) :])
+
+    return _answer(compute)
+
+
+def contrast_of(model: AdditiveCureFitter, subjects: Subjects, request: dict[str, Any]) -> Answer:
+    def compute() -> Answer:
+        asked = Request.read(**_with_table(model, request))
+        return _flat(intervals.contrast_of(model._fit, _standardised(model._fit, subjects), asked))
+
+    return _answer(compute)
+
+
+def draws(model: AdditiveCureFitter, subjects: Subjects, request: dict[str, Any], n: int, seed: int) -> Answer:
+    """The `values` of an array by draw, time, arm and part. `request` has `parts`, `times` and any `background`."""
+
+    def compute() -> Answer:
+        background = _with_table(model, request).get("background")
+        requests = [request_for(part, request["times"], background) for part in request["parts"]]
+        drawn = draw_together(model._fit, _standardised(model._fit, subjects), requests, n, seed)
+        return {"values": drawn.transpose(0, 3, 2, 1).ravel(order="F").tolist()}
+
+    return _answer(compute)
+
+
+def subgroups(model: AdditiveCureFitter, subjects: Subjects, request: dict[str, Any], by: Groups) -> Answer:
+    def compute() -> Answer:
+        table = _subgroups(model._fit, subjects, request, by)
+        return _labelled(table[["variable", "level"]], table.drop(columns=["variable", "level"]))
+
+    return _answer(compute)
+
+
+def subgroups_chart(
+    model: AdditiveCureFitter, subjects: Subjects, request: dict[str, Any], by: Groups, what: str, labels: Arguments
+) -> Answer:
+    """`what` names the quantity and the arms."""
+
+    def compute() -> Answer:
+        table = _subgroups(model._fit, subjects, request, by)
+        return {"chart": _plain(of_table(model._fit, table, request["scale"], what, dict(labels)))}
+
+    return _answer(compute)
+
+
+def _subgroups(fit: Fit, subjects: Subjects, request: dict[str, Any], by: Groups) -> pd.DataFrame:
+    frame = fit.design.with_outcome(_frame(subjects["observed"]))
+    _, kept = list(frame.origins())[-1]
+    arms = {name: Frame.read(_frame(columns)).rows(kept) for name, columns in subjects["arms"].items()}
+
+    def subjects_of(refit: Fit, rows: Frame, positions: Ints) -> Standardised:
+        own = {name: arm.rows(positions) for name, arm in arms.items()}
+        fitted = rows.rows(fit.design.roles.weights(rows) > 0)
+        for name, arm in own.items():
+            if not _is_estimable(fit, fitted, arm):
+                raise DataError(f"Its rows say nothing of {name}.")
+        return Standardised(refit, rows, own)
+
+    columns = [column.iloc[kept] for column in _series(by)]
+    table = subgroups_of(fit, frame, columns, Request.read(**request), subjects_of, single_columns=True)
+    return table.assign(level=table["level"].map(str))
+
+
+def _is_estimable(fit: Fit, fitted: Frame, arm: Frame) -> bool:
+    """Whether the arm lies in the span of the fitted rows. If not, its answer rests on which columns were dropped."""
+    encoders: list[Callable[[Frame], Floats]] = [fit.incidence_columns, fit.latency_columns]
+    if fit.competing is not None:
+        encoders.append(fit.competing.latency_columns)
+    for encode in encoders:
+        seen = encode(fitted)
+        wanted = encode(arm)
+        if not np.allclose(wanted @ (np.linalg.pinv(seen, rcond=1e-10) @ seen), wanted, rtol=0, atol=1e-6):
+            return False
+    return True
+
+
+def _standardised(fit: Fit, subjects: Subjects) -> Standardised:
+    arms = {name: _frame(columns) for name, columns in subjects["arms"].items()}
+    observed = _frame(subjects["observed"])
+    return Standardised.of_frames(fit, arms, subjects.get("conditional_after"), observed, subjects.get("weights_col"))
+
+
+def _life_table(life: dict[str, Any]) -> MatchedTable:
+    """It comes as its `rates`, with the arguments of `table` and of `matched`."""
+    return LifeTable(_frame(life["rates"]), **life["table"]).matched(**life["matched"])
+
+
+def _with_table(model: AdditiveCureFitter, keywords: dict[str, Any]) -> dict[str, Any]:
+    """A prediction's arguments, with its `background` made. Without `rates` that is the fit's, matched anew."""
+    life = keywords.get("background")
+    if life is None:
+        return keywords
+    if "rates" in life:
+        return keywords | {"background": _life_table(life)}
+    fitted = model._fit.design.background
+    assert isinstance(fitted, MatchedTable)
+    matched = life["matched"]
+    by = tuple(matched["by"][name] for name in fitted.grid.by)
+    return keywords | {"background": replace(fitted, **(matched | {"by": by}))}
 
 
 def chart(model: AdditiveCureFitter, name: str, arguments: Arguments) -> Answer:
@@ -110,6 +247,7 @@ def chart(model: AdditiveCureFitter, name: str, arguments: Arguments) -> Answer:
     keywords = _with_frame(arguments)
     if "frames" in keywords:
         keywords["df"] = {label: _frame(columns) for label, columns in keywords.pop("frames").items()}
+        keywords["observed"] = _frame(keywords["observed"])
 
     def compute() -> Answer:
         _require_known(keywords, CHARTS[name], words.argument("type", name))
@@ -157,11 +295,14 @@ def constant_covariance(model: AdditiveCureFitter) -> Answer:
     return _flat(pd.DataFrame(constant @ working @ estimate.x_basis.back.T))
 
 
-def summary(model: AdditiveCureFitter, decimals: int, notes: list[str] | None, word: Callable[[Parts], str]) -> Answer:
+def summary(
+    model: AdditiveCureFitter, style: str, decimals: int, notes: list[str] | None, word: Callable[[Parts], str]
+) -> Answer:
     """The printed summary as `text`, with R's own `notes` if it has them. `word` is R's wording of a message."""
     if notes is not None:
         model = _changed(model, facts=replace(model._fit.facts, notes=tuple(notes)))
-    return _answer(lambda: {"text": printed.as_text(model._fit, decimals, lambda text: word(_parts(text)))})
+    write = printed.as_latex if style == "latex" else printed.as_text
+    return _answer(lambda: {"text": write(model._fit, decimals, lambda text: word(_parts(text)))})
 
 
 def _changed(model: AdditiveCureFitter, **changes: Any) -> AdditiveCureFitter:
@@ -223,6 +364,10 @@ def _frame(columns: Columns) -> pd.DataFrame:
     return pd.DataFrame(values, labels)
 
 
+def _series(by: Groups) -> list[pd.Series]:
+    return [pd.Series(_column(column), name=name) for name, column in dict(by).items()]
+
+
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
         return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
@@ -233,6 +378,12 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic | pd.Series):
         return value.tolist()
     return value
+
+
+def _labelled(labels: pd.DataFrame, numbers: pd.DataFrame) -> Answer:
+    """A table of numbers, with the `labels` of its rows as a list for each column of them."""
+    columns = {str(name): [_plain(label) for label in column] for name, column in labels.items()}
+    return _flat(numbers.reset_index(drop=True)) | {"labels": columns}
 
 
 def _flat(table: pd.DataFrame) -> Answer:

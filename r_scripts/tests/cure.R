@@ -76,7 +76,7 @@ by_arm <- cured_fraction(fit, by = rx)
 stopifnot(
   "the cured fraction" = agree(cured_fraction(fit), model$cured_fraction()),
   "by a factor, in its order" = identical(rownames(by_arm), levels(d$rx)) && agree(by_arm[c(2, 3, 1), ], model$cured_fraction(by = "rx")),
-  "by a column outside the model" = near(cured_fraction(short, by = "adhere")$estimate, tapply(predict(short), d$adhere, mean)),
+  "by a column outside the model" = near(cured_fraction(short, by = "adhere")$estimate, 1 - tapply(posterior_susceptible(short), d$adhere, mean), 1e-6),
   "by quarters" = all(startsWith(rownames(cured_fraction(fit, by = age)), "age ")),
   "of new rows" = agree(cured_fraction(fit, d[1:99, ], by = sex), model$cured_fraction(to_pandas(frame[1:99, ]), "sex")),
   "none without cure" = says(cured_fraction(update(short, cure = FALSE)), "cure = FALSE.*cure = TRUE")

@@ -47,6 +47,8 @@ same_numbers <- list(
   predict_median = list(predict(fit, type = "median"), df),
   predict_restricted_mean = list(predict(fit, type = "restricted_mean"), df),
   predict_expectation = list(predict(fit, type = "expectation", part = "susceptible"), df, part = "susceptible"),
+  average = list(average(fit, "survival", 1:2, at = list(sex = 1)), df, "survival", 1:2, at = list(sex = 1)),
+  draw_survival = list(matrix(draw_survival(fit, 1:3, 5, variable = node4, random_state = 3), 5), df, 1:3, 5L, column = "node4", random_state = 3L),
   contrast = list(contrast(fit, node4, 1, 0, "survival", 2, conditional_after = 1), df, "node4", 1, 0, "survival", 2, conditional_after = 1)
 )
 for (name in names(same_numbers)) {
@@ -67,7 +69,8 @@ same_plots <- list(
   hazard = list("plot_hazard", list(by = "age", groups = 2), list(df, "age", 2L)),
   predictions = list("plot_predictions", list(by = "age", intervals = TRUE), list(df, "age", intervals = TRUE)),
   cure = list("plot_cure_probability", list(variable = "node4", max_time = 3), list(df, "node4", max_time = 3)),
-  residuals = list("plot_cumulative_residuals", list(by = "obstruct"), list(df, "obstruct"))
+  residuals = list("plot_cumulative_residuals", list(by = "obstruct"), list(df, "obstruct")),
+  subgroups = list("plot_subgroups", list(variable = "node4", a = 1, b = 0, by = "sex"), list(df, "node4", 1, 0, "cure_probability", by = "sex"))
 )
 for (type in names(same_plots)) {
   ours <- do.call(plot_data, c(list(fit, type), same_plots[[type]][[2]]))[c("x", "y", "lower", "upper")]
@@ -82,11 +85,16 @@ otherwise <- c(
   predict_interval = near(quantity(type = "hazard", times = 1), theirs("hazard", 1), 1e-6) &&
     near(quantity(type = "time_to_cure", probability = 0.9), theirs("time_to_cure", probability = 0.9), 1e-6),
   cumulative_residuals = near(cumulative_residuals(fit, age), numbers(model$cumulative_residuals(df, "age")$tests), 1e-6),
+  subgroups = near(subgroups(fit, node4, 1, 0, by = sex)[-(1:2)],
+                   numbers(model$subgroups(df, "node4", 1, 0, "cure_probability", by = "sex")$drop(columns = list("variable", "level"))), 1e-6),
   follow_up_ = near(follow_up(fit)$ratio, values(model$follow_up_$ratio)) && is.logical(follow_up(fit)$sufficient),
   tail_ = fit$tail == "zero",
   knots_ = near(knots(update(fit, method = "piecewise", knots = c(1, 9))), c(1, 9)) && is.null(knots(fit)),
   print_summary = grepl("log odds of being susceptible", summary(fit)$text),
   predict_life_lost = says(predict(fit, type = "life_lost"), "Fit with a ratetable"), # background.R has its numbers
+  predict_cumulative_incidence = says(predict(fit, type = "cumulative_incidence"), "or with a competing event"), # competing.R has these three's
+  plot_cumulative_incidence = says(plot(fit, type = "cumulative_incidence"), "needs a second cause"),
+  competing_ = says(competing(fit), "no competing event"),
   save = near(coef(unserialize(serialize(fit, NULL))), coef(fit)),
   set_params = update(fit, ties = "breslow")$model$ties == "breslow",
   get_params = identical(getCall(fit)$n_sim, 100),
@@ -101,9 +109,9 @@ renamed <- c(
   df = "newdata", columns = "terms", column = "variable", kind = "type", quantity = "type", name = "type", scoring_method = "method",
   decimals = "digits", duration_col = "formula", event_col = "formula", event_value = "formula", entry_col = "formula",
   latency = "formula", incidence = "cureform", weights_col = "weights", cluster_col = "cluster", id_col = "id", missing = "na.action",
-  background = "ratetable"
+  background = "ratetable", competing_value = "cause", cause = "type", alpha = "level"
 )
-python_only <- c("ax", "style", "show_progress", "args", "arguments")
+python_only <- c("ax", "show_progress", "args", "arguments")
 lacking <- function(method, taken) {
   wanted <- setdiff(parameters(model[[method]]), c(python_only, taken))
   wanted[!renamed[wanted] %in% taken]
@@ -114,7 +122,7 @@ takers <- c(
   compute_residuals = "residuals.lincure", joint_variance_matrix = "vcov.lincure", confidence_bands = "cumulative_coefficients",
   cumulative_standard_errors = "cumulative_coefficients", smoothed_standard_errors = "smoothed_coefficients", wald_tests = "anova.lincure"
 )
-for (method in setdiff(Filter(function(name) is.function(model[[name]]), public), c("save", "get_params", "set_params"))) {
+for (method in setdiff(Filter(function(name) is.function(model[[name]]), setdiff(public, "competing_")), c("save", "get_params", "set_params"))) {
   taken <- if (startsWith(method, "plot")) c(formals_of("plot.lincure"), .lincure$chart_arguments)
     else if (startsWith(method, "predict")) formals_of("predict.lincure")
     else formals_of(if (method %in% names(takers)) takers[[method]] else method)
@@ -125,7 +133,7 @@ for (method in setdiff(Filter(function(name) is.function(model[[name]]), public)
 
 report <- function(module) reticulate::import(paste0("lincure._report.", module), convert = FALSE)
 stopifnot(
-  "every chart" = setequal(keys(report("charts")$CHARTS), .lincure$chart_types) && setequal(names(same_plots), .lincure$chart_types),
+  "every chart" = setequal(keys(report("charts")$CHARTS), .lincure$chart_types) && setequal(c(names(same_plots), "cumulative_incidence"), .lincure$chart_types),
   "every kind of layer" = keys(report("chart")$ROLES) %in% names(.lincure$layer_styles),
   "every score" = vapply(c("log_likelihood", "concordance_index", "cure_auc"), function(method) {
     near(score(fit, few[1:200, ], method), values(model$score(df$head(200L), method)), 1e-6)

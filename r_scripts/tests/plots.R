@@ -21,7 +21,11 @@ stopifnot(
   "numbers at risk" = identical(counts, c(rbind(paste("rx =", levels(few$rx)), matrix(summary(km, c(0, 2, 5))$n.risk, 3)))),
   "survfit's curves" = near(unique(observed$y[observed$layer == observed$layer[1]]), unique(c(1, km[1]$surv))),
   "sums that are 0 say so" = writes("0 by construction:", type = "residuals", by = rx),
-  "every type needs no more arguments" = vapply(.lincure$chart_types, function(type) length(written_by(plot(fit, type = type))) > 3, NA),
+  "these types need no more arguments" = vapply(setdiff(.lincure$chart_types, c("subgroups", "cumulative_incidence")), function(type) {
+    length(written_by(plot(fit, type = type))) > 3
+  }, NA),
+  "marks of censoring" = near(subset(plot_data(fit, "kaplan_meier"), role == "censored")$x, sort(unique(few$years[few$status == 0]))) &&
+    !"censored" %in% plot_data(fit, "kaplan_meier", show_censors = FALSE)$role,
   "graphical parameters" = writes(c("Mine", "t"), type = "cure", main = "Mine", xlab = "t", col = "red", legend = "left"),
   "one patient's curve" = near(subset(plot_data(fit, "cure", newdata = few[1, ]), role == "estimate")$y[1], predict(fit, few[1, ])),
   "an argument of another type" = says(plot(fit, type = "incidence", at_risk = TRUE), 'type = "incidence" takes no at_risk'),

@@ -36,7 +36,7 @@ stopifnot(
   "whose loss is told, where there is no id" = says(cured(y ~ 1, data = ready), "event but no entry time in 1 row \\(row 62\\)"),
   "an event with nowhere to go" = says(cured(Surv(from, to, event) ~ 1, data = rows[-61, ], id = id), "event is at stake"),
   "results by row" = nrow(augment(fit)) == 62 && near(sum(residuals(fit), na.rm = TRUE), 0, 1e-8),
-  "and by group" = near(cured_fraction(fit, by = id > 50)$estimate, rep(30 / 61, 2), 1e-6),
+  "and by group" = near(cured_fraction(fit, by = id > 50)$estimate, c(20 / 50, 10 / 11), 1e-6),
   "a padded id is told" = says(cured(Surv(from, to, event) ~ 1, data = padded, id = id), "padding"),
   "and is one subject" = near(suppressWarnings(cured(Surv(from, to, event) ~ 1, data = padded, id = factor(id))), 0.5, 1e-6),
   "who is left out whole" = nobs(suppressWarnings(suppressMessages(

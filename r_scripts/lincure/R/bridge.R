@@ -6,6 +6,12 @@ as_list <- function(values) {
   if (length(values) > 1) as.vector(unname(values)) else as.list(unname(values))
 }
 
+# R's numbers are doubles, and Python's counts are integers. Anything else is left for Python to refuse.
+as_count <- function(value) {
+  is_whole <- is.numeric(value) && length(value) == 1 && isTRUE(value == round(value) && abs(value) <= .Machine$integer.max)
+  if (is_whole) as.integer(value) else value
+}
+
 checked <- function(answer, object) {
   for (raised in answer$warnings) {
     condition <- as_condition(raised, simpleWarning, object)

@@ -90,7 +90,8 @@ fitted_matrix <- function(part, object) if (is.null(part[["matrix"]])) part_matr
 # Python's name for each column, named by R's. They are the same, but that a Python formula cannot quote a backtick.
 column_aliases <- function(parts) {
   names <- unique(c("(Intercept)", unlist(lapply(parts, `[[`, "names"))))
-  aliases <- c("Intercept", if (length(parts$latency$constant)) gsub("`", "", names[-1]) else names[-1])
+  has_formula <- any(lengths(lapply(parts, `[[`, "constant")) > 0)
+  aliases <- c("Intercept", if (has_formula) gsub("`", "", names[-1]) else names[-1])
   setNames(make.unique(aliases), names)
 }
 

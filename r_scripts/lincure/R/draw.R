@@ -18,8 +18,9 @@ layer_styles <- list(
   observed = list(shape = "line", lty = 1, lwd = 5, alpha = 0.3),
   expected = list(shape = "line", lty = 4, lwd = 1.3),
   extrapolated = list(shape = "line", lty = 2, lwd = 1.5),
+  competing = list(shape = "line", lty = 2, lwd = 1.5),
   estimate = list(shape = "line", lty = 1, lwd = 1.5),
-  censored = list(shape = "points", pch = 3),
+  censored = list(shape = "points", pch = 3, cex = 0.6),
   bars = list(shape = "bars", lty = 1, lwd = 1.5),
   points = list(shape = "points", pch = 15),
   `open points` = list(shape = "points", pch = 22),
@@ -68,12 +69,13 @@ styled <- function(layer, palette) {
   layer
 }
 
-# In lines: room for a forest plot's rows, for the numbers at risk, and for a label of two lines.
+# In lines: room for a forest plot's rows and numbers, for the numbers at risk, and for a label of two lines.
 margins_for <- function(panel) {
   names <- c(panel$rows, rownames(panel$at_risk))
   width <- if (length(names)) min(max(strwidth(names, "inches")), 0.4 * par("fin")[1]) / par("csi") else 0
   below <- par("mgp")[1] + 1
   if (grepl("\n", panel$xlabel)) below <- below + 1
+  if (length(panel$beside)) return(c(below, width + 1.5, 2, sum(beside_widths(panel)) / par("csi") + 0.5))
   if (is.null(panel$at_risk)) return(c(below, width + 1.5, 0, 0))
   c(below + nrow(panel$at_risk) + 1.5, 0.85 * width + 2, 0, 0)
 }
@@ -119,6 +121,7 @@ draw_panel <- function(panel, ...) {
   box()
   if (length(panel$legible) && is.null(list(...)$xlim)) mark_exits(panel$layers)
   if (!is.null(panel$at_risk)) draw_at_risk(panel)
+  if (length(panel$beside)) draw_beside(panel)
 }
 
 draw_layer <- function(layer) {
@@ -132,7 +135,7 @@ draw_layer <- function(layer) {
     vertical = abline(v = layer$x, col = layer$col, lty = layer$lty, lwd = layer$lwd),
     line = lines(layer$x, layer$y, type = if (isTRUE(layer$steps)) "s" else "l", col = layer$col, lty = layer$lty, lwd = layer$lwd),
     bars = segments(clamped(layer$lower, across), layer$y, clamped(layer$upper, across), col = layer$col, lwd = layer$lwd),
-    points = points(layer$x, layer$y, pch = layer$pch, col = layer$col, bg = "white"),
+    points = points(layer$x, layer$y, pch = layer$pch, cex = layer[["cex"]], col = layer$col, bg = "white"),
     note = text(grconvertX(0.5, "npc"), grconvertY(layer$y, "npc"), layer$label, col = layer$col, cex = 0.9)
   )
 }
@@ -186,6 +189,24 @@ draw_at_risk <- function(panel) {
   for (row in seq_len(nrow(table))) {
     write(rownames(table)[row], row, left, adj = 1, col = colours[row])
     if (any(shown)) write(sprintf("%.0f", table[row, shown]), row, times[shown], col = colours[row])
+  }
+}
+
+beside_size <- 0.8
+
+# In inches.
+beside_widths <- function(panel) {
+  vapply(panel$beside, function(column) max(strwidth(paste0(column, "  "), "inches", cex = beside_size, font = 2)), 0)
+}
+
+# Each column is centred in its own room, under its heading.
+draw_beside <- function(panel) {
+  widths <- beside_widths(panel)
+  centres <- grconvertX(grconvertX(1, "npc", "inches") + cumsum(widths) - widths / 2, "inches")
+  for (k in seq_along(centres)) {
+    column <- panel$beside[[k]]
+    text(centres[k], grconvertY(1, "npc"), column[1], pos = 3, font = 2, cex = beside_size, xpd = NA)
+    text(centres[k], seq_along(panel$rows) - 1, column[-1], cex = beside_size, xpd = NA)
   }
 }
 

@@ -108,8 +108,8 @@ split_const <- function(formula) {
   list(formula = plain, constant = keys[vapply(marks, all, NA)])
 }
 
-# Both parts, each as the user's formula with its dot written out (`written`) and as split_const() gives it.
-read_formulas <- function(formula, cureform, data, roles) {
+# The parts, each as the user's formula with its dot written out (`written`) and as split_const() gives it.
+read_formulas <- function(formula, cureform, competing, data, roles) {
   if (length(formula) != 3) refuse("formula needs Surv(time, status) on its left.")
   if (is.null(cureform)) cureform <- as.formula("~1", environment(formula))
   if (!is.call(cureform)) refuse("cureform must be a formula, such as ~ age + sex.")
@@ -118,6 +118,14 @@ read_formulas <- function(formula, cureform, data, roles) {
   formula <- expand_dot(formula, data, roles)
   cureform <- expand_dot(cureform, data, roles)[-2]
   models <- list(formula = c(split_const(formula), written = formula), cureform = list(formula = cureform, written = cureform))
+  if (!is.null(competing)) {
+    if (!inherits(competing, "formula")) {
+      refuse("competing must be a formula, such as ~ age + sex. The competing events are the status's levels other than `cause`.")
+    }
+    competing <- as.formula(call("~", formula[[2]], competing[[length(competing)]]), environment(competing))
+    competing <- expand_dot(competing, data, roles)
+    models$competing <- c(split_const(competing), written = competing)
+  }
   for (part in names(models)) {
     plain <- models[[part]]$formula
     for (term in as.list(attr(terms(plain), "variables"))[-1]) refuse_special(term, data, environment(plain), part)

@@ -1,45 +1,43 @@
 # Summaries of a fit with their uncertainty, each as a data frame.
 
-# A column to group by, named bare or in quotes, or given as one value for each row.
-read_groups <- function(expression, data, env) {
-  by <- read_role(expression, "by", data, env)
-  if (is.null(by)) return(NULL)
-  if (anyNA(by$values)) refuse(by$label, " is missing or blank in ", name_rows(is.na(by$values), data), ".")
-  if (!is.null(by$levels)) by$values <- factor(by$values, intersect(by$levels, by$values))
-  if (is.null(by$rule) && is.name(expression)) by$label <- deparse1(expression)
-  by
-}
-
-# Python's arguments `df` and `by`. The groups go under the user's label, unless `df` has other values by that name.
-with_groups <- function(df, groups) {
-  if (is.null(groups)) return(list(df = df))
-  name <- groups$label
-  if (name %in% names(df) && !identical(as.character(unlist(df[[name]])), as.character(groups$values))) {
-    name <- paste(name, "(by)")
-  }
-  df[[name]] <- python_column(groups$values)
-  list(df = df, by = name)
-}
-
-cured_fraction <- function(object, newdata = NULL, by = NULL) {
+cured_fraction <- function(object, newdata = NULL, by = NULL, weights = NULL) {
   require_fit(object)
-  newdata <- read_subjects(object, newdata)
-  data <- if (is.null(newdata)) object$data else newdata
-  by <- read_groups(substitute(by), data, parent.frame())
-  if (!is.null(newdata)) {
-    roles <- role_values(object, newdata, c("weights", "id", "entry"))
-    parts <- if (any(roles$entry > 0)) object$parts else object$parts["incidence"]
-    grouped <- with_groups(python_frame(object, newdata, roles, parts), by)
-    return(as_frame(ask_plain(object, "cured_fraction", df = grouped$df, by = grouped$by)))
-  }
-  if (is.null(by)) return(as_frame(ask_plain(object, "cured_fraction")))
+  population <- read_population(object, newdata, list(type = "cure", part = "population"), parent.frame(), list(weights = substitute(weights)))
+  groups <- read_several_groups(substitute(by), population$data, parent.frame())
+  inputs <- lapply(groups, function(group) intersect(all.vars(group$rule), names(population$data)))
+  in_incidence <- all(lengths(inputs) > 0) && all(unlist(inputs) %in% inputs_of(object$parts["incidence"], object$data))
 
-  ids <- without_padding(object$roles$id$values)
-  changing <- ids[by$values[match(ids, ids)] != by$values]
-  if (length(changing)) {
-    refuse(by$label, " changes within subject ", changing[1], ". Group by something that is fixed for each subject.")
+  if (is.null(population$newdata) && is.null(population$roles$standard)) {
+    if (!length(groups)) return(as_frame(ask_plain(object, "cured_fraction")))
+    for (group in groups) require_fixed_within_subjects(object, group)
+    answer <- call_front(object, "cured_fraction_of_fitted", python_groups(groups), in_incidence)
+  } else {
+    if (length(groups)) population <- with_outcome(population)
+    subjects <- python_subjects(population, NULL)
+    answer <- call_front(object, "cured_fraction_of_rows", subjects, python_groups(groups), in_incidence)
   }
-  as_frame(as_table(call_front(object, "cured_fraction_by", by$label, python_column(by$values))))
+  if (length(groups) > 1) return(beside_groups(answer, groups))
+  as_frame(as_table(answer), if (length(groups)) as.character(unlist(answer$labels)) else "all")
+}
+
+require_fixed_within_subjects <- function(object, group) {
+  ids <- without_padding(object$roles$id$values)
+  changing <- ids[group$values[match(ids, ids)] != group$values]
+  if (length(changing)) {
+    refuse(group$label, " changes within subject ", changing[1], ". Group by something that is fixed for each subject.")
+  }
+}
+
+# The outcome, if the rows have one, corrects the cured fraction of a group that the incidence cannot tell apart.
+with_outcome <- function(population) {
+  object <- population$object
+  outcome <- role_values(object, population$newdata, c("time", "status"), complete = FALSE)
+  if (length(outcome) < 2 || all(is.na(outcome$time)) || all(is.na(outcome$status))) return(population)
+  held <- Filter(function(part) all(inputs_of(list(part), object$data) %in% names(population$data)), object$parts)
+  population$parts <- c(population$parts, held[setdiff(names(held), names(population$parts))])
+  others <- role_values(object, population$newdata, setdiff(names(object$roles), names(population$roles)))
+  population$roles <- c(population$roles, others)
+  population
 }
 
 compare_tails <- function(object) {

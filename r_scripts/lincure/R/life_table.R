@@ -10,8 +10,14 @@ read_background <- function(given, ratetable, data, env) {
   }
   if (!is.null(rate)) refuse("Give bhazard or ratetable, and not both.")
   dimensions <- table_dimensions(ratetable)
-  rmap <- read_rmap(given$rmap, names(dimensions), env)
-  roles <- Map(function(dimension, name) {
+  roles <- table_roles(dimensions, read_rmap(given$rmap, names(dimensions), env), ratetable, data, env)
+  if (!identical(given$ratio, 1)) roles$ratio <- background_role(given$ratio, "ratio", "rate", data, env)
+  setNames(roles, paste("table", names(roles)))
+}
+
+# A role for each of these dimensions. One that `rmap` leaves out is the column of its name.
+table_roles <- function(dimensions, rmap, ratetable, data, env) {
+  Map(function(dimension, name) {
     if (is.null(rmap[[name]]) && !name %in% names(data)) {
       refuse("The ratetable needs each subject's ", name, ". Give it as in rmap = list(", name, " = ...).",
              if (is.data.frame(ratetable)) " If that column does not place subjects in the table, remove it.")
@@ -19,8 +25,6 @@ read_background <- function(given, ratetable, data, env) {
     rule <- if (is.null(rmap[[name]])) as.name(name) else rmap[[name]]
     background_role(rule, paste0("rmap's ", name), dimension$kind, data, env, dimension)
   }, dimensions, names(dimensions))
-  if (!identical(given$ratio, 1)) roles$ratio <- background_role(given$ratio, "ratio", "rate", data, env)
-  setNames(roles, paste("table", names(roles)))
 }
 
 # The expression for each dimension that `rmap` names.
@@ -152,9 +156,9 @@ settle_time_unit <- function(time, time_unit, needed) {
 }
 
 # A rate is read only at a death, so a missing one must not cost a censored row its place.
-fill_unused_rates <- function(rate, status) {
+fill_unused_rates <- function(rate, is_death) {
   unused <- is.na(rate)
-  if (!is.null(status)) unused <- unused & status %in% 0
+  if (!is.null(is_death)) unused <- unused & is_death %in% FALSE
   replace(rate, unused, 0)
 }
 
@@ -162,35 +166,56 @@ fill_unused_rates <- function(rate, status) {
 python_background <- function(design, ratetable) {
   if (is.null(ratetable)) return(role_column(design, "bhazard"))
   dimensions <- table_dimensions(ratetable)
-  kinds <- vapply(dimensions, `[[`, "", "kind")
-  columns <- vapply(paste("table", names(dimensions)), role_column, "", object = design)
-  names(columns) <- names(dimensions)
+  matched <- python_matched(design, dimensions, paste("table", names(dimensions)), "table ratio")
+  c(python_table(ratetable, dimensions), list(matched = matched))
+}
 
+# The `rates`, and LifeTable's other arguments.
+python_table <- function(ratetable, dimensions) {
+  kinds <- vapply(dimensions, `[[`, "", "kind")
   rates <- table_rates(ratetable, dimensions)
   table <- list(
-    age_col = names(columns)[kinds == "age"],
-    year_col = if (any(kinds == "date")) names(columns)[kinds == "date"],
-    by = as.list(names(columns)[kinds == "label"]),
+    age_col = names(dimensions)[kinds == "age"],
+    year_col = if (any(kinds == "date")) names(dimensions)[kinds == "date"],
+    by = as.list(names(dimensions)[kinds == "label"]),
     new_year = if (4 %in% attr(ratetable, "type")) "birthday" else "january"
   )
   table[[rates$argument]] <- rates$column
   table$probability_for <- rates$probability_for
-  matched <- compact(list(
+  list(rates = lapply(rates$frame, as_list), table = table)
+}
+
+# The arguments of LifeTable.matched. `placing` names the role for each dimension, and `ratio` that for the ratio.
+python_matched <- function(design, dimensions, placing, ratio) {
+  kinds <- vapply(dimensions, `[[`, "", "kind")
+  columns <- setNames(vapply(placing, role_column, "", object = design), names(dimensions))
+  compact(list(
     age = unname(columns[kinds == "age"]),
     date = if (any(kinds == "date")) unname(columns[kinds == "date"]),
     by = if (any(kinds == "label")) as.list(columns[kinds == "label"]),
-    time_unit = design$roles$time$unit,
-    ratio = role_column(design, "table ratio")
+    time_unit = python_unit(design),
+    ratio = if (!is.na(ratio)) role_column(design, ratio)
   ))
-  list(rates = lapply(rates$frame, as_list), table = table, matched = matched)
 }
 
 # The roles that place each subject in the table.
 life_table_roles <- function(object) grep("^table ", names(object$roles), value = TRUE)
 
-# Their values, if what is `asked` for reads the table.
+# A competing event takes the table's place in all-cause survival and the cumulative incidences.
+reads_table <- function(object, asked) {
+  if (asked$type == "life_lost" || asked$part == "expected") return(TRUE)
+  (asked$part == "all_causes" || asked$type %in% names(incidence_causes)) && !has_competing(object)
+}
+
+# The values that place the subjects in the prediction's table, if what is `asked` for reads one.
 table_values <- function(object, newdata, asked) {
-  if (asked$type != "life_lost" && !asked$part %in% c("all_causes", "expected")) return(NULL)
-  if (!length(life_table_roles(object))) refuse("That needs each subject's rates at all times. Fit with a ratetable and rmap.")
-  required_roles(object, newdata, life_table_roles(object))
+  if (!reads_table(object, asked)) return(list())
+  placing <- if (is.null(object[["placing"]])) life_table_roles(object) else object[["placing"]]
+  if (!length(placing)) {
+    is_table_alone <- asked$type == "life_lost" || asked$part == "expected"
+    refuse("That needs each subject's rates at all times. Fit with a ratetable and rmap",
+           if (!is_table_alone) "; or with a competing event, as a factor in Surv() and `cause`", ".")
+  }
+  is_fitted <- placing %in% life_table_roles(object)
+  c(required_roles(object, newdata, placing[is_fitted]), lapply(object$roles[placing[!is_fitted]], `[[`, "values"))
 }

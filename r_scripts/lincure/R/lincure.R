@@ -4,7 +4,7 @@
 lincure <- function(formula, cureform = ~1, data, na.action = na.omit, Var = TRUE, emmax = NULL, eps = NULL,
                     nboot = NULL, weights = NULL, weight_type = "frequency", cluster = NULL, link = "logit",
                     cure = TRUE, ..., id = NULL, subset = NULL, min_time = NULL, bhazard = NULL, ratetable = NULL,
-                    rmap = NULL, time_unit = NULL, ratio = 1) {
+                    rmap = NULL, time_unit = NULL, ratio = 1, cause = NULL, competing = NULL) {
   if (!identical(link, "logit")) refuse("lincure has the logit link only.")
   dots <- substitute(list(...))
   if (any(c("model", "offset") %in% names(dots))) {
@@ -13,6 +13,7 @@ lincure <- function(formula, cureform = ~1, data, na.action = na.omit, Var = TRU
   check_options(dots, c(names(formals()), "max_time", unlist(python()$option_names())), "lincure")
   if (missing(data) || is.null(data)) {
     data <- data_in_scope(formula, cureform, substitute(list(weights, cluster, id, bhazard, rmap, ratio)), parent.frame())
+    if (is.call(competing)) data <- with_row_variables(data, variables_in(competing), environment(competing))
     if (!is.null(ratetable)) data <- with_row_variables(data, names(table_dimensions(ratetable)), parent.frame())
   }
   if (!isTRUE(as.logical(cure)) && !isFALSE(as.logical(cure))) refuse("cure must be TRUE or FALSE.")
@@ -24,11 +25,11 @@ lincure <- function(formula, cureform = ~1, data, na.action = na.omit, Var = TRU
   ))
   background <- list(bhazard = substitute(bhazard), rmap = substitute(rmap), ratio = substitute(ratio))
   roles <- c(roles, read_background(background, ratetable, data, parent.frame()))
-  models <- read_formulas(formula, cureform, data, roles)
+  models <- read_formulas(formula, cureform, competing, data, roles)
   rows <- subset_rows(eval(substitute(subset), data, parent.frame()), data, roles$id$values)
-  roles <- restore_empty_rows(c(read_outcome(formula[[2]], data, environment(formula), rows), roles), data)
+  roles <- restore_empty_rows(c(read_outcome(formula[[2]], data, environment(formula), rows, cause), roles), data)
   roles$time$unit <- settle_time_unit(roles$time, time_unit, needed = !is.null(ratetable))
-  if (!is.null(roles$bhazard)) roles$bhazard$values <- fill_unused_rates(roles$bhazard$values, roles$status$values)
+  if (!is.null(roles$bhazard)) roles$bhazard$values <- fill_unused_rates(roles$bhazard$values, is_event(roles$status))
 
   own <- keep_outside_values(models, roles, data)
   models <- own$models
@@ -37,12 +38,16 @@ lincure <- function(formula, cureform = ~1, data, na.action = na.omit, Var = TRU
   data <- own$data[complete$rows, , drop = FALSE]
   for (name in names(roles)) roles[[name]]$values <- roles[[name]]$values[complete$rows]
   if (!is.null(roles$id)) roles$id$values <- as_labels(roles$id$values)
+  roles$status <- with_seen_causes(roles$status, !is.null(competing))
 
   counts <- row_counts(roles$weights$values, weight_type)
   parts <- list(
     latency = learn_part(models$formula, data, "formula", counts),
     incidence = learn_part(models$cureform, data, "cureform", counts)
   )
+  if (!is.null(competing)) {
+    parts$competing <- c(learn_part(models$competing, data, "competing", counts), written = models$competing$written)
+  }
   aliases <- column_aliases(parts)
   design <- list(
     parts = parts, data = data, formula = models$formula$written, cureform = models$cureform$written,
@@ -64,10 +69,9 @@ python_options <- function(options, design, Var, emmax, eps, nboot) {
   options <- modifyList(options, compact(list(max_iter = emmax, tol = eps, n_boot = nboot)))
   if (!is.null(nboot) && is.null(options$variance)) options$variance <- "bootstrap"
   if (!Var) options["variance"] <- list(NULL)
-  # R's numbers are doubles. A single whole `knots` is a number of windows, as in Python.
+  # A single whole `knots` is a number of windows, as in Python.
   for (name in intersect(names(options), c("knots", "min_events", "max_iter", "n_boot", "n_sim", "n_jobs", "random_state"))) {
-    value <- options[[name]]
-    if (is.numeric(value) && length(value) == 1 && isTRUE(value == round(value))) options[[name]] <- as.integer(value)
+    options[name] <- list(as_count(options[[name]]))
   }
   options
 }
@@ -81,6 +85,9 @@ fit_model <- function(design, options, weight_type, background) {
   arguments <- compact(list(
     duration_col = role_column(design, "time"),
     event_col = role_column(design, "status"),
+    event_value = design$roles$status$cause,
+    competing_value = if (has_competing(design)) as.list(design$roles$status$competing),
+    competing = if (!is.null(design$parts$competing)) python_terms(design$parts$competing, design$aliases),
     entry_col = role_column(design, "entry"),
     id_col = role_column(design, "id"),
     weights_col = role_column(design, "weights"),
@@ -89,6 +96,7 @@ fit_model <- function(design, options, weight_type, background) {
     min_time = options$min_time,
     max_time = options$max_time,
     background = background,
+    time_unit = python_unit(design),
     latency = python_terms(design$parts$latency, design$aliases),
     incidence = if (as.logical(options$cure)) python_terms(design$parts$incidence, design$aliases)
   ))

@@ -104,12 +104,16 @@ model.matrix.lincure <- function(object, part = NULL, data = NULL, ...) {
   matrix
 }
 
-# As R's own, but a dot in `cureform` too stands for what was there.
-update.lincure <- function(object, formula., cureform, ..., cure, evaluate = TRUE) {
+# As R's own, but a dot in `cureform` or `competing` too stands for what was there.
+update.lincure <- function(object, formula., cureform, ..., cure, competing, evaluate = TRUE) {
   call <- object$call
   if (!missing(formula.)) call$formula <- update(object$formula, formula.)
   if (!missing(cureform)) call$cureform <- update(object$cureform, cureform[c(1, length(cureform))])
   if (!missing(cure)) call$cure <- cure
+  if (!missing(competing)) {
+    if (inherits(competing, "formula")) competing <- update(competing_formula(object)[-2], competing[c(1, length(competing))])
+    call <- as.call(modifyList(as.list(call), list(competing = competing)))
+  }
   changes <- as.list(substitute(list(...)))[-1]
   if (sum(nzchar(names(changes))) < length(changes)) refuse("update needs a name for each argument after the two formulas.")
   call <- as.call(modifyList(as.list(call), changes))
@@ -119,6 +123,10 @@ update.lincure <- function(object, formula., cureform, ..., cure, evaluate = TRU
 print.lincure <- function(x, digits = 4, ...) {
   cat("Call:\n", paste(deparse(x$call), collapse = "\n"), "\n\n", sep = "")
   cat("n = ", x$n, ", events = ", x$events, ", tail rule: ", x$tail, "\n", sep = "")
+  if (has_competing(x)) {
+    status <- x$roles$status
+    cat("Event: ", status$cause, "; competing: ", toString(status$competing), "; censoring: ", status$states[1], "\n", sep = "")
+  }
   if (length(x$na.action)) cat("(", naprint(x$na.action), ")\n", sep = "")
   if (length(x$b)) {
     cat("\nLog odds of being susceptible:\n")
@@ -131,12 +139,12 @@ print.lincure <- function(x, digits = 4, ...) {
   invisible(x)
 }
 
-summary.lincure <- function(object, digits = 3, ...) {
+summary.lincure <- function(object, digits = 3, ..., style = c("ascii", "latex")) {
   check_options(substitute(list(...)), names(formals()), "summary")
   word <- function(parts) in_r_words(parts, object)
   result <- list(
     coefficients = ask(object, "summary"),
-    text = call_front(object, "summary", as.integer(digits), as_list(object[["notes"]]), word)$text
+    text = call_front(object, "summary", match.arg(style), as.integer(digits), as_list(object[["notes"]]), word)$text
   )
   if (length(object$gamma)) result$constant_effects <- ask(object, "constant_effects_")
   structure(result, class = "summary.lincure")

@@ -4,7 +4,8 @@
 plot_methods <- c(
   coefficients = "plot", rate = "plot", incidence = "plot_incidence", constant_effects = "plot_constant_effects",
   tails = "plot_tails", kaplan_meier = "plot_kaplan_meier", hazard = "plot_hazard", predictions = "plot_predictions",
-  cure = "plot_cure_probability", residuals = "plot_cumulative_residuals"
+  cure = "plot_cure_probability", residuals = "plot_cumulative_residuals", subgroups = "plot_subgroups",
+  cumulative_incidence = "plot_cumulative_incidence"
 )
 
 chart_types <- names(plot_methods)
@@ -22,14 +23,13 @@ check_plot_options <- function(dots, own) {
 }
 
 chart_arguments <- c("newdata", "values", "groups", "part", "quantity", "intervals", "bandwidth", "max_time", "at_risk",
-                     "odds_ratios", "labels")
+                     "odds_ratios", "labels", "show_censors", "a", "b", "times", "scale")
 
 plot.lincure <- function(x, terms = NULL, ..., type = "coefficients", by = NULL, variable = NULL) {
   check_plot_options(substitute(list(...)), c(names(formals()), chart_arguments))
   dots <- list(...)
   own <- seq_along(dots) %in% which(names(dots) %in% chart_arguments)
-  by <- if (missing(variable)) substitute(by) else substitute(variable)
-  chart <- make_chart(x, match.arg(type, chart_types), terms, by, parent.frame(), dots[own])
+  chart <- make_chart(x, match.arg(type, chart_types), terms, substitute(by), substitute(variable), parent.frame(), dots[own])
   do.call(draw_chart, c(list(chart), dots[!own]), quote = TRUE)
   invisible(x)
 }
@@ -37,8 +37,7 @@ plot.lincure <- function(x, terms = NULL, ..., type = "coefficients", by = NULL,
 plot_data <- function(object, type = "coefficients", terms = NULL, ..., by = NULL, variable = NULL) {
   require_fit(object)
   check_options(substitute(list(...)), chart_arguments, "plot_data")
-  by <- if (missing(variable)) substitute(by) else substitute(variable)
-  chart <- make_chart(object, match.arg(type, chart_types), terms, by, parent.frame(), list(...))
+  chart <- make_chart(object, match.arg(type, chart_types), terms, substitute(by), substitute(variable), parent.frame(), list(...))
   tables <- list()
   for (panel in chart$panels) {
     for (number in seq_along(panel$layers)) tables <- c(tables, list(layer_table(panel, number)))
@@ -57,23 +56,30 @@ layer_table <- function(panel, number) {
 
 coordinates <- c("x", "y", "lower", "upper")
 
-# `by` is unevaluated. It names the groups of a check against the data, or the covariate that predicted curves differ in.
-make_chart <- function(object, type, terms, by, env, arguments) {
+# `by` and `variable` are unevaluated. Only subgroups have both. Otherwise either names the groups of a check against the
+# data, or the covariate that predicted curves differ in.
+make_chart <- function(object, type, terms, by, variable, env, arguments) {
   arguments <- compact(arguments)
+  if (type == "subgroups") return(subgroups_chart(object, variable, by, env, c(arguments, compact(list(terms = terms)))))
+  if (!is.null(by) && !is.null(variable)) refuse('With type = "', type, '", `by` and `variable` are one argument. Give one of them.')
+  if (is.null(by)) by <- variable
   for (name in intersect(names(arguments), c("bandwidth", "max_time", "at_risk"))) {
     arguments[[name]] <- in_fit_units(arguments[[name]], object, name)
   }
   if (!is.null(arguments$groups)) arguments$groups <- as.integer(arguments$groups)
   if (!is.null(terms)) arguments$columns <- chart_columns(object, type, terms)
   newdata <- arguments$newdata
-  if (type %in% c("kaplan_meier", "hazard", "residuals")) {
+  if (type %in% c("kaplan_meier", "hazard", "cumulative_incidence", "residuals")) {
     newdata <- read_subjects(object, newdata)
     groups <- read_groups(by, if (is.null(newdata)) object$data else newdata, env)
     if (is.null(groups) && type == "residuals") groups <- risk_groups(object)
     arguments <- c(arguments, with_groups(outcome_frame(object, newdata), groups))
     arguments$newdata <- NULL
   } else if (type %in% c("predictions", "cure")) {
-    arguments$frames <- curve_frames(object, read_subjects(object, newdata), by, env, arguments$values, arguments$part)
+    asked <- list(type = "survival", part = if (is.null(arguments$part)) "population" else arguments$part)
+    population <- read_population(object, newdata, asked, env)
+    arguments$frames <- read_curves(population, by, arguments$values, env)$frames
+    arguments$observed <- observed_frame(population)
     arguments[c("newdata", "values")] <- NULL
   } else if (!is.null(by)) {
     refuse('type = "', type, '" takes no `by`. Leave it out.')
@@ -113,39 +119,10 @@ chart_columns <- function(object, type, terms) {
 
 # Without a column to group by, residuals are summed by how well the model expects each row to do.
 risk_groups <- function(object) {
-  events <- object$roles$time$values[object$roles$status$values == 1]
+  events <- object$roles$time$values[is_event(object$roles$status)]
   time <- min(median(events), max(object$cum[, "time"]))
   survival <- ask_plain(object, "predict_survival_function", df = python_frame(object, NULL), times = list(time))
   list(values = signif(c(survival), 4), label = "fitted survival")
-}
-
-# A frame for each curve: the subjects with a covariate set to each of `values`, or else as they are.
-curve_frames <- function(object, newdata, by, env, values, part) {
-  roles <- role_values(object, newdata, c("weights", "cluster", "id", "entry", "time"))
-  asked <- list(type = "survival", part = if (is.null(part)) "population" else part)
-  if (is.null(by)) {
-    if (!is.null(values)) refuse("values needs `by`, the covariate that takes them.")
-    return(list(`(all)` = python_frame(object, newdata, c(roles, table_values(object, newdata, asked)))))
-  }
-  variable <- read_covariate(object, by, env)
-  if (is.null(values)) values <- telling_values(object, newdata, variable)
-  frames_at(object, newdata, variable, lapply(seq_along(values), function(k) values[k]), roles, object$parts, asked)
-}
-
-# Each level of a factor, or else a low, a middle and a high value.
-telling_values <- function(object, newdata, variable) {
-  fitted <- object$data[[variable]]
-  values <- sort(unique(fitted))
-  most <- if (is_used_as_factor(object, variable)) 8 else 2
-  if (is.factor(values) || is.character(values) || length(values) <= most) return(values)
-  seen <- sort(if (is.null(newdata[[variable]])) fitted else newdata[[variable]])
-  unique(seen[ceiling(c(0.1, 0.5, 0.9) * length(seen))])
-}
-
-is_used_as_factor <- function(object, variable) {
-  factors <- unlist(lapply(object$parts, function(part) names(part$levels)))
-  inputs <- lapply(factors, function(name) all.vars(quietly(call("str2lang", name), NULL, baseenv())))
-  variable %in% unlist(inputs)
 }
 
 # Readable text by Python's names: R's own names for the columns, and over those the user's `labels`.
@@ -190,13 +167,15 @@ as_r_panel <- function(panel) {
   for (name in c("xlim", "ylim", "legible", "xticks")) panel[[name]] <- if (length(panel[[name]])) as_numbers(panel[[name]])
   if (!is.null(panel$at_risk)) panel$at_risk <- as_table(panel$at_risk)
   panel$rows <- unlist(panel$rows)
+  panel$beside <- lapply(panel$beside, function(column) drawable(unlist(column)))
   panel$xlabel <- drawable(panel$xlabel)
   panel$ylabel <- drawable(panel$ylabel)
   panel
 }
 
-# R's pdf() and postscript() have no Greek letters or arrows.
+# R's pdf() and postscript() have no Greek letters, arrows or minus sign.
 drawable <- function(text) {
+  text <- gsub("\u2212", "-", text)
   text <- sub("^[\u03b2\u03b3\u03b8](\\(t\\))?: ", "", text)
   sub("\u2190 (.*) \u00b7 (.*) \u2192", "left: \\1; right: \\2", text)
 }

@@ -4,8 +4,14 @@ prediction_methods <- c(
   cure = "predict_cure_probability", survival = "predict_survival_function", susceptible_survival = "predict_survival_function",
   restricted_mean = "predict_restricted_mean", cumulative_hazard = "predict_cumulative_hazard",
   percentile = "predict_percentile", median = "predict_median", expectation = "predict_expectation",
-  hazard = "predict_hazard", time_to_cure = "predict_time_to_cure", life_lost = "predict_life_lost"
+  hazard = "predict_hazard", time_to_cure = "predict_time_to_cure", life_lost = "predict_life_lost",
+  cumulative_incidence = "predict_cumulative_incidence", competing_incidence = "predict_cumulative_incidence"
 )
+
+# Each cumulative incidence, with Python's `cause` for it.
+incidence_causes <- c(cumulative_incidence = "event", competing_incidence = "competing")
+
+types_of_means <- setdiff(names(prediction_methods), c("cumulative_hazard", "percentile"))
 
 # The parts of the population, each with its prefix in the name of one of Python's quantities.
 part_prefixes <- c(population = "", susceptible = "susceptible_", all_causes = "all_cause_", expected = "expected_")
@@ -17,7 +23,9 @@ read_type <- function(type, part, times, known = names(prediction_methods)) {
   part <- match.arg(part, names(part_prefixes), several.ok = length(part) > 1)[1]
   if (type == "cure" && !is.null(times)) refuse('A cure probability has no time. Use type = "survival", or conditional_after.')
   if (type == "cure" && part == "susceptible") refuse('The susceptible are not cured. Leave out `part`, or use type = "survival".')
-  if (type %in% c("cure", "time_to_cure", "life_lost") && part != "population") refuse('type = "', type, '" takes no part.')
+  if (type %in% c("cure", "time_to_cure", "life_lost", names(incidence_causes)) && part != "population") {
+    refuse('type = "', type, '" takes no part.')
+  }
   if (type %in% c("percentile", "median", "expectation", "time_to_cure", "life_lost") && !is.null(times)) {
     refuse('type = "', type, '" takes no times.')
   }
@@ -29,21 +37,33 @@ quantity_of <- function(asked) {
   if (asked$type == "cure") "cure_probability" else paste0(part_prefixes[[asked$part]], asked$type)
 }
 
-# The arguments that predictions, intervals and contrasts share, as Python takes them.
-quantity_arguments <- function(object, asked, times, conditional_after, probability, bandwidth) {
+# The arguments that predictions and means share, as Python takes them.
+quantity_arguments <- function(object, asked, times, probability, bandwidth, discount) {
   if (!is.null(probability) && asked$type != "time_to_cure") refuse('probability is for type = "time_to_cure".')
   if (!is.null(bandwidth) && asked$type != "hazard") refuse('bandwidth is for type = "hazard".')
+  if (!is.numeric(discount) || length(discount) != 1 || is.na(discount)) refuse("discount must be one yearly rate, such as 0.035.")
+  if (discount != 0 && !asked$type %in% c("restricted_mean", "expectation", "life_lost")) {
+    refuse('discount is for areas: type = "restricted_mean", "expectation" or "life_lost".')
+  }
   compact(list(
     times = python_times(times, object),
-    conditional_after = as.vector(in_fit_units(conditional_after, object, "conditional_after")),
     probability = probability,
-    bandwidth = in_fit_units(bandwidth, object, "bandwidth")
+    bandwidth = in_fit_units(bandwidth, object, "bandwidth"),
+    discount = if (discount != 0) discount,
+    background = object[["other_table"]]
   ))
 }
 
-# The chance of cure at the start needs the incidence's covariates alone.
+# The arguments of Python's Request.read.
+python_request <- function(object, asked, times, probability = NULL, bandwidth = NULL, discount = 0) {
+  c(list(name = quantity_of(asked)), quantity_arguments(object, asked, times, probability, bandwidth, discount))
+}
+
+# The parts whose covariates are needed. For the chance of cure at the start, that is the incidence alone.
 parts_for <- function(object, asked, conditional_after) {
-  if (asked$type == "cure" && is.null(conditional_after)) object$parts["incidence"] else object$parts
+  if (asked$type == "cure" && is.null(conditional_after)) return(object$parts["incidence"])
+  if (asked$part == "all_causes" || asked$type %in% names(incidence_causes)) return(object$parts)
+  object$parts[c("latency", "incidence")]
 }
 
 # The id, entry and time of each row, if together they make the rows paths of covariates.
@@ -63,28 +83,33 @@ read_interval <- function(interval) {
 
 predict.lincure <- function(object, newdata = object$data, times = NULL, interval = FALSE,
                             type = c("cure", "survival", "susceptible_survival", "restricted_mean", "cumulative_hazard",
-                                     "percentile", "median", "expectation", "hazard", "time_to_cure", "life_lost"),
+                                     "percentile", "median", "expectation", "hazard", "time_to_cure", "life_lost",
+                                     "cumulative_incidence", "competing_incidence"),
                             ..., part = c("population", "susceptible", "all_causes", "expected"), conditional_after = NULL,
-                            p = 0.5, monotone = TRUE, probability = NULL, bandwidth = NULL, level = NULL) {
+                            p = 0.5, monotone = TRUE, probability = NULL, bandwidth = NULL, level = NULL, discount = 0,
+                            ratetable = NULL, rmap = NULL, ratio = NULL) {
   check_options(substitute(list(...)), names(formals()), "predict")
   asked <- read_type(type, part, times)
   if (!missing(p) && asked$type != "percentile") refuse('p is for type = "percentile".')
   padded <- missing(newdata)
   newdata <- read_newdata(object, newdata)
+  given <- list(ratetable = ratetable, rmap = substitute(rmap), ratio = substitute(ratio))
+  object <- with_other_table(object, given, if (is.null(newdata)) object$data else newdata, asked, parent.frame())
   roles <- c(path_roles(object, newdata), table_values(object, newdata, asked))
-  arguments <- c(
-    list(df = python_frame(object, newdata, roles, parts_for(object, asked, conditional_after))),
-    quantity_arguments(object, asked, times, conditional_after, probability, bandwidth)
-  )
+  arguments <- quantity_arguments(object, asked, times, probability, bandwidth, discount)
+  arguments$df <- python_frame(object, newdata, roles, parts_for(object, asked, conditional_after))
+  arguments$conditional_after <- as.vector(in_fit_units(conditional_after, object, "conditional_after"))
   if (read_interval(interval)) {
     if (!monotone || p != 0.5) refuse("There are no intervals with monotone = FALSE, or for a percentile but the median.")
     return(predict_interval(at_level(object, level), arguments, asked))
   }
+  if (!is.null(level)) refuse("level is for intervals. Add interval = TRUE, or leave it out.")
   if (asked$type == "percentile") arguments$p <- p
   if (asked$part != "population") arguments$part <- asked$part
-  if (!monotone && asked$type != "cure") arguments$monotone <- FALSE
+  if (asked$type %in% names(incidence_causes)) arguments$cause <- incidence_causes[[asked$type]]
+  if (!monotone) arguments$monotone <- FALSE
   table <- as_table(call_front(object, "ask", prediction_methods[[asked$type]], arguments))
-  is_curve <- !is.null(times) || asked$type %in% c("survival", "cumulative_hazard", "hazard")
+  is_curve <- !is.null(times) || asked$type %in% c("survival", "cumulative_hazard", "hazard", names(incidence_causes))
   if (!is_curve) table <- first_column(table)
   if (padded) pad(object, table, by_id = !is.null(roles$id)) else table
 }

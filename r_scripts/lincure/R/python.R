@@ -3,7 +3,7 @@
 session <- new.env()
 
 # The number of lincure._r_front that this code is written for.
-interface <- 2
+interface <- 3
 
 # This line runs once, at installation, in the package's folder. It is NULL for a copy that lies outside a checkout.
 checkout <- if (file.exists("../../lincure/_r_front.py")) normalizePath("../..")

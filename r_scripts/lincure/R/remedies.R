@@ -27,6 +27,7 @@ word_formula_without <- function(part, aliases, object) {
 # const() goes round whole terms, so it is suggested for those whose columns are all named. NA if there are none.
 word_constant_terms <- function(aliases, object) {
   owners <- column_terms(object, "latency")
+  if (!is.null(object$parts$competing)) owners <- c(owners, column_terms(object, "competing"))
   unnamed <- setdiff(names(owners), r_names(aliases, object))
   terms <- setdiff(owners, owners[unnamed])
   if (length(terms)) paste0("const(", terms, ")", collapse = " + ") else NA_character_

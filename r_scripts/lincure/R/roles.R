@@ -115,8 +115,12 @@ new_role_values <- function(name, object, newdata, complete) {
   }
   if (name %in% c("entry", "time")) values <- in_fit_units(values, object, role$label)
   if (!is.null(role$censored)) values <- as_events(values, role, newdata)
+  if (!is.null(role$states)) values <- as_causes(values, role, newdata)
   if (!is.null(role[["kind"]])) values <- in_table_terms(values, role, newdata)
-  if (name == "bhazard") values <- fill_unused_rates(values, role_values(object, newdata, "status", FALSE)$status)
+  if (name == "bhazard") {
+    status <- role_values(object, newdata, "status", FALSE)$status
+    values <- fill_unused_rates(values, if (!is.null(status)) is_event(object$roles$status, status))
+  }
   values <- as.vector(blanks_missing(values))
   if (complete && anyNA(values)) {
     refuse(role$label, " is missing or blank in ", name_rows(is.na(values), newdata), " of newdata.")

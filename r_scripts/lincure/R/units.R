@@ -17,7 +17,10 @@ in_fit_units <- function(times, design, argument) {
 
 days_in <- c(years = 365.25, months = 365.25 / 12, weeks = 7, days = 1)
 
-# The same as Python takes them.
+# The fit's unit, if Python knows it. A difftime may also be in hours, say.
+python_unit <- function(design) if (isTRUE(design$roles$time$unit %in% names(days_in))) design$roles$time$unit
+
+# Times as Python takes them.
 python_times <- function(times, design, argument = "times") as_list(in_fit_units(times, design, argument))
 
 # A new column in the unit of the `fitted` one. A design matrix would take the bare numbers.

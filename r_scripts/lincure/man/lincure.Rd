@@ -12,12 +12,13 @@ lincure(formula, cureform = ~1, data, na.action = na.omit, Var = TRUE,
         weight_type = "frequency", cluster = NULL, link = "logit",
         cure = TRUE, ..., id = NULL, subset = NULL, min_time = NULL,
         bhazard = NULL, ratetable = NULL, rmap = NULL, time_unit = NULL,
-        ratio = 1)
+        ratio = 1, cause = NULL, competing = NULL)
 
 const(x)
 }
 \arguments{
-\item{formula}{The latency part, with \code{Surv(time, status)} or \code{Surv(entry, time, status)} on its left.}
+\item{formula}{The latency part, with \code{Surv(time, status)} or \code{Surv(entry, time, status)} on its left. A status that is a
+  factor has censoring as its first level, as in survival, and needs \code{cause}.}
 \item{cureform}{The incidence part, a one-sided formula.}
 \item{data}{A data frame. Without it, as inside \code{with}, the variables are found from the formula.}
 \item{na.action}{Applied to the variables in use. A message counts the rows that it drops. With \code{id}, a subject
@@ -37,8 +38,11 @@ const(x)
 \item{bhazard}{Each row's background death rate at its exit, per unit of time, as in flexsurv.}
 \item{ratetable, rmap}{A rate table such as \code{survexp.us} or a data frame, and \code{list(age = , sex = , year = )}
   to place the subjects in it at time 0, as in survival and relsurv. See below.}
-\item{time_unit}{\code{"days"}, \code{"weeks"}, \code{"months"} or \code{"years"}: the unit of the times.}
+\item{time_unit}{\code{"days"}, \code{"weeks"}, \code{"months"} or \code{"years"}: the unit of the times. A
+  \code{ratetable} and a \code{discount} need it.}
 \item{ratio}{A standardised mortality ratio that multiplies the rate table, or a column of them.}
+\item{cause}{The level of the status that can be cured. The other events compete with it: see \code{\link{competing}}.}
+\item{competing}{A one-sided formula for the competing event's hazard; by default the latency's.}
 \item{x}{Terms whose effect on the hazard is the same at all times.}
 }
 \section{Options}{
@@ -62,7 +66,7 @@ const(x)
 \section{Background mortality}{
 With \code{bhazard} or \code{ratetable}, the event is death from any cause, and the cured die at the background rate.
 The method is piecewise and the default tail robust. Predictions are of relative survival. A rate table also gives
-all-cause and expected survival and life lost.
+all-cause and expected survival, life lost and the crude probabilities of death.
 
 In \code{rmap}, age is in days, the year is a \code{Date}, and a factor is given by its labels, their first letters
 or their numbers from 1. A dimension that it leaves out is the column of that name. Each table keeps its own rule:
@@ -87,7 +91,7 @@ A row with no time at risk is left out and counted, and its event goes to the su
 \section{Formulas}{
 R builds the design matrices, so its rules for factors, contrasts, interactions and splines hold.
 
-\code{const()} holds whole terms, in \code{formula} only. \code{const(a * b)} is \code{const(a) + const(b) + const(a:b)};
+\code{const()} holds whole terms, in \code{formula} or \code{competing}. \code{const(a * b)} is \code{const(a) + const(b) + const(a:b)};
 for arithmetic write \code{const(I(a * b))}.
 
 A dot leaves out the outcome and the columns of weights, clusters and ids. A column from which they are only computed
@@ -118,7 +122,8 @@ A list of class \code{"lincure"}. It carries the model's file, and so the subjec
 Warnings and errors from Python have its classes too, such as \code{FollowUpWarning} and \code{ConvergenceError}.
 }
 \references{Stoltenberg (2020), arXiv:2011.12858.}
-\seealso{\code{\link{predict.lincure}}, \code{\link{cured_fraction}}, \code{\link{contrast}}, \code{\link{latency_tests}},
+\seealso{\code{\link{predict.lincure}}, \code{\link{cured_fraction}}, \code{\link{average}}, \code{\link{contrast}},
+\code{\link{subgroups}}, \code{\link{draw_survival}}, \code{\link{latency_tests}},
 \code{\link{plot.lincure}}, \code{\link{anova.lincure}}, \code{\link{score}}, \code{\link{summary.lincure}}, \code{\link{tidy}}, \code{\link{lincure_python}}.}
 \examples{
 d <- transform(subset(colon, etype == 1), years = time / 365.25)

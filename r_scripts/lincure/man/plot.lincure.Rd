@@ -16,7 +16,7 @@ plot_data(object, type = "coefficients", terms = NULL, ..., by = NULL,
 \item{...}{The options below. \code{plot} also takes graphical parameters such as \code{ylim} and \code{main};
   \code{col}, the colours of the groups; and \code{legend}, a place such as \code{"topright"}, or \code{FALSE}.}
 \item{type}{Which plot. See below.}
-\item{by, variable}{Two names for one argument: a column, bare or in quotes. For \code{"predictions"} and \code{"cure"}
+\item{by, variable}{Except for \code{"subgroups"}, two names for one argument: a column, bare or in quotes. For \code{"predictions"} and \code{"cure"}
   it is a covariate, which is set to each of \code{values} in turn. Otherwise it groups the subjects, and need not be in
   the model.}
 }
@@ -27,11 +27,16 @@ plot_data(object, type = "coefficients", terms = NULL, ..., by = NULL,
 \item{\code{"rate"}}{\code{\link{smoothed_coefficients}}, with pointwise intervals.}
 \item{\code{"incidence"}, \code{"constant_effects"}}{Forest plots.}
 \item{\code{"tails"}}{\code{\link{compare_tails}}, with each rule's interval.}
-\item{\code{"kaplan_meier"}}{Each group's mean fitted curve over its Kaplan-Meier curve. With a \code{ratetable} it is
+\item{\code{"kaplan_meier"}}{Each group's mean fitted curve over its Kaplan-Meier curve. A plateau is shaded where
+  follow-up is sufficient. With a \code{ratetable} it is
   relative survival, over a nonparametric estimate of that.}
+\item{\code{"cumulative_incidence"}}{Each group's two fitted incidences over Aalen-Johansen's, or with a
+  \code{ratetable} over the crude probabilities that the data give without the model.}
 \item{\code{"hazard"}}{Each group's fitted hazard over its smoothed empirical one.}
 \item{\code{"predictions"}}{Predicted survival or hazard, averaged over the subjects.}
 \item{\code{"cure"}}{The chance of cure against the time survived.}
+\item{\code{"subgroups"}}{A forest plot of \code{\link{subgroups}}, with its numbers. It takes \code{variable}, \code{a}, \code{b},
+  \code{by}, \code{times}, \code{part}, \code{scale} and \code{newdata} as there, and the type as \code{quantity}.}
 \item{\code{"residuals"}}{The sums of \code{\link{cumulative_residuals}} among simulated ones. Without \code{by}, the
   groups are the quarters of fitted survival at the median event time.}
 }
@@ -46,6 +51,7 @@ Curves are scaled to their well-determined stretch. A triangle marks where one l
 \item{\code{groups}}{How many quantile groups a numeric \code{by} is cut into; 4 by default.}
 \item{\code{values}}{By default a factor's levels, or the 10th, 50th and 90th percentiles of a number.}
 \item{\code{at_risk}}{\code{TRUE}, or some times, writes the numbers at risk under Kaplan-Meier.}
+\item{\code{show_censors}}{\code{FALSE} leaves the marks of censoring off Kaplan-Meier.}
 \item{\code{odds_ratios}}{\code{TRUE} draws the incidence as odds ratios.}
 \item{\code{quantity}, \code{intervals}}{For \code{"predictions"}: \code{"survival"} or \code{"hazard"}, and whether to
   shade pointwise intervals.}

@@ -9,10 +9,11 @@
         type = c("cure", "survival", "susceptible_survival",
                  "restricted_mean", "cumulative_hazard", "percentile",
                  "median", "expectation", "hazard", "time_to_cure",
-                 "life_lost"),
+                 "life_lost", "cumulative_incidence", "competing_incidence"),
         ..., part = c("population", "susceptible", "all_causes", "expected"),
         conditional_after = NULL, p = 0.5, monotone = TRUE,
-        probability = NULL, bandwidth = NULL, level = NULL)
+        probability = NULL, bandwidth = NULL, level = NULL, discount = 0,
+        ratetable = NULL, rmap = NULL, ratio = NULL)
 
 \method{fitted}{lincure}(object, ...)
 
@@ -29,14 +30,22 @@ posterior_susceptible(object)
 \item{type}{What to predict. A percentile is the first time at which survival is at most \code{p}, and is infinite if it
   never is. The expectation is infinite where some are cured, so it goes with \code{part = "susceptible"}.
   The time to cure is when the chance of being cured first reaches \code{probability}. Life lost is the expected life
-  less the all-cause expectation, and needs a \code{ratetable}.}
+  less the all-cause expectation, and needs a \code{ratetable}. The two incidences are the chances of having had the event
+  and the \code{\link{competing}} one; with a \code{ratetable}, the crude probabilities of death from the disease and from
+  other causes.}
 \item{...}{Not used.}
 \item{part}{Everybody, or only those who are not cured. With background mortality these are relative survival; a
-  \code{ratetable} also gives survival from \code{"all_causes"}, and that \code{"expected"} without the disease.}
+  \code{ratetable} also gives survival from \code{"all_causes"}, and that \code{"expected"} without the disease. With a
+  competing event, \code{"all_causes"} is survival free of both.}
 \item{conditional_after}{One time, or one for each subject, that has already been survived. \code{times} count from there.}
 \item{p}{The level of survival for \code{type = "percentile"}.}
 \item{probability}{For \code{type = "time_to_cure"}; 0.95 by default.}
 \item{bandwidth}{For \code{type = "hazard"}, as in \code{\link{smoothed_coefficients}}.}
+\item{discount}{A yearly rate \eqn{d}, such as 0.035, for a restricted mean, an expectation or life lost. A time that lies
+  \eqn{t} years after the curve's start counts \eqn{(1 + d)^{-t}}{(1 + d)^-t}. The fit must know its \code{time_unit}.}
+\item{ratetable, rmap, ratio}{Other background mortality, for this prediction alone, written as in \code{\link{lincure}}.
+  What is left out stays as in the fit, so \code{rmap = list(year = as.Date("2010-01-01"))} moves only the date. Relative
+  survival does not change, so they are refused for it.}
 \item{monotone}{\code{FALSE} uses the raw cumulative hazard, which can fall or be negative.}
 }
 \details{Under the robust and the constant tail, curves go on past follow-up. Where a curve is only held flat there, a warning says so.}

@@ -18,7 +18,7 @@
 \code{nobs} is the number of subjects, counting frequency weights.
 }
 \usage{
-\method{summary}{lincure}(object, digits = 3, ...)
+\method{summary}{lincure}(object, digits = 3, ..., style = c("ascii", "latex"))
 \method{print}{lincure}(x, digits = 4, ...)
 \method{coef}{lincure}(object, part = NULL, ...)
 \method{vcov}{lincure}(object, part = NULL, ..., time = NULL)
@@ -30,11 +30,12 @@
 \method{terms}{lincure}(x, part = NULL, ...)
 \method{model.frame}{lincure}(formula, data = NULL, ...)
 \method{model.matrix}{lincure}(object, part = NULL, data = NULL, ...)
-\method{update}{lincure}(object, formula., cureform, ..., cure, evaluate = TRUE)
+\method{update}{lincure}(object, formula., cureform, ..., cure, competing, evaluate = TRUE)
 }
 \arguments{
 \item{object, x, formula, Fn}{A fit made by \code{\link{lincure}}.}
 \item{digits}{How many digits to show.}
+\item{style}{\code{"latex"} sets the summary in paragraphs and \code{tabular} environments.}
 \item{part}{\code{"latency"} is the fit's \code{formula}, and \code{"incidence"} its \code{cureform}.
   \code{coef}, \code{vcov} and \code{confint} default to the incidence, and in the latency give the constant effects.
   \code{formula}, \code{terms} and \code{model.matrix} default to the latency, except when they are called by a package
@@ -42,7 +43,7 @@
 \item{time}{Gives the joint covariance matrix of the incidence and of \eqn{B(t)} at this time.}
 \item{parm, level}{Coefficients of either part, such as \code{"const(sex)"}, and the level of their intervals.}
 \item{data}{Other rows than the fitted ones.}
-\item{formula., cureform}{New formulas, in which a dot stands for what was there.}
+\item{formula., cureform, competing}{New formulas, in which a dot stands for what was there.}
 \item{..., cure}{For \code{update}, other arguments of \code{lincure} to change. Elsewhere an unknown one is an error.}
 \item{evaluate}{\code{FALSE} gives the call in place of the fit.}
 }
