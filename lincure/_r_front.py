@@ -97,11 +97,15 @@ def has_entry(model: AdditiveCureFitter) -> bool:
     return model._fit.design.roles.has_entry
 
 
-def cured_fraction_of_fitted(model: AdditiveCureFitter, by: Groups, in_incidence: bool) -> Answer:
-    """The groups are fixed within a subject. `in_incidence` says whether R's formula reads what makes them."""
+def cured_fraction_of_fitted(model: AdditiveCureFitter, labels: list[Any], by: Groups, in_incidence: bool) -> Answer:
+    """The groups are fixed within a subject, and given for the rows with these `labels`. The fit may lack some.
+
+    `in_incidence` says whether R's formula reads what makes the groups.
+    """
 
     def compute() -> Answer:
-        rows = model._fit.require_subjects("The cured fraction by group").rows
+        subjects = model._fit.require_subjects("The cured fraction by group")
+        rows = pd.Index(labels).get_indexer(subjects.posterior.index[subjects.rows])
         columns = [column.iloc[rows] for column in _series(by)]
         table = fraction.of_fitted_groups(model._fit, columns, in_incidence)
         return _labelled(table.index.to_frame(), table)

@@ -63,6 +63,10 @@ stopifnot(
   "rates in another unit" = says(update(by_column, bhazard = 365.25 * rate), "'365.25 \\* rate'.*another unit"),
   "both" = says(update(fit, bhazard = rate), "not both"),
   "a column is no table" = says(predict(by_column, type = "survival", part = "expected"), "Fit with a ratetable"),
+  "but a prediction may bring one" = near(
+    t(predict(update(by_column, time_unit = "days"), some, 3650, type = "survival", part = "expected", ratetable = survexp.us,
+              rmap = list(age = age * 365.25, sex = gender, year = entered))), us(some, 3650), 1e-4),
+  "if the unit is known" = says(predict(by_column, type = "life_lost", ratetable = survexp.us), "needs the unit of time"),
   "new rows need the table's columns" = says(curve(fit, "expected", data = some["node4"]), "own columns for age \\* 365.25, gender, entered"),
   "but not for relative survival" = near(curve(fit, "population", data = some["node4"]), curve(fit, "population"))
 )

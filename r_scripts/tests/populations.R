@@ -126,3 +126,10 @@ stopifnot(
   "the cured fraction" = near(cured_fraction(by_rows, by = c(sex, node4), weights = standard), cured_fraction(by_subjects, by = c(sex, node4), weights = standard), 1e-6),
   "subgroups" = near(subgroups(by_rows, node4, 1, 0, by = sex)[-(1:2)], subgroups(by_subjects, node4, 1, 0, by = sex)[-(1:2)], 1e-6)
 )
+
+# Those who leave before min_time are among R's rows, and not among the fitted subjects.
+for (whole in list(by_subjects, by_rows)) {
+  landmark <- update(whole, min_time = 1.5)
+  lasting <- few[few$years >= 1.5, ]
+  stopifnot("groups keep their members" = near(cured_fraction(landmark, by = rx)$estimate, tapply(predict(landmark, lasting), lasting$rx, mean), 1e-6))
+}

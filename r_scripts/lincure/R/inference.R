@@ -10,7 +10,8 @@ cured_fraction <- function(object, newdata = NULL, by = NULL, weights = NULL) {
   if (is.null(population$newdata) && is.null(population$roles$standard)) {
     if (!length(groups)) return(as_frame(ask_plain(object, "cured_fraction")))
     for (group in groups) require_fixed_within_subjects(object, group)
-    answer <- call_front(object, "cured_fraction_of_fitted", python_groups(groups), in_incidence)
+    labels <- as_list(attr(object$data, "row.names"))
+    answer <- call_front(object, "cured_fraction_of_fitted", labels, python_groups(groups), in_incidence)
   } else {
     if (length(groups)) population <- with_outcome(population)
     subjects <- python_subjects(population, NULL)

@@ -15,6 +15,9 @@ with_other_table <- function(object, given, data, asked, env) {
   fitted <- object$roles[life_table_roles(object)]
   names(fitted) <- sub("^table ", "", names(fitted))
   if (is.null(given$ratetable) && !length(fitted)) refuse(named[1], " needs a ratetable, and this fit has none.")
+  if (is.null(python_unit(object))) {
+    refuse("A ratetable needs the unit of ", object$roles$time$label, '. Fit again with time_unit = "days", "weeks", "months" or "years".')
+  }
   dimensions <- if (is.null(given$ratetable)) fitted_dimensions(fitted) else table_dimensions(given$ratetable)
 
   rmap <- read_rmap(given$rmap, names(dimensions), env)
