@@ -14,11 +14,13 @@ from validation.checks import public_fits
 from validation.figures import png
 from validation.public_data import DATA_SETS
 from validation.studies import (
+    competing_event,
     delay,
     firth,
     follow_up,
     groups,
     nobody_cured,
+    populations,
     recovery,
     registry,
     stopped_early,
@@ -108,6 +110,9 @@ def test_every_remedy_must_give_a_fit(monkeypatch, remedies, status):
         registry.study,
         groups.slow_arm_study,
         groups.good_prognosis_study,
+        populations.period_study,
+        populations.trial_study,
+        competing_event.study,
     ],
     ids=lambda study: f"{study.__module__}.{study.__name__}",
 )
@@ -142,6 +147,57 @@ def test_the_groups_have_the_survival_that_they_state():
     frame = groups.Levels((50_000, 50_000), (0.3,), (1, 0.3), background=False).draw(np.random.default_rng(0))
     failed = (frame["time"] <= 3).groupby(frame["group"]).mean()
     assert failed.tolist() == pytest.approx(-np.expm1([-3, -0.9]) * [0.03, 0.7], abs=0.007)
+
+
+def test_the_period_analysis_has_the_survival_that_it_states():
+    """Those diagnosed within the period are a fair sample. The rest have survived to enter, and are younger."""
+    frame = populations.draw_period(400_000, np.random.default_rng(0))
+    recent = frame[frame["entry"] == 0]
+    assert len(frame) == 400_000
+    assert recent["age"].mean() == pytest.approx(65, abs=0.2)
+    assert frame["age"].mean() < 61
+    assert (frame["time"] - frame["entry"]).between(0, 3 + 1e-12, inclusive="right").all()
+
+    net = 1 - expit((recent["age"] - 67) / 12) * (1 - np.exp(-0.6))
+    other = 0.015 * 2 ** ((recent["age"] - 60) / 8) * (2 ** (1 / 8) - 1) * 8 / np.log(2)
+    assert (recent["time"] > 1).mean() == pytest.approx((net * np.exp(-other)).mean() * 2 / 3, abs=0.006)
+
+
+def test_the_truths_of_the_period_analysis():
+    age = np.arange(40.0005, 90, 0.001)
+    cured = expit((67 - age) / 12)
+    at_five = pd.Series(cured + (1 - cured) * np.exp(-3))
+    by_group = at_five.groupby(pd.cut(age, [40, 45, 55, 65, 75, 90]), observed=True).mean()
+    expected = [cured.mean(), at_five.mean(), by_group @ [0.07, 0.12, 0.23, 0.29, 0.29]]
+    assert list(populations.period_truths().values()) == pytest.approx(expected)
+
+
+def uncensored_arm(arm, **competing):
+    rng = np.random.default_rng(arm)
+    covariates = pd.DataFrame({"x": rng.normal(size=400_000), "z": rng.random(400_000)})
+    gamma = (0.5 - 0.7 * arm, 0.5)
+    beta = (0.8 - 0.3 * arm, 0.4)
+    columns = {"incidence": ["x"], "latency": ["z"]}
+    return simulate.simulate(covariates, gamma=gamma, beta=beta, censoring=50, random_state=rng, **columns, **competing)
+
+
+def test_the_truths_of_the_trials_means():
+    arms = pd.concat([uncensored_arm(0), uncensored_arm(1)], keys=[0, 1])
+    rate = np.log(1.035)
+    alive = (arms["time"] > 2).groupby(level=0).mean()
+    cured = 1 - arms["event"].groupby(level=0).mean()
+    odds = cured / (1 - cured)
+    years = (-np.expm1(-rate * arms["time"].clip(upper=10)) / rate).groupby(level=0).mean()
+    expected = [alive[1], alive[1] / alive[0], odds[1] / odds[0], years[1] - years[0]]
+    assert list(populations.trial_truths().values()) == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize("arm", [0, 1])
+def test_the_truths_of_the_competing_design(arm):
+    frame = uncensored_arm(arm, competing_beta=[0.1 + 0.15 * arm], competing=[])
+    for code, cause in ((1, "event"), (2, "competing")):
+        seen = [((frame["event"] == code) & (frame["time"] <= time)).mean() for time in competing_event.TIMES]
+        assert competing_event.true_incidence(cause, arm) == pytest.approx(seen, abs=0.003)
 
 
 def test_the_file_of_trials(colon, tmp_path):

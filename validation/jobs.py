@@ -25,6 +25,7 @@ from validation.recorded import Flexsurvcure, Peer, Smcure
 from validation.results import Check, failure, not_run
 from validation.studies import (
     age_scale,
+    competing_event,
     coverage,
     delay,
     extensions,
@@ -162,12 +163,12 @@ def _comparison(
     return Job(group, name, label, work, _PEER_OF.get(function))
 
 
+def _on_its_own_data(group: str, case: str, name: str, check: Callable[..., list[Check]], *arguments: str) -> Job:
+    return Job(group, case, name, lambda _: check(*arguments))
+
+
 def comparisons() -> list[Job]:
     """The deterministic comparisons, on the built-in cases."""
-
-    def on_its_own_data(group: str, case: str, name: str, check: Callable[..., list[Check]], *arguments: str) -> Job:
-        return Job(group, case, name, lambda _: check(*arguments))
-
     return [
         *(
             _comparison(group, function, name, partial(cases.load, name))
@@ -175,18 +176,23 @@ def comparisons() -> list[Job]:
             for name in names
         ),
         *(
-            on_its_own_data(AALEN, name, "against survfit on any time scale", time_scale.against_survfit, name)
+            _on_its_own_data(AALEN, name, "against survfit on any time scale", time_scale.against_survfit, name)
             for name in time_scale.CASES
         ),
-        on_its_own_data(BACKGROUND, "US and Slovenian life tables", "against survexp", life_tables.against_survexp),
-        on_its_own_data(BACKGROUND, "colrec", "against relsurv", life_tables.against_relsurv),
-        on_its_own_data(POPULATIONS, "colrec", "age-standardised survival", life_tables.age_standardised),
-        on_its_own_data(POPULATIONS, "the life-table tutorial", "discounting", assessment.discounted_life_expectancy),
-        on_its_own_data(POPULATIONS, "the life-table tutorial", "draws", assessment.draws),
+        _on_its_own_data(BACKGROUND, "US and Slovenian life tables", "against survexp", life_tables.against_survexp),
+        _on_its_own_data(BACKGROUND, "colrec", "against relsurv", life_tables.against_relsurv),
+        _on_its_own_data(POPULATIONS, "colrec", "age-standardised survival", life_tables.age_standardised),
+        _on_its_own_data(POPULATIONS, "the life-table tutorial", "discounting", assessment.discounted_life_expectancy),
+        _on_its_own_data(POPULATIONS, "the life-table tutorial", "draws", assessment.draws),
         *(
-            on_its_own_data(COMPETING, name, "the competing hazard", competing.against_timereg, name)
+            _on_its_own_data(COMPETING, name, "the competing hazard", competing.against_timereg, name)
             for name in competing.HAZARD_CASES
         ),
+        *(
+            _on_its_own_data(COMPETING, name, "against Aalen-Johansen", competing.against_aalen_johansen, name)
+            for name in competing.DATA_SETS
+        ),
+        _on_its_own_data(COMPETING, "colrec", "crude probabilities", life_tables.crude_probabilities),
     ]
 
 
@@ -235,6 +241,7 @@ def studies(n_jobs: int | None, samples: int | None = None, trials_file: Path | 
         *(job(f"{name} design", "extended model", extensions.study, name) for name in extensions.MODELS),
         job("period analysis", "means with late entry", populations.period_study, share=0.5),
         job("trial design, means and subgroups", "their intervals and test", populations.trial_study),
+        job("competing design", "both incidences' intervals", competing_event.study),
         Job(PUBLIC, "public data sets", "a fit or a remedy", lambda _: public_fits.check()),
         Job(PUBLIC, "studies stopped early", "the later answer", lambda _: stopped_early.study()),
         Job(PUBLIC, "a file of trials", "each arm's curve", lambda _: trials.study(trials_file)),
@@ -242,5 +249,9 @@ def studies(n_jobs: int | None, samples: int | None = None, trials_file: Path | 
             _comparison(BACKGROUND, background.sandwich_by_differences, name, partial(cases.load, name))
             for name in cases.BUILDERS
             if name.startswith("small registry")
+        ),
+        *(
+            _on_its_own_data(COMPETING, name, "the joint sandwich", competing.sandwich_by_differences, name)
+            for name in competing.SANDWICH_CASES
         ),
     ]

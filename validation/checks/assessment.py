@@ -14,11 +14,13 @@ from validation.cases import SEED
 from validation.figures import grid
 from validation.results import Check, Tolerance, agreement
 
-INTEGRAL = Tolerance(1e-5, "In years. The trapezoid rule, at a thousand steps a year, is good to a tenth of that.")
+INTEGRAL = Tolerance(1e-5, "In years. The trapezoid rule, at a thousand steps a year, is far closer than that.")
 A_CURVE = Tolerance(0.0, "A survival curve never rises, and never leaves [0, 1]; as the largest excess.")
 LIMITS = Tolerance(0.02, "The quantiles of 1,000 draws have a Monte Carlo error, and the running minimum lowers them.")
 _DISCOUNT = 0.035
-_ARMS = ["Lev+5FU", "Obs"]
+_TREATED = "Lev+5FU"
+_CONTROL = "Obs"
+_ARMS = [_TREATED, _CONTROL]
 _CYCLES = np.arange(601) / 12
 
 
@@ -87,7 +89,9 @@ def _years_gained(curves: NDArray) -> Check:
     for discount in (0.0, _DISCOUNT):
         treated, control = _discounted_area(curves, _CYCLES, discount)
         gained = treated - control
-        contrast = model.contrast(deaths, "rx", *_ARMS, "all_cause_restricted_mean", _CYCLES[-1], discount=discount)
+        contrast = model.contrast(
+            deaths, "rx", _TREATED, _CONTROL, "all_cause_restricted_mean", _CYCLES[-1], discount=discount
+        )
         rows[discount] = {
             "the draws' mean": gained.mean(),
             "the contrast": contrast["estimate"].item(),

@@ -167,22 +167,28 @@ def against_timereg(name: str) -> list[Check]:
     variance = hazard.cumulative_standard_errors(times) ** 2
     figure = overlay(times, ours.to_numpy(), cum, list(ours.columns), "timereg")
 
-    joint = _fit(case.frame, arguments | {"competing": case.latency})
+    columns = ["coef", "se(coef)"]
+    joint = _fit(case.frame, arguments | {"competing": case.latency}).summary[columns]
     censored = case.frame.assign(event=case.frame["cause"] == 1)
-    alone = AdditiveCureFitter().fit(censored, "time", "event", **arguments)
-    gamma = [model.summary[["coef", "se(coef)"]] for model in (joint, alone)]
+    alone = AdditiveCureFitter().fit(censored, "time", "event", **arguments).summary[columns]
     return [
         agreement("the competing B(t) is timereg's cum", ours, cum, aalen.ESTIMATE, note=tie_note, figure=figure),
         agreement("its sandwich variance is robvar.cum", variance, theirs["robvar.cum"][:, 1:], aalen.VARIANCE),
-        agreement("γ is that with the competing events censored", *gamma, SAME_GAMMA, note="With its standard errors."),
+        agreement("γ is that with the competing events censored", joint, alone, SAME_GAMMA, note="With its errors."),
     ]
 
 
-SANDWICH_CASES: dict[str, tuple[int | None, dict[str, Any], dict[str, Any]]] = {
-    # The number of clusters, the arguments of fit, and the options.
-    "nonparametric": (None, {"competing": "arm + x"}, {}),
-    "piecewise, with clusters": (30, {"competing": "arm"}, {"method": "piecewise", "knots": [0.4, 1.0, 8.0]}),
-    "const(), with clusters": (30, {"competing": "const(arm)", "latency": "arm + const(z)"}, {}),
+class Variant(NamedTuple):
+    latency: str
+    competing: str
+    options: dict[str, Any]
+    n_clusters: int | None = None
+
+
+SANDWICH_CASES = {
+    "nonparametric": Variant("arm + z", "arm + x", {}),
+    "piecewise, with clusters": Variant("arm + z", "arm", {"method": "piecewise", "knots": [0.4, 1.0, 8.0]}, 30),
+    "const(), with clusters": Variant("arm + const(z)", "const(arm)", {}, 30),
 }
 
 
@@ -191,13 +197,17 @@ def sandwich_by_differences(name: str) -> list[Check]:
 
     Each derivative is from two new fits. The tail is the zero tail, which adds no part of its own to the variance.
     """
-    n_clusters, own_arguments, own_options = SANDWICH_CASES[name]
-    frame = _with_weights(_design(150), n_clusters)
-    arguments = {"incidence": "arm + x", "latency": "arm + z", "weights_col": "(weight)", "weight_type": "sampling"}
-    arguments |= own_arguments
-    if n_clusters is not None:
-        arguments["cluster_col"] = "(cluster)"
-    options = {"tail": "zero", "tol": 1e-13} | own_options
+    variant = SANDWICH_CASES[name]
+    frame = _with_weights(_design(150), variant.n_clusters)
+    arguments = {
+        "incidence": "arm + x",
+        "latency": variant.latency,
+        "competing": variant.competing,
+        "weights_col": "(weight)",
+        "weight_type": "sampling",
+        "cluster_col": None if variant.n_clusters is None else "(cluster)",
+    }
+    options = {"tail": "zero", "tol": 1e-13} | variant.options
     subjects = pd.DataFrame({"arm": [0, 1], "x": [0.5, -0.5], "z": [0.3, 0.6]})
     times = [0.5, 1.5, 4.0]
 
@@ -217,5 +227,6 @@ def sandwich_by_differences(name: str) -> list[Check]:
     theirs = np.square(slopes).sum(axis=0)
     _, se = _predicted(_fit(frame, arguments, **options), subjects, times)
     note = f"The variances of both incidences and of survival free of both, from {len(slopes)} units."
-    name = "the joint sandwich is that of finite differences"
-    return [agreement(name, se**2 / theirs, np.ones(theirs.shape), DIFFERENCES, note=note)]
+    ratio = se**2 / theirs
+    title = "the joint sandwich is that of finite differences"
+    return [agreement(title, ratio, np.ones(ratio.shape), DIFFERENCES, note=note)]
