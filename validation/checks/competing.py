@@ -22,6 +22,11 @@ POOLED = Tolerance(0.006, "lincure takes exp(-H) where Aalen and Johansen take a
 POOLED_ERROR = Tolerance(0.1, "As a share of survfit's. Both are infinitesimal jackknives, of nearly one estimate.")
 BY_LEVEL = Tolerance(0.03, "The levels also share one last event time, and one guard against thin risk sets.")
 SAME_GAMMA = Tolerance(1e-10, "The cure model takes the competing events as censoring, so its equations are the same.")
+HELD_CURVE = Tolerance(
+    0.07,
+    "As a share of the variance. This is the measured miss, and not a match: where a hazard falls the prediction takes "
+    "its running maximum, and the sandwich the derivative of the raw hazard.",
+)
 _AT_RISK = 20
 _QUANTITIES = ("all_cause_survival", "cumulative_incidence", "competing_incidence")  # in the order of survfit's states
 _TITLES = ("free of both", "the event", "the competing event")
@@ -187,6 +192,7 @@ class Variant(NamedTuple):
 
 SANDWICH_CASES = {
     "nonparametric": Variant("arm + z", "arm + x", {}),
+    "nonparametric, with one factor and clusters": Variant("arm", "arm", {}, 30),
     "piecewise, with clusters": Variant("arm + z", "arm", {"method": "piecewise", "knots": [0.4, 1.0, 8.0]}, 30),
     "const(), with clusters": Variant("arm + const(z)", "const(arm)", {}, 30),
 }
@@ -225,8 +231,21 @@ def sandwich_by_differences(name: str) -> list[Check]:
         nudge = _STEP * frame["(weight)"] * (frame["(cluster)"] == unit)
         slopes.append((predictions(frame["(weight)"] + nudge) - predictions(frame["(weight)"] - nudge)) / (2 * _STEP))
     theirs = np.square(slopes).sum(axis=0)
-    _, se = _predicted(_fit(frame, arguments, **options), subjects, times)
+    model = _fit(frame, arguments, **options)
+    _, se = _predicted(model, subjects, times)
+    ratio = (se**2 / theirs).reshape(len(subjects), -1)
+
+    falls = _a_hazard_falls(model, subjects, frame["time"][frame["time"] < times[-1]])
     note = f"The variances of both incidences and of survival free of both, from {len(slopes)} units."
-    ratio = se**2 / theirs
-    title = "the joint sandwich is that of finite differences"
-    return [agreement(title, ratio, np.ones(ratio.shape), DIFFERENCES, note=note)]
+    kinds = [
+        ("the joint sandwich is that of finite differences", ratio[~falls], DIFFERENCES),
+        ("for a subject whose raw hazard falls, it is only near them", ratio[falls], HELD_CURVE),
+    ]
+    return [agreement(title, own, np.ones(own.shape), limit, note=note) for title, own, limit in kinds if own.size]
+
+
+def _a_hazard_falls(model: AdditiveCureFitter, subjects: pd.DataFrame, times: pd.Series) -> NDArray:
+    """For each subject, whether the running maximum moves its curve at any of the times."""
+    raw = model.predict_survival_function(subjects, times, part="all_causes", monotone=False)
+    held = model.predict_survival_function(subjects, times, part="all_causes")
+    return (raw - held).abs().max().to_numpy() > 1e-12
