@@ -8,6 +8,7 @@ nav:
       - tutorial.md
       - registry.md
       - lifetime.md
+      - transplant.md
   - How to:
       - data.md
       - choosing.md
