@@ -9,20 +9,23 @@ nav:
       - registry.md
       - lifetime.md
       - transplant.md
-  - How to:
+  - Guide:
       - data.md
       - choosing.md
       - effects_and_entry.md
       - life_tables.md
       - predicting.md
+      - inference.md
       - checking.md
       - saving.md
       - r.md
       - migrating.md
-  - Explanation:
+  - Methods:
       - model.md
       - intervals.md
+      - tail_studies.md
       - variance.md
+      - details.md
       - validation.md
       - performance.md
       - architecture.md
