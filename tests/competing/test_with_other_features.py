@@ -57,6 +57,7 @@ def test_a_subgroup_refits_the_competing_hazard():
     alone = fit_both(part, competing="arm", tail="zero")
     expected = alone.contrast(part, "arm", 1, 0, "competing_incidence", 2, scale="odds_ratio")
     close(table.loc[1, ["estimate", "lower", "upper"]], expected.loc[0, ["estimate", "lower", "upper"]])
+    assert table.loc[1, "events"] == (part["event"] == 2).sum()
 
 
 def test_a_covariate_of_the_competing_hazard_alone_can_be_contrasted():

@@ -63,6 +63,7 @@ def subgroups_of(
     histories = fit.histories(frame)
     weight = fit.design.roles.weights(frame)
     count = np.where(weight > 0, subject_counts(weight, fit.design.roles.sampling), 0)
+    event = _events_counted(fit, frame, histories.event, request)
     refitter = Refitter(fit, frame, single_columns)
     tables = []
     for column in columns:
@@ -78,7 +79,7 @@ def subgroups_of(
             "variable": str(column.name),
             "level": pd.Series(list(levels), dtype=object),
             "n": np.bincount(group, count[histories.first] * histories.kept[histories.first]).round().astype(int),
-            "events": np.bincount(group, (count * histories.event)[histories.last]).round().astype(int),
+            "events": np.bincount(group, (count * event)[histories.last]).round().astype(int),
             "estimate": estimate,
             "lower": lower,
             "upper": upper,
@@ -86,6 +87,14 @@ def subgroups_of(
         }
         tables.append(pd.DataFrame(table))
     return pd.concat(tables, ignore_index=True)
+
+
+def _events_counted(fit: Fit, frame: Frame, event: Bools, request: Request) -> Bools:
+    """The rows that end in an event of the kind that the quantity is about."""
+    if fit.competing is None or not request.competes(fit) or request.kind == "cumulative_incidence":
+        return event
+    competing = fit.competing.histories(frame).event
+    return competing if request.kind == "competing_incidence" else event | competing
 
 
 def _at_one_time(fit: Fit, request: Request) -> Request:
