@@ -57,7 +57,10 @@ class LoadedEncoder(Encoder):
             columns = self._columns_if_fitted(origin, basis)
             if columns is not None:
                 return columns[rows]
-        raise self.needs_fitted_rows(text)
+        error = self.needs_fitted_rows(text)
+        if self.fitted_rows is None:
+            raise DataError(f"{error} A file that is saved with include_data=True keeps it for the fitted rows.")
+        raise error
 
     def _columns_if_fitted(self, frame: Frame, basis: Basis) -> Floats | None:
         fitted = self.fitted_rows

@@ -29,9 +29,9 @@ TERMS = STATISTICS | BY_ROW | BY_ORDER
 REFUSAL = "depends on the other rows.*as a column"
 
 
-def reloaded(model, folder, first_format=False, **options):
+def reloaded(model, folder, first_format=False, include_data=True):
     path = folder / "model.lincure"
-    model.save(path, **options)
+    model.save(path, include_data=include_data)
     if first_format:
         untried = {"statistics": None, "by_row": {}, "digests": {}}
         rewrite(path, lambda document: [document["content"][part].update(untried) for part in ("incidence", "latency")])
@@ -76,7 +76,7 @@ def test_a_rank_is_known_for_fitted_values_only(colon, tmp_path, term):
     for twin in (model, reloaded(model, tmp_path)):
         with pytest.raises(DataError, match=REFUSAL):
             twin.predict_cure_probability(colon.assign(age=colon["age"] + 0.5))
-    with pytest.raises(DataError, match=REFUSAL):
+    with pytest.raises(DataError, match=f"{REFUSAL}.*include_data=True"):
         reloaded(model, tmp_path, include_data=False).predict_cure_probability(colon.head(1))
     with np.load(tmp_path / "model.lincure") as arrays:
         assert not any(len(colon) in arrays[name].shape for name in arrays if name != "model.json")
