@@ -17,6 +17,7 @@ from lincure._predict.cumulative_hazards import CumulativeHazards
 from lincure._predict.curves import Curves
 from lincure._predict.delta.gradient import Gradient
 from lincure._predict.other_hazards import CompetingHazard
+from lincure._result.estimate import Estimate
 from lincure._result.own_times import own_times
 from lincure._support.types import Floats, Ints
 
@@ -25,6 +26,7 @@ Measure = Cause | TimeWeight
 """What is summed over the pieces: the chance of leaving by a cause, or the time spent, with this weight."""
 
 _CUTS = 1024  # within follow-up, so that a birthday or a change of covariates inside a piece moves nothing that shows
+_MOST_EDGES = 4096  # with more, a piece holds several small jumps, or a mean would take subjects × events
 _YEARS_PAST = np.append(np.arange(0.25, 130, 0.25), 1e4)  # the last is for ever
 _ALL_GONE = 1000.0  # the hazard that takes every susceptible subject, where the zero tail ends
 
@@ -34,17 +36,23 @@ def edges_of_pieces(curves: Curves) -> Floats:
     estimate = curves.estimate
     other = curves.other
     estimates = [estimate, other.estimate] if isinstance(other, CompetingHazard) else [estimate]
-    parts = [np.nextafter([estimate.susceptible_end], np.inf), np.array([estimate.susceptible_end])]
-    for one in estimates:
-        timeline = one.timeline
-        jumps = timeline.ends[timeline.widths[1:] == 0]
-        parts += [own_times(one), timeline.pauses.ravel(), np.nextafter(jumps[jumps > 0], 0)]
-    if any(one.timeline.sloped for one in estimates):
+    own = np.unique(np.concatenate([_jumps_and_bends(one) for one in estimates]))
+    is_thinned = len(own) > _MOST_EDGES
+    if is_thinned:
+        own = own[np.linspace(0, len(own) - 1, _CUTS).astype(int)]
+    parts = [own, np.array([estimate.susceptible_end, np.nextafter(estimate.susceptible_end, np.inf)])]
+    if is_thinned or any(one.timeline.sloped for one in estimates):
         parts.append(np.linspace(estimate.timeline.origin, estimate.last_time, _CUTS + 1))
     if other is not None and not isinstance(other, CompetingHazard):
         parts.append(estimate.last_time + _YEARS_PAST / other.unit)
     edges = np.unique(np.concatenate(parts))
     return edges[np.isfinite(edges)]
+
+
+def _jumps_and_bends(estimate: Estimate) -> Floats:
+    timeline = estimate.timeline
+    jumps = timeline.ends[timeline.widths[1:] == 0]
+    return np.concatenate((own_times(estimate), timeline.pauses.ravel(), np.nextafter(jumps[jumps > 0], 0)))
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,19 @@ def test_they_are_made_of_the_two_fits(name, after):
     close(model.predict_percentile(rows, 0.8, after, "all_causes"), grid[np.argmax(own * other <= 0.8, axis=0)], 2e-4)
 
 
+def test_many_events_may_share_a_piece():
+    frame = trial(6000)
+    model = fit_both(frame, tail="zero", variance=None)
+    grid = np.union1d(frame["time"], frame["time"] - 1e-8)
+    rows = frame.head(5)
+    own = model.predict_survival_function(rows, grid).to_numpy()
+    other = model.competing_.predict_survival_function(rows, grid).to_numpy()
+    times = grid[[500, 5000, -1]]
+    close(model.predict_cumulative_incidence(rows, times), shared_out(grid, own, other)[0].loc[times], 2e-5)
+    area = grid[0] + trapezoid(own * other, grid, axis=0)
+    close(model.predict_restricted_mean(rows, part="all_causes"), area, 1e-5 * grid[-1])
+
+
 def test_a_small_sample_by_hand():
     """Without cure or covariates, the hazards are Nelson-Aalen's: 1/5 at time 0, 1/4, then 1/3 and 1/3 at once."""
     model = fit_both(outcomes([0, 1, 2, 2, 3], [1, 2, 1, 2, 0]), incidence=None, latency="1", cure=False)
