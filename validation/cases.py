@@ -13,7 +13,9 @@ from lincure import AdditiveCureFitter, simulate
 from validation import bridge
 
 SEED = 20201125
-CONSTANT, ENTRY, BACKGROUND = "constant effects", "late entry or several rows a subject", "background mortality"
+CONSTANT = "constant effects"
+ENTRY = "late entry or several rows a subject"
+BACKGROUND = "background mortality"
 RATE = "(rate)"
 ICSS = pd.Series([0.07, 0.12, 0.23, 0.29, 0.29], [0, 45, 55, 65, 75])
 """The first International Cancer Survival Standard: each age group's share, by its lowest age."""
@@ -124,7 +126,9 @@ class Case:
         if not self.own:
             return np.inf, ""
         Z = np.column_stack((np.ones(len(self.frame)), self.matrix(self.latency)))
-        gram, order, last = np.zeros((Z.shape[1],) * 2), np.argsort(-self.time, kind="stable"), -np.inf
+        gram = np.zeros((Z.shape[1],) * 2)
+        order = np.argsort(-self.time, kind="stable")
+        last = -np.inf
         for i in order:
             gram += weight[i] * np.outer(Z[i], Z[i])
             if self.event[i] and np.linalg.cond(gram) < 1e4:
@@ -159,7 +163,8 @@ def _paper() -> Case:
 
 
 def _trial_with(*extras: str) -> Case:
-    case, rng = _trial(), np.random.default_rng(SEED + 1)
+    case = _trial()
+    rng = np.random.default_rng(SEED + 1)
     n = len(case.frame)
     columns = {
         "(weight)": rng.uniform(0.5, 3, n).round(3),
@@ -232,7 +237,8 @@ def _colon(event_type: int = 1) -> Case:
 
 def _colon_stopped() -> Case:
     case = _colon()
-    time, event = case.frame["time"], case.frame["event"]
+    time = case.frame["time"]
+    event = case.frame["event"]
     return replace(case, frame=case.frame.assign(time=time.clip(upper=3), event=event * (time <= 3)), tail="robust")
 
 

@@ -144,7 +144,8 @@ class Job:
             checks = [failure(self.name, f"{type(error).__name__}: {error}")]
             checks[0].source = peer.source if peer else "live"
         for check in checks:
-            check.group, check.case = self.group, self.case
+            check.group = self.group
+            check.case = self.case
         return checks
 
 

@@ -61,7 +61,10 @@ class DataSet:
         }
 
 
-S, K, T, L = "survival", "KMsurv", "timereg", "lifelines"
+S = "survival"
+K = "KMsurv"
+T = "timereg"
+L = "lifelines"
 _HEART: dict[str, Any] = {"entry": "start", "id": "id", "latency_only": "transplant"}
 # Where events recur, the first is taken.
 DATA_SETS = (

@@ -78,7 +78,8 @@ def agreement(
     name: str, ours: ArrayLike, theirs: ArrayLike, tolerance: Tolerance, *, relative: bool = False, **details: Any
 ) -> Check:
     """The largest difference over every entry. `relative` divides it by the reference where that exceeds 1."""
-    a, b = np.asarray(ours, dtype=float), np.asarray(theirs, dtype=float)
+    a = np.asarray(ours, dtype=float)
+    b = np.asarray(theirs, dtype=float)
     if a.shape != b.shape or not a.size:
         return failure(name, f"There is nothing to compare: the shapes are {a.shape} and {b.shape}.")
     error = float(np.max(np.abs(a - b) / (np.maximum(np.abs(b), 1.0) if relative else 1.0)))

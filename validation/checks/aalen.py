@@ -35,7 +35,8 @@ def against_timereg(case: Case) -> list[Check]:
     until, tail_note = case.well_conditioned_until(case.weight)
     theirs = timereg(case, clusters=case.cluster)
     rows = theirs["cum"][:, 0] <= until
-    times, cum = theirs["cum"][rows, 0], theirs["cum"][rows, 1:]
+    times = theirs["cum"][rows, 0]
+    cum = theirs["cum"][rows, 1:]
     model = case.fit(cure=False, min_events=0)
     ours = model.cumulative_coefficients(times)
     robust = model.cumulative_standard_errors(times) ** 2
@@ -97,11 +98,13 @@ def as_a_limit(case: Case) -> list[Check]:
     cum = timereg(case, robust=False)["cum"]
     cum = cum[cum[:, 0] <= case.well_conditioned_until(case.weight)[0]]
     fit = case.fit(tail="zero", variance=None)._fit
-    sample, timeline = fit.require_subjects("The limit").risk_sets.sample, fit.estimate.timeline
+    sample = fit.require_subjects("The limit").risk_sets.sample
+    timeline = fit.estimate.timeline
     risk_sets = build_risk_sets(sample, timeline, Rules(FREE, Ties.none(), min_events=0))
     gaps = {}
     for intercept in (5, 10, 15, 20, 35):
-        gamma, hazard = np.append(intercept, fit.estimate.gamma[1:]), np.zeros(len(risk_sets.unknown))
+        gamma = np.append(intercept, fit.estimate.gamma[1:])
+        hazard = np.zeros(len(risk_sets.unknown))
         for _ in range(200):
             point = evaluate(risk_sets, gamma, hazard)
             hazard = hazard + point.read_gap

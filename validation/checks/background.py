@@ -90,7 +90,8 @@ def against_flexsurvcure(case: Case, peer: Flexsurvcure, key: str) -> list[Check
         x=case.matrix(case.incidence),
     )
     slope = model.cumulative_coefficients(1).iloc[0, 0]
-    ours, reference = [*model.params_, slope], [*theirs["gamma"], *theirs["baseline"]]
+    ours = [*model.params_, slope]
+    reference = [*theirs["gamma"], *theirs["baseline"]]
     return [agreement(name, ours, reference, MAXIMUM, relative=case.own, source=peer.source, note="γ and the slope.")]
 
 

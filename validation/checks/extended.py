@@ -33,8 +33,10 @@ def against_timereg_with_const_or_entry(case: Case) -> list[Check]:
         clusters=case.cluster,
     )
     model = replace(case, incidence=[]).fit(cure=False, min_events=0)
-    times, cum = theirs["cum"][:, 0], theirs["cum"][:, 1:]
-    ours, variance = model.cumulative_coefficients(times), model.cumulative_standard_errors(times) ** 2
+    times = theirs["cum"][:, 0]
+    cum = theirs["cum"][:, 1:]
+    ours = model.cumulative_coefficients(times)
+    variance = model.cumulative_standard_errors(times) ** 2
     note = " ".join(filter(None, (tie_note, entry_note, span_note)))
     figure = overlay(times, ours.to_numpy(), cum, list(ours.columns), "timereg")
     checks = [
@@ -44,7 +46,8 @@ def against_timereg_with_const_or_entry(case: Case) -> list[Check]:
         ),
     ]
     if case.constant:
-        theta, robust = model.constant_effects_, np.diag(theirs["robvar.gamma"])
+        theta = model.constant_effects_
+        robust = np.diag(theirs["robvar.gamma"])
         checks += [
             agreement("θ is timereg's gamma", theta["coef"], theirs["gamma"].ravel(), EXTENDED, relative=case.own),
             agreement(
@@ -76,20 +79,21 @@ def _well_conditioned_part(case: Case) -> tuple[Case, str]:
     entry = np.zeros(len(case.frame)) if case.entry is None else case.entry
     Z = np.column_stack((np.ones(len(entry)), case.matrix(_varying(case))))
     edges = np.unique(np.append(case.time, 0.0))
-    first, last = np.searchsorted(edges, entry, side="right"), np.searchsorted(edges, case.time)
-    squares, change = (
-        case.weight[:, None, None] * Z[:, :, None] * Z[:, None, :],
-        np.zeros((len(edges) + 1, *[Z.shape[1]] * 2)),
-    )
+    first = np.searchsorted(edges, entry, side="right")
+    last = np.searchsorted(edges, case.time)
+    squares = case.weight[:, None, None] * Z[:, :, None] * Z[:, None, :]
+    change = np.zeros((len(edges) + 1, *[Z.shape[1]] * 2))
     np.add.at(change, first, squares)
     np.subtract.at(change, last + 1, squares)
     values = np.linalg.eigvalsh(change.cumsum(axis=0)[:-1])  # of the risk set at each edge
     sound = values[:, 0] > np.maximum(values[:, -1], case.weight.min()) / _MAX_CONDITION
-    stretch, counted = np.cumsum(~sound), case.event & sound[last]
+    stretch = np.cumsum(~sound)
+    counted = case.event & sound[last]
     if not counted.any():
         return case.rows(counted), ""
     best = stretch == np.bincount(stretch[last[counted]]).argmax()
-    start, end = edges[best][0], case.time[counted & best[last]].max()
+    start = edges[best][0]
+    end = case.time[counted & best[last]].max()
     kept = (case.time > start) & (entry < end)
     frame = case.frame.assign(time=np.minimum(case.time, end) - start, event=1 * (case.event & (case.time <= end)))
     if case.entry is not None:

@@ -41,10 +41,8 @@ def where_models_coincide(case: Case, smcure: Smcure, key: str) -> list[Check]:
     )
     model = replace(case, latency=[]).fit(tail="zero", ties="breslow", variance=None)
     times, first = np.unique(case.time, return_index=True)
-    ours, survival = (
-        model.predict_survival_function(case.frame.head(1), times, part="susceptible").to_numpy(),
-        theirs["survival"][first, None],
-    )
+    ours = model.predict_survival_function(case.frame.head(1), times, part="susceptible").to_numpy()
+    survival = theirs["survival"][first, None]
     figure = overlay(times, ours, survival, ["survival of the susceptible"], "smcure")
     return [
         agreement("γ is smcure's", model.params_, theirs["gamma"], COINCIDE, source=smcure.source),
@@ -57,7 +55,8 @@ def where_models_differ(case: Case, smcure: Smcure, key: str) -> list[Check]:
     if obstacle := _obstacle(case, smcure) or ("" if case.latency else "There is no latency covariate."):
         return [not_run(name, obstacle)]
     case = case.without_common_end()
-    x, z = case.matrix(case.incidence), case.matrix(case.latency)
+    x = case.matrix(case.incidence)
+    z = case.matrix(case.latency)
     theirs = smcure.fit(key, ("gamma",), time=case.time, status=case.event, x=x, z=z, emmax=500, eps=1e-10)["gamma"]
     model = case.fit(tail="zero", ties="breslow")
     gap = (model.params_ - theirs) / model.standard_errors_

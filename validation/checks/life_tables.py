@@ -53,10 +53,8 @@ def _colrec(terms: str = "1") -> tuple[dict[str, np.ndarray], pd.DataFrame, Addi
 
 
 def _survexp(name: str, model: AdditiveCureFitter, subjects: dict, table: str, tolerance: Tolerance) -> Check:
-    frame, shared = (
-        _as_frame(subjects),
-        {"age": subjects["age"], "sex": subjects["sex"], "times": _TIMES, "table": table},
-    )
+    frame = _as_frame(subjects)
+    shared = {"age": subjects["age"], "sex": subjects["sex"], "times": _TIMES, "table": table}
     if tolerance is EXACT:
         frame["date"] = 1970 + subjects["date"] / YEAR
         theirs = bridge.call("life_tables", "expected_survival_in_even_years", year=frame["date"].to_numpy(), **shared)
@@ -68,7 +66,8 @@ def _survexp(name: str, model: AdditiveCureFitter, subjects: dict, table: str, t
 
 def against_survexp() -> list[Check]:
     """The colon trial's patients, with birthdays and dates drawn at random, and those of a Slovenian registry."""
-    trial, rng = datasets.load_colon_deaths(), np.random.default_rng(SEED)
+    trial = datasets.load_colon_deaths()
+    rng = np.random.default_rng(SEED)
     subjects = {
         "time": (trial["time"] * YEAR).to_numpy(),
         "event": trial["event"].to_numpy(),

@@ -34,7 +34,8 @@ def follow_advice(frame: pd.DataFrame, settings: dict[str, Any]) -> tuple[str, s
     try:
         return f"fit, {_fit(frame, settings).tail_} tail", ""
     except LincureError as error:
-        remedies, message = getattr(error, "remedies", []), str(error)
+        remedies = getattr(error, "remedies", [])
+        message = str(error)
     except Exception as error:
         return "crash", f"{type(error).__name__}: {error}"
     if not remedies:

@@ -39,7 +39,8 @@ def plateau(case: Case) -> list[Check]:
         ours = part.fit(tail="zero").predict_interval(part.frame.head(1), "cure_probability").iloc[0]
         return ours, lifelines.KaplanMeierFitter().fit(part.time, part.event).survival_function_.iloc[-1, 0]
 
-    case, name = _plain(case), "the cure probability is Kaplan-Meier's plateau"
+    case = _plain(case)
+    name = "the cure probability is Kaplan-Meier's plateau"
     late = case.time >= case.time[case.event].max()
     if case.event[late].all():
         return [not_run(name, "Nobody is censored at or after the last event, so there is no plateau.")]
@@ -61,7 +62,8 @@ def plateau(case: Case) -> list[Check]:
 
 
 def exponential_mixture(case: Case) -> list[Check]:
-    case, name = _plain(case), "one window is MixtureCureFitter's exponential"
+    case = _plain(case)
+    name = "one window is MixtureCureFitter's exponential"
     case = case.rows(case.time > 0)  # lifelines refuses a time of 0
     scale = case.time[case.event].mean()
     try:
@@ -71,7 +73,8 @@ def exponential_mixture(case: Case) -> list[Check]:
             raise
         return [not_run(name, f"This model has no estimate on these data. {error}")]
     peer = lifelines.MixtureCureFitter(lifelines.ExponentialFitter())
-    peer._scipy_fit_method, peer._scipy_fit_options = "L-BFGS-B", {"ftol": 1e-16, "gtol": 1e-12}
+    peer._scipy_fit_method = "L-BFGS-B"
+    peer._scipy_fit_options = {"ftol": 1e-16, "gtol": 1e-12}
     peer.fit(case.time / scale, case.event)
     ours = [model.predict_cure_probability(case.frame.head(1)).iloc[0], model.cumulative_coefficients(scale).iloc[0, 0]]
     return [

@@ -11,7 +11,8 @@ from validation.figures import overlay
 from validation.results import Check, Tolerance, agreement, not_run
 
 ROOT = Tolerance(1e-8, "The solver stops at a residual of 1e-10 in scaled columns; the columns' own units enlarge it.")
-_WEIGHTED, _POSTERIOR = "given u, weighted timereg returns B(t)", "R's γ and B(t) return u"
+_WEIGHTED = "given u, weighted timereg returns B(t)"
+_POSTERIOR = "R's γ and B(t) return u"
 
 
 def against_glm_and_timereg(case: Case) -> list[Check]:
@@ -27,7 +28,9 @@ def against_glm_and_timereg(case: Case) -> list[Check]:
         model = case.fit(variance=None)
         frozen = model.frozen_after_.min()
         note += f" Without the guard there is no root, so the guarded one is compared, up to time {frozen:.4g}."
-    u, x, z = model.posterior_susceptible_.to_numpy(), case.matrix(case.incidence), case.matrix(case.latency)
+    u = model.posterior_susceptible_.to_numpy()
+    x = case.matrix(case.incidence)
+    z = case.matrix(case.latency)
     until, tail_note = case.well_conditioned_until(case.weight * u)
     until = min(until, frozen)
 
@@ -38,7 +41,8 @@ def against_glm_and_timereg(case: Case) -> list[Check]:
     cured = (case.tail == "zero") & ~case.event & (case.time >= case.time[case.event].max())
     expected = np.where(case.event, 1.0, np.where(cured, 0.0, expit(gamma[0] + x @ gamma[1:] - hazard)))
 
-    cum, rows = cum[cum[:, 0] <= until], (case.time <= until) | cured
+    cum = cum[cum[:, 0] <= until]
+    rows = (case.time <= until) | cured
     ours = model.cumulative_coefficients(cum[:, 0])
     figure = overlay(cum[:, 0], ours.to_numpy(), cum[:, 1:], list(ours.columns), "weighted timereg")
     return [
@@ -58,8 +62,10 @@ def against_glm_and_timereg(case: Case) -> list[Check]:
 
 def against_glm(case: Case) -> list[Check]:
     """Whatever the latency equations are, γ's is a logistic regression; under the robust tail, Firth's."""
-    model, firth = case.fit(variance=None), case.tail == "robust"
-    u, x = model.posterior_susceptible_.to_numpy(), case.matrix(case.incidence)
+    model = case.fit(variance=None)
+    firth = case.tail == "robust"
+    u = model.posterior_susceptible_.to_numpy()
+    x = case.matrix(case.incidence)
     gamma = bridge.call("glm", "fit_firth" if firth else "fit_glm", u=u, x=x, weights=case.weight)["gamma"]
     note = f"Tail rule: {case.tail}" + (", so with Firth's penalty." if firth else ".")
     return [agreement("given u, glm returns γ", model.params_, gamma, ROOT, note=note)]

@@ -20,7 +20,8 @@ def channing() -> pd.DataFrame:
 def subtracted(late: bool) -> pd.DataFrame:
     """The colon trial in whole months, as years: the age at exit, and if `late` at entry, less that at the start."""
     colon = datasets.load_colon()
-    months, age = np.ceil(colon["time"] * 12), colon["age"] + colon.index % 365 / 365
+    months = np.ceil(colon["time"] * 12)
+    age = colon["age"] + colon.index % 365 / 365
     frame = pd.DataFrame({"time": (age + months / 12) - age, "event": colon["event"]})
     if not late:
         return frame

@@ -25,7 +25,9 @@ _LEVEL = Tolerance(2.0, "5% tests must reject at most 7% of true nulls; in perce
 
 def draw(n: int, rng: np.random.Generator) -> pd.DataFrame:
     size = 2 * n  # about two thirds are seen
-    arm, x, entry = rng.integers(2, size=size), rng.normal(size=size), rng.uniform(0, 10, size)
+    arm = rng.integers(2, size=size)
+    x = rng.normal(size=size)
+    entry = rng.uniform(0, 10, size)
     susceptible = rng.random(size) < expit(np.column_stack((np.ones(size), arm, x)) @ simulate.TRIAL_GAMMA)
     time = np.where(susceptible, rng.exponential(size=size) / (_BETA[0] + _BETA[1] * arm), np.inf)
     end = entry + rng.uniform(0, 75, size)

@@ -17,7 +17,8 @@ from validation.studies.tally import COVERS, finite, gamma_covers, path_covers, 
 
 SIZES = (200, 500, 2000)
 _DRAWS = 399  # multiplier draws: (399 + 1) * 5% is whole, so the tests' level is not rounded
-_TRUE_MODEL, _WITH_NOISE = "the true model", "with a column of noise"
+_TRUE_MODEL = "the true model"
+_WITH_NOISE = "with a column of noise"
 _KINDS = ["interval", "band", "test", "martingale", "x in both parts", "fit", "failed fits"]
 
 # What each kind of row must meet at the largest n, in percent: its nominal value and the tolerance.
@@ -30,7 +31,8 @@ _TARGETS = {
 
 @cache
 def _true_contrasts(name: str) -> dict[str, float]:
-    design, grid = DESIGNS[name], np.linspace(0, 1, 201)
+    design = DESIGNS[name]
+    grid = np.linspace(0, 1, 201)
     curve = [design.true_contrast(lambda rows, t=t: design.survival(rows, t)) for t in grid]  # type: ignore[misc]
     return {
         "cure_probability": design.true_contrast(design.cure_probability),
@@ -45,7 +47,8 @@ def _coefficients_covered(model: AdditiveCureFitter, name: str) -> dict[str, boo
 
 def _with_martingale_variance(model: AdditiveCureFitter) -> AdditiveCureFitter:
     """The same root with the paper's variance, which saves solving for it again."""
-    fit, other = model._fit, AdditiveCureFitter(**model.get_params()).set_params(variance="martingale")
+    fit = model._fit
+    other = AdditiveCureFitter(**model.get_params()).set_params(variance="martingale")
     solution = fit.require_subjects("The martingale variance").solution
     other._result = replace(
         fit, variance=whole_variance(Martingale(solution.risk_sets, solution.root, solution.second), solution)
@@ -74,11 +77,9 @@ def _bands_covered(model: AdditiveCureFitter, name: str) -> dict[str, bool]:
     """The truth must lie inside at every cell's end, just before it, and halfway to the next."""
     ends = model.cumulative_coefficients().index.to_numpy()
     times = np.concatenate((ends, np.nextafter(ends, 0), (ends[1:] + ends[:-1]) / 2))
-    bands, truth, until = (
-        model.confidence_bands(times, simultaneous=True),
-        DESIGNS[name].cumulative(times),
-        model.latency_tests()["until"],
-    )
+    bands = model.confidence_bands(times, simultaneous=True)
+    truth = DESIGNS[name].cumulative(times)
+    until = model.latency_tests()["until"]
     inside = (bands["lower"].to_numpy() <= truth) & (truth <= bands["upper"].to_numpy()) | (
         times[:, None] > until.to_numpy()
     )

@@ -39,13 +39,16 @@ CURES = tuple(Trial(1000, end, 1, treated_rate=0.8, treated_susceptible=0.4) for
 ON_AVERAGE = Tolerance(7.0, "The percent of trials in which a 5% test finds a false cure, over the designs.")
 AT_WORST = Tolerance(14.0, "The same percent, in the worst design.")
 POWER = Tolerance(35.0, "A real cure must be found in at least 65% of trials; in percent missed.")
-CONTRAST, ODDS_RATIO, ZERO_TAIL = "the contrast in cure", "the odds ratio", "the odds ratio under the zero tail"
+CONTRAST = "the contrast in cure"
+ODDS_RATIO = "the odds ratio"
+ZERO_TAIL = "the odds ratio under the zero tail"
 _ARM = {"incidence": ["arm"], "latency": ["arm"]}
 
 
 def one_sample(rng: np.random.Generator, trial: Trial) -> dict[str, float]:
     """Whether each 5% test finds that treatment changes the share who are cured."""
-    frame, found = trial.draw(rng), dict.fromkeys((CONTRAST, ODDS_RATIO, ZERO_TAIL), np.nan) | {FAILED: 1.0}
+    frame = trial.draw(rng)
+    found = dict.fromkeys((CONTRAST, ODDS_RATIO, ZERO_TAIL), np.nan) | {FAILED: 1.0}
     with suppress(ConvergenceError):
         model = fit_quietly(frame, _ARM)
         contrast = model.contrast(frame.head(1), "arm", 1, 0, "cure_probability")  # arm is the only covariate
@@ -62,7 +65,8 @@ def _rates(trials: tuple[Trial, ...], if_failed: float, samples: int, seed: int,
 
 
 def delay_study(n_jobs: int | None, samples: int = 500) -> list[Check]:
-    rates, checks = _rates(DELAYS, 1.0, samples, SEED, n_jobs), []
+    rates = _rates(DELAYS, 1.0, samples, SEED, n_jobs)
+    checks = []
     for test in (CONTRAST, ODDS_RATIO):
         rate = rates[test]
         checks += [

@@ -50,11 +50,13 @@ class Design:
         return expit(-self.gamma[0] - rows[self.incidence].to_numpy() @ self.gamma[1:])
 
     def survival(self, rows: pd.DataFrame, time: float) -> NDArray:
-        path, cured = self.cumulative([time])[0], self.cure_probability(rows)
+        path = self.cumulative([time])[0]
+        cured = self.cure_probability(rows)
         return cured + (1 - cured) * np.exp(-path[0] - rows[self.latency].to_numpy() @ path[1:])
 
     def true_contrast(self, quantity: Callable[[pd.DataFrame], NDArray]) -> float:
-        (rows, weights), (column, a, b) = self.quadrature(), self.contrast
+        rows, weights = self.quadrature()
+        column, a, b = self.contrast
         return float(weights @ (quantity(rows.assign(**{column: a})) - quantity(rows.assign(**{column: b}))))
 
 

@@ -40,7 +40,8 @@ def _truth(terms: pd.Index) -> np.ndarray:
 
 
 def one_sample(rng: np.random.Generator, name: str) -> dict[tuple[str, str], bool]:
-    frame, found = MODELS[name].draw(N, rng), {}
+    frame = MODELS[name].draw(N, rng)
+    found = {}
     for latency in MODELS[name].latencies:
         try:
             model = fit_quietly(frame, {"incidence": "arm + x", "latency": latency, **MODELS[name].columns})

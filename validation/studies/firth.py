@@ -21,7 +21,8 @@ _REJECTS = "the test rejects"
 def one_sample(rng: np.random.Generator, level: int, susceptible: float) -> dict[str, bool]:
     """The susceptible have a hazard of 1, and censoring is uniform up to 15. The level makes no difference."""
     time = np.where(rng.random(N) < susceptible, rng.exponential(size=N), np.inf)
-    end, small = rng.uniform(0, 15, N), np.arange(N) < level
+    end = rng.uniform(0, 15, N)
+    small = np.arange(N) < level
     frame = pd.DataFrame({"time": np.minimum(time, end), "event": time <= end, "small": 1 * small})
     empty = {"the level has no events": not frame["event"][small].any()}
     try:

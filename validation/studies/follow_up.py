@@ -38,8 +38,10 @@ WITHIN_2 = Tolerance(2.0, "The 95% interval must cover 93% to 97% of the time; i
 _TRIAL = DESIGNS["trial"]
 _RULES = ("zero", "robust", "constant", "free")
 _COMPARED_SHARE = 0.1
-_OWN, _SPAN = "intercept", "intercept, tail-robust"
-_CURED, _CURED_SPAN = "cured fraction", "cured fraction, tail-robust"
+_OWN = "intercept"
+_SPAN = "intercept, tail-robust"
+_CURED = "cured fraction"
+_CURED_SPAN = "cured fraction, tail-robust"
 _SURVIVAL = ("survival at the median", "survival at the 90% quantile")
 _INTERVALS = (_OWN, _CURED, *_SURVIVAL, _SPAN, _CURED_SPAN)
 
@@ -61,10 +63,12 @@ def grid_sample(rng: np.random.Generator, shape: str, reach: float, n: int) -> d
         model = DESIGNS[name].fit(frame, tail="auto")
     except ConvergenceError:
         return {FAILED: 1.0} | dict.fromkeys(_INTERVALS, 0.0)
-    truth, cured = DESIGNS[name].gamma[0], true_cured_fraction(name)
+    truth = DESIGNS[name].gamma[0]
+    cured = true_cured_fraction(name)
     # These are the parts of compare_tails(), less the two rules that gate nothing: without a root they are slow.
     zero, robust = (tails.under(model._fit, rule) for rule in (ZERO, ROBUST))
-    lower, upper = np.fmin(zero[1], robust[1]), np.fmax(zero[2], robust[2])
+    lower = np.fmin(zero[1], robust[1])
+    upper = np.fmax(zero[2], robust[2])
     errors = {"zero": zero[0, 0] - truth, "robust": robust[0, 0] - truth}
     if rng.random() < _COMPARED_SHARE:
         errors |= dict(model.compare_tails().loc["Intercept", ["constant", "free"]] - truth)
@@ -72,7 +76,8 @@ def grid_sample(rng: np.random.Generator, shape: str, reach: float, n: int) -> d
     survival = model.predict_interval(pd.DataFrame([DESIGNS[name].profile]), "survival", times)
     true_survival = _true_survival(name, shape, times)
     held = (survival["lower"].to_numpy() <= true_survival) & (true_survival <= survival["upper"].to_numpy())
-    estimate, error = model.params_["Intercept"], model.standard_errors_["Intercept"]
+    estimate = model.params_["Intercept"]
+    error = model.standard_errors_["Intercept"]
     return {
         FAILED: 0.0,
         "used the zero tail": model.tail_ == "zero",
@@ -113,7 +118,8 @@ def grid_study(n_jobs: int | None, samples: int = 200) -> list[Check]:
     cells = pd.DataFrame(rows).T.rename_axis(["hazard", "n"])
     table = cells.copy()
     table.loc[("mean of the cells", ""), :] = cells.mean()
-    error, covered = cells["median error"], cells["% covered"]
+    error = cells["median error"]
+    covered = cells["% covered"]
     others = ", ".join(f"{error[rule].mean():.3f} ({rule})" for rule in _RULES)
 
     def covers(name: str, interval: str, rate: float, tolerance: Tolerance) -> Check:
@@ -178,7 +184,8 @@ def constant_hazard_sample(rng: np.random.Generator, reach: float) -> dict[str, 
         model = _TRIAL.fit(simulate.follow_up_design(4000, "constant", reach, rng), tail="constant")
     except ConvergenceError:
         return {FAILED: True}
-    profile, time = pd.DataFrame([_TRIAL.profile]), 1.5 * reach / 0.85  # follow-up ends at reach / 0.85
+    profile = pd.DataFrame([_TRIAL.profile])
+    time = 1.5 * reach / 0.85  # follow-up ends at reach / 0.85
     survival = bounds_cover(model.predict_interval(profile, "survival", time), _TRIAL.survival(profile, time)[0])
     return gamma_covers(model, _TRIAL.gamma) | {"survival at 1.5 times the end of follow-up": survival, FAILED: False}
 

@@ -49,7 +49,8 @@ def _true_log_odds(shape: str, rows: pd.DataFrame) -> Callable[[NDArray], NDArra
 
 def true_hazard(shape: str, rows: pd.DataFrame, times: NDArray, susceptible: bool = False) -> NDArray:
     """(rows, times), as the slope of the true cumulative hazard."""
-    log_odds, step = _true_log_odds(shape, rows), 1e-6
+    log_odds = _true_log_odds(shape, rows)
+    step = 1e-6
     rate = (log_odds(times - step) - log_odds(times + step)) / (2 * step)
     return rate if susceptible else rate / (1 + np.exp(-log_odds(times)))
 
@@ -70,7 +71,8 @@ def _integral_gap(model: AdditiveCureFitter, end: float) -> float:
 
 
 def trial_sample(rng: np.random.Generator, method: str) -> dict[str, float]:
-    times, log_odds = quartiles("constant"), _true_log_odds("constant", _PROFILES)
+    times = quartiles("constant")
+    log_odds = _true_log_odds("constant", _PROFILES)
     with suppress(ConvergenceError), warnings.catch_warnings(action="ignore"):
         model = _TRIAL.fit(_draw("constant", N, rng), method=method)
         found: dict[str, float] = {}
@@ -83,7 +85,8 @@ def trial_sample(rng: np.random.Generator, method: str) -> dict[str, float]:
         found |= _covered(
             table, 1 / (1 + np.exp(log_odds(np.ones(1)))), [f"cure after a year, {arm}" for arm in _PROFILES.index]
         )
-        at_start, rate = log_odds(np.zeros(1)), true_hazard("constant", _PROFILES, np.ones(1), susceptible=True)
+        at_start = log_odds(np.zeros(1))
+        rate = true_hazard("constant", _PROFILES, np.ones(1), susceptible=True)
         time_to_cure = (at_start + logit(PROBABILITY)) / rate
         table = model.predict_interval(_PROFILES, "time_to_cure", probability=PROBABILITY)
         found |= _covered(table, time_to_cure, [f"time to cure, {arm}" for arm in _PROFILES.index])
@@ -94,7 +97,8 @@ def trial_sample(rng: np.random.Generator, method: str) -> dict[str, float]:
 def shape_sample(rng: np.random.Generator, shape: str) -> dict[str, float]:
     times = quartiles(shape)
     with suppress(ConvergenceError), warnings.catch_warnings(action="ignore"):
-        model, truth = _TRIAL.fit(_draw(shape, N, rng)), true_hazard(shape, _PROFILES, times)
+        model = _TRIAL.fit(_draw(shape, N, rng))
+        truth = true_hazard(shape, _PROFILES, times)
         table = model.predict_interval(_PROFILES, "hazard", times)
         errors = dict(zip(_names("error"), table["estimate"] / truth.ravel() - 1, strict=True))
         return _covered(table, truth, _names("hazard")) | errors | {"integral": _integral_gap(model, times[-1])}

@@ -21,7 +21,9 @@ def _outcomes(rng: np.random.Generator, frame: pd.DataFrame, latency: list[str],
     model = AdditiveCureFitter(cure=False, n_sim=_DRAWS, random_state=rng).fit(frame, "time", "event", latency=latency)
     ends = model.cumulative_coefficients().index.to_numpy()
     times = np.concatenate((ends, np.nextafter(ends, 0)))
-    tests, bands, found = model.latency_tests(), model.confidence_bands(times, simultaneous=True), {}
+    tests = model.latency_tests()
+    bands = model.confidence_bands(times, simultaneous=True)
+    found = {}
     for term, slope in slopes.items():
         if slope == 0:
             found["test", f"no effect of {term}"] = tests.loc[term, "no_effect_p"] <= 0.05
@@ -33,7 +35,8 @@ def _outcomes(rng: np.random.Generator, frame: pd.DataFrame, latency: list[str],
 
 def simulated_sample(rng: np.random.Generator, n: int, censored: bool) -> Outcomes:
     """Everyone's hazard is 1. Exponential censoring, if any, takes a third."""
-    time, end = rng.exponential(size=n), rng.exponential(2, n) if censored else np.inf
+    time = rng.exponential(size=n)
+    end = rng.exponential(2, n) if censored else np.inf
     covariates = {"normal": rng.normal(size=n), "binary": rng.integers(2, size=n), "uniform": rng.random(n)}
     frame = pd.DataFrame({"time": np.minimum(time, end), "event": time <= end, **covariates})
     return _outcomes(rng, frame, list(covariates), {"Intercept": 1.0, **dict.fromkeys(covariates, 0.0)})

@@ -34,11 +34,15 @@ def one_sample(rng: np.random.Generator, name: str, method: str) -> tuple[NDArra
 
 
 def study(name: str, method: str, n_jobs: int | None, samples: int = 1000) -> list[Check]:
-    design, times = DESIGNS[name], _TIMES[name]
+    design = DESIGNS[name]
+    times = _TIMES[name]
     results = [found for found in seeded_map(one_sample, (name, method), samples, SEED, n_jobs, None) if found]
-    failed, samples = samples - len(results), len(results)
-    gammas, paths = np.array([gamma for gamma, _ in results]), np.array([path for _, path in results])
-    mean, spread = gammas.mean(axis=0), gammas.std(axis=0, ddof=1)
+    failed = samples - len(results)
+    samples = len(results)
+    gammas = np.array([gamma for gamma, _ in results])
+    paths = np.array([path for _, path in results])
+    mean = gammas.mean(axis=0)
+    spread = gammas.std(axis=0, ddof=1)
     blocks = {
         f"mean of {i + 1} to {min(i + _BLOCK, samples)}": gammas[i : i + _BLOCK].mean(axis=0)
         for i in range(0, samples, _BLOCK)
@@ -57,7 +61,8 @@ def study(name: str, method: str, n_jobs: int | None, samples: int = 1000) -> li
         f"are left out. {within} of {len(misses)} "
         f"blocks of {_BLOCK} are within the tolerance too; the first, which is drawn, is off by {misses[0]:.3f}."
     )
-    error, figure = float(np.abs(mean - design.gamma).max()), _figure(name, gammas[:_BLOCK], paths[:_BLOCK])
+    error = float(np.abs(mean - design.gamma).max())
+    figure = _figure(name, gammas[:_BLOCK], paths[:_BLOCK])
     half = slice(5, len(times) // 2 + 1)
     bias = (paths.mean(axis=0) - design.cumulative(times))[half] / paths.std(axis=0, ddof=1)[half]
     span = f"from t = {times[half][0]:g} to {times[half][-1]:g}"
@@ -77,7 +82,8 @@ def study(name: str, method: str, n_jobs: int | None, samples: int = 1000) -> li
 
 
 def _figure(name: str, gammas: NDArray, paths: NDArray) -> Figure:
-    design, times = DESIGNS[name], _TIMES[name]
+    design = DESIGNS[name]
+    times = _TIMES[name]
     figure, axes = grid(6, columns=3, height=2.6)
     for ax, term, values, truth in zip(axes, ["Intercept", *design.incidence], gammas.T, design.gamma, strict=False):
         ax.hist(values, bins=14, color="#9db8d2")

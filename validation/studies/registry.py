@@ -25,7 +25,8 @@ def one_sample(rng: np.random.Generator, shape: str, end: float) -> dict[str, fl
         cured = fit_quietly(simulate.registry_design(N, shape, end, rng), _ARGUMENTS).cured_fraction()
     except ConvergenceError:
         return {"error": np.nan, "covers": 0.0, "width": np.nan, FAILED: 1.0}
-    truth, row = true_cured_fraction("trial"), cured.iloc[0]
+    truth = true_cured_fraction("trial")
+    row = cured.iloc[0]
     width = row["upper"] - row["lower"]
     return {"error": row["estimate"] - truth, "covers": bounds_cover(cured, truth), "width": width, FAILED: 0.0}
 
@@ -42,7 +43,9 @@ def study(n_jobs: int | None, samples: int = 500) -> list[Check]:
             "% failed": 100 * run[FAILED].mean(),
         }
     cells = pd.DataFrame(rows).T.rename_axis(["C", "hazard"])
-    failed, covered, bias = cells["% failed"], cells["% covered"], cells["bias"].xs(10).abs().max(skipna=False)
+    failed = cells["% failed"]
+    covered = cells["% covered"]
+    bias = cells["bias"].xs(10).abs().max(skipna=False)
     note = f"{samples:,} samples a cell, of n = {N:,}. A failed fit counts as not covering."
     return [
         gate("the fits do not fail", failed.max(), FAILURES, f"{failed.mean():.2f}% of all fits failed."),

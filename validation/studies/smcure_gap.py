@@ -34,7 +34,8 @@ def _sample(n: int, number: int) -> Case:
 def study(smcure: Smcure) -> list[Check]:
     rows = {}
     for n in SIZES:
-        gaps, scaled = np.empty(SAMPLES), np.empty(SAMPLES)
+        gaps = np.empty(SAMPLES)
+        scaled = np.empty(SAMPLES)
         for number in range(SAMPLES):
             case = _sample(n, number)
             data = {
@@ -48,7 +49,8 @@ def study(smcure: Smcure) -> list[Check]:
             ]
             model = case.fit()
             gap = (model.params_ - theirs).abs()
-            gaps[number], scaled[number] = gap.mean(), (gap / model.standard_errors_).mean()
+            gaps[number] = gap.mean()
+            scaled[number] = (gap / model.standard_errors_).mean()
         rows[n] = {
             "mean gap in γ": gaps.mean(),
             "Monte Carlo error": gaps.std(ddof=1) / np.sqrt(SAMPLES),

@@ -51,7 +51,8 @@ def _cured(frame: pd.DataFrame, arguments: dict[str, Any], *tries: dict[str, str
 
 def cuts(data: DataSet) -> pd.DataFrame:
     """A row for each rule and each cut. `later` is the zero tail's estimate on all of the follow-up."""
-    frame, zero = data.load(), ({"tail": "zero"}, {"tail": "zero", "penalty": "firth"})
+    frame = data.load()
+    zero = ({"tail": "zero"}, {"tail": "zero", "penalty": "firth"})
     rows = {}
     for quantile, end in frame.loc[frame["(event)"], data.time].quantile(QUANTILES).items():
         arguments = data.arguments | {"max_time": end}
@@ -71,7 +72,8 @@ def study(labels: Sequence[str] = tuple(STUDIES)) -> list[Check]:
         }
     ).fillna(1.0)  # a cut without a fit holds nothing, and errs by all that it can
     overall = scores.groupby("rule").mean()
-    ours, zero = overall.loc["default"], overall.loc["zero tail"]
+    ours = overall.loc["default"]
+    zero = overall.loc["zero tail"]
     table = scores.groupby(["study", "rule"], sort=False).mean().unstack("rule", sort=False)
     table.loc["all"] = overall.unstack()
     tails = found.xs("default", level="rule")["tail"].value_counts()

@@ -36,7 +36,8 @@ def gamma_covers(model: AdditiveCureFitter, truth: ArrayLike) -> dict[str, bool]
 
 def path_covers(model: AdditiveCureFitter, truth: ArrayLike) -> dict[str, bool]:
     """For each term of B(1)."""
-    estimate, error = model.cumulative_coefficients(1).iloc[0], model.cumulative_standard_errors(1).iloc[0]
+    estimate = model.cumulative_coefficients(1).iloc[0]
+    error = model.cumulative_standard_errors(1).iloc[0]
     return wald_covers("B(1)", estimate, error, truth)
 
 

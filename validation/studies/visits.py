@@ -20,7 +20,8 @@ _INTERCEPT = "piecewise intercept"
 
 def one_sample(rng: np.random.Generator, rounding: str) -> dict[str, float]:
     """Both methods are fitted to the same sample."""
-    frame, profile = simulate.visits_design(N, 1 / VISITS_A_YEAR[rounding], rng), pd.DataFrame([_TRIAL.profile])
+    frame = simulate.visits_design(N, 1 / VISITS_A_YEAR[rounding], rng)
+    profile = pd.DataFrame([_TRIAL.profile])
     found = {FAILED: 1.0, _INTERCEPT: np.nan}
     with suppress(ConvergenceError):
         model = _TRIAL.fit(frame)
