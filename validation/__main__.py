@@ -50,7 +50,8 @@ def main(arguments: list[str] | None = None) -> int:
             if not any(_matches(job, text) for job in work):
                 parser.error("\n  ".join([f"no job's name holds {text!r}. The jobs of this run are:", *map(str, work)]))
         chosen = [job for job in work if any(_matches(job, text) for text in options.only)]
-        work, scope = chosen, f"This partial run has {len(chosen)} of {len(work)} jobs, chosen by {options.only}."
+        scope = f"This partial run has {len(chosen)} of {len(work)} jobs, chosen by {options.only}."
+        work = chosen
     result = report.run(work, scope, require_live=options.require_live)
     print(f"\n{result}\nThe report is {result.write(options.out)}")
     return 0 if result.passed else 1

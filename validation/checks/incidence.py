@@ -28,7 +28,8 @@ def where_models_coincide(case: Case, smcure: Smcure, key: str) -> list[Check]:
     """
     if obstacle := _obstacle(case, smcure):
         return [not_run("γ and baseline survival are smcure's", obstacle)]
-    case, n = case.without_common_end(), len(case.frame)
+    n = len(case.frame)
+    case = case.without_common_end()
     theirs = smcure.fit(
         f"{key}, stacked",
         ("gamma", "survival"),
