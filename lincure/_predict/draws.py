@@ -55,11 +55,6 @@ def table_of_draws(
     return pd.DataFrame(draws.reshape(n, -1), pd.RangeIndex(n, name="draw"), pd.MultiIndex.from_product(levels))
 
 
-def draw_survival(fit: Fit, subjects: Standardised, request: Request, n: int, random_state: Any) -> Floats:
-    """Of shape (n, arms, times)."""
-    return draw_together(fit, subjects, [request], n, random_state)[:, 0]
-
-
 def draw_together(fit: Fit, subjects: Standardised, requests: list[Request], n: int, random_state: Any) -> Floats:
     """Of shape (n, requests, arms, times). The requests have the same times."""
     require_count("n", n, 1)
