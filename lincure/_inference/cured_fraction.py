@@ -140,16 +140,20 @@ def _mean_residuals(solution: Solution, stands_for: Floats) -> tuple[Floats, Flo
     return mean, (unit_totals(sample, stands_for * (residual[:, None] - mean)) ** 2).sum(axis=0)
 
 
-def fraction_bounds(fraction: Floats, se: Floats, alpha: float, tail: Tail) -> tuple[Floats, Floats]:
-    """A Wald interval on the logit scale.
+def cure_limits(log_odds: Floats, margin: Floats, tail: Tail) -> tuple[Floats, Floats]:
+    """An interval that is symmetric in the log odds. Those keep their error where the chance has rounded to 1.
 
     Such an interval never holds 0, and the robust tail's penalty keeps the estimate above 0 on any data. So under that
     rule it starts at 0 where the estimate is within z standard errors of 0.
     """
-    inside = np.clip(fraction, 1e-300, 1 - 1e-16)
-    margin = -ndtri(alpha / 2) * se
-    spread = margin / (inside * (1 - inside))
-    lower = expit(logit(inside) - spread)
+    lower = expit(log_odds - margin)
     if tail.allows_for_doubt:
-        lower = np.where(fraction <= margin, 0.0, lower)
-    return lower, expit(logit(inside) + spread)
+        lower = np.where(expit(-log_odds) * margin >= 1, 0.0, lower)
+    return lower, expit(log_odds + margin)
+
+
+def fraction_bounds(fraction: Floats, se: Floats, alpha: float, tail: Tail) -> tuple[Floats, Floats]:
+    """The same limits, from a fraction and its standard error."""
+    inside = np.clip(fraction, 1e-300, 1 - 1e-16)
+    margin = -ndtri(alpha / 2) * se / (inside * (1 - inside))
+    return cure_limits(logit(inside), margin, tail)

@@ -3,25 +3,13 @@
 import numpy as np
 from scipy.special import expit
 
+from lincure._inference.cured_fraction import cure_limits
 from lincure._predict.curves import Curves
 from lincure._predict.delta.linearised import Linearised
 from lincure._predict.delta.survival import cure_odds, log_chance
 from lincure._predict.population import Arm
 from lincure._predict.quantities.base import Interval, Pointwise
-from lincure._result.estimate import Estimate
 from lincure._support.types import Floats
-
-
-def cure_limits(estimate: Estimate, log_odds: Floats, margin: Floats) -> tuple[Floats, Floats]:
-    """An interval that is symmetric in the log odds. Those keep their error where the chance has rounded to 1.
-
-    Such an interval never holds 0, and the robust tail's penalty keeps the estimate above 0 on any data. So under that
-    rule it starts at 0 where the estimate is within z standard errors of 0.
-    """
-    lower = expit(log_odds - margin)
-    if estimate.rules.tail.allows_for_doubt:
-        lower[expit(-log_odds) * margin >= 1] = 0.0
-    return lower, expit(log_odds + margin)
 
 
 class ChanceOfCure(Pointwise):
@@ -48,7 +36,8 @@ class ChanceOfCure(Pointwise):
     def _interval(self, log_odds: Floats, variance: Floats, z: float) -> Interval:
         se = np.where(np.isfinite(log_odds), np.sqrt(np.maximum(variance, 0.0)), 0.0)
         chance = expit(log_odds)
-        return Interval(chance, chance * expit(-log_odds) * se, *cure_limits(self.fit.estimate, log_odds, z * se))
+        lower, upper = cure_limits(log_odds, z * se, self.fit.estimate.rules.tail)
+        return Interval(chance, chance * expit(-log_odds) * se, lower, upper)
 
     def subject_intervals(self, curves: Curves, z: float) -> Interval:
         log_odds = self._log_odds(curves, self.times)

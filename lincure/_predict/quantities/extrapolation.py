@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from lincure._inference.cured_fraction import cure_limits
 from lincure._inference.uncertainty import batches
 from lincure._predict.curves import Curves
 from lincure._predict.delta.errors import Errors
@@ -16,7 +17,6 @@ from lincure._predict.delta.linearised import Linearised
 from lincure._predict.delta.survival import cure_odds, log_chance, log_survival
 from lincure._predict.population import Arm, Mean
 from lincure._predict.quantities.base import Interval, ratio
-from lincure._predict.quantities.cure import cure_limits
 from lincure._support.types import Floats
 
 _ROUNDING = 1e-12  # a variance this small beside that of the whole curve is 0
@@ -128,5 +128,6 @@ class _Extrapolated:
             odds: Mean | Linearised = cured - whose.log_of(log_chance(log_odds, -1, self._other))
         else:
             odds = log_odds
-        lower, _ = cure_limits(curves.estimate, odds.value, z * np.sqrt(self._whose.variance(curves, odds)))
+        margin = z * np.sqrt(self._whose.variance(curves, odds))
+        lower, _ = cure_limits(odds.value, margin, curves.estimate.rules.tail)
         return lower * np.exp(self._log_spared)
