@@ -19,6 +19,9 @@ _ROUGH = 0.02  # the share of the gap that a Newton step may leave unsolved, whi
 # The most that a step's linearisation may miss by, as a share of the gap. Where cure is weakly identified there can be
 # several roots, and a looser step crosses to the course that leads to another.
 _MAX_SURPRISE = 0.2
+# Beside a hazard that creeps to 0, rounding alone misses by a fifth of a gap this small. No step from there can reach
+# another root, so a miss is never set against less.
+_LEAST_GAP = 1e-9
 _SWING = 0.1  # two EM steps that end within this share of a step from where they began have gone nowhere
 
 
@@ -133,7 +136,8 @@ def _attempt(risk_sets: RiskSets, point: Point, reach: float, tol: float) -> _Tr
         return None
     foreseen = (1 - share) * gap + share / (reach - 1) * (step - gap)
     miss = _scaled_gap(reached, scale) - foreseen
-    return _Trial(reached, float(np.sqrt(miss @ miss / (gap @ gap + 1e-300))))
+    surprise = np.linalg.norm(miss) / np.maximum(np.linalg.norm(gap), _LEAST_GAP)
+    return _Trial(reached, float(surprise))
 
 
 def _short_of_zero(risk_sets: RiskSets, point: Point, reads: Floats) -> Floats:

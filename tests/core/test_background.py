@@ -7,6 +7,7 @@ from scipy.special import expit
 
 from lincure import DataError, load, simulate
 from tests.helpers import close, fit, same_fit
+from validation.studies.groups import LEVELS
 
 KNOTS = [0.5, 1.5, 10.0]
 
@@ -112,6 +113,16 @@ def test_the_zero_tail_cures_those_alive_at_the_last_knot(registry):
 def test_newton_keeps_to_the_course_of_em(registry):
     arguments = {"background": "rate", "knots": KNOTS, "tail": "constant"}
     same_fit(fit(registry.head(500), **arguments), fit(registry.head(500), solver="em", **arguments), 1e-5)
+
+
+def test_rounding_does_not_stall_newton_beside_a_hazard_that_creeps_to_zero():
+    """In this sample EM would gain 0.02% a step. The rough fit stops before rounding comes into it."""
+    frame = LEVELS[2].draw(np.random.default_rng(np.random.SeedSequence(20201127, spawn_key=(383,))))
+    arguments = {"background": simulate.registry_life_table().matched(time_unit="years"), "variance": None}
+    model = fit(frame, "group", "group", **arguments)
+    rough = fit(frame, "group", "group", tol=1e-8, **arguments)
+    assert model.n_iter_ < 100
+    close(model.params_, rough.params_, 1e-8 / 0.0002)  # its residual, over what a step gains
 
 
 def test_counts_are_rows(registry):
