@@ -10,14 +10,19 @@ from lincure import ConvergenceError, simulate
 from validation.cases import SEED
 from validation.results import Check, Tolerance
 from validation.studies.designs import fit_quietly
-from validation.studies.tally import FAILED, all_figures, bounds_cover, gate, run_cell
+from validation.studies.tally import AT_LEAST_92, FAILED, all_figures, bounds_cover, gate, run_cell
 
 FALSE_CURE = Tolerance(8.0, "The percent of trials in which a 5% test claims more cure for a pure delay.")
+_KNOWN_MISS = (
+    "A known miss, held to its measured size: among deaths from other causes, so few from the disease cannot show how "
+    "many are cured, and the estimate leans low. In percentage points below 95."
+)
 NEAR = Tolerance(10.0, "The estimate must be above 0.75 in at least 90% of samples; in percent that are not.")
 CONTRAST = "more cure, by the contrast"
 ODDS_RATIO = "more cure, by the odds ratio"
 ZERO_TAIL = "more cure, by the odds ratio under the zero tail"
 ABOVE = "the estimate is above 0.75"
+HOLDS = "its interval holds 0.97"
 _BY_GROUP = {"incidence": "group", "latency": "group"}
 _GOOD_PROGNOSIS = 0.97
 
@@ -92,6 +97,7 @@ class Levels(NamedTuple):
     others_cured: tuple[float, ...]
     rates: tuple[float, ...]
     background: bool
+    coverage: Tolerance = AT_LEAST_92
 
     def __str__(self) -> str:
         sizes = " and ".join(f"{size:,}" for size in self.sizes[1:])
@@ -116,8 +122,8 @@ class Levels(NamedTuple):
 LEVELS = (
     Levels((100, 600), (0.3,), (1.0, 0.3), background=False),
     Levels((100, 600), (0.3,), (0.3, 0.3), background=False),
-    Levels((100, 1000, 1000), (0.7, 0.4), (0.5, 0.5, 0.5), background=True),
-    Levels((500, 1000, 1000), (0.7, 0.4), (0.5, 0.5, 0.5), background=True),
+    Levels((100, 1000, 1000), (0.7, 0.4), (0.5, 0.5, 0.5), background=True, coverage=Tolerance(17.0, _KNOWN_MISS)),
+    Levels((500, 1000, 1000), (0.7, 0.4), (0.5, 0.5, 0.5), background=True, coverage=Tolerance(5.0, _KNOWN_MISS)),
 )
 
 
@@ -126,17 +132,21 @@ def good_prognosis_sample(rng: np.random.Generator, design: Levels) -> dict[str,
     try:
         cured = fit_quietly(design.draw(rng), _BY_GROUP | {"background": background}).cured_fraction(by="group")
     except ConvergenceError:
-        return {ABOVE: 0.0, "its interval holds 0.97": 0.0, FAILED: 1.0}
+        return {ABOVE: 0.0, HOLDS: 0.0, FAILED: 1.0}
     return {
         ABOVE: cured["estimate"].iloc[0] > 0.75,
-        "its interval holds 0.97": bounds_cover(cured, _GOOD_PROGNOSIS),
+        HOLDS: bounds_cover(cured, _GOOD_PROGNOSIS),
         FAILED: 0.0,
     }
 
 
 def good_prognosis_study(n_jobs: int | None, samples: int = 500) -> list[Check]:
     rates = {}
+    checks = []
     for k, design in enumerate(LEVELS):
-        rates[str(design)] = 100 * run_cell(good_prognosis_sample, (design,), samples, SEED + k, n_jobs).mean()
-    checks = [gate(label, 100 - rate[ABOVE], NEAR, f"In {rate[ABOVE]:.1f}%.") for label, rate in rates.items()]
-    return [*checks, all_figures(pd.DataFrame(rates).T, samples, "A failed fit counts against the gate.")]
+        rate = 100 * run_cell(good_prognosis_sample, (design,), samples, SEED + k, n_jobs).mean()
+        rates[str(design)] = rate
+        shortfall = max(95 - rate[HOLDS], 0.0)
+        checks.append(gate(f"{design}: {ABOVE}", 100 - rate[ABOVE], NEAR, f"In {rate[ABOVE]:.1f}%."))
+        checks.append(gate(f"{design}: {HOLDS}", shortfall, design.coverage, f"In {rate[HOLDS]:.1f}%."))
+    return [*checks, all_figures(pd.DataFrame(rates).T, samples, "A failed fit counts against the gates.")]
