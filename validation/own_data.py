@@ -32,6 +32,11 @@ def compare(
 ) -> report.Report:
     """Compare lincure with R and lifelines on `df`, and write `report.html` and `report.json`.
 
+    With `entry_col`, only timereg and `survfit` are compared, both without cure; unless all enter at once, as they may
+    with `min_time`. With `const()`, or the constant or the robust tail, R confirms the cure model's γ, but not its
+    B(t). With a `background` it does the same, and the other comparisons are the rate of 0 and flexsurvcure.
+    The last risk sets are left out where their condition number passes 10⁴, and the report counts those events.
+
     Args:
         df: The data, as for `AdditiveCureFitter.fit`.
         duration_col: The durations.

@@ -1,7 +1,12 @@
-"""The sandwich variance of B at all times, in time linear in n. docs/variance.md derives it.
+"""The sandwich variance of B at all times, in time linear in n. A transposed pass for each time would be quadratic.
 
-Write dB = b + slope · dη, for a few parameters η through which the subjects are coupled. `unit_kernels` gives Var b,
-and the rest has low rank.
+Write dB = b + slope · dη, where η = (γ, θ) couples the subjects, and b is the response at fixed η. `unit_kernels` gives
+Var b. With C = Cov(dB, η), which is one forward pass for each entry of η,
+
+    Var dB = Var b + C slope' + slope C' - slope (Var η) slope'
+
+After the robust tail's window starts, the first step reaches the second only through γ and B at the window's two ends.
+With those as η, b is plain least squares, and the same formula serves.
 """
 
 from dataclasses import replace

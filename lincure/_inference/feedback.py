@@ -1,6 +1,7 @@
 """How a change in B's increments settles at fixed γ, as u follows B and B follows u.
 
-docs/variance.md derives this loop and its two solvers.
+docs/variance.md derives this loop. `Sweep` solves it directly, and each constant effect closes one more loop of rank
+one. With late entry or several rows, a subject is in some earlier risk sets and not in others, so `Krylov` iterates.
 """
 
 from collections.abc import Callable

@@ -1,13 +1,25 @@
 """Compiled sweeps that close the loop from B through u back to B, in time linear in n.
 
-docs/variance.md derives them. b_k is the change in B at the end of cell k, e_k that in its increment at fixed u, and
-P b_k + r that in the packed G of the subjects who leave later. Outputs arrive filled with zeros.
+They serve subjects who are followed from the origin with fixed covariates, at fixed γ and θ. b_k is the change in B at
+the end of cell k, e_k that in its increment at fixed u, φ is the packed ZZ', and s = c u (1 - u). A change dG in a risk
+set moves its increment by -Λ_k dG, where Λ_k dG = G⁻¹ dG y.
+
+Whoever leaves after cell k is in its risk set whole. So all that cell k needs to know of later cells is the change in
+Σ c u φ over those subjects. It is P b_k + r, where P depends on the fit alone, and both are 0 after the last cell.
+A subject who leaves at a fraction f of cell k has that exposure, and reads B there. With sums over such subjects,
+
+    b_k - b_{k-1} = e_k - Λ_k [P b_k + r - Σ s f φ Z'(b_{k-1} + f (b_k - b_{k-1}))]
+
+Solve that for the increment, put it back into the later change, and add these subjects. The same form then holds one
+cell earlier, with the `coupling` Q, the `gain` M, the `decay` S and the `slope` MΛ:
 
     Q_k = P - Σ s f φ Z'        M_k = (I + Λ_k (P - Σ s f² φ Z'))⁻¹
     S_k = M_k Λ_k Q_k           P ← P - Σ s φ Z' - Q_k S_k
 
     backward:  x_k = M_k e_k - M_k Λ_k r          r ← r + Q_k x_k
     forward:   b_k = b_{k-1} - S_k b_{k-1} + x_k
+
+The matrices cost about q⁴ a cell, once, and each right-hand side q³. Outputs arrive filled with zeros.
 """
 
 from typing import NamedTuple

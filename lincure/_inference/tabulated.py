@@ -1,7 +1,8 @@
 """The subjects' variance as a model keeps it when it is saved without them (docs/saving.md).
 
 The joint covariance of γ and B is exact at the ends of some cells: every window, and a grid of the jumps. Between two
-of those, B's error is taken to be a random walk that is tied down at both ends.
+of those, B's error is taken to be a random walk that is tied down at both ends. The columns of that covariance's
+root then act as the units.
 """
 
 from collections.abc import Iterator

@@ -1,7 +1,6 @@
 """Compiled sweeps for the variance of b at every time, where a unit may have many marks.
 
-docs/variance.md explains them. In the notation of `sweep_kernels`, with Λ for MΛ, T = I - S_k and A = I - Q_k Λ,
-a unit's response obeys
+In the notation of `sweep_kernels`, with Λ for MΛ, T = I - S_k and A = I - Q_k Λ, a unit's response obeys
 
     b_k = T b_{k-1} - Λ r_k + Σ x_i          r_{k-1} = A r_k + Σ ρ_i
 
