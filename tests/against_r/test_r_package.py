@@ -168,3 +168,26 @@ def test_the_source_is_the_commit_that_remotes_recorded(library, tmp_path, field
     with (copy / "lincure" / "DESCRIPTION").open("a") as description:
         description.writelines(f"Remote{name}: {value}\n" for name, value in (fields | {"Sha": "abc"}).items())
     assert succeed("Rscript", "-e", "cat(lincure:::own_source())", cwd=tmp_path, R_LIBS=copy) == source
+
+
+def test_py_require_is_honoured(library, tmp_path):
+    """Debian's reticulate is older than `py_require`, so a stand-in keeps the list of requirements as that does."""
+    stand_in = tmp_path / "reticulate"
+    (stand_in / "R").mkdir(parents=True)
+    (stand_in / "DESCRIPTION").write_text("Package: reticulate\nVersion: 1.41\n")
+    (stand_in / "NAMESPACE").write_text("export(py_require, py_discover_config)\n")
+    (stand_in / "R" / "all.R").write_text("""declared <- new.env()
+    py_discover_config <- function(...) NULL
+    py_require <- function(package = NULL, by_package = FALSE) {
+      if (is.null(package)) return(as.list(declared))
+      declared$packages <- c(declared$packages, package)
+      declared$history <- c(declared$history, list(list(env_is_package = by_package)))
+    }""")
+    libraries = f"{install(stand_in, tmp_path / 'library')}:{library}"
+    active = program(tmp_path / "active" / "bin" / "python", "exit 0")
+    code = f"""library(reticulate); assignInNamespace('own_source', function() 'git+file:///lincure@abc', 'lincure')
+    py_require('numpy', by_package = TRUE); stopifnot(identical(lincure:::find_python(), '{active}'))
+    py_require('scikit-learn'); stopifnot(is.null(lincure:::find_python()), is.null(lincure:::find_python()))
+    cat(py_require()$packages)"""
+    printed = succeed("Rscript", "-e", code, cwd=tmp_path, R_LIBS=libraries, VIRTUAL_ENV=tmp_path / "active")
+    assert printed == "numpy scikit-learn git+file:///lincure@abc"
