@@ -74,12 +74,15 @@ class RiskSets:
 
     @property
     def least_u(self) -> float:
-        """A trace of each subject stays in the risk sets where deaths may have other causes.
+        """A trace of each subject stays in the risk sets where a level's hazard does not rest on its susceptible alone.
 
-        A level whose susceptible have all died still has deaths. Without the trace, its later slopes would be ratios
-        of two numbers that both run to 0.
+        With background mortality, a level whose susceptible have all died still has deaths. With twins, a level
+        without events still has a hazard, which on a long plateau leaves none of it susceptible. Without the trace,
+        such a level's increments would be ratios of two numbers that both run to 0.
         """
-        return 1e-8 if len(self.uncertain) else 0.0
+        if len(self.uncertain) or self.rules.twins is not None:
+            return 1e-8
+        return 0.0
 
     @cached_property
     def readers(self) -> Ints:

@@ -70,7 +70,7 @@ def solve(risk_sets: RiskSets, control: Control, start: Start | None = None) -> 
             streak = streak + 1 if within else 0
             # Beside a hazard that creeps to 0, rounding can keep Newton's steps from gaining any more.
             can_gain_no_more = control.solver == "newton" and streak > _PATIENCE
-            in_noise = _is_within(point, control.tol, _rounding_in_windows(risk_sets, point))
+            in_noise = _is_within(point, control.tol, _rounding_in_levels(risk_sets, point))
             if (within and _is_near_root(point, previous, tol)) or can_gain_no_more or in_noise:
                 return Root(point.gamma, point.latency.path, point.u, n_iter, point.share)
     raise stalled(sample, point.gamma, point.gamma_gap, point.residual, max_iter)
@@ -98,15 +98,15 @@ def _rounding_in_ties(risk_sets: RiskSets) -> float:
     return min(1e-13 * departed / (1 - departed), _COARSEST)
 
 
-def _rounding_in_windows(risk_sets: RiskSets, point: Point) -> float:
-    """The same with background mortality, where a level may have almost no susceptible weight left in a window.
+def _rounding_in_levels(risk_sets: RiskSets, point: Point) -> float:
+    """The same where a level may have only a trace of susceptible weight left in a cell.
 
-    Its slope is then a ratio of two small differences between sums over all levels, and loses digits as they shrink.
-    Within this, no step can be told from noise.
+    Its increment is then a ratio of two small differences between sums over all levels, and loses digits as they
+    shrink. Within this, no step can be told from noise.
     """
-    if not len(risk_sets.uncertain):
+    if risk_sets.least_u == 0:
         return 0.0
     inverse_pivots = risk_sets.steps.inverse_pivots(point.latency.factors)
-    whole = inverse_pivots[:, :1]  # one over the window's susceptible exposure
+    whole = inverse_pivots[:, :1]  # one over the cell's susceptible exposure
     smallness = np.divide(inverse_pivots, whole, out=np.zeros(inverse_pivots.shape), where=whole > 0).max()
     return min(1e-14 * float(smallness), _COARSEST)

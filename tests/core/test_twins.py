@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from lincure import load
+from lincure import FollowUpWarning, load
 from lincure._inference.added_parts import added_parts
 from tests.helpers import METHODS, close, fit, outcomes, same_fit
 
@@ -65,6 +65,26 @@ def test_a_level_that_is_nearly_all_cured(arguments):
     frame = frame.assign(entry=frame.index % 2 * 0.001, site=frame.index // 2, noise=np.cos(frame.index))
     model = fit(frame, **{"incidence": "high", "latency": "high", "tail": "robust"} | arguments)
     close(model.cured_fraction(by="high")["estimate"].iloc[0], 0.96, 0.02)
+
+
+@pytest.mark.parametrize("end", [15, 30, 80])
+@pytest.mark.parametrize("arguments", [{}, {"method": "piecewise"}, {"latency": "group + const(noise)"}], ids=str)
+@pytest.mark.parametrize("name", ["a", "z"], ids=["as the reference", "as another level"])
+def test_a_level_without_events_on_a_long_plateau(name, arguments, end):
+    """Its twins' hazard leaves none of its 30 susceptible, so Firth's rule gives it 30.5 cured in 31."""
+    rng = np.random.default_rng(0)
+    group = np.repeat([name, "b", "c"], [30, 150, 150])
+    time = np.where((group != name) & (rng.random(330) < 0.6), rng.exponential(size=330), np.inf)
+    censoring = rng.uniform(0.8 * end, end, 330)
+    frame = pd.DataFrame({"time": np.minimum(time, censoring), "event": time <= censoring, "group": group})
+    frame["noise"] = rng.normal(size=330)
+
+    with pytest.warns(FollowUpWarning):
+        model = fit(frame, **{"incidence": "group", "latency": "group", "tail": "auto"} | arguments)
+    close(model.cured_fraction(by="group").loc[name, "estimate"], 30.5 / 31, 1e-5)
+    survival = model.predict_interval(frame.head(1), "survival", times=[1, end / 2])
+    assert (survival["estimate"] > 0.98).all()
+    assert (survival["se"] < 0.05).all()
 
 
 def test_the_windows_equation_by_hand(colon):
