@@ -19,9 +19,9 @@ _ROUGH = 0.02  # the share of the gap that a Newton step may leave unsolved, whi
 # The most that a step's linearisation may miss by, as a share of the gap. Where cure is weakly identified there can be
 # several roots, and a looser step crosses to the course that leads to another.
 _MAX_SURPRISE = 0.2
-# Beside a hazard that creeps to 0, rounding alone misses by a fifth of a gap this small. No step from there can reach
+# Beside a hazard that creeps to 0, rounding alone can miss by a twentieth of this. No step from so small a gap reaches
 # another root, so a miss is never set against less.
-_LEAST_GAP = 1e-9
+_LEAST_GAP = 1e-8
 _SWING = 0.1  # two EM steps that end within this share of a step from where they began have gone nowhere
 
 
