@@ -26,6 +26,7 @@ from validation.studies.tally import (
     gamma_covers,
     gate,
     run_cell,
+    shortfall,
 )
 
 SIZES = (300, 1000, 4000)
@@ -127,7 +128,7 @@ def grid_study(n_jobs: int | None, samples: int = 200) -> list[Check]:
         note = "{:.1f}% on average, and {:.1f}% in the worst cell ({}, n = {}).".format(
             rates.mean(), rates.min(), *rates.idxmin()
         )
-        return gate(name, max(95 - rate, 0), tolerance, note)
+        return gate(name, shortfall(rate), tolerance, note)
 
     return [
         gate(

@@ -10,7 +10,7 @@ from lincure import ConvergenceError, simulate
 from validation.cases import SEED
 from validation.results import Check, Tolerance
 from validation.studies.designs import fit_quietly
-from validation.studies.tally import AT_LEAST_92, FAILED, all_figures, bounds_cover, gate, run_cell
+from validation.studies.tally import AT_LEAST_92, FAILED, all_figures, bounds_cover, gate, run_cell, shortfall
 
 FALSE_CURE = Tolerance(8.0, "The percent of trials in which a 5% test claims more cure for a pure delay.")
 _KNOWN_MISS = (
@@ -146,7 +146,6 @@ def good_prognosis_study(n_jobs: int | None, samples: int = 500) -> list[Check]:
     for k, design in enumerate(LEVELS):
         rate = 100 * run_cell(good_prognosis_sample, (design,), samples, SEED + k, n_jobs).mean()
         rates[str(design)] = rate
-        shortfall = max(95 - rate[HOLDS], 0.0)
         checks.append(gate(f"{design}: {ABOVE}", 100 - rate[ABOVE], NEAR, f"In {rate[ABOVE]:.1f}%."))
-        checks.append(gate(f"{design}: {HOLDS}", shortfall, design.coverage, f"In {rate[HOLDS]:.1f}%."))
+        checks.append(gate(f"{design}: {HOLDS}", shortfall(rate[HOLDS]), design.coverage, f"In {rate[HOLDS]:.1f}%."))
     return [*checks, all_figures(pd.DataFrame(rates).T, samples, "A failed fit counts against the gates.")]

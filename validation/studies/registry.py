@@ -9,7 +9,7 @@ from lincure import ConvergenceError, simulate
 from validation.cases import SEED
 from validation.results import Check, Tolerance
 from validation.studies.designs import SHAPES, fit_quietly, true_cured_fraction
-from validation.studies.tally import FAILED, bounds_cover, finite, gate, run_cell
+from validation.studies.tally import FAILED, bounds_cover, finite, gate, run_cell, shortfall
 
 N = 2000
 ENDS = (3, 10)
@@ -51,11 +51,11 @@ def study(n_jobs: int | None, samples: int = 500) -> list[Check]:
         gate("the fits do not fail", failed.max(), FAILURES, f"{failed.mean():.2f}% of all fits failed."),
         gate(
             "the cured fraction's interval covers in every cell",
-            max(95 - covered.min(), 0),
+            shortfall(covered.min()),
             EVERY_90,
             f"From {covered.min():.1f}% to {covered.max():.1f}%.",
         ),
-        gate("and on average", max(95 - covered.mean(), 0), MEAN_94, f"{covered.mean():.1f}%."),
+        gate("and on average", shortfall(covered.mean()), MEAN_94, f"{covered.mean():.1f}%."),
         gate("with C = 10, the cured fraction is unbiased", bias, BIAS, f"The bias is at most {bias:.3f}."),
         Check("all cells", source="simulated", note=note, table=cells.round(3), values=finite(cells)),
     ]

@@ -84,6 +84,11 @@ def coverage_checks(
     return [*checks, all_figures(table, samples, "A failed fit counts as not covering.")]
 
 
+def shortfall(percent: float) -> float:
+    """By how many points a coverage lies below 95%. Covering too often is no shortfall."""
+    return max(95 - percent, 0.0)
+
+
 def gate(name: str, error: float, tolerance: Tolerance, note: str, source: str = "simulated") -> Check:
     """The rounding keeps a percentage that is exactly at its limit from failing."""
     return Check(name, round(float(error), 9), tolerance, source, note)
