@@ -26,11 +26,11 @@ from lincure._r_values import (
     Parts,
     answer,
     as_frame,
+    as_lists,
     as_series,
     flat,
     labelled,
     message_parts,
-    plain,
     with_frame,
 )
 from lincure._report import averages, printed
@@ -187,7 +187,7 @@ def subgroups_chart(
 
     def compute() -> Answer:
         table = _subgroups(model._fit, subjects, request, by)
-        return {"chart": plain(of_table(model._fit, table, request["scale"], what, dict(labels)))}
+        return {"chart": as_lists(of_table(model._fit, table, request["scale"], what, dict(labels)))}
 
     return answer(compute)
 
@@ -257,7 +257,7 @@ def chart(model: AdditiveCureFitter, name: str, arguments: Arguments) -> Answer:
 
     def compute() -> Answer:
         _require_known(keywords, CHARTS[name], words.argument("type", name))
-        return {"chart": plain(CHARTS[name](model._fit, **keywords))}
+        return {"chart": as_lists(CHARTS[name](model._fit, **keywords))}
 
     return answer(compute)
 

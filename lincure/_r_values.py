@@ -74,11 +74,11 @@ def as_series(by: Groups) -> list[pd.Series]:
     return [pd.Series(_column(column), name=name) for name, column in dict(by).items()]
 
 
-def plain(value: Any) -> Any:
+def as_lists(value: Any) -> Any:
     if is_dataclass(value):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+        return {field.name: as_lists(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [as_lists(item) for item in value]
     if isinstance(value, pd.DataFrame):
         return flat(value)
     if isinstance(value, np.ndarray | np.generic | pd.Series):
@@ -88,7 +88,7 @@ def plain(value: Any) -> Any:
 
 def labelled(labels: pd.DataFrame, numbers: pd.DataFrame) -> Answer:
     """A table of numbers, with the `labels` of its rows as a list for each column of them."""
-    columns = {str(name): [plain(label) for label in column] for name, column in labels.items()}
+    columns = {str(name): [as_lists(label) for label in column] for name, column in labels.items()}
     return flat(numbers.reset_index(drop=True)) | {"labels": columns}
 
 
